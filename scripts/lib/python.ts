@@ -1,0 +1,78 @@
+/** The Python environments that the examples, the tests and the benchmarks run in. */
+import { existsSync, readdirSync } from "node:fs";
+import { homedir } from "node:os";
+import { join } from "node:path";
+import { CACHE, ensureFolder, output, ROOT, run, StepFailed, WINDOWS } from "./steps.ts";
+
+/** Dependencies that have since dropped what the 2022 releases need. */
+const PINS_2022 = ["msgpack<1.1", "click<8.2", "setuptools"];
+
+/** The older releases under test, each on a Python of its time. */
+export const OLD_RELEASES = {
+  "2022.4.2": { python: "3.9", packages: PINS_2022 },
+  "2022.6.0": { python: "3.10", packages: [...PINS_2022, "debugpy"] },
+  "2024.1.0": { python: "3.12", packages: [] },
+  "2025.1.0": { python: "3.13", packages: [] },
+} satisfies Record<string, { python: string; packages: string[] }>;
+
+export type Release = keyof typeof OLD_RELEASES | "newest";
+export const RELEASES = [...Object.keys(OLD_RELEASES), "newest"] as Release[];
+
+const TOOLS = ["distributed", "debugpy", "pytest", "ruff", "mypy", "numpy", "pandas", "pyarrow"];
+
+function interpreterIn(folder: string): string {
+  return WINDOWS ? join(folder, "Scripts", "python.exe") : join(folder, "bin", "python");
+}
+
+function minorOf(python: string): number {
+  return Number(output(python, ["-c", "import sys; print(sys.version_info[1])"]) ?? 0);
+}
+
+function defaultPython(): string {
+  const found = ["python3", "python", "py"].find((name) => minorOf(name) >= 10);
+  if (!found) throw new StepFailed("Python 3.10 or later is needed on PATH, and none was found.");
+  return found;
+}
+
+function environment(folder: string, title: string, packages: string[], base = defaultPython) {
+  ensureFolder(folder, title, packages, () => {
+    run(base(), ["-m", "venv", folder]);
+    if (packages.length > 0) run(interpreterIn(folder), ["-m", "pip", "install", "-q", ...packages]);
+  });
+  return interpreterIn(folder);
+}
+
+/** A given Python version: from PATH, else from pyenv, else downloaded by uv. */
+function pythonOfVersion(version: string): string {
+  const pyenv = join(process.env.PYENV_ROOT ?? join(homedir(), ".pyenv"), "versions");
+  const kept = existsSync(pyenv) ? readdirSync(pyenv) : [];
+  const found = [`python${version}`, ...kept.map((name) => interpreterIn(join(pyenv, name)))].find(
+    (python) => `3.${minorOf(python)}` === version && output(python, ["-c", "import ensurepip"]) === "",
+  );
+  if (found) return found;
+  const uv = environment(join(CACHE, "uv"), "uv", ["uv"]);
+  run(uv, ["-m", "uv", "python", "install", "--no-bin", version]);
+  const fetched = output(uv, ["-m", "uv", "python", "find", "--managed-python", version]);
+  if (!fetched) throw new StepFailed(`The tests need Python ${version}. Put it on PATH.`);
+  return fetched;
+}
+
+/** The checkout's private environment, for `npm start` and the command line. */
+export function privatePython(): string {
+  return environment(join(ROOT, ".venv"), "Dask and debugpy", ["distributed", "debugpy"]);
+}
+
+/** A Python with one release of `distributed`. The newest also holds the linters and pytest. */
+export function pythonFor(release: Release): string {
+  const folder = join(CACHE, `distributed-${release}`);
+  if (release === "newest") return environment(folder, "the newest Dask and test tools", TOOLS);
+  const { python, packages } = OLD_RELEASES[release];
+  return environment(folder, `distributed ${release}`, [`distributed==${release}`, ...packages], () =>
+    pythonOfVersion(python),
+  );
+}
+
+/** A Python with no Dask in it, for the tests of bad input. */
+export function barePython(): string {
+  return environment(join(CACHE, "bare"), "an empty environment", []);
+}

@@ -1,0 +1,58 @@
+/** Running programs, and remembering which set-up steps are done. */
+import { type SpawnSyncOptions, spawnSync } from "node:child_process";
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { delimiter, join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const WINDOWS = process.platform === "win32";
+
+/** Large tools that do not depend on the checkout, so every clone shares them. */
+export const CACHE =
+  process.env.DASKSCOPE_CACHE ??
+  join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "daskscope");
+
+export class StepFailed extends Error {
+  override name = "StepFailed";
+}
+
+export function run(program: string, args: string[], options: SpawnSyncOptions = {}): void {
+  const shell = WINDOWS && !program.endsWith(".exe");
+  const result = spawnSync(program, args, { cwd: ROOT, stdio: "inherit", shell, ...options });
+  if (result.status !== 0) {
+    const cause = result.error?.message ?? `exit ${result.status ?? result.signal}`;
+    throw new StepFailed(`Failed (${cause}): ${[program, ...args].join(" ")}`);
+  }
+}
+
+/** What a program prints, or undefined if it is missing or fails. */
+export function output(program: string, args: string[]): string | undefined {
+  const result = spawnSync(program, args, { encoding: "utf8" });
+  return result.status === 0 ? result.stdout.trim() : undefined;
+}
+
+export function onPath(...names: string[]): string | undefined {
+  const folders = (process.env.PATH ?? "").split(delimiter);
+  const endings = WINDOWS ? [".exe", ".cmd"] : [""];
+  return names
+    .flatMap((name) => folders.flatMap((dir) => endings.map((end) => join(dir, name + end))))
+    .find(existsSync);
+}
+
+/** Fills `folder` from nothing, unless an earlier run finished it from the same recipe. */
+export function ensureFolder(folder: string, title: string, recipe: unknown, fill: () => void) {
+  const stamp = join(folder, ".daskscope-recipe");
+  const wanted = JSON.stringify(recipe);
+  if (existsSync(stamp) && readFileSync(stamp, "utf8") === wanted) return;
+  console.log(`Installing ${title} in ${folder}`);
+  rmSync(folder, { recursive: true, force: true });
+  mkdirSync(folder, { recursive: true });
+  fill();
+  writeFileSync(stamp, wanted);
+}
+
+/** Runs a development tool from the checkout's own packages. */
+export function tool(name: string, ...args: string[]): void {
+  run(join(ROOT, "node_modules", ".bin", name), args);
+}
