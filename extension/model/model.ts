@@ -1,0 +1,379 @@
+/** Takes in a recording's events, and keeps what the checks and the views ask about. */
+import type { Event, EventOf, Header } from "../protocol/events.ts";
+import { getOrAdd } from "./columns.ts";
+import { History, type RowKind } from "./history.ts";
+import { type Incarnation, LAPSE_SECONDS, type Node, Roster } from "./nodes.ts";
+import { Steals } from "./steals.ts";
+import { Streams } from "./streams.ts";
+import { Tasks } from "./tasks.ts";
+import { Timeline } from "./timeline.ts";
+
+export interface Span {
+  start: number;
+  end: number | undefined;
+}
+
+export class Model {
+  header: Header = { started: 0, title: "", producer: "", source: "launch" };
+  /** The latest time that any event has had. */
+  now = 0;
+  events = 0;
+  readonly transitions = { scheduler: 0, worker: 0 };
+  end: EventOf<"end"> | undefined;
+  stoppingAt: number | undefined;
+  readonly holds: (Span & { reason: string; key: string })[] = [];
+  /** Where events are missing. */
+  readonly gaps: Span[] = [];
+  dropped = 0;
+  damaged = 0;
+  readonly notices = new Map<string, string>();
+  /** When full recording began, for a cluster that was already running. */
+  attachedAt: number | undefined;
+
+  readonly history = new History();
+  readonly timeline = new Timeline(this.history);
+  readonly tasks = new Tasks();
+  readonly roster = new Roster();
+  readonly steals = new Steals();
+  readonly streams = new Streams(this.roster);
+  /** The failed transfers of each key. */
+  readonly transferFaults = new Map<number, EventOf<"fault">[]>();
+
+  private lastKey = { text: "", id: 0 };
+
+  get complete(): boolean {
+    return this.end !== undefined && this.gaps.length === 0;
+  }
+
+  get held(): boolean {
+    return this.holds.length > 0 && this.holds.at(-1)?.end === undefined && !this.end;
+  }
+
+  /** The seconds from `since` to `until` in which the debugger did not hold the cluster. */
+  elapsed(since: number, until = this.now): number {
+    let seconds = until - since;
+    for (let i = this.holds.length - 1; i >= 0; i--) {
+      const { start, end = until } = this.holds[i] as Span;
+      if (end <= since) break;
+      seconds -= Math.max(0, Math.min(end, until) - Math.max(start, since));
+    }
+    return seconds;
+  }
+
+  keyId(text: string): number {
+    if (text !== this.lastKey.text) this.lastKey = { text, id: this.tasks.keys.id(text) };
+    return this.lastKey.id;
+  }
+
+  keyText(key: number): string {
+    return this.tasks.keys.text(key);
+  }
+
+  /** The incarnation that a row of a scheduler names, or that a row of a worker happened on. */
+  workerOfRow(row: number): Incarnation | undefined {
+    const { view, kind } = this.history.edgeOf(row);
+    const named = view === "scheduler" || kind === "replica" || kind === "replica-gone";
+    if (named) return this.roster.incarnation(this.history.refOf(row));
+    return this.roster.node(this.history.nodeOf(row)).incarnation;
+  }
+
+  /** Some of the file could not be read. */
+  lose(): void {
+    this.damaged++;
+    this.gaps.push({ start: this.now, end: undefined });
+  }
+
+  apply(event: Event): void {
+    const { history, roster } = this;
+    const node = roster.node(event.node);
+    this.events++;
+    if (event.time > this.now) this.now = event.time;
+    switch (event.type) {
+      case "transition": {
+        this.transitions.scheduler++;
+        const worker = event.worker === 0 ? undefined : node.incarnations.get(event.worker);
+        this.setState("scheduler", event, this.keyId(event.key), event.from, event.to, worker);
+        return;
+      }
+      case "worker-transition": {
+        this.transitions.worker++;
+        this.setWorkerState("worker", event, node);
+        return;
+      }
+      case "task":
+        this.tasks.declare(event, this.keyId(event.key));
+        return;
+      case "submit":
+        this.tasks.submitted(event);
+        return;
+      case "run-start":
+        node.runs.begin(this.keyId(event.key), event.time, event.thread);
+        return;
+      case "run-end":
+        node.runs.finish(this.keyId(event.key), event.time, event.failed !== 0);
+        return;
+      case "replica":
+        this.setReplica(event, node);
+        return;
+      case "stream-sample":
+        this.streams.of(event).samples.add(event);
+        return;
+      case "memory":
+        node.memory.add(event);
+        if (this.elapsed(node.lastPulse, event.time) > LAPSE_SECONDS) node.steadySince = event.time;
+        node.lastPulse = event.time;
+        return;
+      case "heartbeat":
+        roster.of(event, event.worker)?.heartbeats.push(event.time);
+        return;
+      case "transfer":
+        if (event.stage === "failed" || event.stage === "busy") history.note(event, this.keyId(event.keys[0] ?? ""), event.stimulus);
+        else if (event.stage === "start") this.startTransfer(event);
+        return;
+      case "clock":
+        return;
+      default:
+        this.applyRare(event, node);
+    }
+  }
+
+  private setState(
+    kind: RowKind,
+    cause: { time: number; node: number; stimulus?: string },
+    key: number,
+    from: string,
+    to: string,
+    worker?: Incarnation,
+  ): void {
+    const { history } = this;
+    const { states, holders } = this.roster.node(cause.node);
+    const edge = history.edgeFor(kind, from, to);
+    const row = history.add(edge, cause.time, cause.node, key, cause.stimulus ?? "", worker?.id ?? 0);
+    const previous = from === "processing" ? this.workerOfRow(states.get(key) ?? 0) : undefined;
+    if (previous) previous.assigned--;
+    if (to === "processing" && worker) worker.assigned++;
+    if (to === "forgotten") states.delete(key);
+    else states.set(key, row);
+    if (to === "memory" && worker) holders.set(key, [worker]);
+    else if (from === "memory" && to !== "memory") holders.delete(key);
+  }
+
+  private setWorkerState(kind: RowKind, event: EventOf<"worker-transition">, node: Node): void {
+    const { history } = this;
+    const key = this.keyId(event.key);
+    const requested = event.requested === event.to ? 0 : history.words.id(event.requested);
+    const edge = history.edgeFor(kind, event.from, event.to);
+    const row = history.add(edge, event.time, event.node, key, event.stimulus, requested);
+    const before = event.from === "executing" ? node.states.get(key) : undefined;
+    node.lastTransition = event.time;
+    if (event.to === "forgotten") node.states.delete(key);
+    else node.states.set(key, row);
+    if (event.from === "executing" && (event.to === "memory" || event.to === "error")) {
+      // A coroutine, or a task in another kind of executor, has no run of its own on record.
+      const since = history.timeOf(before ?? row);
+      if (!node.runs.find(key, since - 1e-6, event.time)) node.runs.begin(key, since, 0);
+      node.runs.finish(key, event.time, event.to === "error");
+    }
+  }
+
+  private setReplica(event: EventOf<"replica">, node: Node): void {
+    const key = this.keyId(event.key);
+    const worker = node.incarnations.get(event.worker);
+    const others = (node.holders.get(key) ?? []).filter((holder) => holder !== worker);
+    node.holders.set(key, event.held && worker ? [...others, worker] : others);
+    const edge = this.history.edgeFor(event.held ? "replica" : "replica-gone", "", "");
+    this.history.add(edge, event.time, event.node, key, "", worker?.id ?? 0);
+  }
+
+  private startTransfer(event: EventOf<"transfer">): void {
+    const edge = this.history.edgeFor("fetching", "", "");
+    const peer = this.roster.at(event.peer, event.time)?.id ?? 0;
+    for (const key of event.keys) {
+      this.history.add(edge, event.time, event.node, this.keyId(key), event.stimulus, peer);
+    }
+  }
+
+  private stateOn(node: Node, key: number): string {
+    return this.history.stateOf(node.states.get(key)) || "released";
+  }
+
+  /** Dask forgets these tasks without a transition. */
+  private clear(node: Node, time: number): void {
+    for (const key of [...node.states.keys()]) {
+      const from = this.stateOn(node, key);
+      if (node.role === "scheduler") this.setState("cleared", { time, node: node.id }, key, from, "forgotten");
+      else this.history.add(this.history.edgeFor("gone", from, "forgotten"), time, node.id, key, "", 0);
+    }
+    node.states.clear();
+  }
+
+  private endNode(node: Node, time: number): void {
+    node.endedAt ??= time;
+    node.runs.cutOff(time);
+    this.clear(node, time);
+  }
+
+  private applyRare(event: Event, node: Node): void {
+    const { history, roster } = this;
+    const key = "key" in event && event.key ? this.keyId(event.key) : 0;
+    const stimulus = ("stimulus" in event && event.stimulus) || "";
+    const worker = "worker" in event ? roster.of(event, event.worker ?? 0) : undefined;
+    const lastGap = this.gaps.at(-1);
+    if (lastGap && lastGap.end === undefined) lastGap.end = this.now;
+    switch (event.type) {
+      case "node":
+        roster.described(event);
+        return;
+      case "status":
+        node.statuses.push(event);
+        if (event.status === "closing") node.closingAt ??= event.time;
+        if (event.status === "closed" || event.status === "failed") this.endNode(node, event.time);
+        if (node.role === "nanny" || event.status === "init") return;
+        break;
+      case "closing":
+        node.closingAt ??= event.time;
+        node.closeReason ??= event.reason;
+        break;
+      case "vanished":
+        node.vanished = true;
+        this.endNode(node, event.time);
+        break;
+      case "running":
+        node.blackBox = event;
+        for (const task of node.endedAt === undefined ? event.tasks : []) node.runs.begin(this.keyId(task.key), task.since, 0);
+        return;
+      case "worker-joined":
+        roster.joined(event);
+        break;
+      case "worker-resources":
+        if (worker) worker.resources = event.resources;
+        return;
+      case "worker-status":
+        worker?.statuses.push(event);
+        return;
+      case "worker-left":
+        if (worker) worker.left ??= event;
+        if (worker && event.stimulus.startsWith("check-worker-ttl")) worker.killedFor ??= "ttl";
+        break;
+      case "worker-exit": {
+        const ended = roster.withPid(event.pid);
+        if (ended) ended.exit = event;
+        break;
+      }
+      case "restart":
+        if (worker && event.outcome !== "recovered") worker.restarted = event.outcome !== "refused";
+        break;
+      case "scatter":
+        for (const text of event.keys) {
+          const scattered = this.keyId(text);
+          if (this.tasks.prefixId(scattered) === 0) this.tasks.name(scattered, text.replace(/-[0-9a-f]{8,}$/, ""));
+          this.setState("scattered", event, scattered, this.stateOn(node, scattered), "memory");
+        }
+        return;
+      case "found":
+        this.takeStates(event, node);
+        return;
+      case "attached":
+        this.attachedAt ??= event.time;
+        break;
+      case "cleared":
+        this.clear(node, event.time);
+        break;
+      case "steal-request": {
+        const [victim, thief] = [roster.of(event, event.victim), roster.of(event, event.thief)];
+        this.steals.requested(event, { key, victim, thief });
+        break;
+      }
+      case "steal-outcome": {
+        const thief = this.steals.answered(event)?.thief;
+        if (event.verdict === "confirm") this.setState("stolen", event, key, "processing", "processing", thief);
+        break;
+      }
+      case "stream":
+        this.streams.changed(event);
+        if (event.action.startsWith("sender")) return;
+        break;
+      case "reader-start":
+        this.streams.readerStarted(event);
+        return;
+      case "reader-end":
+        this.streams.readerEnded(event);
+        break;
+      case "fault":
+        this.takeFault(event, node, key);
+        return;
+      case "activity":
+        node.activities.push(event);
+        if (!event.wait) return;
+        break;
+      case "lock":
+        return;
+      case "topic":
+      case "log":
+        this.noteKill(event);
+        break;
+      case "notice":
+        this.notices.set(event.feature, event.text);
+        return;
+      case "dropped":
+        this.dropped += event.count;
+        this.gaps.push({ start: event.time - event.seconds, end: event.time });
+        break;
+      case "hold":
+        if (!this.held) this.holds.push({ start: event.time, end: undefined, reason: event.reason, key: event.key });
+        return;
+      case "release":
+        if (this.held) (this.holds.at(-1) as Span).end = event.time;
+        return;
+      case "stopping":
+        this.stoppingAt ??= event.time;
+        return;
+      case "end":
+        if (this.held) (this.holds.at(-1) as Span).end = event.time;
+        this.end = event;
+        return;
+    }
+    history.note(event, key, stimulus);
+  }
+
+  private takeStates(event: EventOf<"found">, node: Node): void {
+    for (const [text, state, since, worker] of event.tasks) {
+      const key = this.keyId(text);
+      const at = { time: event.time - since, node: event.node };
+      const from = this.stateOn(node, key);
+      const holder = node.incarnations.get(worker);
+      if (node.role === "scheduler") this.setState("found", at, key, from, state, holder);
+      else this.setWorkerState("found-on-worker", { type: "worker-transition", ...at, key: text, from, to: state, requested: state, stimulus: "" }, node);
+    }
+  }
+
+  private takeFault(event: EventOf<"fault">, node: Node, key: number): void {
+    const { history } = this;
+    if (event.kind === "invalid-transition") {
+      const kind = node.role === "scheduler" ? "failed-scheduler" : "failed-worker";
+      history.note(event, key, event.stimulus, history.edgeFor(kind, event.from ?? "", event.to ?? ""));
+      return;
+    }
+    const keys = (event.keys ?? []).map((text) => this.keyId(text));
+    for (const failed of keys) getOrAdd(this.transferFaults, failed, () => []).push(event);
+    history.note(event, key || keys[0], event.stimulus);
+  }
+
+  /** Only Dask's own topics and logs say that it ended a worker, and what for. */
+  private noteKill(event: EventOf<"topic"> | EventOf<"log">): void {
+    const said = (event.type === "topic" ? event.message : undefined) as Record<string, unknown> | undefined;
+    const kill = (worker: Incarnation | undefined, why: "memory" | "ttl") => {
+      if (worker) worker.killedFor ??= why;
+    };
+    if (event.type === "log" && /exceeded \d+% memory budget/.test(event.text)) {
+      const pid = /\(pid=(\d+)\)/.exec(event.text)?.[1];
+      const nanny = this.roster.node(event.node).about?.address;
+      const own = this.roster.incarnations.findLast((worker) => worker.joined?.nanny === nanny);
+      kill(pid ? this.roster.withPid(Number(pid)) : own, "memory");
+    } else if (event.type === "topic" && event.topics.includes("worker-restart-memory")) {
+      kill(this.roster.withPid(Number(said?.pid)), "memory");
+    } else if (said?.action === "worker-ttl-timed-out" && Array.isArray(said.workers)) {
+      for (const address of said.workers) kill(this.roster.at(String(address)), "ttl");
+    }
+  }
+}

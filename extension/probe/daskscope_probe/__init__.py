@@ -1,0 +1,1 @@
+"""The part of daskscope that runs inside Dask's processes. It reports facts and judges none."""

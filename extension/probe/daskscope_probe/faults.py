@@ -1,0 +1,33 @@
+"""Records an exception with its stack, and offers the debugger a stop on it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+from . import frames, runtime, stops
+from .events import emit
+from .nodes import Node
+from .patches import safely
+
+#: Ten thousand tasks can fail on one line. Past this many, faults there are kept without a stack.
+STACKS_PER_LINE = 20
+_seen: Counter[tuple[object, ...]] = Counter()
+
+
+@safely
+def report(node: Node, kind: str, error: BaseException, stop: bool = True, **fields: Any) -> None:
+    in_task = kind == "task-error"
+    places = frames.of_traceback(error.__traceback__, callers=not in_task)
+    where = (kind, *((places[0][0].f_code.co_filename, places[0][1]) if places else ()))
+    _seen[where] += 1
+    stack = []
+    if _seen[where] <= STACKS_PER_LINE:
+        own = [frame for frame, _ in places if frames.is_user(frame.f_code.co_filename)]
+        hidden = frames.arguments(own[-1]) if in_task and own else None
+        stack = frames.capture(places, runtime.settings.get("locals", True), hidden)
+    row = emit(node.id, "fault", kind=kind, error=frames.error_of(error), frames=stack, **fields)
+    if not in_task:
+        runtime.flush()  # the process may be about to end
+    if stop and kind in stops.armed:
+        stops.offer(row, error=error)

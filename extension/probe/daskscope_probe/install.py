@@ -1,0 +1,76 @@
+"""Puts the hooks in and takes them out. A hook that a release lacks costs only its own feature."""
+
+from __future__ import annotations
+
+import json
+import os
+import uuid
+from collections.abc import Callable
+
+from . import boot, events, runtime
+from .patches import notice, patches
+
+
+def _features() -> dict[str, Callable[[], None]]:
+    from . import activity, audit, client, collisions, handlers, logs, nanny, nodes, scheduler, stealing, streams, worker
+
+    return {
+        "nodes": nodes.install,
+        "the scheduler": scheduler.install,
+        "steals": stealing.install,
+        "workers": worker.install,
+        "run times": worker.install_runs,
+        "nannies": nanny.install,
+        "clients": client.install,
+        "streams": streams.install,
+        "stream handlers": handlers.install,
+        "validation": audit.install,
+        "logs": logs.install,
+        "locks": activity.install,
+        "key collisions": collisions.install,
+    }
+
+
+def hook() -> None:
+    for feature, install in _features().items():
+        try:
+            install()
+        except Exception as error:
+            notice(feature, error)
+
+
+def unhook() -> None:
+    from . import nodes
+
+    nodes.release_all()
+    patches.undo()
+
+
+def _link() -> runtime.Transport:
+    from .link import Link
+    from .outbox import Outbox
+
+    hello = {"token": runtime.settings["token"], "process": uuid.uuid4().hex, "pid": os.getpid()}
+    port = runtime.settings["port"]
+    return Link(Outbox(events.rows), port, hello, runtime.carry_out, runtime.lost)
+
+
+def _read_settings() -> None:
+    from . import control  # noqa: F401  (registers the commands)
+
+    runtime.settings.update(json.loads(os.environ[boot.SETTINGS]))
+    runtime.make_transport = _link
+
+
+def from_environment() -> None:
+    _read_settings()
+    hook()
+    if runtime.settings.get("debug"):
+        from .hold import hide_held_time
+
+        hide_held_time()  # now, for the sake of waits that begin before a hold does
+
+
+def connect_from_environment() -> None:
+    _read_settings()
+    runtime.start()

@@ -1,0 +1,151 @@
+"""Carries batches to the collector and commands back, over a loopback socket that never blocks."""
+
+from __future__ import annotations
+
+import os
+import select
+import socket
+import struct
+import threading
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+import msgpack
+
+from .outbox import Outbox, frame
+
+RECONNECT_SECONDS = 0.25
+
+
+class Link:
+    def __init__(
+        self,
+        outbox: Outbox,
+        port: int,
+        hello: dict[str, Any],
+        on_command: Callable[[dict[str, Any]], None],
+        on_lost: Callable[[], None],
+    ) -> None:
+        self.outbox = outbox
+        self.port = port
+        self.hello = hello
+        self.on_command = on_command
+        self.on_lost = on_lost
+        self.welcomed = threading.Event()
+        self.last_contact = monotonic()
+        self._lock = threading.RLock()
+        self._socket: socket.socket | None = None
+        self._next_attempt = 0.0
+        self._sent = 0
+        self._writing = memoryview(b"")
+        self._read = b""
+        self._commands: list[dict[str, Any]] = []
+
+    def flush(self) -> None:
+        """Send whatever the socket will take at once. Any thread may call this."""
+        with self._lock:
+            self.outbox.collect()
+            try:
+                self._connect()
+                self._receive()
+                self._send()
+            except (OSError, ValueError):
+                self._drop()
+
+    def exchange(self) -> None:
+        """Flush, and carry out the commands that have come."""
+        self.flush()
+        while self._commands:
+            self.on_command(self._commands.pop(0))
+
+    def close(self, seconds: float) -> None:
+        """Deliver what is left, giving up after `seconds` or when nobody listens."""
+        deadline = monotonic() + seconds
+        self._next_attempt = 0.0
+        self.flush()
+        while self._socket and self.outbox.batches and monotonic() < deadline:
+            self.wait(0.02)
+            self.flush()
+        with self._lock:
+            self._next_attempt = float("inf")
+            self._drop()
+
+    def abandon(self) -> None:
+        """In a forked child: let go of the parent's socket without touching its lock."""
+        if self._socket:
+            os.close(self._socket.detach())
+
+    def wait(self, seconds: float) -> None:
+        """Return when there is something to read or room to write, or after `seconds`."""
+        sock = self._socket
+        try:
+            if sock is None:
+                threading.Event().wait(seconds)
+            elif hasattr(select, "poll"):  # select() fails on descriptors past 1023
+                poll = select.poll()
+                poll.register(sock, select.POLLIN | (select.POLLOUT if self._writing else 0))
+                poll.poll(seconds * 1000)
+            else:
+                select.select([sock], [sock] if self._writing else [], [], seconds)
+        except (OSError, ValueError):
+            pass
+
+    def _connect(self) -> None:
+        if self._socket or monotonic() < self._next_attempt:
+            return
+        self._next_attempt = monotonic() + RECONNECT_SECONDS
+        sock = self._socket = socket.socket()
+        sock.settimeout(RECONNECT_SECONDS)
+        sock.connect(("127.0.0.1", self.port))
+        sock.setblocking(False)
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._writing = memoryview(frame(("hello", self.hello)))
+        # The collector discards what it already has, so there is no need to wait for its answer.
+        self._sent = self.outbox.batches[0][0] - 1 if self.outbox.batches else self.outbox.last
+
+    def _drop(self) -> None:
+        if self._socket:
+            self._socket.close()
+        self._socket, self._read, self._writing = None, b"", memoryview(b"")
+        if self.welcomed.is_set():
+            self.welcomed.clear()
+            self.on_lost()
+
+    def _send(self) -> None:
+        while self._socket:
+            if not self._writing:
+                batch = self.outbox.after(self._sent)
+                if batch is None:
+                    return
+                self._sent += 1
+                self._writing = memoryview(batch)
+            try:
+                self._writing = self._writing[self._socket.send(self._writing) :]
+            except BlockingIOError:
+                return
+
+    def _receive(self) -> None:
+        while self._socket:
+            try:
+                data = self._socket.recv(65536)
+            except BlockingIOError:
+                return
+            if not data:
+                raise ConnectionResetError
+            self.last_contact = monotonic()
+            self._read += data
+            while len(self._read) >= 4:
+                end = 4 + struct.unpack_from(">I", self._read)[0]
+                if len(self._read) < end:
+                    break
+                message, self._read = msgpack.unpackb(self._read[4:end]), self._read[end:]
+                self._handle(message)
+
+    def _handle(self, message: dict[str, Any]) -> None:
+        if "acked" in message:
+            self.outbox.acknowledge(message["acked"])
+            self._sent = max(self._sent, message["acked"])
+            self.welcomed.set()
+        if "op" in message:
+            self._commands.append(message)

@@ -1,0 +1,148 @@
+"""The probe's one thread: it flushes the link, runs periodic work and carries out commands."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import threading
+from collections.abc import Callable
+from time import monotonic
+from typing import Any, Protocol, TypeVar
+
+from . import events
+from .patches import safely
+
+#: The most that a killed process can lose, against waking the process more often.
+FLUSH_SECONDS = 0.05
+EXIT_SECONDS = 3.0
+STARVED_SECONDS = 1.0
+#: How long a debugged process waits to learn its breakpoints before it runs on without them.
+CONFIGURE_SECONDS = 20.0
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Transport(Protocol):
+    def flush(self) -> None: ...
+    def wait(self, seconds: float) -> None: ...
+    def exchange(self) -> None: ...
+    def close(self, seconds: float) -> None: ...
+    def abandon(self) -> None: ...
+
+
+settings: dict[str, Any] = {}
+configured = threading.Event()
+#: Called when the collector can no longer be reached, so that nothing stays stopped.
+on_lost: list[Callable[[], object]] = []
+#: Called in a forked child, which inherits none of its parent's nodes.
+on_fork: list[Callable[[], object]] = []
+#: Called with the length of a spell in which this thread could not run, the moment it can again.
+on_starved: list[Callable[[float], object]] = []
+make_transport: Callable[[], Transport] | None = None
+
+_commands: dict[str, Callable[..., Any]] = {}
+_periodic: list[tuple[float, Callable[[], object]]] = []
+_transport: Transport | None = None
+_starting = threading.RLock()
+
+
+def command(function: F) -> F:
+    """Let the controller call `function`, by its name, on the probe's thread."""
+    _commands[function.__name__] = function
+    return function
+
+
+def every(seconds: float) -> Callable[[F], F]:
+    def register(function: F) -> F:
+        _periodic.append((seconds, safely(function)))
+        return function
+
+    return register
+
+
+def carry_out(message: dict[str, Any]) -> None:
+    call = message.get("id")
+    try:
+        result = _commands[message["op"]](**message.get("args", {}))
+    except Exception as error:
+        reply(call, error=f"{type(error).__name__}: {error}")
+        return
+    if callable(result):  # slow work answers for itself, later
+        result(lambda value=None, error=None: reply(call, value, error))
+    else:
+        reply(call, result)
+
+
+def reply(call: int | None, result: object = None, error: str | None = None) -> None:
+    if call is not None:
+        events.tell("reply", id=call, result=result, error=error)
+        flush()
+
+
+def lost() -> None:
+    configured.set()
+    for callback in on_lost:
+        safely(callback)()
+
+
+def spawn(name: str, work: Callable[[], object]) -> None:
+    """Start a thread that a debugger neither traces nor lists."""
+    thread = threading.Thread(target=safely(work), name=f"daskscope-{name}", daemon=True)
+    thread.pydev_do_not_trace = thread.is_pydev_daemon_thread = True  # type: ignore[attr-defined]
+    thread.start()
+
+
+def start() -> None:
+    """Connect, unless that is done. A process that makes no node never does."""
+    global _transport
+    with _starting:
+        if _transport is not None or make_transport is None:
+            return
+        transport = _transport = make_transport()
+        spawn("probe", lambda: _serve(transport))
+    if settings.get("debug"):
+        configured.wait(CONFIGURE_SECONDS)
+
+
+def _serve(transport: Transport) -> None:
+    due: dict[int, float] = {}
+    now = monotonic()
+    while _transport is transport:
+        transport.wait(FLUSH_SECONDS)
+        last, now = now, monotonic()
+        if now - last > STARVED_SECONDS:
+            for callback in on_starved:
+                safely(callback)(now - last)
+        transport.exchange()
+        for index, (seconds, work) in enumerate(_periodic):
+            if now >= due.get(index, 0):
+                due[index] = now + seconds
+                work()
+
+
+def flush() -> None:
+    if _transport is not None:
+        _transport.flush()
+
+
+@atexit.register
+def stop() -> None:
+    global _transport
+    transport, _transport = _transport, None
+    if transport is not None:
+        events.tell("bye")
+        transport.close(EXIT_SECONDS)
+
+
+def _forked() -> None:
+    global _transport, _starting, configured
+    if _transport is not None:
+        _transport.abandon()
+    _transport, _starting, configured = None, threading.RLock(), threading.Event()
+    events.rows.clear()
+    for callback in on_fork:
+        callback()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forked)

@@ -1,0 +1,68 @@
+/** What the checks report. The fields of `Finding` and `Reason` are public, through `--json`. */
+import type { Frame } from "./events.ts";
+
+export const SEVERITIES = ["error", "warning", "info"] as const;
+export type Severity = (typeof SEVERITIES)[number];
+
+export interface Source {
+  file: string;
+  line: number;
+}
+
+/** Something that the inspector can select. */
+export type Selection =
+  | { kind: "task"; key: string }
+  | { kind: "worker" | "stream" | "steal" | "row"; id: number };
+
+export interface Finding {
+  id: number;
+  check: string;
+  severity: Severity;
+  message: string;
+  advice: string;
+  /** At most `KEYS_LISTED` of them; `keyCount` counts them all. */
+  keys: string[];
+  keyCount: number;
+  /** Addresses. */
+  workers: string[];
+  source: Source | null;
+  start: number;
+  /** Null while it lasts. */
+  end: number | null;
+  /** The id of the finding that this one follows from. */
+  cause: number | null;
+  evidence: string[];
+  stack: Frame[];
+  selection: Selection | null;
+}
+
+export const KEYS_LISTED = 100;
+
+/** One link in the answer to "why is this task in this state?". */
+export interface Reason {
+  key: string;
+  state: string;
+  reason: string;
+  source: Source | null;
+}
+
+export interface Summary {
+  tasks: number;
+  workers: number;
+  transitions: { scheduler: number; worker: number };
+  steals: { requested: number; confirmed: number };
+  streams: number;
+  dropped: number;
+  complete: boolean;
+  seconds: number;
+  /** What this source cannot show, and which features were off. */
+  notices: string[];
+}
+
+export interface CheckSettings {
+  /** How many seconds a condition must last before it is reported. */
+  patience: number;
+  levels: Record<string, Severity | "off">;
+}
+
+export const DEFAULT_CHECK_SETTINGS: CheckSettings = { patience: 5, levels: {} };
