@@ -24,7 +24,7 @@ export function endingOf(model: Model, worker: Incarnation): Ending | undefined 
   const reason = node?.closeReason;
   if (worker.restarted) return { how: "planned", text: "was restarted by daskscope" };
   if (worker.killedFor === "memory") {
-    return { how: "memory", text: `was killed by its nanny for nearing its memory limit of ${bytes(worker.memoryLimit)}` };
+    return { how: "memory", text: `was killed by its nanny for nearing its memory limit${worker.memoryLimit ? ` of ${bytes(worker.memoryLimit)}` : ""}` };
   }
   if (worker.killedFor === "ttl") return { how: "ttl", text: "was removed because its heartbeats stopped for longer than the worker TTL" };
   if (reason?.endsWith("fail-hard")) return { how: "failed", text: `closed itself after an internal error (${reason})` };

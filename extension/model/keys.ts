@@ -60,3 +60,10 @@ export function similarKeys(keys: Interner, typed: string, limit: number): strin
   }
   return found;
 }
+
+/** Close to Dask's `key_split`, for keys whose prefix the scheduler did not give. */
+export function prefixOf(key: string): string {
+  const [first = "", ...rest] = (/^\(\s*["']([^"']*)/.exec(key)?.[1] ?? key).split("-");
+  const end = rest.findIndex((word) => !/^\p{L}+$/u.test(word) || /^[a-f]{8}$/.test(word));
+  return /^[0-9a-f]{32}$/.test(first) ? "data" : [first, ...rest.slice(0, end < 0 ? undefined : end)].join("-");
+}

@@ -2,6 +2,7 @@
 import type { Event, EventOf, Header } from "../protocol/events.ts";
 import { getOrAdd } from "./columns.ts";
 import { History, type RowKind } from "./history.ts";
+import { prefixOf } from "./keys.ts";
 import { type Incarnation, LAPSE_SECONDS, type Node, Roster } from "./nodes.ts";
 import { Steals } from "./steals.ts";
 import { Streams } from "./streams.ts";
@@ -13,10 +14,14 @@ export interface Span {
   end: number | undefined;
 }
 
+const ON_A_THREAD = new Set(["executing", "long-running", "cancelled", "resumed"]);
+
 export class Model {
   header: Header = { started: 0, title: "", producer: "", source: "launch" };
   /** The latest time that any event has had. */
   now = 0;
+  /** The earliest. It is negative when a cluster had history from before it was attached to. */
+  start = 0;
   events = 0;
   readonly transitions = { scheduler: 0, worker: 0 };
   end: EventOf<"end"> | undefined;
@@ -43,6 +48,11 @@ export class Model {
 
   get complete(): boolean {
     return this.end !== undefined && this.gaps.length === 0;
+  }
+
+  /** Whether this is a dump or a log, not a recording. */
+  get imported(): boolean {
+    return this.header.source === "dump" || this.header.source === "log";
   }
 
   get held(): boolean {
@@ -88,11 +98,14 @@ export class Model {
     const node = roster.node(event.node);
     this.events++;
     if (event.time > this.now) this.now = event.time;
+    else if (event.time < this.start) this.start = event.time;
     switch (event.type) {
       case "transition": {
         this.transitions.scheduler++;
         const worker = event.worker === 0 ? undefined : node.incarnations.get(event.worker);
-        this.setState("scheduler", event, this.keyId(event.key), event.from, event.to, worker);
+        const key = this.keyId(event.key);
+        if (this.header.source !== "launch") this.catchUp(event, node, key);
+        this.setState("scheduler", event, key, event.from, event.to, worker);
         return;
       }
       case "worker-transition": {
@@ -158,6 +171,13 @@ export class Model {
     else if (from === "memory" && to !== "memory") holders.delete(key);
   }
 
+  /** Dask's own logs begin in mid-story, so a task may already be in the state that it leaves. */
+  private catchUp(event: EventOf<"transition">, node: Node, key: number): void {
+    const known = this.stateOn(node, key);
+    if (this.tasks.prefixId(key) === 0) this.tasks.name(key, prefixOf(event.key));
+    if (known !== event.from) this.setState("found", { time: event.time, node: node.id }, key, known, event.from);
+  }
+
   private setWorkerState(kind: RowKind, event: EventOf<"worker-transition">, node: Node): void {
     const { history } = this;
     const key = this.keyId(event.key);
@@ -173,6 +193,8 @@ export class Model {
       const since = history.timeOf(before ?? row);
       if (!node.runs.find(key, since - 1e-6, event.time)) node.runs.begin(key, since, 0);
       node.runs.finish(key, event.time, event.to === "error");
+    } else if (this.attachedAt !== undefined && !ON_A_THREAD.has(event.to)) {
+      node.runs.finish(key, event.time, event.to === "error"); // it began before the probe came
     }
   }
 
@@ -266,7 +288,7 @@ export class Model {
       case "scatter":
         for (const text of event.keys) {
           const scattered = this.keyId(text);
-          if (this.tasks.prefixId(scattered) === 0) this.tasks.name(scattered, text.replace(/-[0-9a-f]{8,}$/, ""));
+          if (this.tasks.prefixId(scattered) === 0) this.tasks.name(scattered, prefixOf(text));
           this.setState("scattered", event, scattered, this.stateOn(node, scattered), "memory");
         }
         return;
@@ -343,7 +365,7 @@ export class Model {
       const from = this.stateOn(node, key);
       const holder = node.incarnations.get(worker);
       if (node.role === "scheduler") this.setState("found", at, key, from, state, holder);
-      else this.setWorkerState("found-on-worker", { type: "worker-transition", ...at, key: text, from, to: state, requested: state, stimulus: "" }, node);
+      else if (from !== state) this.setWorkerState("found-on-worker", { type: "worker-transition", ...at, key: text, from, to: state, requested: state, stimulus: "" }, node);
     }
   }
 

@@ -100,6 +100,8 @@ function noteText(model: Model, event: Event): string {
       return `${count(event.count, "event")} dropped`;
     case "vanished":
       return "its process ended without a goodbye";
+    case "capture":
+      return `breakpoint passed: ${event.reason}`;
     case "attached":
       return "full recording begins";
     case "cleared":

@@ -196,6 +196,8 @@ interface NamedFields {
   lock: { key: string; name: string; held: boolean; leases: number };
   /** The node's loop has not run for this long. The loop's own thread has an empty key. */
   stall: { seconds: number; threads: { key: string; frames: Frame[] }[] };
+  /** The stack at a breakpoint that could not stop, as on an attached cluster. */
+  capture: { reason: string; key: string; frames: Frame[] };
   topic: { topics: string[]; message: unknown };
   log: { level: "warning" | "error"; logger: string; text: string };
   /** A feature that is off, or a limit of the source. */

@@ -20,8 +20,6 @@ export interface Configuration {
   recording?: string;
   address?: string;
   schedulerFile?: string;
-  /** Whether a breakpoint may hold an attached cluster. */
-  pauseAttached?: boolean;
   python?: string;
   cwd?: string;
   env?: Record<string, string | null>;
@@ -31,8 +29,11 @@ export interface Configuration {
   restartPausedWorkers?: boolean;
   restartGrace?: number;
   checks?: CheckSettings;
-  /** Set by the editor: Pythons to try last, and where its own copy of debugpy goes. */
+  /** The time at which a replay starts. */
+  at?: number;
+  /** Set by the editor: Pythons to try last, and where recordings and its own copy of debugpy go. */
   fallbackPythons?: string[];
+  recordingsFolder?: string;
   debugpyFolder?: string;
 }
 

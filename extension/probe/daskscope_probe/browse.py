@@ -60,9 +60,12 @@ def _apart(work: Callable[[], object]) -> Later:
 
 
 @runtime.command
-def browse(node: int, ref: int = 0) -> Later:
+def browse(node: int, ref: int = 0, worker: int = 0) -> Later:
     def listing() -> object:
-        value = _objects[ref - 1] if ref else nodes.by_id(node).ref()
+        owner: Any = nodes.by_id(node)
+        value = _objects[ref - 1] if ref else owner.ref()
+        if worker:
+            value = next((ws for serial, ws in owner.incarnations.values() if serial == worker), None)
         return [_describe(name, child) for name, child in _children(value)]
 
     return _apart(listing)

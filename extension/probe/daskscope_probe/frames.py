@@ -15,6 +15,7 @@ from types import FrameType, TracebackType
 from typing import Any
 
 from .events import clip, key_text
+from .filenames import ERASED
 
 FRAME_LIMIT = 40
 LOCAL_LIMIT = 40
@@ -119,6 +120,8 @@ def capture(
     captured = []
     for frame, line in places[:FRAME_LIMIT]:
         file, line = frame.f_code.co_filename, line or 1
+        if file == ERASED:  # sent by a client that has no probe
+            file = frame.f_globals.get("__file__", file)
         first = max(1, line - CONTEXT_LINES)
         source = linecache.getlines(file, frame.f_globals)[first - 1 : line + CONTEXT_LINES]
         captured.append(
@@ -142,7 +145,8 @@ def path_of(file: str) -> str:
 
 def error_of(error: BaseException) -> dict[str, str]:
     try:
-        message = str(error)
+        is_story = isinstance(error, AssertionError) and error.args and type(error.args[0]) is list
+        message = "" if is_story else str(error)
     except Exception:
         message = ""
     # Dask appends stories and keyword arguments to its own errors, and both can hold results.

@@ -12,7 +12,7 @@ from .patches import notice, patches
 
 
 def _features() -> dict[str, Callable[[], None]]:
-    from . import activity, audit, client, collisions, handlers, logs, nanny, nodes, scheduler, stealing, streams, worker
+    from . import activity, audit, client, collisions, filenames, handlers, logs, nanny, nodes, scheduler, stealing, streams, worker
 
     return {
         "nodes": nodes.install,
@@ -25,6 +25,7 @@ def _features() -> dict[str, Callable[[], None]]:
         "streams": streams.install,
         "stream handlers": handlers.install,
         "validation": audit.install,
+        "file names in tasks": filenames.install,
         "logs": logs.install,
         "locks": activity.install,
         "key collisions": collisions.install,
@@ -32,6 +33,8 @@ def _features() -> dict[str, Callable[[], None]]:
 
 
 def hook() -> None:
+    from . import control  # noqa: F401  (registers the commands)
+
     for feature, install in _features().items():
         try:
             install()

@@ -13,6 +13,7 @@ from .audit import Audited
 from .events import (
     HEARTBEAT,
     MEMORY,
+    NAMED,
     REPLICA,
     TASK,
     TRANSITION,
@@ -52,27 +53,26 @@ class SchedulerNode(Audited):
     def describe(self, server: Any) -> dict[str, Any]:
         return {"address": nodes.listen_address(server)}
 
-    def serial(self, ws: Any) -> int:
+    def serial(self, ws: Any, since: float = 0) -> int:
         """The number of one WorkerState object, which is announced when first seen."""
         known = self.incarnations.get(id(ws))
         if known is not None:
             return known[0]
         self.serials += 1
         self.incarnations[id(ws)] = (self.serials, ws)
-        emit(
-            self.id,
-            "worker-joined",
-            worker=self.serials,
-            address=ws.address,
-            name=str(ws.name),
-            serverId=str(getattr(ws, "server_id", "")),
-            pid=ws.pid,
-            threads=ws.nthreads,
-            memoryLimit=ws.memory_limit or 0,
-            nanny=ws.nanny or "",
-            status=ws.status.name,
-            registered=self.ref().workers.get(ws.address) is ws,
-        )
+        about = {
+            "worker": self.serials,
+            "address": ws.address,
+            "name": str(ws.name),
+            "serverId": str(getattr(ws, "server_id", "")),
+            "pid": ws.pid,
+            "threads": ws.nthreads,
+            "memoryLimit": ws.memory_limit or 0,
+            "nanny": ws.nanny or "",
+            "status": ws.status.name,
+            "registered": self.ref().workers.get(ws.address) is ws,
+        }
+        put((NAMED, since or time(), self.id, "worker-joined", about))
         return self.serials
 
     def declare(self, ts: Any, when: float) -> None:
@@ -239,9 +239,13 @@ def _published(server: Any, topic: Any = None, msg: Any = None, **kwargs: Any) -
         ws = server.workers.get(topic) if isinstance(topic, str) else None
         if ws is not None and msg.get("action") == "worker-status-change":
             emit(node.id, "worker-status", worker=node.serial(ws), status=ws.status.name)
+    emit(node.id, "topic", **topic_fields(topic, msg))
+
+
+def topic_fields(topic: Any, msg: Any) -> dict[str, Any]:
+    if isinstance(msg, dict):
         msg = {name: value for name, value in msg.items() if name not in _BULKY}
-    topics = [topic] if isinstance(topic, str) else list(map(str, topic))
-    emit(node.id, "topic", topics=topics, message=plain(msg))
+    return {"topics": [topic] if isinstance(topic, str) else list(map(str, topic)), "message": plain(msg)}
 
 
 def _cleared(server: Any) -> None:

@@ -108,14 +108,18 @@ def peer_of(node: nodes.Node, batched: Any) -> dict[str, Any]:
     return {"peerRole": role, "peer": str(getattr(batched.comm, "peer_address", "")), "worker": 0}
 
 
-def watch(batched: Any, node: nodes.Node | None = None, senders: int = 0) -> None:
-    stream = _streams.get(batched)
-    if stream is None:
-        stream = _streams[batched] = Stream(node or _owner(sys._getframe()))
-        stream.senders = senders
+def _begin(batched: Any, stream: Stream, by: str) -> None:
     _watch_writes(batched.comm, stream)
-    peer = peer_of(stream.node, batched)
-    _note(batched, stream, "start", by=_caller(), stopping=batched.please_stop, **peer)
+    _note(batched, stream, "start", by=by, stopping=batched.please_stop, **peer_of(stream.node, batched))
+
+
+def watch_running(batched: Any, node: nodes.Node) -> None:
+    """Take on a stream that was started before the probe came. Its sender cannot be seen, only inferred."""
+    if batched.comm is not None and batched not in _streams:
+        stream = _streams[batched] = Stream(node)
+        _begin(batched, stream, "")
+        stream.senders = 0 if batched.please_stop else 1
+        _note(batched, stream, "sender-start" if stream.senders else "sender-end")
 
 
 def _watch_writes(comm: Any, stream: Stream) -> None:
@@ -145,7 +149,9 @@ def _unwatch_writes() -> None:
 
 
 def _started(batched: Any, *args: Any, **kwargs: Any) -> None:
-    watch(batched)
+    if batched not in _streams:
+        _streams[batched] = Stream(_owner(sys._getframe()))
+    _begin(batched, _streams[batched], _caller())
 
 
 def _closing(batched: Any, *args: Any, **kwargs: Any) -> None:

@@ -1,0 +1,34 @@
+import { errorText } from "../model/words.ts";
+import type { Check } from "./check.ts";
+import { keyList, nodeName, REPORT_IT, storyLines } from "./phrases.ts";
+import { Repeats, timesText } from "./repeats.ts";
+
+export const invalidTransition: Check = {
+  id: "invalid-transition",
+  title: "A transition failed",
+  causes: ["duplicate-task-identity", "duplicate-worker-identity", "key-collision"],
+  watch({ model, happened }) {
+    const repeats = new Repeats(model);
+    return {
+      fault(event) {
+        if (event.kind !== "invalid-transition") return;
+        const subject = `${model.roster.node(event.node).role} ${event.from} ${event.to} ${event.error.type}`;
+        const group = repeats.add(subject, event);
+        const { first, keys, workers } = group;
+        const cause = first.stimulus ? `, on stimulus ${first.stimulus}` : "";
+        happened(subject, {
+          severity: "error",
+          message: `${keyList(model, keys)} could not go from ${first.from} to ${first.to} on ${nodeName(model.roster.node(first.node))}${cause}: ${errorText(first.error)}.${timesText(group)}`,
+          advice: `The key's story shows what led there. ${REPORT_IT}`,
+          start: first.time,
+          keys,
+          workers,
+          stack: first.frames,
+          get evidence() {
+            return storyLines(model, keys[0] ?? 0, first.time);
+          },
+        }, event.time);
+      },
+    };
+  },
+};

@@ -1,0 +1,108 @@
+import type { Incarnation, Node } from "../model/nodes.ts";
+import { capital, seconds } from "../model/words.ts";
+import type { EventOf } from "../protocol/events.ts";
+import type { Check, Draft } from "./check.ts";
+import { atSource, frameText, keyList, nodeName, tellingFrame } from "./phrases.ts";
+
+/** Dask's own interval between heartbeats, in seconds. */
+function heartbeatInterval(workers: number): number {
+  return workers <= 10 ? 0.5 : workers < 50 ? 1 : workers < 200 ? 2 : workers / 200 + 1;
+}
+
+interface Stall {
+  start: number;
+  running: number[];
+}
+
+export const loopStalled: Check = {
+  id: "loop-stalled",
+  title: "An event loop or a heartbeat stalled",
+  watch({ model, patience, lasted, responsive, happened }) {
+    const stalls = new Map<Node, Stall>();
+    const stacks = new Map<Node, EventOf<"stall">>();
+    const unheard = new Map<Incarnation, Draft>();
+    /** When the collector last woke from a gap of its own, as when the machine sleeps. */
+    let [lastClock, awoke] = [0, 0];
+
+    const describe = (node: Node, { start, running }: Stall, end: number | null): Draft => {
+      const sample = stacks.get(node);
+      const threads = sample && sample.time > start ? sample.threads : [];
+      const busy = threads.filter(({ frames }) => frames[0] && !/^(select|poll|wait|_run_once)$/.test(frames[0].name));
+      const thread = busy.find(({ frames }) => frames[0]?.user) ?? busy[0];
+      const keys = thread ? (thread.key ? [model.keyId(thread.key)] : []) : running;
+      const at = thread ? `, in ${frameText(tellingFrame(thread.frames))}` : "";
+      const cause = keys.length > 0 ? ` ${keyList(model, keys)} ${thread ? "kept the GIL" : "was running, and may be keeping the GIL"}${at}.` : thread ? ` Its own thread was blocked${at}.` : "";
+      const length = seconds(model.elapsed(start, end ?? model.now));
+      return {
+        severity: "warning",
+        message: `${capital(`the event loop of ${nodeName(node)}`)} ${end === null ? "has not run" : "did not run"} for ${length}, so it ${node.role === "worker" ? "sent no heartbeat and served no data" : "scheduled nothing"}.${cause}`,
+        advice: keys.length > 0
+          ? `Use a call that releases the GIL in the task submitted${atSource(model, keys[0])}, or split it. A stall longer than distributed.scheduler.worker-ttl gets the worker removed.`
+          : "Move blocking work off the event loop: plugins, async tasks and client.run all run on it.",
+        start,
+        keys,
+        workers: [node.incarnation],
+        stack: thread?.frames,
+      };
+    };
+
+    const lookAtLoops = () => {
+      const watched = [...model.roster.incarnations.flatMap(({ node }) => node ?? []), ...model.roster.schedulers];
+      for (const node of watched) {
+        const silent = node.endedAt === undefined && node.memory.times.length > 0 && lasted(Math.max(node.lastPulse, awoke));
+        if (!silent || stalls.has(node) || node.leaving() || model.stoppingAt !== undefined) continue;
+        // An attached worker is heard through its scheduler; nodes in one process share one loop.
+        if (model.attachedAt !== undefined && node.incarnation && !responsive(node.incarnation.scheduler)) continue;
+        if ([...stalls.keys()].some((other) => other.about?.pid === node.about?.pid)) continue;
+        stalls.set(node, { start: node.lastPulse, running: node.runs.at(model.now).map(({ key }) => key) });
+      }
+      for (const [node, stall] of stalls) {
+        const end = node.lastPulse > stall.start ? node.steadySince : (node.endedAt ?? null);
+        happened(`${node.id} ${stall.start}`, describe(node, stall, end), end);
+        if (end !== null && model.elapsed(end) > 1) stalls.delete(node); // its stack may come a moment later
+      }
+    };
+
+    const lookAtHeartbeats = () => {
+      const present = model.roster.incarnations.filter((worker) => worker.end === undefined);
+      for (const worker of new Set([...present, ...unheard.keys()])) {
+        const last = worker.heartbeats.get(worker.heartbeats.length - 1);
+        const late = last > 0 && model.elapsed(Math.max(last, awoke)) > patience + 2 * heartbeatInterval(present.length);
+        const known = unheard.get(worker);
+        if (late && worker.end === undefined && responsive(worker.scheduler) && (!worker.node || responsive(worker.node))) {
+          const draft: Draft = {
+            severity: "warning",
+            message: `The scheduler has had no heartbeat from ${worker.label} for ${seconds(model.elapsed(last))}${worker.node ? ", although its event loop runs" : ""}.`,
+            advice: "Look at the network between the two, and for a custom metric that blocks. After distributed.scheduler.worker-ttl the worker is removed.",
+            start: last,
+            workers: [worker],
+          };
+          unheard.set(worker, draft);
+          happened(`heartbeat ${worker.id} ${last}`, draft, null);
+        } else if (known && (last > known.start || worker.end !== undefined)) {
+          unheard.delete(worker);
+          happened(`heartbeat ${worker.id} ${known.start}`, known, model.now);
+        }
+      }
+    };
+
+    return {
+      clock({ time }) {
+        if (time - lastClock > 2) awoke = time;
+        lastClock = time;
+      },
+      stall(event) {
+        const node = model.roster.node(event.node);
+        stacks.set(node, event);
+        if (!model.imported || event.seconds < patience) return;
+        const start = event.time - event.seconds; // a log tells of a stall only once it is over
+        happened(`${node.id} ${start}`, describe(node, { start, running: [] }, event.time), event.time);
+      },
+      tick() {
+        if (model.imported || model.now - lastClock > 2) return;
+        lookAtLoops();
+        lookAtHeartbeats();
+      },
+    };
+  },
+};

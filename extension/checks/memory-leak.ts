@@ -1,0 +1,124 @@
+import { getOrAdd } from "../model/columns.ts";
+import type { Node } from "../model/nodes.ts";
+import { bytes, code, count } from "../model/words.ts";
+import type { Check, Draft } from "./check.ts";
+import { atSource } from "./phrases.ts";
+
+/** Growth matters from this share of the memory limit, kept within these bounds. */
+const SHARE = 0.2;
+const [LEAST_BYTES, MOST_BYTES] = [50e6, 400e6];
+/** Imports and an allocator's warm-up grow in a few steps. A leak grows in nearly every one. */
+const STEPS = 4;
+const STEADY = 0.75;
+const KEPT = 0.85;
+const IDLE_SECONDS = 2;
+
+interface Growth {
+  key: string;
+  runs: number;
+  /** The unmanaged bytes gained in each interval in which the prefix ran. */
+  steps: number[];
+  total: number;
+  /** The worker's unmanaged bytes before it began. */
+  base: number;
+  /** When it first looked like a leak. */
+  suspected?: number;
+}
+
+interface Watch {
+  unmanaged: number;
+  lastRun: number;
+  /** The runs that have ended since the last sample, by prefix. */
+  ended: Map<number, { runs: number; key: string }>;
+  growth: Map<number, Growth>;
+}
+
+function isSteady({ steps, total }: Growth): boolean {
+  const rising = steps.filter((step) => step > total / steps.length / 4).length;
+  return rising >= STEPS && rising >= steps.length * STEADY;
+}
+
+export const memoryLeak: Check = {
+  id: "memory-leak",
+  title: "Unmanaged memory grows with a task prefix",
+  watch({ model, lasted, happened, holding }) {
+    const watches = new Map<Node, Watch>();
+    const suspects = new Set<Node>();
+    return {
+      log({ node, text, time }) {
+        const said = model.header.source === "log" && /^Unmanaged memory use is high.*(Unmanaged memory: .*)/.exec(text);
+        if (!said) return;
+        const worker = model.roster.node(node).incarnation;
+        happened(`log ${node}`, {
+          severity: "warning",
+          message: `${worker?.label ?? "A worker"} has nothing left to spill, and its memory is still high. ${said[1]}.`,
+          advice: "A log does not say which tasks it grows with. Record the job to find out.",
+          start: time,
+          workers: [worker],
+        }, time);
+      },
+      "run-end"({ node, key, time }) {
+        const watch = watches.get(model.roster.node(node));
+        if (!watch) return;
+        watch.lastRun = time;
+        getOrAdd(watch.ended, model.tasks.prefixId(model.keyId(key)), () => ({ runs: 0, key })).runs++;
+      },
+      memory(event) {
+        const node = model.roster.node(event.node);
+        if (!node.incarnation) return;
+        const unmanaged = event.process - event.managed;
+        const watch = getOrAdd(watches, node, () => ({ unmanaged, lastRun: 0, ended: new Map(), growth: new Map() }));
+        // While one long task runs, its growth waits to be counted when it ends.
+        if (watch.ended.size === 0 && unmanaged > watch.unmanaged && node.runs.at(event.time).length > 0) return;
+        const runs = [...watch.ended.values()].reduce((sum, ended) => sum + ended.runs, 0);
+        const enough = Math.max(LEAST_BYTES, Math.min(MOST_BYTES, (node.incarnation.memoryLimit || Number.POSITIVE_INFINITY) * SHARE));
+        for (const [prefix, ended] of watch.ended) {
+          const growth = getOrAdd(watch.growth, prefix, (): Growth => ({ key: ended.key, runs: 0, steps: [], total: 0, base: watch.unmanaged }));
+          // Prefixes that ran together all get the growth; the ones that also run alone lose steadiness.
+          const step = (unmanaged - watch.unmanaged) * (watch.ended.size > 3 ? ended.runs / runs : 1);
+          growth.steps.push(step);
+          growth.total += step;
+          growth.runs += ended.runs;
+          if (growth.total >= enough && growth.suspected === undefined && isSteady(growth)) {
+            growth.suspected = event.time;
+            suspects.add(node);
+          }
+        }
+        for (const [prefix, { base, total }] of watch.growth) {
+          if (unmanaged - base < total * KEPT || total <= 0) watch.growth.delete(prefix);
+        }
+        watch.ended.clear();
+        watch.unmanaged = unmanaged;
+      },
+      tick() {
+        const leaks = new Map<number, { growth: Growth; nodes: Node[] }>();
+        for (const node of suspects) {
+          const watch = watches.get(node);
+          const [prefix, growth] = [...(watch?.growth ?? [])].filter(([, g]) => g.suspected !== undefined).sort(([, a], [, b]) => b.total - a.total)[0] ?? [];
+          if (!watch || !growth || prefix === undefined || node.endedAt !== undefined) {
+            suspects.delete(node);
+            continue;
+          }
+          // Shuffles and caches hold memory for a while too, and give it back.
+          const pressing = watch.unmanaged > (node.incarnation?.memoryLimit || Number.POSITIVE_INFINITY) * 0.7;
+          const idle = model.elapsed(watch.lastRun) > IDLE_SECONDS && node.runs.at(model.now).length === 0;
+          if (pressing || (idle && lasted(growth.suspected ?? 0))) getOrAdd(leaks, prefix, () => ({ growth, nodes: [] })).nodes.push(node);
+        }
+        const drafts = new Map<string, Draft>();
+        for (const [prefix, { growth, nodes }] of leaks) {
+          const key = model.keyId(growth.key);
+          const elsewhere = nodes.length > 1 ? ` It does the same on ${count(nodes.length - 1, "other worker")}.` : "";
+          drafts.set(String(prefix), {
+            severity: "warning",
+            message: `Unmanaged memory on ${nodes[0]?.label} grows with ${code(model.tasks.prefixes.text(prefix))} tasks: ${bytes(growth.total)} over ${count(growth.runs, "run")}, about ${bytes(growth.total / growth.runs)} each, and it has not come back.${elsewhere}`,
+            advice: `Look for a global, a cache or a native library that keeps what the function submitted${atSource(model, key)} allocates. If it is only the allocator, set MALLOC_TRIM_THRESHOLD_=65536.`,
+            start: growth.suspected ?? model.now,
+            keys: [key],
+            workers: nodes.map((node) => node.incarnation),
+          });
+        }
+        holding(drafts);
+      },
+    };
+  },
+};

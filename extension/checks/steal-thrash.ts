@@ -1,0 +1,42 @@
+import { getOrAdd } from "../model/columns.ts";
+import type { Steal } from "../model/steals.ts";
+import { list, seconds } from "../model/words.ts";
+import type { Check } from "./check.ts";
+import { keyList, keyName, storyLines } from "./phrases.ts";
+
+/** Balancing a changing load does send a task back once or twice. */
+const RETURNS = 3;
+
+export const stealThrash: Check = {
+  id: "steal-thrash",
+  title: "A task is stolen back and forth",
+  watch({ model, happened }) {
+    const moves = new Map<number, Steal[]>();
+    const thrashed = new Map<number, Map<number, Steal[]>>();
+    return {
+      transition({ key, from }) {
+        if (moves.size > 0 && from === "processing") moves.delete(model.keyId(key));
+      },
+      "steal-outcome"(event) {
+        const steal = model.steals.of(event);
+        if (!steal || event.verdict !== "confirm") return;
+        const steals = getOrAdd(moves, steal.key, () => []);
+        steals.push(steal);
+        const workers = [...new Set(steals.flatMap(({ victim, thief }) => [victim, thief]))];
+        if (steals.length + 1 - workers.length < RETURNS) return;
+        const all = getOrAdd(thrashed, event.node, () => new Map()).set(steal.key, steals);
+        const others = [...all.keys()].filter((key) => key !== steal.key);
+        const start = steals[0]?.request.time ?? event.time;
+        happened(String(event.node), {
+          severity: "warning",
+          message: `${keyName(model, steal.key)} was stolen ${steals.length} times in ${seconds(model.elapsed(start, event.time))} without starting, back and forth between ${list(workers.map((worker) => worker?.label ?? "?"))}.${others.length > 0 ? ` The same happened to ${keyList(model, others)}.` : ""}`,
+          advice: "The balancer's idea of the workers' load keeps flipping. Lengthen distributed.scheduler.work-stealing-interval, or turn distributed.scheduler.work-stealing off.",
+          start,
+          keys: [steal.key, ...others],
+          workers,
+          evidence: storyLines(model, steal.key),
+        }, event.time);
+      },
+    };
+  },
+};

@@ -1,0 +1,29 @@
+import { errorText } from "../model/words.ts";
+import type { Check } from "./check.ts";
+import { frameText, keyList, tellingFrame } from "./phrases.ts";
+import { Repeats } from "./repeats.ts";
+
+export const taskError: Check = {
+  id: "task-error",
+  title: "A task raised an exception",
+  watch({ model, happened }) {
+    const repeats = new Repeats(model);
+    return {
+      fault(event) {
+        if (event.kind !== "task-error") return;
+        const subject = `${model.tasks.prefixId(model.keyId(event.key ?? ""))} ${event.error.type}`;
+        const { first, keys, workers } = repeats.add(subject, event);
+        const frame = tellingFrame(first.frames);
+        happened(subject, {
+          severity: "info",
+          message: `${keyList(model, keys)} raised ${errorText(first.error)}${frame ? `, in ${frameText(frame)}` : ""}.`,
+          advice: "The cluster is well: Dask passes this on to whoever asks for the result. The task-error breakpoint stops on it.",
+          start: first.time,
+          keys,
+          workers,
+          stack: first.frames,
+        }, event.time);
+      },
+    };
+  },
+};

@@ -1,0 +1,69 @@
+import { errorText } from "../model/words.ts";
+import type { Check, Draft } from "./check.ts";
+import { agree, frameText, keyList, storyLines } from "./phrases.ts";
+import { type Repeat, Repeats } from "./repeats.ts";
+
+export const transferFailed: Check = {
+  id: "transfer-failed",
+  title: "A dependency cannot be fetched or unpickled",
+  watch({ model, lasted, happened }) {
+    const { history, roster, tasks } = model;
+    const repeats = new Repeats(model);
+    const open = new Map<string, { group: Repeat; draft?: Draft }>();
+
+    /** The tasks that wait, on the workers concerned, for a key that did not arrive. */
+    const waiting = ({ keys, workers }: Repeat) =>
+      keys.slice(0, 100).flatMap((key) =>
+        workers.flatMap(({ node }) =>
+          node && history.stateOf(node.states.get(key)) !== "memory"
+            ? tasks.dependentsOf(key).filter((dependent) => history.stateOf(node.states.get(dependent)) === "waiting")
+            : [],
+        ),
+      );
+
+    const describe = ({ first, keys, workers }: Repeat, stuck: number[]): Draft => {
+      const peer = roster.at(first.address ?? "", first.time);
+      const own = first.frames.find((frame) => frame.user);
+      const unpickling = first.frames.some(({ name }) => /loads|deserialize/.test(name));
+      return {
+        severity: stuck.length > 0 ? "error" : "warning",
+        message: `${workers[0]?.label} cannot ${unpickling ? "unpickle" : "fetch"} ${keyList(model, keys)} from ${peer?.label ?? first.address}: ${errorText(first.error)}${own ? `, in ${frameText(own)}` : ""}.${stuck.length > 0 ? ` ${keyList(model, stuck)} ${agree(stuck, "waits", "wait")} for it there, and will neither run nor fail.` : ""}`,
+        advice: first.network
+          ? `The scheduler still lists ${peer?.label ?? "that worker"} as the holder. Check that the workers can reach each other, and look in its log for a result that it cannot pickle.`
+          : "Return something that any process can pickle and unpickle, or run both tasks on one worker.",
+        start: first.time,
+        keys: [...keys, ...stuck],
+        workers,
+        source: tasks.sourceOf(stuck[0] ?? keys[0] ?? 0),
+        stack: first.frames,
+        evidence: storyLines(model, keys[0] ?? 0),
+      };
+    };
+
+    return {
+      fault(event) {
+        if (event.kind !== "transfer" || roster.node(event.node).leaving(event.time)) return;
+        const subject = event.network ? `network ${event.address}` : `${event.error.type} ${event.frames[0]?.name ?? ""}`;
+        const group = repeats.add(subject, event);
+        if (!open.has(subject)) open.set(subject, { group });
+      },
+      tick() {
+        for (const [subject, entry] of open) {
+          const { group } = entry;
+          const stuck = [...new Set(waiting(group))];
+          // A peer that has died or retired is Dask's own business: it finds the data elsewhere.
+          const excused = group.first.network && roster.at(group.first.address ?? "", group.last.time)?.end !== undefined;
+          if (stuck.length > 0 && !excused) {
+            if (group.first.network && !lasted(group.first.time)) continue;
+            entry.draft = describe(group, stuck);
+            happened(subject, entry.draft, null);
+            continue;
+          }
+          open.delete(subject);
+          if (entry.draft) happened(subject, entry.draft, model.now);
+          else if (!group.first.network) happened(subject, describe(group, []), group.last.time);
+        }
+      },
+    };
+  },
+};

@@ -1,0 +1,49 @@
+import { getOrAdd } from "../model/columns.ts";
+import type { Ending } from "../model/endings.ts";
+import { count, moment } from "../model/words.ts";
+import type { Check } from "./check.ts";
+import { type Death, watchDeaths } from "./departures.ts";
+import { agree, frameText, keyList, keyName, tellingFrame } from "./phrases.ts";
+
+const ADVICE: Partial<Record<Ending["how"], string>> = {
+  memory: "Give workers more memory or fewer threads, or make the running tasks smaller.",
+  ttl: "Its event loop was blocked or its machine was unreachable. Look for a call that keeps the GIL, or raise distributed.scheduler.worker-ttl.",
+  disconnected: "Look at its streams for why the comm closed, and at the network between the two.",
+};
+
+export const workerDied: Check = {
+  id: "worker-died",
+  title: "A worker died",
+  causes: ["poison-task", "handler-error", "worker-failed-hard", "memory-leak", "loop-stalled"],
+  watch({ model, happened }) {
+    const groups = new Map<string, Death[]>();
+    return watchDeaths(model, (death) => {
+      const suspects = death.culprit ? [death.culprit] : death.running;
+      const disconnected = death.ending.how === "disconnected" ? death.worker.id : "";
+      const subject = `${death.ending.text} ${[...new Set(suspects.map((key) => model.tasks.prefixId(key)))].sort()} ${disconnected}`;
+      const deaths = getOrAdd(groups, subject, () => []);
+      deaths.push(death);
+      const [{ worker, ending, running, assigned, culprit, time }] = deaths as [Death];
+      const stack = culprit ? (worker.node?.blackBox?.frames ?? []) : [];
+      const idle = assigned.filter((key) => !running.includes(key));
+      const parts = [
+        `${worker.label} ${ending.text}${running.length > 0 ? ` while running ${keyList(model, running)}` : worker.node && !model.imported ? ", with no task running" : ""}.`,
+        culprit && `The thread of ${keyName(model, culprit)} ended it, in ${frameText(tellingFrame(stack))}.`,
+        idle.length > 0 && `${keyList(model, idle)} ${agree(idle, "was", "were")} only assigned to it.`,
+        deaths.length > 1 && `${count(deaths.length - 1, "more worker")} ended the same way.`,
+      ];
+      const outside = "Something outside Dask ended it: look for the kernel's out-of-memory killer, or a job scheduler's limit.";
+      const inside = "Run that task's function on its own to see why it ends the process.";
+      happened(subject, {
+        severity: "error",
+        message: parts.filter(Boolean).join(" "),
+        advice: ADVICE[ending.how] ?? (culprit || (running.length > 0 && !/SIG(KILL|TERM)/.test(ending.text)) ? inside : outside),
+        start: time,
+        keys: deaths.flatMap((each) => each.running),
+        workers: deaths.map((each) => each.worker),
+        stack,
+        evidence: deaths.slice(0, 20).map((each) => `${moment(each.time)}: ${each.worker.fullName} ${each.ending.text}.`),
+      }, death.time);
+    });
+  },
+};

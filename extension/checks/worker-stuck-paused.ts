@@ -1,0 +1,61 @@
+import type { Node } from "../model/nodes.ts";
+import { bytes, count, seconds } from "../model/words.ts";
+import type { Check, Draft } from "./check.ts";
+import { keyList } from "./phrases.ts";
+
+/** A task that began with memory already this close to the pause line is not what filled it. */
+const ALREADY_FULL = 0.9;
+
+export const workerStuckPaused: Check = {
+  id: "worker-stuck-paused",
+  title: "A worker stays paused with nothing to spill",
+  causes: ["memory-leak"],
+  watch({ model, lasted, holding }) {
+    /** For each paused worker, the last time that waiting might still have helped. */
+    const hopeless = new Map<Node, number>();
+    return {
+      status({ node, status, time }) {
+        if (status === "paused") hopeless.set(model.roster.node(node), time);
+        else hopeless.delete(model.roster.node(node));
+      },
+      tick() {
+        const drafts = new Map<string, Draft>();
+        for (const [node, since] of hopeless) {
+          const { memory, incarnation: worker } = node;
+          const line = (node.about?.fractions?.pause ?? 0) * (worker?.memoryLimit ?? 0);
+          const [used, managed] = [memory.at("process"), memory.at("managed")];
+          if (worker && model.header.source === "log") {
+            drafts.set(String(node.id), {
+              severity: "warning",
+              message: `${worker.label} paused at ${bytes(used)} of its ${bytes(worker.memoryLimit)}, and the log never has it resume.`,
+              advice: "If it had nothing to spill, tasks are leaving unmanaged memory behind. Record the job to see which.",
+              start: since,
+              workers: [worker],
+            });
+          }
+          if (!worker || node.leaving() || line === 0) continue;
+          const running = node.runs.at(model.now);
+          const mayFree = running.some((run) => memory.at("process", run.since) < line * ALREADY_FULL);
+          const spilling = managed < memory.at("managed", since) && memory.indexAt(since) >= 0;
+          if (mayFree || spilling || used < line) hopeless.set(node, model.now);
+          else if (lasted(since)) {
+            const nothing = used - managed > line;
+            const results = nothing ? managed < 1e6 ? "it has nothing to spill" : `only ${bytes(managed)} is results that it could spill` : `it cannot spill its ${bytes(managed)} of results`;
+            const paused = node.statuses.at(-1)?.time ?? since;
+            drafts.set(String(node.id), {
+              severity: "error",
+              message: `${worker.label} has been paused for ${seconds(model.elapsed(paused))} and will not resume by itself: it uses ${bytes(used)}, over its pause line of ${bytes(line)}, and ${results}.${worker.assigned > 0 ? ` The scheduler has ${count(worker.assigned, "task")} on it.` : ""}`,
+              advice: nothing
+                ? "The rest is unmanaged memory that tasks left behind. Run Dask: Restart Worker…, or turn on daskscope.restartPausedWorkers."
+                : "Spilling is off or its disk is full. Check distributed.worker.memory.spill and max-spill, or release results that you no longer need.",
+              start: since,
+              workers: [worker],
+              evidence: [running.length > 0 ? `Still running: ${keyList(model, running.map(({ key }) => key))}.` : "No task is running."],
+            });
+          }
+        }
+        holding(drafts);
+      },
+    };
+  },
+};

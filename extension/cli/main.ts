@@ -1,0 +1,118 @@
+/** The `daskscope` command. */
+import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
+import { CHECKS } from "../checks/registry.ts";
+import { LaunchError } from "../cluster/python.ts";
+import { serveDebugAdapter } from "../debug/adapter.ts";
+import { type CheckSettings, DEFAULT_CHECK_SETTINGS, SEVERITIES } from "../protocol/findings.ts";
+import { VERSION } from "../protocol/product.ts";
+import { UnreadableFile } from "../recording/errors.ts";
+import { exportFile } from "./export.ts";
+import { check, explain, story } from "./read.ts";
+import { attach, runScript } from "./record.ts";
+import { lines } from "./terminal.ts";
+
+const CANNOT_READ = 2;
+
+function seconds(text: string): number {
+  if (!/^\d*\.?\d+$/.test(text)) throw new InvalidArgumentError("Give a number of seconds.");
+  return Number(text);
+}
+
+function level(text: string, levels: CheckSettings["levels"]): CheckSettings["levels"] {
+  const [id = "", value = ""] = text.split("=");
+  if (!CHECKS.some((known) => known.id === id)) {
+    throw new InvalidArgumentError(`The checks are ${CHECKS.map((known) => known.id).join(", ")}.`);
+  }
+  const chosen = [...SEVERITIES, "off" as const].find((known) => known === value);
+  if (!chosen) throw new InvalidArgumentError("The level is error, warning, info or off.");
+  return { ...levels, [id]: chosen };
+}
+
+const program = new Command("daskscope")
+  .description("Records a Dask cluster, and names the cause of what goes wrong in it.")
+  .version(VERSION)
+  .enablePositionalOptions()
+  .showHelpAfterError("(daskscope --help lists the commands.)")
+  .exitOverride();
+
+function command(name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .addOption(new Option("--level <check=level>", "re-rank a check, or turn it off; may be repeated").argParser(level).default({}, "none"))
+    .option("--patience <seconds>", "how long a condition must last", seconds, DEFAULT_CHECK_SETTINGS.patience);
+}
+
+function recording(name: string, description: string): Command {
+  return command(name, description)
+    .option("--python <exe>", "the Python to use (default: the active environment's, or the first on PATH with Dask)")
+    .option("--out <file>", "where to write the recording")
+    .addOption(new Option("--fail-on <severity>", "exit with 1 on a finding this bad").choices(["error", "warning"]))
+    .option("--no-locals", "leave local variables out of the stacks of faults")
+    .option("--restart-paused", "restart a worker that stays paused with nothing to spill");
+}
+
+/** Adds the check settings to a command's options. */
+function settled<T>(options: T & { level: CheckSettings["levels"]; patience: number }): T & { settings: CheckSettings } {
+  return { ...options, settings: { levels: options.level, patience: options.patience } };
+}
+
+const exit = (code: number) => {
+  process.exitCode = code;
+};
+
+/** Everything after `-m MODULE` is the module's, as it is for Python itself. */
+function splitAtModule(argv: string[]): string[] {
+  const valued = new Set(["--python", "--out", "--fail-on", "--level", "--patience"]);
+  let at = 1;
+  while (argv[0] === "run" && argv[at]?.startsWith("--") && argv[at] !== "--") at += valued.has(argv[at] ?? "") ? 2 : 1;
+  return argv[0] === "run" && argv[at] === "-m" ? [...argv.slice(0, at), "--", ...argv.slice(at)] : argv;
+}
+
+recording("run", "run a script or a module, and record every cluster that it makes")
+  .usage("[options] (SCRIPT | -m MODULE) [ARGS…]")
+  .argument("<script...>")
+  .passThroughOptions()
+  .action(async (script, options) => exit(await runScript(script, settled(options))));
+
+recording("attach", "record a cluster that is already running")
+  .argument("<address|scheduler-file>")
+  .option("--for <seconds>", "detach after this long", seconds)
+  .action(async (target, options) => exit(await attach(target, settled(options))));
+
+command("check", "list the findings in a recording, a cluster dump, or logs")
+  .argument("<file...>")
+  .option("--json", "print JSON")
+  .action(async (files, options) => exit(await check(files, settled(options))));
+
+command("story", "list everything that happened to a task")
+  .argument("<file>")
+  .argument("<key>")
+  .option("--json", "print JSON")
+  .action(async (file, key, options) => exit(await story(file, key, settled(options))));
+
+command("why", "walk from a task to the root of why it is in its state")
+  .argument("<file>")
+  .argument("<key>")
+  .option("--at <seconds>", "the moment to ask about (default: when it failed, or had waited longest)", seconds)
+  .option("--json", "print JSON")
+  .action(async (file, key, options) => exit(await explain(file, key, settled(options))));
+
+command("export", "write a Perfetto trace, or CSV")
+  .argument("<file>")
+  .addOption(new Option("--format <format>").choices(["perfetto", "csv"]).makeOptionMandatory())
+  .option("--out <file>", "where to write (default: standard output)")
+  .action(async (file, options) => exit(await exportFile(file, settled(options))));
+
+program.command("dap").description("serve the debug adapter on standard input and output").action(serveDebugAdapter);
+
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") throw error; // a reader such as `head` has had enough
+});
+
+program.parseAsync(splitAtModule(process.argv.slice(2)), { from: "user" }).catch((error: unknown) => {
+  if (error instanceof CommanderError) return exit(error.exitCode === 0 ? 0 : CANNOT_READ);
+  const expected = error instanceof LaunchError || error instanceof UnreadableFile;
+  process.stderr.write(lines(expected ? [`daskscope: ${error.message}`] : String((error as Error).stack ?? error).split("\n")));
+  exit(CANNOT_READ);
+});

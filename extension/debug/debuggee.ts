@@ -1,0 +1,63 @@
+/** What the adapter asks of a live cluster and of a replay alike. */
+import type { DebugProtocol } from "@vscode/debugprotocol";
+import type { SessionEvents, SessionRequests } from "../protocol/session.ts";
+import type { Hit } from "./breakpoints.ts";
+
+/** A variable whose children, if it has any, are fetched when they are asked for. */
+export interface Variable {
+  name: string;
+  value: string;
+  type?: string;
+  children?: Children;
+}
+export type Children = () => Variable[] | Promise<Variable[]>;
+
+export interface Scope {
+  name: string;
+  children: Children;
+  expensive?: boolean;
+}
+
+export interface StackFrame {
+  name: string;
+  line: number;
+  /** A file; or text, for a file that is not here or for what is no file at all. */
+  source: { path: string } | { name: string; text: string };
+  scopes(): Scope[] | Promise<Scope[]>;
+  evaluate(expression: string, context?: string): Promise<Omit<Variable, "name">>;
+}
+
+export type Motion = "continue" | "next" | "stepIn" | "stepOut" | "pause" | "stepBack" | "reverseContinue";
+
+export interface Stopped {
+  thread: number;
+  reason: Hit["reason"] | "breakpoint" | "pause" | "entry" | "goto";
+  description: string;
+  hit?: Hit;
+}
+
+export type Requests = { [Name in keyof SessionRequests]?: (args: SessionRequests[Name][0]) => Promise<SessionRequests[Name][1]> };
+
+export interface Debuggee {
+  readonly requests: Requests;
+  /** Begins, once the editor has sent its breakpoints. */
+  start(): Promise<void>;
+  threads(): Promise<DebugProtocol.Thread[]>;
+  stack(thread: number): Promise<StackFrame[]>;
+  exception(thread: number): DebugProtocol.ExceptionInfoResponse["body"] | undefined;
+  move(motion: Motion, thread: number): Promise<void>;
+  breakpointsChanged(): Promise<void>;
+  /** Answers with why the breakpoints cannot be hit, if they cannot. */
+  setSourceBreakpoints(path: string, points: DebugProtocol.SourceBreakpoint[]): Promise<string | undefined>;
+  end(): Promise<void>;
+}
+
+/** How a debuggee speaks to the editor. */
+export interface Editor {
+  stopped(stop: Stopped): void;
+  continued(): void;
+  thread(id: number, reason: "started" | "exited"): void;
+  output(text: string, category?: "console" | "stdout" | "stderr"): void;
+  tell<Name extends keyof SessionEvents>(name: Name, body: SessionEvents[Name]): void;
+  ended(exitCode: number | null): void;
+}

@@ -1,0 +1,53 @@
+/** The layout of a `.daskscope` file. `docs/recording-format.md` describes it. */
+import { deflateRawSync, inflateRawSync } from "node:zlib";
+import CRC32 from "crc-32";
+import { Packr } from "msgpackr";
+
+export const MAGIC = Buffer.from("\x89DASKSCOPE\r\n\x1a\n", "latin1");
+export const VERSION = 1;
+export const PREAMBLE_BYTES = MAGIC.length + 2;
+
+/** Starts each block, so that a reader can find the next one after damage. */
+export const SYNC = Buffer.from([0xd5, 0x5c, 0xb1, 0x0c]);
+/** The sync mark, the body's length, the body's CRC-32, and the CRC-32 of those twelve bytes. */
+export const BLOCK_HEAD_BYTES = 16;
+/** Writers stay far below this. It bounds what a hostile file can make a reader allocate. */
+export const BLOCK_LIMIT = 128 * 2 ** 20;
+
+export const msgpack = new Packr({
+  useRecords: false,
+  int64AsType: "number",
+  variableMapSize: true,
+  encodeUndefinedAsNil: true,
+});
+
+const crc32 = (bytes: Buffer) => CRC32.buf(bytes) >>> 0;
+
+export function preamble(): Buffer {
+  const version = Buffer.alloc(2);
+  version.writeUInt16BE(VERSION);
+  return Buffer.concat([MAGIC, version]);
+}
+
+export function sealBlock(content: unknown): Buffer {
+  const body = deflateRawSync(msgpack.pack(content), { level: 3 });
+  const head = Buffer.alloc(BLOCK_HEAD_BYTES);
+  SYNC.copy(head);
+  head.writeUInt32BE(body.length, 4);
+  head.writeUInt32BE(crc32(body), 8);
+  head.writeUInt32BE(crc32(head.subarray(0, 12)), 12);
+  return Buffer.concat([head, body]);
+}
+
+/** The length of the body that follows `head`, or undefined if no block starts here. */
+export function bodyLength(head: Buffer): number | undefined {
+  const sound = SYNC.compare(head, 0, 4) === 0 && crc32(head.subarray(0, 12)) === head.readUInt32BE(12);
+  return sound && head.readUInt32BE(4) <= BLOCK_LIMIT ? head.readUInt32BE(4) : undefined;
+}
+
+/** A whole block's content. Throws if it is damaged. */
+export function openBlock(block: Buffer): unknown {
+  const body = block.subarray(BLOCK_HEAD_BYTES);
+  if (crc32(body) !== block.readUInt32BE(8)) throw new Error("The checksum does not match.");
+  return msgpack.unpack(inflateRawSync(body, { maxOutputLength: BLOCK_LIMIT, chunkSize: 2 ** 18 }));
+}

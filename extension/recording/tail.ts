@@ -1,0 +1,48 @@
+/** Reads a recording that may still be growing. */
+import { type FileHandle, open } from "node:fs/promises";
+import { Reader, type Sink } from "./reader.ts";
+
+/** Small enough that taking in one chunk delays a query by only some tens of milliseconds. */
+const CHUNK_BYTES = 2 ** 18;
+
+export class Tail {
+  position = 0;
+  private readonly reader: Reader;
+  private file: Promise<FileHandle> | undefined;
+  private reading: Promise<unknown> = Promise.resolve();
+  private closed = false;
+
+  constructor(
+    private readonly path: string,
+    sink: Sink,
+  ) {
+    this.reader = new Reader(sink);
+  }
+
+  /** Reads to the present end of the file, and tells whether there was anything new. */
+  catchUp(onChunk?: () => void): Promise<boolean> {
+    const read = this.reading.then(() => this.readToEnd(onChunk));
+    this.reading = read.catch(() => undefined);
+    return read;
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await this.reading;
+    await this.file?.then((file) => file.close()).catch(() => undefined);
+  }
+
+  private async readToEnd(onChunk?: () => void): Promise<boolean> {
+    const before = this.position;
+    while (!this.closed) {
+      this.file ??= open(this.path, "r");
+      const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+      const { bytesRead } = await (await this.file).read(chunk, 0, CHUNK_BYTES, this.position);
+      if (bytesRead === 0) break;
+      this.position += bytesRead;
+      this.reader.push(chunk.subarray(0, bytesRead));
+      onChunk?.();
+    }
+    return this.position > before;
+  }
+}

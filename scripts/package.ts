@@ -1,0 +1,4 @@
+import { build, packageVsix } from "./lib/build.ts";
+
+await build();
+packageVsix();
