@@ -103,7 +103,8 @@ export const stuckTask: Check = {
         if (SETTLED.has(state)) for (const dependent of tasks.dependentsOf(key)) suspect(scheduler, dependent);
       },
       tick() {
-        lookAtWorkers();
+        if (model.thinnedAt === undefined) lookAtWorkers();
+        else for (const known of [idle, queues]) known.clear(); // a busy worker would look idle
         const groups = new Map<string, Impasse & { scheduler: Node; keys: number[] }>();
         for (const [scheduler, keys] of suspects) {
           for (const key of keys) {

@@ -2,6 +2,7 @@
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { CHECKS } from "../checks/registry.ts";
 import { LaunchError } from "../cluster/python.ts";
+import { DEFAULT_CAP_MB } from "../cluster/thinning.ts";
 import { serveDebugAdapter } from "../debug/adapter.ts";
 import { type CheckSettings, DEFAULT_CHECK_SETTINGS, SEVERITIES } from "../protocol/findings.ts";
 import { VERSION } from "../protocol/product.ts";
@@ -13,8 +14,8 @@ import { lines } from "./terminal.ts";
 
 const CANNOT_READ = 2;
 
-function seconds(text: string): number {
-  if (!/^\d*\.?\d+$/.test(text)) throw new InvalidArgumentError("Give a number of seconds.");
+function amount(text: string): number {
+  if (!/^\d*\.?\d+$/.test(text)) throw new InvalidArgumentError("Give a number.");
   return Number(text);
 }
 
@@ -40,7 +41,7 @@ function command(name: string, description: string): Command {
     .command(name)
     .description(description)
     .addOption(new Option("--level <check=level>", "re-rank a check, or turn it off; may be repeated").argParser(level).default({}, "none"))
-    .option("--patience <seconds>", "how long a condition must last", seconds, DEFAULT_CHECK_SETTINGS.patience);
+    .option("--patience <seconds>", "how long a condition must last", amount, DEFAULT_CHECK_SETTINGS.patience);
 }
 
 function recording(name: string, description: string): Command {
@@ -48,6 +49,7 @@ function recording(name: string, description: string): Command {
     .option("--python <exe>", "the Python to use (default: the active environment's, or the first on PATH with Dask)")
     .option("--out <file>", "where to write the recording")
     .addOption(new Option("--fail-on <severity>", "exit with 1 on a finding this bad").choices(["error", "warning"]))
+    .option("--max-size <megabytes>", "the size cap of the recording", amount, DEFAULT_CAP_MB)
     .option("--no-locals", "leave local variables out of the stacks of faults")
     .option("--restart-paused", "restart a worker that stays paused with nothing to spill");
 }
@@ -63,7 +65,7 @@ const exit = (code: number) => {
 
 /** Everything after `-m MODULE` is the module's, as it is for Python itself. */
 function splitAtModule(argv: string[]): string[] {
-  const valued = new Set(["--python", "--out", "--fail-on", "--level", "--patience"]);
+  const valued = new Set(["--python", "--out", "--fail-on", "--level", "--patience", "--max-size"]);
   let at = 1;
   while (argv[0] === "run" && argv[at]?.startsWith("--") && argv[at] !== "--") at += valued.has(argv[at] ?? "") ? 2 : 1;
   return argv[0] === "run" && argv[at] === "-m" ? [...argv.slice(0, at), "--", ...argv.slice(at)] : argv;
@@ -77,7 +79,7 @@ recording("run", "run a script or a module, and record every cluster that it mak
 
 recording("attach", "record a cluster that is already running")
   .argument("<address|scheduler-file>")
-  .option("--for <seconds>", "detach after this long", seconds)
+  .option("--for <seconds>", "detach after this long", amount)
   .action(async (target, options) => exit(await attach(target, settled(options))));
 
 command("check", "list the findings in a recording, a cluster dump, or logs")
@@ -94,7 +96,7 @@ command("story", "list everything that happened to a task")
 command("why", "walk from a task to the root of why it is in its state")
   .argument("<file>")
   .argument("<key>")
-  .option("--at <seconds>", "the moment to ask about (default: when it failed, or had waited longest)", seconds)
+  .option("--at <seconds>", "the moment to ask about (default: when it failed, or had waited longest)", amount)
   .option("--json", "print JSON")
   .action(async (file, key, options) => exit(await explain(file, key, settled(options))));
 

@@ -17,6 +17,7 @@ export interface RecordOptions {
   out?: string;
   failOn?: Severity;
   locals: boolean;
+  maxSize?: number;
   restartPaused?: boolean;
   settings: CheckSettings;
 }
@@ -27,7 +28,7 @@ async function begin(title: string, source: Header["source"], options: RecordOpt
   const [cwd, { env }] = [process.cwd(), process];
   const python = await choosePython(options.python, privatePythons(), cwd, env);
   const out = resolve(options.out ?? recordingName(title));
-  return Run.start({ python, probeFolder: probeFolder(), cwd, env, out, title, source, locals: options.locals, warn: say });
+  return Run.start({ python, probeFolder: probeFolder(), cwd, env, out, title, source, locals: options.locals, capMegabytes: options.maxSize, warn: say });
 }
 
 /** Prints the findings, and tells whether any is as bad as `--fail-on`. */

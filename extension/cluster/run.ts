@@ -10,6 +10,7 @@ import { Writer } from "../recording/writer.ts";
 import { Collector } from "./collector.ts";
 import type { Probe } from "./probe.ts";
 import { Processes } from "./processes.ts";
+import { DEFAULT_CAP_MB, Thinner } from "./thinning.ts";
 import { LaunchError, type Python } from "./python.ts";
 
 /** With the probe's 50 ms, this keeps an event's way to the screen well under 250 ms. */
@@ -34,6 +35,7 @@ export interface RunOptions {
   source: Header["source"];
   /** Whether the stacks of faults keep their locals. */
   locals: boolean;
+  capMegabytes?: number;
   /** Makes each process wait to be configured, which `prepare` can delay. */
   debug?: { prepare(probe: Probe): Promise<void> };
   warn(message: string): void;
@@ -77,7 +79,8 @@ export class Run {
       rmSync(this.scratch, { recursive: true, force: true });
       throw new LaunchError(`${cannotWrite(error)} Choose another place for it.`);
     }
-    collector.on("event", (event) => this.writer.add(event));
+    const thinner = new Thinner(this.writer, (options.capMegabytes ?? DEFAULT_CAP_MB) * 1e6);
+    collector.on("event", (event) => thinner.add(event));
     collector.on("connected", (probe) => void this.welcome(probe));
     this.timers.push(
       setInterval(() => this.flush(), FLUSH_MS),

@@ -5,7 +5,7 @@ import type { Edge } from "../model/history.ts";
 import { prefixOf } from "../model/keys.ts";
 import type { Model } from "../model/model.ts";
 import type { Incarnation } from "../model/nodes.ts";
-import type { Event, EventOf } from "../protocol/events.ts";
+import { type Event, type EventOf, keysOf } from "../protocol/events.ts";
 import type { Finding } from "../protocol/findings.ts";
 import { BadCondition, type Conditions, matcherOf, parseBreakpoint, parseConditions, parseHits, patternSource, type Subject } from "./conditions.ts";
 
@@ -45,11 +45,6 @@ export interface StateBreakpoint extends Rule {
 function rule(hit: Hit, conditions: Conditions): Rule {
   const { key, prefix, worker } = conditions;
   return { hit, conditions, tests: { key: matcherOf(key), prefix: matcherOf(prefix), worker: matcherOf(worker) } };
-}
-
-export function keysOf(event: Event): string[] {
-  if (event.type === "identity") return [...event.staleWorkers.flatMap(({ keys }) => keys), ...event.duplicateTasks.map(({ key }) => key)];
-  return "key" in event && event.key ? [event.key] : (("keys" in event && event.keys) || []);
 }
 
 export function workersOf(model: Model, event: Event): Incarnation[] {

@@ -4,7 +4,8 @@ import type { Analysis } from "../checks/analysis.ts";
 import type { Model } from "../model/model.ts";
 import type { Node } from "../model/nodes.ts";
 import { entryOf, eventOfRow } from "../model/story.ts";
-import { type Breakpoints, type Hit, keysOf, logLine, type StateBreakpoint } from "./breakpoints.ts";
+import { keysOf } from "../protocol/events.ts";
+import { type Breakpoints, type Hit, logLine, type StateBreakpoint } from "./breakpoints.ts";
 import type { Debuggee, Editor, Motion, Requests, StackFrame, Stopped } from "./debuggee.ts";
 import { capturedFrames, exceptionOf, framesOf, storyFrames } from "./stored-frames.ts";
 

@@ -87,7 +87,9 @@ export function clusterScope(situation: Situation): Variable[] {
   const position = typeof at === "number" ? model.timeline.positionAt(at) : model.timeline.positionOf(at.row) + 1;
   const states = Object.fromEntries(model.timeline.stateCounts(position));
   const steals = model.steals.all.filter((steal) => steal.request.time <= time && verdictAt(steal, time) === "in flight" && steal.victim?.presentAt(time));
-  const streams = model.streams.all.filter((stream) => stream.phaseAt(time) && (node.role === "worker" ? stream.worker === worker : true));
+  const streams = model.streams.all.filter((stream) =>
+    node.role === "worker" ? stream.worker === worker && stream.phaseAt(time) : !/^(closed|aborted)$/.test(stream.phaseAt(time - 1) ?? stream.phaseAt(time) ?? "closed"),
+  );
   const findings = analysis.findings().filter(({ start }) => start <= time + 1e-5);
   return [
     ...(event ? [eventVariable(model, event)] : []),

@@ -29,7 +29,7 @@ export async function runOptions(config: Configuration): Promise<Omit<RunOptions
   const python = await choosePython(config.python, [...(config.fallbackPythons ?? []), ...privatePythons()], cwd, env);
   const title = basename(program ?? module ?? address ?? schedulerFile ?? "cluster");
   const out = config.out ? resolve(cwd, config.out) : join(config.recordingsFolder ?? tmpdir(), recordingName(title));
-  return { python, probeFolder: probeFolder(), cwd, env, out, title, source: attaching ? "attach" : "launch", locals: config.recordLocals ?? true };
+  return { python, probeFolder: probeFolder(), cwd, env, out, title, source: attaching ? "attach" : "launch", locals: config.recordLocals ?? true, capMegabytes: config.maxRecordingSize };
 }
 
 export class Target {
@@ -52,7 +52,8 @@ export class Target {
       editor.output(`Attached to ${cluster.address}. Breakpoints capture the stack and go on.\n`);
       return { ended: cluster.ended.then(() => null) };
     }
-    if (config.cluster) {
+    if (!config.cluster) run.scheduler = config.scheduler ?? "";
+    else {
       this.cluster = await launchCluster(run, config.cluster, (launcher) => this.relay(launcher), (text) => editor.tell("dask/progress", { text }));
       const { address, dashboard } = this.cluster;
       editor.output(`The scheduler is at ${address}.\n`);

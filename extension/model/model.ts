@@ -34,6 +34,8 @@ export class Model {
   readonly notices = new Map<string, string>();
   /** When full recording began, for a cluster that was already running. */
   attachedAt: number | undefined;
+  /** When the size cap began to leave out the tasks that had no trouble. */
+  thinnedAt: number | undefined;
 
   readonly history = new History();
   readonly timeline = new Timeline(this.history);
@@ -41,13 +43,14 @@ export class Model {
   readonly roster = new Roster();
   readonly steals = new Steals();
   readonly streams = new Streams(this.roster);
+  readonly failedRows: number[] = [];
   /** The failed transfers of each key. */
   readonly transferFaults = new Map<number, EventOf<"fault">[]>();
 
   private lastKey = { text: "", id: 0 };
 
   get complete(): boolean {
-    return this.end !== undefined && this.gaps.length === 0;
+    return this.end !== undefined && this.gaps.length === 0 && this.thinnedAt === undefined;
   }
 
   /** Whether this is a dump or a log, not a recording. */
@@ -298,6 +301,9 @@ export class Model {
       case "attached":
         this.attachedAt ??= event.time;
         break;
+      case "thinned":
+        this.thinnedAt ??= event.time;
+        return;
       case "cleared":
         this.clear(node, event.time);
         break;
@@ -373,7 +379,7 @@ export class Model {
     const { history } = this;
     if (event.kind === "invalid-transition") {
       const kind = node.role === "scheduler" ? "failed-scheduler" : "failed-worker";
-      history.note(event, key, event.stimulus, history.edgeFor(kind, event.from ?? "", event.to ?? ""));
+      this.failedRows.push(history.note(event, key, event.stimulus, history.edgeFor(kind, event.from ?? "", event.to ?? "")));
       return;
     }
     const keys = (event.keys ?? []).map((text) => this.keyId(text));

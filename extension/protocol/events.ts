@@ -216,6 +216,8 @@ interface NamedFields {
   };
   /** The node's process ended, or its link did, without a goodbye. */
   vanished: object;
+  /** From here on, only the tasks that get into trouble are recorded. */
+  thinned: object;
   hold: { reason: string; key: string };
   release: object;
   /** The user asked to stop, so what follows is no fault. */
@@ -235,4 +237,20 @@ export interface Header {
   title: string;
   producer: string;
   source: "launch" | "attach" | "dump" | "log";
+}
+
+/** The tasks that an event is about, the main one first. */
+export function keysOf(event: Event): string[] {
+  switch (event.type) {
+    case "identity":
+      return [...event.staleWorkers.flatMap(({ keys }) => keys), ...event.duplicateTasks.map(({ key }) => key)];
+    case "running":
+      return event.tasks.map(({ key }) => key);
+    case "activity":
+      return [event.key, ...(event.wait?.keys ?? [])];
+    case "stall":
+      return event.threads.map(({ key }) => key).filter(Boolean);
+    default:
+      return "key" in event && event.key ? [event.key] : ("keys" in event && event.keys) || [];
+  }
 }

@@ -16,6 +16,8 @@ export interface Configuration {
   module?: string;
   args?: string[];
   cluster?: ClusterOptions;
+  /** Where a bare `Client()` in the script connects, if it launches no cluster. */
+  scheduler?: string;
   /** A recording to replay. */
   recording?: string;
   address?: string;
@@ -26,6 +28,8 @@ export interface Configuration {
   /** Where to write the recording. */
   out?: string;
   recordLocals?: boolean;
+  /** Megabytes. */
+  maxRecordingSize?: number;
   restartPausedWorkers?: boolean;
   restartGrace?: number;
   checks?: CheckSettings;

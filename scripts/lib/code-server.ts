@@ -49,6 +49,8 @@ export interface EditorOptions {
   vsix: string;
   password: string;
   settings: Record<string, unknown>;
+  /** The folder to open. */
+  open: string;
   env?: NodeJS.ProcessEnv;
 }
 
@@ -77,8 +79,8 @@ export async function startCodeServer(
     `--extensions-dir=${join(profile, "extensions")}`,
   ];
   run(node, [...args, "--install-extension", options.vsix, "--force"], { env, stdio: "pipe" });
-  const flags = ["--bind-addr=127.0.0.1:0", "--disable-telemetry", "--disable-update-check"];
-  const server = spawn(node, [...args, ...flags], { env, stdio: ["ignore", "pipe", "pipe"] });
+  const flags = ["--bind-addr=127.0.0.1:0", "--disable-telemetry", "--disable-update-check", "--ignore-last-opened"];
+  const server = spawn(node, [...args, ...flags, options.open], { env, stdio: ["ignore", "pipe", "pipe"] });
   const url = await new Promise<string>((resolve, reject) => {
     let printed = "";
     const read = (chunk: Buffer) => {

@@ -19,7 +19,8 @@ export class StepFailed extends Error {
 
 export function run(program: string, args: string[], options: SpawnSyncOptions = {}): void {
   const shell = WINDOWS && !program.endsWith(".exe");
-  const result = spawnSync(program, args, { cwd: ROOT, stdio: "inherit", shell, ...options });
+  const [command = "", ...rest] = [program, ...args].map((word) => (shell && word.includes(" ") ? `"${word}"` : word));
+  const result = spawnSync(command, rest, { cwd: ROOT, stdio: "inherit", shell, ...options });
   if (result.status !== 0) {
     const cause = result.error?.message ?? `exit ${result.status ?? result.signal}`;
     throw new StepFailed(`Failed (${cause}): ${[program, ...args].join(" ")}`);
@@ -28,7 +29,8 @@ export function run(program: string, args: string[], options: SpawnSyncOptions =
 
 /** What a program prints, or undefined if it is missing or fails. */
 export function output(program: string, args: string[]): string | undefined {
-  const result = spawnSync(program, args, { encoding: "utf8" });
+  const shell = program.endsWith(".cmd");
+  const result = spawnSync(shell ? `"${program}"` : program, args, { encoding: "utf8", shell });
   return result.status === 0 ? result.stdout.trim() : undefined;
 }
 

@@ -50,6 +50,9 @@ class _AfterImport:
 def start() -> None:
     if SETTINGS not in os.environ:
         return
+    # Dask's own variable would also capture `Client(n_workers=2)`, and then refuse its arguments.
+    if f'"{os.environ.get("DASK_SCHEDULER_ADDRESS")}"' in os.environ[SETTINGS]:
+        os.environ.pop("DASK_SCHEDULER_ADDRESS", None)
     if "distributed" in sys.modules:
         _install()
     else:

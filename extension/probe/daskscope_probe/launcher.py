@@ -6,9 +6,11 @@ import asyncio
 import contextlib
 import errno
 import json
+import logging
 import signal
 import sys
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 from . import events, runtime
@@ -34,6 +36,12 @@ def _failure(stage: str, error: BaseException) -> None:
         stage="port" if taken else stage,
         text=f"nothing was heard from it for {START_SECONDS} s" if timed_out else text,
     )
+
+
+def _quieten() -> None:
+    """Log warnings and errors only, as a LocalCluster does, unless the user chose otherwise."""
+    if not sys.modules["dask"].config.get("logging", None):
+        logging.getLogger("distributed").setLevel(logging.WARNING)
 
 
 class Cluster:
@@ -73,6 +81,7 @@ class Cluster:
         try:
             from distributed import Scheduler
 
+            _quieten()
             stage = "scheduler"
             self.scheduler = await Scheduler(port=self.options.get("port", 0), **LOOPBACK)
             stage = "worker"
@@ -81,7 +90,7 @@ class Cluster:
             _failure(stage, error)
             return 1
         dashboard = self.scheduler.services.get("dashboard")
-        link = f"http://127.0.0.1:{dashboard.port}/status" if dashboard else ""
+        link = f"http://127.0.0.1:{dashboard.port}/status" if dashboard and find_spec("bokeh") else ""
         _tell("launched", address=self.scheduler.address, dashboard=link)
         await self._serve()
         return 0

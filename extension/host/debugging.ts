@@ -1,0 +1,70 @@
+/** Completes launch configurations from the settings, and starts the adapter. */
+import { type DebugConfiguration, DebugAdapterExecutable, debug, type ExtensionContext, Uri, type WorkspaceFolder, window, workspace } from "vscode";
+import { interpreterIn } from "../cluster/python.ts";
+import type { Configuration } from "../protocol/session.ts";
+import { type Documents, pathsOf } from "./documents.ts";
+import { notify } from "./notify.ts";
+import { preferredPython, privateEnvironment } from "./python.ts";
+import { recordingsFolder, removeOldRecordings } from "./recordings.ts";
+import type { Sessions } from "./sessions.ts";
+import { checkSettings, setting } from "./settings.ts";
+
+export function requireTrust(): void {
+  if (!workspace.isTrusted) throw new Error("This runs code, so it needs a trusted workspace. Recordings, dumps and logs can be opened as it is.");
+}
+
+export function currentScript(): Uri {
+  const editor = [window.activeTextEditor, ...window.visibleTextEditors].find((each) => each?.document.languageId === "python");
+  if (!editor) throw new Error("Open a Python file to debug it under daskscope.");
+  if (editor.document.isUntitled) throw new Error("Save this file first, so that Python can run it.");
+  return editor.document.uri;
+}
+
+export async function startDebugging(name: string, configuration: Configuration): Promise<void> {
+  requireTrust();
+  const file = configuration.program ?? window.activeTextEditor?.document.uri.fsPath;
+  const folder = (file && workspace.getWorkspaceFolder(Uri.file(file))) || workspace.workspaceFolders?.[0];
+  await debug.startDebugging(folder, { type: "dask", request: "launch", name, ...configuration });
+}
+
+export function registerDebugger(context: ExtensionContext, documents: Documents, sessions: Sessions): void {
+  const complete = async (folder: WorkspaceFolder | undefined, given: DebugConfiguration & Configuration): Promise<DebugConfiguration | undefined> => {
+    requireTrust();
+    const { launched } = sessions;
+    const { program, args, cluster, python, env, cwd, out } = given;
+    if (launched && program && !(cluster ?? python ?? env ?? cwd ?? out)) {
+      await launched.ask("dask/run", { program, args });
+      return undefined;
+    }
+    void removeOldRecordings(context, documents.ids.flatMap(pathsOf)).catch(() => undefined);
+    const defaults: Configuration = {
+      cwd: folder?.uri.fsPath,
+      python: given.recording ? undefined : (python ?? (await preferredPython(folder?.uri))),
+      scheduler: launched?.cluster?.address,
+      checks: checkSettings(),
+      recordLocals: setting("recordLocals"),
+      maxRecordingSize: setting("maxRecordingSize"),
+      restartPausedWorkers: setting("restartPausedWorkers"),
+      restartGrace: setting("restartGrace"),
+      fallbackPythons: [interpreterIn(privateEnvironment(context))].filter((path) => path !== undefined),
+      recordingsFolder: recordingsFolder(context),
+      debugpyFolder: Uri.joinPath(context.globalStorageUri, "debugpy").fsPath,
+    };
+    const sized = cluster && { workers: setting("cluster.workers"), threads: setting("cluster.threads"), memoryLimit: setting("cluster.memoryLimit"), ...cluster };
+    return { ...defaults, ...given, cluster: sized };
+  };
+  const refuse = (error: Error) => void notify("error", error.message);
+
+  context.subscriptions.push(
+    debug.registerDebugConfigurationProvider("dask", {
+      // F5 with no launch.json gives an empty configuration.
+      resolveDebugConfiguration: async (_, given) =>
+        given.request ? given : (async () => ({ ...given, type: "dask", request: "launch", name: "Dask: Current File", program: currentScript().fsPath }))().catch(refuse),
+      resolveDebugConfigurationWithSubstitutedVariables: (folder, given) => complete(folder, given).catch(refuse),
+    }),
+    debug.registerDebugAdapterDescriptorFactory("dask", {
+      createDebugAdapterDescriptor: () =>
+        new DebugAdapterExecutable(process.execPath, [context.asAbsolutePath("dist/cli.js"), "dap"], { env: { ELECTRON_RUN_AS_NODE: "1" } }),
+    }),
+  );
+}

@@ -1,0 +1,82 @@
+/** The recordings, dumps and logs that the language server has open. */
+import { type Disposable, EventEmitter, type ExtensionContext, Uri, window, workspace } from "vscode";
+import { LanguageClient, State, TransportKind } from "vscode-languageclient/node";
+import { type Answer, METHODS, type QueryName, type Question } from "../protocol/queries.ts";
+import { checkSettings } from "./settings.ts";
+
+/** A document is named by the URI of its first file, whose query lists any others. */
+export function documentOf([first = "", ...others]: string[]): string {
+  return Uri.file(first).with({ query: others.length > 0 ? JSON.stringify(others) : "" }).toString();
+}
+
+export function pathsOf(id: string): string[] {
+  const { fsPath, query } = Uri.parse(id);
+  return [fsPath, ...(query ? (JSON.parse(query) as string[]) : [])];
+}
+
+export class Documents {
+  private readonly changes = new EventEmitter<string>();
+  readonly onDidChange = this.changes.event;
+  /** How many inspectors and sessions use each one. */
+  private readonly users = new Map<string, number>();
+  private readonly client: LanguageClient;
+  private ready: Promise<unknown> | undefined;
+
+  constructor(context: ExtensionContext) {
+    const server = { module: context.asAbsolutePath("dist/server.js"), transport: TransportKind.ipc };
+    this.client = new LanguageClient("daskscope", "daskscope", server, {
+      documentSelector: [{ scheme: "file", language: "python" }],
+      outputChannel: window.createOutputChannel("daskscope", { log: true }),
+    });
+    this.client.onNotification(METHODS.changed, ({ id }: { id: string }) => this.changes.fire(id));
+    let starts = 0;
+    context.subscriptions.push(
+      // The file is the only source, so a restarted server has only to read it again.
+      this.client.onDidChangeState(({ newState }) => newState === State.Running && starts++ > 0 && this.reopen()),
+      workspace.onDidChangeConfiguration((change) => ["checks", "patience"].some((name) => change.affectsConfiguration(`daskscope.${name}`)) && this.reopen()),
+    );
+  }
+
+  /** Oldest first. */
+  get ids(): string[] {
+    return [...this.users.keys()];
+  }
+
+  /** Keeps a document open until the result is disposed. `afresh` reads it again, for a file that was rewritten. */
+  use(id: string, afresh = false): Disposable {
+    const users = this.users.get(id) ?? 0;
+    this.users.set(id, users + 1);
+    if (users === 0 || afresh) this.open(id);
+    return { dispose: () => this.release(id) };
+  }
+
+  async query<Name extends QueryName>(id: string, name: Name, args: Question<Name>): Promise<Answer<Name>> {
+    await this.ready;
+    return this.client.sendRequest(METHODS.query, { id, name, args });
+  }
+
+  async stop(): Promise<void> {
+    if (this.client.isRunning()) await this.client.stop();
+  }
+
+  private send(method: string, params: object): void {
+    this.ready = (this.ready ?? this.client.start()).then(() => this.client.sendRequest(method, params)).catch((error) => this.client.error(`${method} failed`, error, false));
+  }
+
+  private open(id: string): void {
+    this.send(METHODS.open, { id, paths: pathsOf(id), settings: checkSettings() });
+  }
+
+  private reopen(): void {
+    for (const id of this.ids) this.open(id);
+  }
+
+  private release(id: string): void {
+    const users = (this.users.get(id) ?? 1) - 1;
+    this.users.set(id, users);
+    if (users > 0) return;
+    this.users.delete(id);
+    this.send(METHODS.close, { id });
+    this.changes.fire(id);
+  }
+}

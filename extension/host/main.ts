@@ -1,0 +1,63 @@
+/** The extension's entry point. */
+import { stat } from "node:fs/promises";
+import { commands, type ExtensionContext, Range, Uri, ViewColumn, window } from "vscode";
+import type { Source } from "../protocol/findings.ts";
+import type { FromInspector } from "../protocol/messages.ts";
+import { registerCommands } from "./commands.ts";
+import { registerDebugger } from "./debugging.ts";
+import { Documents } from "./documents.ts";
+import { Inspectors } from "./inspector.ts";
+import { notify } from "./notify.ts";
+import { Sessions } from "./sessions.ts";
+import { registerView, type Target } from "./view.ts";
+
+let documents: Documents | undefined;
+
+async function openSource({ file, line }: Source): Promise<void> {
+  const stats = /^[\\/]{2}/.test(file) ? undefined : await stat(file).catch(() => undefined);
+  if (!stats?.isFile()) return notify("warning", `${file} is not on this machine. Replay the recording to see the lines that it stored.`);
+  const beside = window.tabGroups.activeTabGroup.viewColumn === ViewColumn.One ? ViewColumn.Two : ViewColumn.One;
+  await window.showTextDocument(Uri.file(file), { viewColumn: beside, selection: new Range(line - 1, 0, line - 1, 0) });
+}
+
+export function activate(context: ExtensionContext): void {
+  documents = new Documents(context);
+  const inspectors = new Inspectors(context, documents);
+  const sessions = new Sessions(context, documents, inspectors);
+  registerDebugger(context, documents, sessions);
+  registerCommands(context, documents, inspectors, sessions);
+  registerView(context, documents, sessions);
+
+  const serve = (document: string, message: FromInspector) => {
+    const run = (name: string, target: Target = {}) => commands.executeCommand(`daskscope.${name}`, { document, ...target });
+    switch (message.type) {
+      case "ready":
+        return inspectors.post(document, { type: "controls", running: sessions.of(document) !== undefined });
+      case "open-source":
+        return openSource(message.source);
+      case "cursor":
+        return sessions.of(document, false)?.ask("dask/seek", { time: message.time, row: message.row });
+      case "replay":
+        return run("replay", { show: { cursor: message.time } });
+      case "copy-finding":
+        return run("copyFinding", { finding: message.finding });
+      case "add-breakpoint":
+        return commands.executeCommand("daskscope.addStateBreakpoint", { breakpoint: message.text });
+      case "restart-worker":
+        return run("restartWorker", { worker: { label: "The worker", ref: message.worker } });
+      case "validate":
+        return run("validateState");
+      case "stop":
+        return run("stopCluster");
+      case "cancel":
+        return inspectors.close(document);
+      default:
+        return undefined;
+    }
+  };
+  context.subscriptions.push(inspectors.onDidAsk(({ id, message }) => serve(id, message)));
+}
+
+export async function deactivate(): Promise<void> {
+  await documents?.stop();
+}

@@ -1,0 +1,102 @@
+/** The inspector's filter: keys, prefixes, workers, states and stimuli, all of which must match. */
+import { Column } from "./columns.ts";
+import { canonicalKey } from "./keys.ts";
+import type { Model } from "./model.ts";
+import type { Incarnation } from "./nodes.ts";
+
+const FIELDS = ["key", "prefix", "worker", "state", "stimulus"] as const;
+type Field = (typeof FIELDS)[number];
+export type Term = { field: Field; value: string };
+
+const WORD = new RegExp(`(?:(${FIELDS.join("|")})[:=]\\s*)?([([][^)\\]]*[)\\]]?|"[^"]*"|'[^']*'|worker \\d+(?: #\\d+)?|\\S+)`, "g");
+
+function isWorker(worker: Incarnation | undefined, value: string, exactly = false): boolean {
+  if (!worker) return false;
+  const names = [worker.name, worker.label, worker.address];
+  return names.includes(value) || (!exactly && !/^\d{1,3}$/.test(value) && worker.address.includes(value));
+}
+
+/** A bare word is taken for whatever this recording has by that name, and else for part of a key. */
+function fieldOf(model: Model, value: string): Field {
+  const { history, roster, tasks } = model;
+  if (tasks.keys.find(value) || tasks.prefixes.find(value)) return "key";
+  if (value.includes("->") || history.edges.some(({ from, to }) => from === value || to === value)) return "state";
+  if (!/^\d{1,3}$/.test(value) && roster.incarnations.some((worker) => isWorker(worker, value, !/[:\d]/.test(value)))) return "worker";
+  const inPrefix = tasks.prefixes.texts.some((prefix) => prefix.includes(value));
+  const isStimulus = (head: string) => head.length > 3 && (value.startsWith(head) || head.startsWith(value));
+  return !inPrefix && value.length > 3 && history.stimulusHeads.texts.some(isStimulus) ? "stimulus" : "key";
+}
+
+export function parseFilter(model: Model, text: string): Term[] {
+  const whole = canonicalKey(text);
+  if (whole && model.tasks.keys.find(whole)) return [{ field: "key", value: whole }];
+  return [...text.replace(/\s*(->|→)\s*/g, "->").matchAll(WORD)].map(([, field, word = ""]) => {
+    const value = canonicalKey(word);
+    return { field: (field as Field | undefined) ?? fieldOf(model, value), value };
+  });
+}
+
+export class Filter {
+  /** For each key: 0 not yet tried, 1 matches, 2 does not. */
+  private readonly keys = new Column(new Uint8Array(1024));
+  private readonly heads = new Column(new Uint8Array(1024));
+  private readonly edges: boolean[] = [];
+  private readonly values: Record<Field, string[]>;
+
+  constructor(
+    private readonly model: Model,
+    readonly terms: Term[],
+  ) {
+    const of = (field: Field) => terms.filter((term) => term.field === field).map(({ value }) => value);
+    this.values = { key: of("key"), prefix: of("prefix"), worker: of("worker"), state: of("state"), stimulus: of("stimulus") };
+  }
+
+  get namesKeys(): boolean {
+    return this.values.key.length + this.values.prefix.length > 0;
+  }
+
+  key(key: number): boolean {
+    if (!this.namesKeys) return true;
+    if (this.keys.get(key) === 0) {
+      const text = this.model.keyText(key);
+      const matches = this.values.key.every((value) => text.includes(value)) && this.values.prefix.every((value) => this.model.tasks.prefixOf(key) === value);
+      this.keys.set(key, matches ? 1 : 2);
+    }
+    return this.keys.get(key) === 1;
+  }
+
+  /** Each worker term must match one of them. */
+  workers(...workers: (Incarnation | undefined)[]): boolean {
+    return this.values.worker.every((value) => workers.some((worker) => isWorker(worker, value)));
+  }
+
+  stimulus(stimulus: string): boolean {
+    // A whole id must not match the longer ids that begin with it.
+    return this.values.stimulus.every((value) => (/\d$/.test(value) ? stimulus === value : stimulus.startsWith(value)));
+  }
+
+  readonly row = (row: number): boolean => {
+    const { history } = this.model;
+    const { state, worker, stimulus } = this.values;
+    if (!this.key(history.key[row] as number)) return false;
+    if (state.length > 0 && !this.edge(history.edge[row] as number)) return false;
+    if (worker.length > 0 && !this.workers(this.model.workerOfRow(row))) return false;
+    return stimulus.length === 0 || (this.head(history.stimulusHead[row] as number) && this.stimulus(history.stimulusOf(row)));
+  };
+
+  private edge(id: number): boolean {
+    if (this.edges[id] === undefined) {
+      const { from, to } = this.model.history.edges[id] ?? { from: "", to: "" };
+      this.edges[id] = this.values.state.every((value) => [from, to, `${from}->${to}`, `*->${to}`, `${from}->*`].includes(value));
+    }
+    return this.edges[id];
+  }
+
+  private head(id: number): boolean {
+    if (this.heads.get(id) === 0) {
+      const head = this.model.history.stimulusHeads.text(id);
+      this.heads.set(id, head && this.values.stimulus.every((value) => value.startsWith(head) || head.startsWith(value)) ? 1 : 2);
+    }
+    return this.heads.get(id) === 1;
+  }
+}

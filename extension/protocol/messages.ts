@@ -1,0 +1,23 @@
+/** Messages between the inspector and the extension host. The inspector speaks first. */
+import type { Selection, Source } from "./findings.ts";
+import type { QueryName, Tab } from "./queries.ts";
+import type { WorkerRef } from "./session.ts";
+
+export type FromInspector =
+  | { type: "ready" }
+  | { type: "query"; id: number; name: QueryName; args: object }
+  | { type: "open-source"; source: Source }
+  /** The user moved the cursor, which a replay follows. */
+  | { type: "cursor"; time: number; row?: number }
+  | { type: "replay"; time: number | null }
+  | { type: "copy-finding"; finding: number }
+  | { type: "add-breakpoint"; text: string }
+  | { type: "restart-worker"; worker: WorkerRef }
+  | { type: "validate" | "stop" | "cancel" };
+
+export type ToInspector =
+  | { type: "answer"; id: number; result?: unknown; error?: string }
+  | { type: "changed" }
+  /** Whether a run that can be validated and stopped is writing this recording. */
+  | { type: "controls"; running: boolean }
+  | { type: "show"; tab?: Tab; selection?: Selection; cursor?: number | null };

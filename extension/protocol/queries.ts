@@ -1,0 +1,194 @@
+/** What the inspector and the editor ask the language server. Answers are sized to the screen, not to the recording. */
+import type { Finding, Reason, Selection, Severity, Source, Summary } from "./findings.ts";
+import type { WorkerRef } from "./session.ts";
+
+export const TABS = ["Findings", "Tasks", "Steals", "Streams", "Workers"] as const;
+export type Tab = (typeof TABS)[number];
+export type ChartTab = Exclude<Tab, "Findings">;
+
+export const PREFIX_COLOURS = 8;
+export type Tone = "blue" | "green" | "yellow" | "orange" | "red" | "purple" | "grey" | "faint" | `prefix-${number}`;
+export type Shape = "bar" | "strip" | "hatched" | "cross" | "diamond" | "triangle" | "square" | "tick";
+
+export type Health = "loading" | "live" | "held" | "ended" | "incomplete" | "dump" | "log" | "unreadable";
+
+export interface Overview {
+  title: string;
+  health: Health;
+  /** Why it cannot be read, what the debugger stopped for, or how far loading has come. */
+  remark: string;
+  start: number;
+  end: number;
+  summary: Summary;
+  /** The scheduler's states at the cursor. */
+  states: { state: string; count: number; tone: Tone }[];
+  workers: number;
+  /** Events in each of equal bins, from `start` to `end`. */
+  activity: number[];
+  marks: { id: number; severity: Severity; start: number; tip: string }[];
+  problems: number;
+}
+
+/** Times that every chart shades. */
+export interface Band {
+  start: number;
+  end: number;
+  label: string;
+}
+
+export interface Mark {
+  start: number;
+  end: number;
+  shape: Shape;
+  tone: Tone;
+  tip: string;
+  label?: string;
+  select?: Selection;
+}
+
+/** In `Lane.runs`, each run or cluster of runs is this many numbers: start, end, colour, key and count. */
+export const RUN_FIELDS = 5;
+
+export interface Lane {
+  label: string;
+  note: string;
+  top: number;
+  height: number;
+  /** Whether it begins a group, and so has a line above it. */
+  first: boolean;
+  select?: Selection;
+  /** The worker whose threads it folds away. */
+  fold?: { id: number; folded: boolean };
+  marks: Mark[];
+  runs?: number[];
+  /** Stacked, in equal bins across the view, and reaching 1 at the top of the lane. */
+  areas?: { tone: Tone; name: string; values: number[] }[];
+  /** What 1 stands for. */
+  scale?: { most: number; unit: "bytes" | "count" };
+  rules?: { at: number; label: string }[];
+}
+
+export interface Arrow extends Pick<Mark, "start" | "end" | "tone" | "tip" | "select"> {
+  fromY: number;
+  toY: number;
+  dashed: boolean;
+}
+
+export interface Chart {
+  from: number;
+  to: number;
+  height: number;
+  lanes: Lane[];
+  arrows: Arrow[];
+  /** The keys of the runs that are wide enough to carry one. */
+  names: Record<number, string>;
+  legend: { label: string; tone: Tone; shape: Shape | "arrow" | "dashed" }[];
+  /** What would fill it, if it is empty. */
+  empty: string;
+}
+
+export interface TableRow {
+  cells: string[];
+  time: number;
+  failed: boolean;
+  select: Selection;
+  /** Its row in the history, for a replay to go to. */
+  row?: number;
+  /** A state breakpoint that would stop on it. */
+  breakpoint?: string;
+}
+
+export interface Table {
+  columns: { name: string; width: number; numeric?: boolean }[];
+  total: number;
+  first: number;
+  rows: TableRow[];
+  /** How many rows are not after the cursor. */
+  past: number;
+}
+
+export interface Machine {
+  side: "scheduler" | "worker";
+  states: Record<string, number>;
+  edges: { from: string; to: string; count: number; failed: boolean }[];
+}
+
+export interface Item {
+  text: string;
+  /** Stands before the text, in a column of its own. */
+  label?: string;
+  heading?: boolean;
+  failed?: boolean;
+  /** Whether it comes after the cursor. */
+  future?: boolean;
+  time?: number;
+  row?: number;
+  select?: Selection;
+  source?: Source;
+}
+
+export interface Detail {
+  kind: string;
+  title: string;
+  sections: { title: string; items: Item[] }[];
+  breakpoints: { label: string; text: string }[];
+  worker?: WorkerRef;
+}
+
+export interface WorkerStatus {
+  id: number;
+  label: string;
+  address: string;
+  status: string;
+  ref: WorkerRef | undefined;
+}
+
+/** A cursor of null is the end of the recording. */
+interface Moment {
+  cursor: number | null;
+}
+interface Filtered extends Moment {
+  filter: string;
+}
+
+export interface ChartRequest extends Filtered {
+  tab: ChartTab;
+  from: number;
+  to: number;
+  pixels: number;
+  /** The part of the lanes that is scrolled into view. */
+  top: number;
+  bottom: number;
+  /** The workers that are not folded as they would be by default. */
+  toggled: number[];
+}
+
+/** Each query's arguments and answer. */
+export interface Queries {
+  overview: [Moment & { bins: number }, Overview & { bands: Band[] }];
+  findings: [{ filter: string }, Finding[]];
+  chart: [ChartRequest, Chart];
+  /** With no `first`, the rows around the cursor. */
+  table: [Filtered & { tab: ChartTab; first: number | null; count: number }, Table];
+  machines: [Filtered, Machine[]];
+  matrix: [Filtered, { names: string[]; cells: { victim: number; thief: number; confirmed: number; requested: number }[]; omitted: number }];
+  detail: [Moment & { selection: Selection }, Detail];
+  keyName: [{ key: number }, string];
+  /** Keys that contain some text; with none, the keys most worth explaining. */
+  keys: [{ text: string }, { key: string; state: string }[]];
+  why: [{ key: string }, { key: string; at: number; chain: Reason[] } | null];
+  markdown: [{ finding: number }, string];
+  status: [object, { title: string; health: Health; workers: WorkerStatus[]; findings: Finding[] }];
+}
+
+export type QueryName = keyof Queries;
+export type Question<Name extends QueryName> = Queries[Name][0];
+export type Answer<Name extends QueryName> = Queries[Name][1];
+
+/** The language server's custom methods. A document is one recording, one dump or several logs. */
+export const METHODS = {
+  open: "daskscope/open",
+  close: "daskscope/close",
+  query: "daskscope/query",
+  changed: "daskscope/changed",
+} as const;

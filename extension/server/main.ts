@@ -1,0 +1,97 @@
+/** The language server. It holds the models, so that the extension host never does heavy work. */
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { createConnection, ProposedFeatures, ResponseError } from "vscode-languageserver/node";
+import type { CheckSettings } from "../protocol/findings.ts";
+import { METHODS, type QueryName } from "../protocol/queries.ts";
+import { diagnosticsOf, filesOf, hoverOf, lensesOf, sameFile } from "./annotations.ts";
+import { Document } from "./document.ts";
+import { answer } from "./queries.ts";
+
+const CHANGE_MS = 60;
+const ANNOTATE_MS = 500;
+const NOT_OPEN = 1;
+
+const connection = createConnection(ProposedFeatures.all);
+/** By the editor's name for them, oldest first. */
+const documents = new Map<string, Document>();
+const published = new Map<string, string>();
+
+/** Runs `work` at once if it has not run lately, and otherwise once more at the end of the interval. */
+function throttled(work: () => void, interval: number): () => void {
+  let [waiting, again] = [false, false];
+  const run = () => {
+    again = waiting;
+    if (waiting) return;
+    waiting = true;
+    const began = performance.now();
+    work();
+    // Work that takes long gets a longer rest, so that it never has more than a tenth of the time.
+    setTimeout(() => {
+      waiting = false;
+      if (again) run();
+    }, Math.max(interval, 10 * (performance.now() - began)));
+  };
+  return run;
+}
+
+/** A file is annotated from the latest run that knew it. */
+function latestFor(file: string): [string, Document] | undefined {
+  return [...documents].findLast(([, document]) => [...filesOf(document)].some((known) => sameFile(known, file)));
+}
+
+const annotate = throttled(() => {
+  const owners = new Map([...documents.values()].flatMap((document) => [...filesOf(document)].map((file) => [file, document] as const)));
+  for (const file of new Set([...published.keys(), ...owners.keys()])) {
+    const owner = owners.get(file);
+    const diagnostics = owner ? diagnosticsOf(owner, file) : [];
+    if ((published.get(file) ?? "[]") === JSON.stringify(diagnostics)) continue;
+    published.set(file, JSON.stringify(diagnostics));
+    void connection.sendDiagnostics({ uri: pathToFileURL(file).href, diagnostics });
+  }
+  connection.sendRequest("workspace/codeLens/refresh").catch(() => undefined);
+}, ANNOTATE_MS);
+
+async function close(id: string): Promise<void> {
+  const document = documents.get(id);
+  documents.delete(id);
+  await document?.close();
+}
+
+connection.onInitialize(() => ({ capabilities: { hoverProvider: true, codeLensProvider: {} } }));
+
+connection.onRequest(METHODS.open, ({ id, paths, settings }: { id: string; paths: string[]; settings: CheckSettings }) => {
+  void close(id);
+  const tell = throttled(() => void connection.sendNotification(METHODS.changed, { id }), CHANGE_MS);
+  const document: Document = new Document(paths, settings, () => {
+    tell();
+    if (document.loading === undefined) annotate();
+  });
+  documents.set(id, document);
+});
+
+connection.onRequest(METHODS.close, async ({ id }: { id: string }) => {
+  await close(id);
+  annotate();
+});
+
+connection.onRequest(METHODS.query, async ({ id, name, args }: { id: string; name: QueryName; args: never }) => {
+  const document = documents.get(id);
+  if (!document) throw new ResponseError(NOT_OPEN, "This recording is no longer open.");
+  // Commands ask these once, so they must be answered from all that has been written.
+  if (name === "status" || name === "why" || name === "keys") await document.catchUp(name !== "status");
+  return answer(document, name, args) as object;
+});
+
+connection.onCodeLens(({ textDocument }) => {
+  const file = fileURLToPath(textDocument.uri);
+  const [id, document] = latestFor(file) ?? [];
+  return id && document ? lensesOf(id, document, file) : [];
+});
+
+connection.onHover(({ textDocument, position }) => {
+  const file = fileURLToPath(textDocument.uri);
+  const [, document] = latestFor(file) ?? [];
+  return document ? hoverOf(document, file, position.line + 1) : null;
+});
+
+connection.listen();

@@ -1,0 +1,45 @@
+/** Findings as Markdown, in which users' text stays text. */
+import type { Analysis } from "../checks/analysis.ts";
+import { storyOf } from "../model/story.ts";
+import { moment, place } from "../model/words.ts";
+import type { Finding } from "../protocol/findings.ts";
+
+/** A sentence whose `code` spans are kept, and in which nothing else can become a link, an image or HTML. */
+export function inline(sentence: string): string {
+  const parts = sentence.replace(/\s+/g, " ").split("`");
+  const isCode = (index: number) => index % 2 === 1 && index < parts.length - 1 && parts[index] !== "";
+  // Empty prose between two spans would run their backticks together.
+  const prose = (part: string, index: number) => part.replace(/[!-/:-@[-`{-~]/g, "\\$&") || (index > 0 && index < parts.length - 1 ? " " : "");
+  return parts.map((part, index) => (isCode(index) ? `\`${part}\`` : prose(part, index))).join("");
+}
+
+function block(lines: string[]): string {
+  const text = lines.join("\n");
+  const longest = (text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length), 2);
+  return `${"`".repeat(longest + 1)}text\n${text}\n${"`".repeat(longest + 1)}`;
+}
+
+/** A report for a bug tracker. */
+export function report(analysis: Analysis, finding: Finding): string {
+  const { model } = analysis;
+  const { check, severity, message, advice, evidence, stack, keys, source, start, end } = finding;
+  const versions = new Set(model.roster.nodes.flatMap(({ about }) => (about?.distributed ? [`distributed ${about.distributed}, Python ${about.python}`] : [])));
+  const key = model.tasks.keys.find(keys[0] ?? "") ?? 0;
+  const story = storyOf(model, key, end ?? model.now, 60).map(({ time, where, text, stimulus }) => `${moment(time)}, ${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`);
+  const frames = stack.toReversed().flatMap(({ file, line, name, source: lines, firstLine }) => [`File "${file}", line ${line}, in ${name}`, `  ${lines[line - firstLine]?.trim() ?? ""}`]);
+  const consequences = analysis.findings().filter(({ cause }) => cause === finding.id);
+  const sections = {
+    Versions: [...versions, model.header.producer],
+    Evidence: evidence.filter((line) => !story.includes(line)),
+    Consequences: consequences.map((each) => `[${each.check}] ${each.message}`),
+    Stack: frames,
+    Story: story,
+  };
+  return `${[
+    `## \`${check}\` (${severity})`,
+    inline(message),
+    inline(advice),
+    inline(`From ${moment(start)}${end === null ? " on" : ` to ${moment(end)}`}${source ? `, at \`${place(source)}\`` : ""}.`),
+    ...Object.entries(sections).flatMap(([title, lines]) => (lines.length > 0 ? [`### ${title}`, block(lines)] : [])),
+  ].join("\n\n")}\n`;
+}

@@ -1,0 +1,138 @@
+import { once } from "node:events";
+import { cpSync } from "node:fs";
+import { join } from "node:path";
+import { chromium, expect } from "@playwright/test";
+import { VSIX } from "../../scripts/lib/build.ts";
+import { findChromium } from "../../scripts/lib/chromium.ts";
+import { startCodeServer } from "../../scripts/lib/code-server.ts";
+import { pythonFor } from "../../scripts/lib/python.ts";
+import { ROOT } from "../../scripts/lib/steps.ts";
+import { folder } from "./cli.ts";
+
+const QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync"];
+
+const SETTINGS = {
+  "security.workspace.trust.enabled": false,
+  "workbench.startupEditor": "none",
+  "workbench.colorTheme": "Dark Modern",
+  "workbench.welcomePage.walkthroughs.openOnInstall": false,
+  "workbench.secondarySideBar.defaultVisibility": "hidden",
+  "workbench.tips.enabled": false,
+  "chat.disableAIFeatures": true,
+  "editor.minimap.enabled": false,
+  "extensions.ignoreRecommendations": true,
+  "remote.autoForwardPorts": false,
+  "git.enabled": false,
+  "files.simpleDialog.enable": true,
+  "terminal.integrated.gpuAcceleration": "off",
+  "debug.confirmOnExit": "never",
+};
+
+/** A real VS Code with the packaged extension installed, on a workspace that holds the examples. */
+export class Editor {
+  static async start({ settings = {}, width = 1500, height = 950, workspace = folder(), env = {} } = {}) {
+    const editor = new Editor();
+    editor.workspace = workspace;
+    editor.profile = folder();
+    cpSync(join(ROOT, "extension", "examples"), workspace, { recursive: true });
+    const all = { ...SETTINGS, "daskscope.python": pythonFor("newest"), ...settings };
+    const { url, server } = await startCodeServer({ profile: editor.profile, vsix: VSIX, password: "test", settings: all, open: workspace, env });
+    editor.server = server;
+    editor.browser = await chromium.launch({ executablePath: findChromium(), args: QUIET });
+    const context = await editor.browser.newContext({ viewport: { width, height }, permissions: ["clipboard-read", "clipboard-write"] });
+    editor.page = await context.newPage();
+    editor.page.setDefaultTimeout(60_000);
+    await editor.page.goto(url);
+    await editor.page.locator("input[type=password]").fill("test");
+    await editor.page.keyboard.press("Enter");
+    await editor.ready();
+    return editor;
+  }
+
+  async ready() {
+    await expect(this.page.locator('[id="workbench.parts.activitybar"]').getByRole("tab", { name: "Dask" })).toBeVisible({ timeout: 90_000 });
+  }
+
+  /** The inspector that is in view. */
+  get inspector() {
+    return this.page.frameLocator("iframe.webview.ready:visible").frameLocator("#active-frame");
+  }
+
+  async frame() {
+    return (await (await this.inspector.locator("body").elementHandle()).ownerFrame());
+  }
+
+  get input() {
+    return this.page.locator(".quick-input-widget input");
+  }
+
+  /** Types into the quick input that is open, and takes the row that says `row`. */
+  async pick(text, row = text) {
+    await this.input.fill(text);
+    await this.page.locator(".quick-input-list .monaco-list-row").filter({ hasText: row }).first().click({ timeout: 10_000 });
+  }
+
+  /** The palette loses focus to an editor or a webview that is still opening, so this tries until it holds. */
+  async palette(text, row) {
+    await expect(async () => {
+      await this.page.locator(".command-center-center").click({ timeout: 5000 }).catch(() => this.page.keyboard.press("F1"));
+      await this.input.fill(text, { timeout: 3000 });
+      await this.page.locator(".quick-input-list .monaco-list-row").filter({ hasText: row }).first().click({ timeout: 5000 });
+    }).toPass({ timeout: 60_000 });
+  }
+
+  command(name) {
+    return this.palette(`>${name}`, name);
+  }
+
+  async answer(text) {
+    await this.input.fill(text);
+    await this.page.keyboard.press("Enter");
+  }
+
+  async open(name, line = undefined) {
+    await this.palette(line ? `${name}:${line}` : name, name);
+    await expect(this.page.locator(".tab.active").filter({ hasText: name }).first()).toBeVisible();
+  }
+
+  async tab(name) {
+    await this.inspector.getByRole("tab", { name, exact: true }).click();
+  }
+
+  notification(text) {
+    return this.page.locator(".notification-list-item").filter({ hasText: text });
+  }
+
+  /** The frame that the debugger has selected. */
+  get frameInFocus() {
+    return this.page.locator(".debug-call-stack .monaco-list-row.selected");
+  }
+
+  variable(name) {
+    return this.page.locator(".debug-variables .monaco-list-row").filter({ has: this.page.locator(".name", { hasText: new RegExp(`^${name}( =|:)?\\s*$`) }) });
+  }
+
+  toolbar(name) {
+    return this.page.locator(".debug-toolbar").getByRole("button", { name });
+  }
+
+  /** Ends every session, and closes every editor. */
+  async reset() {
+    await expect(async () => {
+      const stop = this.toolbar(/^(Stop|Disconnect)/);
+      if (await stop.isVisible()) await stop.click({ timeout: 2000 });
+      await expect(this.page.locator(".debug-toolbar")).toBeHidden({ timeout: 10_000 });
+    }).toPass({ timeout: 60_000 });
+    await this.command("Notifications: Clear All Notifications");
+    await this.command("View: Close All Editors");
+    await expect(this.page.locator(".tabs-container .tab")).toHaveCount(0);
+  }
+
+  async close() {
+    // Leaving the page ends its extension host; a browser that is killed would leave that waiting for hours.
+    await this.page.goto("about:blank").catch(() => undefined);
+    await this.browser.close();
+    this.server.kill();
+    if (this.server.exitCode === null && this.server.signalCode === null) await once(this.server, "exit");
+  }
+}

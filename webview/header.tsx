@@ -1,0 +1,67 @@
+/** What is always visible: the status, the counts, the filter and the actions. */
+import type { Health } from "../extension/protocol/queries.ts";
+import { post } from "./host.ts";
+import type { Inspector } from "./state.ts";
+import { moment, Swatch } from "./text.tsx";
+
+const HEALTH: Record<Health, string> = {
+  loading: "Loading",
+  live: "Live",
+  held: "Held",
+  ended: "Ended",
+  incomplete: "Cut short",
+  dump: "Dump",
+  log: "Log",
+  unreadable: "Unreadable",
+};
+
+function counted(n: number, noun: string): string {
+  return `${n.toLocaleString("en-US")} ${noun}${n === 1 ? "" : "s"}`;
+}
+
+export function Header({ inspector, running }: { inspector: Inspector; running: boolean }) {
+  const { overview, state, change } = inspector;
+  const { health, remark, title, summary, states, workers } = overview;
+  const growing = health === "live" || health === "held";
+  const transitions = summary.transitions.scheduler + summary.transitions.worker;
+  const lacking = health === "incomplete" || (!summary.complete && !growing && health !== "loading") || summary.dropped > 0;
+  return (
+    <header>
+      <div class="row">
+        <span class={`health ${health}`} role="status">
+          {HEALTH[health]}
+          {health === "loading" && ` ${remark}`}
+        </span>
+        <h1 title={title}>{title}</h1>
+        <span class="muted totals">
+          {counted(summary.tasks, "task")} · {counted(summary.workers, "worker")} · {counted(transitions, "transition")}
+        </span>
+        <span class="actions">
+          {health === "loading" && <button type="button" onClick={() => post({ type: "cancel" })}>Cancel</button>}
+          {running && <button type="button" title="Run every audit now" onClick={() => post({ type: "validate" })}>Validate</button>}
+          {health !== "loading" && <button type="button" title="Step through this recording in the debugger" onClick={() => post({ type: "replay", time: state.cursor })}>Replay</button>}
+          {running && <button type="button" onClick={() => post({ type: "stop" })}>Stop</button>}
+        </span>
+      </div>
+      {health === "held" && <p class="banner">The debugger holds every node{remark ? `: ${remark}` : "."}</p>}
+      {lacking && <p class="banner">This is incomplete: {summary.dropped > 0 ? `${counted(summary.dropped, "event")} had to be left out.` : "the file was cut short or is damaged. All that could be read is shown."}</p>}
+      <div class="row">
+        <span class="at">At {moment(inspector.time)}</span>
+        <span class="states">
+          <span>{counted(workers, "worker")}</span>
+          {states.map(({ state: name, count, tone }) => (
+            <button type="button" class="plain" key={name} title={`Filter by ${name}`} onClick={() => change({ filter: `state:${name}`, tab: "Tasks" })}>
+              <Swatch shape="square" tone={tone} /> {count.toLocaleString("en-US")} {name}
+            </button>
+          ))}
+        </span>
+        <span class="actions">
+          {state.view && <button type="button" onClick={() => change({ view: null })}>Show all</button>}
+          <button type="button" aria-pressed={state.cursor === null} onClick={() => change({ cursor: state.cursor === null ? overview.end : null })}>
+            {growing ? "Follow live" : "At the end"}
+          </button>
+        </span>
+      </div>
+    </header>
+  );
+}

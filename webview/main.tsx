@@ -1,0 +1,104 @@
+/** The inspector. One page serves a live cluster and a file. */
+import { render } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { type ChartTab, TABS } from "../extension/protocol/queries.ts";
+import { ChartView } from "./chart.tsx";
+import { DetailPane } from "./detail.tsx";
+import { Findings } from "./findings.tsx";
+import { Header } from "./header.tsx";
+import { listen, post, useQuery } from "./host.ts";
+import { Machines } from "./machines.tsx";
+import { Matrix } from "./matrix.tsx";
+import { OverviewStrip } from "./overview.tsx";
+import { Inspector, useSavedState } from "./state.ts";
+import { TableView } from "./table.tsx";
+import "./style.css";
+
+const OVERVIEW_BINS = 240;
+const LOWER_HALVES: Partial<Record<ChartTab, [table: string, diagram: string]>> = {
+  Tasks: ["Transitions", "State machines"],
+  Steals: ["Table", "Victim by thief"],
+};
+
+function Tabs({ inspector }: { inspector: Inspector }) {
+  const { state, change, overview } = inspector;
+  const press = (event: KeyboardEvent) => {
+    const step = { ArrowRight: 1, ArrowLeft: TABS.length - 1 }[event.key];
+    const tab = step && TABS[(TABS.indexOf(state.tab) + step) % TABS.length];
+    if (!tab) return;
+    change({ tab });
+    document.getElementById(`tab-${tab}`)?.focus();
+  };
+  return (
+    <nav class="row">
+      <div role="tablist" aria-label="Views" onKeyDown={press}>
+        {TABS.map((tab) => (
+          <button type="button" role="tab" key={tab} id={`tab-${tab}`} aria-selected={tab === state.tab} aria-controls="panel" tabIndex={tab === state.tab ? 0 : -1} onClick={() => change({ tab })}>
+            {tab}
+            {tab === "Findings" && overview.problems > 0 && <span class="badge" aria-hidden="true">{overview.problems}</span>}
+          </button>
+        ))}
+      </div>
+      <input
+        type="search"
+        aria-label="Filter"
+        placeholder="Filter: key, prefix, worker, state, stimulus"
+        title="Words, or key:… prefix:… worker:… state:… stimulus:… All must match."
+        value={state.filter}
+        onInput={(event) => change({ filter: event.currentTarget.value })}
+      />
+    </nav>
+  );
+}
+
+function Panel({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
+  const halves = LOWER_HALVES[tab];
+  const diagram = halves && inspector.state.diagram;
+  const Diagram = tab === "Tasks" ? Machines : Matrix;
+  return (
+    <>
+      <ChartView tab={tab} inspector={inspector} />
+      <div class="row switch">
+        {halves?.map((name, index) => (
+          <button type="button" key={name} aria-pressed={Boolean(diagram) === (index === 1)} onClick={() => inspector.change({ diagram: index === 1 })}>{name}</button>
+        ))}
+      </div>
+      {diagram ? <Diagram inspector={inspector} /> : <TableView tab={tab} inspector={inspector} />}
+    </>
+  );
+}
+
+function App() {
+  const [state, change] = useSavedState();
+  const [running, setRunning] = useState(false);
+  const overview = useQuery("overview", { cursor: state.cursor, bins: OVERVIEW_BINS });
+  useEffect(() => {
+    const stop = listen((message) => {
+      if (message.type === "controls") setRunning(message.running);
+      if (message.type !== "show") return;
+      const { type: _type, ...changes } = message;
+      change(changes);
+    });
+    post({ type: "ready" });
+    return stop;
+  }, []);
+  if (!overview) return <p class="empty">Opening…</p>;
+  if (overview.health === "unreadable") return <p class="empty" role="alert">{overview.remark}</p>;
+  const inspector = new Inspector(state, change, overview);
+  const { tab, selection } = state;
+  return (
+    <>
+      <Header inspector={inspector} running={running} />
+      <OverviewStrip inspector={inspector} />
+      <Tabs inspector={inspector} />
+      <main>
+        <div id="panel" role="tabpanel" aria-labelledby={`tab-${tab}`}>
+          {tab === "Findings" ? <Findings inspector={inspector} /> : <Panel key={tab} tab={tab} inspector={inspector} />}
+        </div>
+        {selection && <DetailPane selection={selection} inspector={inspector} running={running} />}
+      </main>
+    </>
+  );
+}
+
+render(<App />, document.body);

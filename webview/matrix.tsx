@@ -1,0 +1,34 @@
+/** Steals by victim and thief. */
+import { useQuery } from "./host.ts";
+import type { Inspector } from "./state.ts";
+
+export function Matrix({ inspector }: { inspector: Inspector }) {
+  const { filter, cursor } = inspector.state;
+  const { names = [], cells = [], omitted = 0 } = useQuery("matrix", { filter, cursor }) ?? {};
+  const most = Math.max(1, ...cells.map(({ requested }) => requested));
+  if (names.length === 0) return <p class="muted padded">No steal up to the cursor.</p>;
+  return (
+    // biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls must take the keyboard
+    <div class="matrix" tabIndex={0}>
+      <table>
+        <caption>Steals confirmed, of those requested{omitted > 0 ? `, among the ${names.length} workers with the most` : ""}</caption>
+        <tbody>
+          <tr>
+            <th scope="col" class="muted">victim ↓ thief →</th>
+            {names.map((name) => <th key={name} scope="col">{name}</th>)}
+          </tr>
+          {names.map((victimName, victim) => (
+            <tr key={victimName}>
+              <th scope="row">{victimName}</th>
+              {names.map((thiefName, thief) => {
+                const cell = cells.find((each) => each.victim === victim && each.thief === thief);
+                const background = cell && `color-mix(in srgb, var(--blue) ${Math.round(8 + (30 * cell.requested) / most)}%, transparent)`;
+                return <td key={thiefName} style={{ background }}>{cell ? `${cell.confirmed} of ${cell.requested}` : ""}</td>;
+              })}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}

@@ -1,0 +1,171 @@
+/** Draws a chart's lanes, and finds what is under the pointer. */
+import type { Selection } from "../extension/protocol/findings.ts";
+import { type Arrow, type Chart, type Lane, type Mark, RUN_FIELDS } from "../extension/protocol/queries.ts";
+import { colour, GLYPHS, glyph, hatch, line, tag } from "./canvas.ts";
+
+const STRIP = 4;
+/** Under a lane's areas: its strip of statuses, and its heartbeats. */
+const FOOT = 11;
+const REACH = 6;
+
+export interface Frame {
+  chart: Chart;
+  x(time: number): number;
+  width: number;
+  selection: Selection | null;
+}
+
+function isSelected(select: Selection | undefined, { selection }: Frame): boolean {
+  return select !== undefined && JSON.stringify(select) === JSON.stringify(selection);
+}
+
+function footOf(lane: Lane): number {
+  return lane.marks.some(({ shape }) => shape === "strip") ? FOOT : 2;
+}
+
+function markY({ top, height, areas, marks }: Lane): number {
+  return areas && marks.some(({ shape }) => shape === "strip") ? top + height - FOOT + 3 : top + height / 2;
+}
+
+function paintAreas(context: CanvasRenderingContext2D, lane: Lane, { chart, x, width }: Frame): void {
+  const [bottom, tall] = [lane.top + lane.height - footOf(lane), lane.height - footOf(lane) - 4];
+  const below: number[] = [];
+  for (const { tone, values } of lane.areas ?? []) {
+    const edge = (bin: number) => Math.round(x(chart.from + (bin * (chart.to - chart.from)) / values.length));
+    context.fillStyle = colour(tone);
+    context.globalAlpha = 0.75;
+    context.beginPath();
+    values.forEach((value, bin) => {
+      // Even one task in a million keeps a pixel.
+      const [base, own] = [below[bin] ?? 0, value > 0 ? Math.max(1, value * tall) : 0];
+      if (own > 0) context.rect(edge(bin), bottom - base - own, edge(bin + 1) - edge(bin), own);
+      below[bin] = base + own;
+    });
+    context.fill();
+    context.globalAlpha = 1;
+  }
+  let labelled = width;
+  for (const { at, label } of lane.rules ?? []) {
+    const y = Math.round(bottom - at * tall) + 0.5;
+    context.strokeStyle = colour("muted");
+    context.setLineDash([3, 4]);
+    line(context, 0, y, width, y);
+    context.setLineDash([]);
+    labelled = labelled === width ? 6 : labelled;
+    tag(context, label, labelled, Math.max(y, lane.top + 7));
+    labelled += context.measureText(label).width + 12;
+  }
+}
+
+function paintRuns(context: CanvasRenderingContext2D, { runs = [], top, height }: Lane, frame: Frame, selectedKey: string): void {
+  const { chart, x, width } = frame;
+  for (let at = 0; at < runs.length; at += RUN_FIELDS) {
+    const left = Math.max(-1, x(runs[at] as number));
+    const across = Math.min(width + 1, x(runs[at + 1] as number)) - left;
+    if (across < 0) continue;
+    context.fillStyle = colour(`prefix-${runs[at + 2]}`);
+    context.fillRect(left, top + 2, Math.max(1.5, across > 5 ? across - 1 : across), height - 4);
+    const name = chart.names[runs[at + 3] as number];
+    if (!name || across < 30) continue;
+    const fits = Math.floor((across - 8) / 6.2);
+    context.fillStyle = colour("on-prefix");
+    context.fillText(name.length > fits ? `${name.slice(0, fits - 1)}…` : name, left + 4, top + height / 2 + 0.5, across - 8);
+    context.strokeStyle = colour("foreground");
+    if (name === selectedKey) context.strokeRect(left + 0.5, top + 1.5, across - 2, height - 3);
+  }
+}
+
+function paintMark(context: CanvasRenderingContext2D, lane: Lane, { start, end, shape, tone, label }: Mark, { x, width }: Frame): void {
+  const left = Math.max(-1, x(start));
+  const across = Math.max(1, Math.min(width + 1, x(end)) - left);
+  const y = markY(lane);
+  context.fillStyle = colour(tone);
+  if (GLYPHS[shape]) glyph(context, shape, tone, x(start), y);
+  else if (shape === "tick") context.fillRect(Math.round(left), lane.top + lane.height - 4, 1, 3);
+  else if (x(end) < 0) return;
+  else if (shape === "bar") context.fillRect(left, lane.top + 2, across, lane.height - 4);
+  else context.fillRect(left, y - STRIP / 2, across, STRIP);
+  if (shape !== "hatched") return;
+  hatch(context, tone, left, lane.top + 2, across, y - lane.top - 2);
+  if (label && across > context.measureText(label).width + 10) tag(context, label, left + 6, y - 11, "foreground");
+}
+
+function paintArrow(context: CanvasRenderingContext2D, { start, end, fromY, toY, tone, dashed, select }: Arrow, frame: Frame): void {
+  const [x0, x1] = [frame.x(start), frame.x(end)];
+  const angle = Math.atan2(toY - fromY, x1 - x0);
+  const back = (turn: number, length: number) => [x1 - length * Math.cos(angle + turn), toY - length * Math.sin(angle + turn)] as const;
+  const selected = isSelected(select, frame);
+  Object.assign(context, { strokeStyle: colour(selected ? "foreground" : tone), fillStyle: colour(selected ? "foreground" : tone), lineWidth: selected ? 2.5 : 1.2 });
+  context.setLineDash(dashed ? [3, 3] : []);
+  line(context, x0, fromY, ...back(0, 6));
+  context.beginPath();
+  context.moveTo(...back(0, 2));
+  context.lineTo(...back(0.35, 10));
+  context.lineTo(...back(-0.35, 10));
+  context.fill();
+}
+
+export function paintChart(context: CanvasRenderingContext2D, frame: Frame): void {
+  const { chart, width, selection } = frame;
+  for (const lane of chart.lanes) {
+    context.fillStyle = colour("selected");
+    if (isSelected(lane.select, frame)) context.fillRect(0, lane.top, width, lane.height);
+    context.fillStyle = colour("border");
+    if (lane.first && lane.top > 0) context.fillRect(0, lane.top, width, 1);
+    for (const mark of lane.marks) if (mark.shape === "bar") paintMark(context, lane, mark, frame);
+    paintAreas(context, lane, frame);
+    paintRuns(context, lane, frame, selection?.kind === "task" ? selection.key : "");
+    for (const mark of lane.marks) if (mark.shape !== "bar") paintMark(context, lane, mark, frame);
+  }
+  context.save();
+  for (const arrow of chart.arrows) paintArrow(context, arrow, frame);
+  context.restore();
+}
+
+export interface Hit {
+  tip: string;
+  select?: Selection;
+  /** A run's key, whose text the server is asked for. */
+  key?: number;
+  /** Where a click puts the cursor, if not under the pointer. */
+  time?: number;
+}
+
+export function amount(value: number, unit: "bytes" | "count" | "seconds"): string {
+  if (unit === "count") return Math.round(value).toLocaleString("en-US");
+  const [base, names] = unit === "bytes" ? [value, ["B", "kB", "MB", "GB", "TB"]] : [value * 1e6, ["µs", "ms", "s"]];
+  const power = Math.max(0, Math.min(names.length - 1, Math.floor(Math.log10(Math.max(1, base)) / 3)));
+  return `${Number((base / 1000 ** power).toPrecision(3))} ${names[power]}`;
+}
+
+function distanceTo({ start, end, fromY, toY }: Arrow, px: number, py: number, x: Frame["x"]): number {
+  const [x0, dx, dy] = [x(start), x(end) - x(start), toY - fromY];
+  const along = Math.max(0, Math.min(1, ((px - x0) * dx + (py - fromY) * dy) / (dx * dx + dy * dy || 1)));
+  return Math.hypot(px - x0 - along * dx, py - fromY - along * dy);
+}
+
+export function hitAt({ chart, x }: Frame, px: number, py: number): Hit | undefined {
+  const lane = chart.lanes.find(({ top, height }) => py >= top && py < top + height);
+  if (!lane) return undefined;
+  const point = lane.marks.findLast(({ shape, start }) => GLYPHS[shape] && Math.hypot(x(start) - px, markY(lane) - py) <= REACH + 3);
+  if (point) return { ...point, time: point.start };
+  const [nearest] = chart.arrows.map((arrow) => ({ arrow, distance: distanceTo(arrow, px, py, x) })).filter(({ distance }) => distance <= REACH).sort((a, b) => a.distance - b.distance);
+  if (nearest) return { ...nearest.arrow, time: nearest.arrow.end };
+  const runs = lane.runs ?? [];
+  for (const slack of [0, 3]) {
+    for (let at = 0; at < runs.length; at += RUN_FIELDS) {
+      const [start = 0, end = 0, , key, count = 1] = runs.slice(at, at + RUN_FIELDS);
+      if (px < x(start) - slack || px > x(end) + slack) continue;
+      const tip = count > 1 ? `and ${amount(count - 1, "count")} more in ${amount(end - start, "seconds")}; zoom in to part them` : `ran for ${amount(end - start, "seconds")}`;
+      return { tip, key, time: x(end) - x(start) < 8 ? start : undefined };
+    }
+  }
+  const span = lane.marks.findLast(({ tip, start, end }) => tip && px >= x(start) && px <= x(end));
+  const along = (px - x(chart.from)) / (x(chart.to) - x(chart.from));
+  const levels = (lane.areas ?? []).flatMap(({ name, values }) => {
+    const value = (values[Math.floor(along * values.length)] ?? 0) * (lane.scale?.most ?? 0);
+    return value > 0 && lane.scale ? [`${amount(value, lane.scale.unit)} ${name}`] : [];
+  });
+  const tip = [span?.tip, ...levels].filter(Boolean).join("\n");
+  return tip ? { tip, select: span?.select } : undefined;
+}

@@ -1,0 +1,98 @@
+/** A virtual table: the server sends only the rows in view. */
+import { useEffect, useRef, useState } from "preact/hooks";
+import type { ChartTab, TableRow } from "../extension/protocol/queries.ts";
+import { useSize } from "./canvas.ts";
+import { useQuery } from "./host.ts";
+import type { Inspector } from "./state.ts";
+
+const ROW_HEIGHT = 22;
+/** Browsers cannot make an element as tall as ten million rows, so past this the scroll bar is scaled. */
+const TALLEST = 4_000_000;
+const NAMES: Record<ChartTab, string> = { Tasks: "Transitions and other events", Steals: "Steals", Streams: "Streams", Workers: "Workers" };
+
+export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
+  const scroller = useRef<HTMLDivElement>(null);
+  const { height } = useSize(scroller);
+  /** Null keeps the cursor's row in view. */
+  const [first, setFirst] = useState<number | null>(null);
+  const [active, setActive] = useState(-1);
+  const { current: own } = useRef({ scrolledTo: 0, cursor: Number.NaN });
+  const { filter, cursor, selection } = inspector.state;
+  const count = Math.max(1, Math.floor(height / ROW_HEIGHT) - 1);
+  const table = useQuery("table", height > 0 ? { tab, filter, cursor, first, count } : undefined);
+  const { total = 0, rows = [], columns = [], past = 0 } = table ?? {};
+  const timed = tab === "Tasks" || tab === "Steals";
+  const hidden = Math.max(0, total - count);
+  const range = Math.min(TALLEST, hidden * ROW_HEIGHT);
+
+  useEffect(() => {
+    if (timed && cursor !== own.cursor) setFirst(null);
+  }, [cursor]);
+  useEffect(() => setFirst(null), [filter]);
+  const scrollTo = (row: number) => {
+    const target = scroller.current as HTMLElement;
+    target.scrollTop = hidden > 0 ? (row / hidden) * range : 0;
+    own.scrolledTo = target.scrollTop;
+  };
+  useEffect(() => {
+    if (table && first === null) scrollTo(table.first);
+  }, [table]);
+
+  const choose = (row: TableRow, index: number) => {
+    setActive(index);
+    setFirst(table?.first ?? 0);
+    own.cursor = row.time;
+    if (timed) inspector.goTo(row.time, { selection: row.select }, row.row);
+    else inspector.change({ selection: row.select });
+  };
+  const press = (event: KeyboardEvent) => {
+    const top = table?.first ?? 0;
+    const row = rows[active - top];
+    const moves: Record<string, number> = { ArrowDown: 1, ArrowUp: -1, PageDown: count, PageUp: -count, Home: -total, End: total };
+    if (event.key === "Enter" && row) choose(row, active);
+    if (!(event.key in moves)) return;
+    event.preventDefault();
+    const next = Math.max(0, Math.min(total - 1, row || first !== null ? active + (moves[event.key] ?? 0) : top));
+    const shown = Math.max(next - count + 1, Math.min(top, next));
+    setActive(next);
+    setFirst(shown);
+    scrollTo(shown);
+  };
+  const scrolled = ({ scrollTop }: HTMLElement) => {
+    if (Math.abs(scrollTop - own.scrolledTo) >= 1) setFirst(Math.round((scrollTop / (range || 1)) * hidden));
+    own.scrolledTo = Math.abs(scrollTop - own.scrolledTo) >= 1 ? Number.MIN_SAFE_INTEGER : own.scrolledTo;
+  };
+  const span = columns.reduce((sum, { width }) => sum + width, 0);
+
+  return (
+    // biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls must take the keyboard
+    <section class="table" ref={scroller} tabIndex={0} aria-label={`${NAMES[tab]}. Arrow keys move, and Enter selects.`} onScroll={(event) => scrolled(event.currentTarget)} onKeyDown={press}>
+      <div style={{ height: `${height + range}px` }}>
+        <table aria-label={NAMES[tab]} aria-rowcount={total + 1} style={{ minWidth: `${span * 5.6}px` }}>
+          <thead>
+            <tr>
+              {columns.map(({ name, width, numeric }) => (
+                <th key={name} scope="col" class={numeric ? "numeric" : ""} style={{ width: `${(100 * width) / span}%` }}>{name}</th>
+              ))}
+            </tr>
+          </thead>
+          <tbody>
+            {rows.map((row, offset) => {
+              const index = (table?.first ?? 0) + offset;
+              const selected = JSON.stringify(row.select) === JSON.stringify(selection);
+              const classes = { failed: row.failed, future: timed && index >= past, now: timed && cursor !== null && index === past - 1, selected, active: index === active };
+              const menu = JSON.stringify({ preventDefaultContextMenuItems: true, breakpoint: row.breakpoint, hasBreakpoint: Boolean(row.breakpoint) });
+              return (
+                <tr key={index} aria-rowindex={index + 2} aria-current={index === active} class={Object.entries(classes).filter(([, on]) => on).map(([name]) => name).join(" ")} data-vscode-context={menu} onClick={() => choose(row, index)}>
+                  {row.cells.map((cell, column) => (
+                    <td key={columns[column]?.name} title={cell} class={columns[column]?.numeric ? "numeric" : ""}>{cell}</td>
+                  ))}
+                </tr>
+              );
+            })}
+          </tbody>
+        </table>
+      </div>
+    </section>
+  );
+}
