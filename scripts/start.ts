@@ -14,7 +14,10 @@ await build();
 const examples = join(ROOT, ".cache", "examples");
 cpSync(join(ROOT, "extension", "examples"), examples, { recursive: true, force: false });
 mkdirSync(join(examples, ".vscode"), { recursive: true });
-writeFileSync(join(examples, ".vscode", "settings.json"), JSON.stringify({ "daskscope.python": python }, null, 2));
+writeFileSync(
+  join(examples, ".vscode", "settings.json"),
+  JSON.stringify({ "daskscope.python": python }, null, 2),
+);
 const first = join(examples, "missing_resource.py");
 
 const hasScreen = process.platform !== "linux" || process.env.DISPLAY || process.env.WAYLAND_DISPLAY;
@@ -25,8 +28,21 @@ if (desktop && output(desktop, ["--version"]) !== undefined) {
   installCodeServer();
   packageVsix();
   const password = randomBytes(12).toString("base64url");
-  const settings = { "daskscope.python": python, "remote.autoForwardPorts": false, "security.workspace.trust.enabled": false, "workbench.secondarySideBar.defaultVisibility": "hidden" };
-  const { url, server } = await startCodeServer({ profile: join(ROOT, ".cache", "editor"), vsix: VSIX, password, settings, open: examples });
-  console.log(`\nVS Code is at ${url}/\nPassword: ${password}\n\nPress F1 there, and run "Dask: Run Example…". Ctrl+C stops it.`);
+  const settings = {
+    "daskscope.python": python,
+    "remote.autoForwardPorts": false,
+    "security.workspace.trust.enabled": false,
+    "workbench.secondarySideBar.defaultVisibility": "hidden",
+  };
+  const { url, server } = await startCodeServer({
+    profile: join(ROOT, ".cache", "editor"),
+    vsix: VSIX,
+    password,
+    settings,
+    open: examples,
+  });
+  console.log(
+    `\nVS Code is at ${url}/\nPassword: ${password}\n\nPress F1 there, and run "Dask: Run Example…". Ctrl+C stops it.`,
+  );
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) process.on(signal, () => server.kill());
 }

@@ -14,7 +14,8 @@ new MutationObserver(() => {
 
 /** One of the `--…` colours of `style.css`. */
 export function colour(name: string): string {
-  if (!colours.has(name)) colours.set(name, getComputedStyle(document.body).getPropertyValue(`--${name}`).trim() || "gray");
+  if (!colours.has(name))
+    colours.set(name, getComputedStyle(document.body).getPropertyValue(`--${name}`).trim() || "gray");
   return colours.get(name) as string;
 }
 
@@ -22,7 +23,9 @@ export function useSize(element: RefObject<HTMLElement | null>): { width: number
   const [size, setSize] = useState({ width: 0, height: 0 });
   useLayoutEffect(() => {
     const target = element.current as HTMLElement;
-    const observer = new ResizeObserver(() => setSize({ width: target.clientWidth, height: target.clientHeight }));
+    const observer = new ResizeObserver(() =>
+      setSize({ width: target.clientWidth, height: target.clientHeight }),
+    );
     observer.observe(target);
     return () => observer.disconnect();
   }, []);
@@ -30,14 +33,20 @@ export function useSize(element: RefObject<HTMLElement | null>): { width: number
 }
 
 /** Paints on the frame after each render, and after a change of theme. */
-export function usePainter(canvas: RefObject<HTMLCanvasElement | null>, width: number, height: number, paint: (context: CanvasRenderingContext2D) => void): void {
+export function usePainter(
+  canvas: RefObject<HTMLCanvasElement | null>,
+  width: number,
+  height: number,
+  paint: (context: CanvasRenderingContext2D) => void,
+): void {
   useEffect(() => {
     const repaint = () => {
       const target = canvas.current;
       const context = target?.getContext("2d");
       if (!target || !context || width <= 0 || height <= 0) return;
       const [across, down] = [Math.round(width * devicePixelRatio), Math.round(height * devicePixelRatio)];
-      if (target.width !== across || target.height !== down) Object.assign(target, { width: across, height: down });
+      if (target.width !== across || target.height !== down)
+        Object.assign(target, { width: across, height: down });
       context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
       context.clearRect(0, 0, width, height);
       context.font = `11px ${colour("font")}`;
@@ -52,7 +61,13 @@ export function usePainter(canvas: RefObject<HTMLCanvasElement | null>, width: n
   });
 }
 
-export function line(context: CanvasRenderingContext2D, x0: number, y0: number, x1: number, y1: number): void {
+export function line(
+  context: CanvasRenderingContext2D,
+  x0: number,
+  y0: number,
+  x1: number,
+  y1: number,
+): void {
   context.beginPath();
   context.moveTo(x0, y0);
   context.lineTo(x1, y1);
@@ -65,9 +80,16 @@ export const GLYPHS: Partial<Record<Shape, string>> = {
   diamond: "M0-5.5l5.5 5.5-5.5 5.5-5.5-5.5z",
   triangle: "M-3-5l8 5-8 5z",
   square: "M-4-4h8v8h-8z",
+  ring: "M0-5a5 5 0 1 1 0 10a5 5 0 1 1 0-10zM0-2.5a2.5 2.5 0 1 0 0 5a2.5 2.5 0 1 0 0-5z",
 };
 
-export function glyph(context: CanvasRenderingContext2D, shape: Shape, tone: string, x: number, y: number): void {
+export function glyph(
+  context: CanvasRenderingContext2D,
+  shape: Shape,
+  tone: string,
+  x: number,
+  y: number,
+): void {
   const path = new Path2D(GLYPHS[shape]);
   context.save();
   context.translate(x, y);
@@ -77,7 +99,15 @@ export function glyph(context: CanvasRenderingContext2D, shape: Shape, tone: str
   context.restore();
 }
 
-export function hatch(context: CanvasRenderingContext2D, tone: string, left: number, top: number, width: number, height: number, gap = 7): void {
+export function hatch(
+  context: CanvasRenderingContext2D,
+  tone: string,
+  left: number,
+  top: number,
+  width: number,
+  height: number,
+  gap = 7,
+): void {
   context.save();
   context.beginPath();
   context.rect(left, top, width, height);
@@ -93,14 +123,26 @@ export function hatch(context: CanvasRenderingContext2D, tone: string, left: num
 }
 
 /** Text on a patch of background, so that it reads over anything. */
-export function tag(context: CanvasRenderingContext2D, text: string, x: number, y: number, tone = "muted"): void {
+export function tag(
+  context: CanvasRenderingContext2D,
+  text: string,
+  x: number,
+  y: number,
+  tone = "muted",
+): void {
   context.fillStyle = colour("background");
   context.fillRect(x - 2, y - 6, context.measureText(text).width + 4, 12);
   context.fillStyle = colour(tone);
   context.fillText(text, x, y);
 }
 
-export function paintBands(context: CanvasRenderingContext2D, bands: Band[], x: (time: number) => number, width: number, height: number): void {
+export function paintBands(
+  context: CanvasRenderingContext2D,
+  bands: Band[],
+  x: (time: number) => number,
+  width: number,
+  height: number,
+): void {
   for (const { start, end, label } of bands) {
     const left = Math.max(0, x(start));
     const across = Math.min(width, Math.max(x(end), x(start) + 2)) - left;

@@ -14,15 +14,34 @@ const SCROLL_STEP = 100;
 function LaneLabel({ lane, inspector }: { lane: Lane; inspector: Inspector }) {
   const { label, note, top, height, fold, select: selection, first } = lane;
   const { toggled } = inspector.state;
-  const toggle = (id: number) => inspector.change({ toggled: toggled.includes(id) ? toggled.filter((other) => other !== id) : [...toggled, id] });
+  const toggle = (id: number) =>
+    inspector.change({
+      toggled: toggled.includes(id) ? toggled.filter((other) => other !== id) : [...toggled, id],
+    });
   return (
-    <div class={`lane-label ${height >= 30 ? "tall" : ""} ${first && top > 0 ? "first" : ""}`} style={{ top: `${top}px`, height: `${height}px` }} title={`${label} ${note}`}>
+    <div
+      class={`lane-label ${height >= 30 ? "tall" : ""} ${first && top > 0 ? "first" : ""}`}
+      style={{ top: `${top}px`, height: `${height}px` }}
+      title={`${label} ${note}`}
+    >
       {fold && (
-        <button type="button" class="plain fold" aria-expanded={!fold.folded} aria-label={`Threads of ${label}`} onClick={() => toggle(fold.id)}>
+        <button
+          type="button"
+          class="plain fold"
+          aria-expanded={!fold.folded}
+          aria-label={`Threads of ${label}`}
+          onClick={() => toggle(fold.id)}
+        >
           {fold.folded ? "▸" : "▾"}
         </button>
       )}
-      {selection && label ? <button type="button" class="plain name" onClick={() => inspector.change({ selection })}>{label}</button> : <span class="name">{label}</span>}
+      {selection && label ? (
+        <button type="button" class="plain name" onClick={() => inspector.change({ selection })}>
+          {label}
+        </button>
+      ) : (
+        <span class="name">{label}</span>
+      )}
       <span class="muted note">{note}</span>
     </div>
   );
@@ -35,19 +54,38 @@ async function named(hit: Hit | undefined): Promise<Hit | undefined> {
 }
 
 export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
-  const [scroller, plot, canvas] = [useRef<HTMLDivElement>(null), useRef<HTMLDivElement>(null), useRef<HTMLCanvasElement>(null)];
+  const [scroller, plot, canvas] = [
+    useRef<HTMLDivElement>(null),
+    useRef<HTMLDivElement>(null),
+    useRef<HTMLCanvasElement>(null),
+  ];
   const [{ height }, { width }] = [useSize(scroller), useSize(plot)];
   const [scroll, setScroll] = useState(0);
   const [hover, setHover] = useState<{ hit: Hit; left: number; top: number }>();
   const { view, state, overview } = inspector;
   const { filter, cursor, toggled, selection } = state;
   const top = Math.floor(scroll / SCROLL_STEP) * SCROLL_STEP;
-  const request = { tab, from: view[0], to: view[1], pixels: width, top, bottom: top + Math.max(height, 600) + SCROLL_STEP, filter, cursor, toggled };
+  const request = {
+    tab,
+    from: view[0],
+    to: view[1],
+    pixels: width,
+    top,
+    bottom: top + Math.max(height, 600) + SCROLL_STEP,
+    filter,
+    cursor,
+    toggled,
+  };
   const chart = useQuery("chart", width > 0 ? request : undefined);
   const x = scaleLinear(view, [0, width]);
   // Until the server answers, what it last sent is drawn at the new scale.
   const [from, perSecond] = [view[0], width / (view[1] - view[0])];
-  const frame: Frame | undefined = chart && { chart, x: (time) => (time - from) * perSecond, width, selection };
+  const frame: Frame | undefined = chart && {
+    chart,
+    x: (time) => (time - from) * perSecond,
+    width,
+    selection,
+  };
   const { current: latest } = useRef({ inspector, x, atStart: x, pointed: 0 });
   Object.assign(latest, { inspector, x });
 
@@ -55,11 +93,20 @@ export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
     const target = select(canvas.current as HTMLCanvasElement);
     const gestures = zoom<HTMLCanvasElement, unknown>()
       .clickDistance(3)
-      .wheelDelta(({ deltaY, deltaMode }: WheelEvent) => -Math.max(-0.6, Math.min(0.6, deltaY * (deltaMode ? 0.1 : 0.01))))
+      .wheelDelta(
+        ({ deltaY, deltaMode }: WheelEvent) =>
+          -Math.max(-0.6, Math.min(0.6, deltaY * (deltaMode ? 0.1 : 0.01))),
+      )
       // A plain wheel scrolls the lanes.
-      .filter((event: WheelEvent) => (event.type === "wheel" ? event.ctrlKey || event.metaKey : !event.button))
-      .on("start", () => { latest.atStart = latest.x; })
-      .on("zoom", ({ transform }: D3ZoomEvent<HTMLCanvasElement, unknown>) => latest.inspector.setView(transform.rescaleX(latest.atStart).domain() as Range))
+      .filter((event: WheelEvent) =>
+        event.type === "wheel" ? event.ctrlKey || event.metaKey : !event.button,
+      )
+      .on("start", () => {
+        latest.atStart = latest.x;
+      })
+      .on("zoom", ({ transform }: D3ZoomEvent<HTMLCanvasElement, unknown>) =>
+        latest.inspector.setView(transform.rescaleX(latest.atStart).domain() as Range),
+      )
       .on("end", () => target.property("__zoom", zoomIdentity));
     target.call(gestures).on("dblclick.zoom", null);
   }, []);
@@ -99,15 +146,38 @@ export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
         <span class="muted hint">Ctrl+wheel zooms, dragging pans</span>
       </div>
       <div class="axis" aria-hidden="true">
-        {!chart?.empty && ticks.filter((tick) => x(tick) < width - 40).map((tick) => <span key={tick} style={{ left: `${x(tick)}px` }}>{format(tick)} s</span>)}
+        {!chart?.empty &&
+          ticks
+            .filter((tick) => x(tick) < width - 40)
+            .map((tick) => (
+              <span key={tick} style={{ left: `${x(tick)}px` }}>
+                {format(tick)} s
+              </span>
+            ))}
       </div>
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls must take the keyboard */}
-      <div class="lanes" ref={scroller} role="application" aria-label={`${tab} lanes`} tabIndex={0} onScroll={(event) => setScroll(event.currentTarget.scrollTop)} onKeyDown={(event) => inspector.press(event) && event.preventDefault()}>
+      <div
+        class="lanes"
+        ref={scroller}
+        role="application"
+        aria-label={`${tab} lanes`}
+        tabIndex={0}
+        onScroll={(event) => setScroll(event.currentTarget.scrollTop)}
+        onKeyDown={(event) => inspector.press(event) && event.preventDefault()}
+      >
         <div class="labels" style={{ height: `${chart?.height ?? 0}px` }}>
-          {chart?.lanes.map((lane) => <LaneLabel key={lane.top} lane={lane} inspector={inspector} />)}
+          {chart?.lanes.map((lane) => (
+            <LaneLabel key={lane.top} lane={lane} inspector={inspector} />
+          ))}
         </div>
         <div class="plot" ref={plot} style={{ height: `${chart?.height ?? 0}px` }}>
-          <canvas ref={canvas} style={{ width: `${width}px`, height: `${height}px` }} onMouseMove={point} onMouseLeave={point} onClick={click} />
+          <canvas
+            ref={canvas}
+            style={{ width: `${width}px`, height: `${height}px` }}
+            onMouseMove={point}
+            onMouseLeave={point}
+            onClick={click}
+          />
         </div>
       </div>
       {chart?.empty && <p class="empty">{chart.empty}</p>}
@@ -117,13 +187,30 @@ export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
           {chart?.lanes.map(({ top: key, label, note, marks, runs }) => (
             <tr key={key}>
               <th scope="row">{`${label} ${note}`}</th>
-              <td>{[runs && `${runs.reduce((sum, n, at) => ((at + 1) % RUN_FIELDS === 0 ? sum + n : sum), 0)} runs`, ...marks.slice(0, 20).map(({ tip }) => tip)].filter(Boolean).join("; ") || "no events"}</td>
+              <td>
+                {[
+                  runs &&
+                    `${runs.reduce((sum, n, at) => ((at + 1) % RUN_FIELDS === 0 ? sum + n : sum), 0)} runs`,
+                  ...marks.slice(0, 20).map(({ tip }) => tip),
+                ]
+                  .filter(Boolean)
+                  .join("; ") || "no events"}
+              </td>
             </tr>
           ))}
         </tbody>
       </table>
       {hover && (
-        <div class="tip" role="tooltip" style={{ top: `${hover.top + 16}px`, ...(hover.left > innerWidth / 2 ? { right: `${innerWidth - hover.left}px` } : { left: `${hover.left}px` }) }}>
+        <div
+          class="tip"
+          role="tooltip"
+          style={{
+            top: `${hover.top + 16}px`,
+            ...(hover.left > innerWidth / 2
+              ? { right: `${innerWidth - hover.left}px` }
+              : { left: `${hover.left}px` }),
+          }}
+        >
           {hover.hit.tip}
         </div>
       )}

@@ -9,17 +9,51 @@ function Line({ item, inspector }: { item: Item; inspector: Inspector }) {
   const { text, label, heading, failed, future, time, row, select, source } = item;
   let content = <Sentence text={text} />;
   if (source) content = <SourceLink source={source} text={text} />;
-  else if (select) content = <button type="button" class={text.includes("`") ? "plain" : "link"} onClick={() => inspector.change({ selection: select })}>{content}</button>;
+  else if (select)
+    content = (
+      <button
+        type="button"
+        class={text.includes("`") ? "plain" : "link"}
+        onClick={() => inspector.change({ selection: select })}
+      >
+        {content}
+      </button>
+    );
   return (
-    <li class={[heading && "heading", failed && "failed", future && "future", time !== undefined && "timed"].filter(Boolean).join(" ")}>
-      {time !== undefined && <button type="button" class="plain time" title="Move the cursor here" onClick={() => inspector.goTo(time, {}, row)}>{time.toFixed(3)}</button>}
-      {label !== undefined && <span class="label" title={label}>{label}</span>}
+    <li
+      class={[heading && "heading", failed && "failed", future && "future", time !== undefined && "timed"]
+        .filter(Boolean)
+        .join(" ")}
+    >
+      {time !== undefined && (
+        <button
+          type="button"
+          class="plain time"
+          title="Move the cursor here"
+          onClick={() => inspector.goTo(time, {}, row)}
+        >
+          {time.toFixed(3)}
+        </button>
+      )}
+      {label !== undefined && (
+        <span class="label" title={label}>
+          {label}
+        </span>
+      )}
       <span class="text">{content}</span>
     </li>
   );
 }
 
-export function DetailPane({ selection, inspector, running }: { selection: Selection; inspector: Inspector; running: boolean }) {
+export function DetailPane({
+  selection,
+  inspector,
+  running,
+}: {
+  selection: Selection;
+  inspector: Inspector;
+  running: boolean;
+}) {
   const detail = useQuery("detail", { selection, cursor: inspector.state.cursor });
   const { kind, title, sections = [], breakpoints = [], worker } = detail ?? {};
   return (
@@ -27,18 +61,42 @@ export function DetailPane({ selection, inspector, running }: { selection: Selec
       <div class="row">
         <span class="muted">{kind}</span>
         <h2>{title ?? "…"}</h2>
-        <button type="button" class="plain close" aria-label="Close the details" onClick={() => inspector.change({ selection: null })}>✕</button>
+        <button
+          type="button"
+          class="plain close"
+          aria-label="Close the details"
+          onClick={() => inspector.change({ selection: null })}
+        >
+          ✕
+        </button>
       </div>
       {sections.map(({ title: name, items }) => (
         <section key={name} class={name.startsWith("Why") ? "why" : ""}>
           {name && <h3>{name}</h3>}
           {/* biome-ignore lint/suspicious/noArrayIndexKey: the lines have no identity of their own */}
-          <ul>{items.map((item, index) => <Line key={index} item={item} inspector={inspector} />)}</ul>
+          <ul>
+            {items.map((item, index) => (
+              <Line key={index} item={item} inspector={inspector} />
+            ))}
+          </ul>
         </section>
       ))}
       <div class="row">
-        {breakpoints.map(({ label, text }) => <button type="button" key={text} title={text} onClick={() => post({ type: "add-breakpoint", text })}>{label}</button>)}
-        {worker && running && <button type="button" onClick={() => post({ type: "restart-worker", worker })}>Restart</button>}
+        {breakpoints.map(({ label, text }) => (
+          <button
+            type="button"
+            key={text}
+            title={text}
+            onClick={() => post({ type: "add-breakpoint", text })}
+          >
+            {label}
+          </button>
+        ))}
+        {worker && running && (
+          <button type="button" onClick={() => post({ type: "restart-worker", worker })}>
+            Restart
+          </button>
+        )}
       </div>
     </aside>
   );

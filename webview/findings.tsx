@@ -4,42 +4,83 @@ import { post, useQuery } from "./host.ts";
 import type { Inspector } from "./state.ts";
 import { moment, SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
 
-const TAB_FOR = { task: "Tasks", row: "Tasks", steal: "Steals", stream: "Streams", worker: "Workers" } as const;
+const TAB_FOR = {
+  task: "Tasks",
+  row: "Tasks",
+  steal: "Steals",
+  stream: "Streams",
+  worker: "Workers",
+} as const;
 
 function Card({ finding, all, inspector }: { finding: Finding; all: Finding[]; inspector: Inspector }) {
-  const { id, check, severity, message, advice, source, start, end, evidence, stack, selection, cause } = finding;
+  const { id, check, severity, message, advice, source, start, end, evidence, stack, selection, cause } =
+    finding;
   const lasting = end === null || end - start >= 0.001;
-  const when = end === null ? `since ${moment(start)}` : lasting ? `${moment(start)} to ${moment(end)}` : `at ${moment(start)}`;
-  // Inside the condition, where it shows best, and before whatever ended it.
-  const time = lasting ? start + 0.9 * ((end ?? inspector.overview.end) - start) : start;
-  const go = (changes = {}) => inspector.goTo(/^(invalid-transition|worker-died|poison-task|handler-error|task-error)$/.test(check) ? start : time, { selection, ...changes });
+  const when =
+    end === null
+      ? `since ${moment(start)}`
+      : lasting
+        ? `${moment(start)} to ${moment(end)}`
+        : `at ${moment(start)}`;
+  const go = (changes = {}) => inspector.goTo(finding.moment, { selection, ...changes });
   const consequences = all.filter((other) => other.cause === id);
   return (
     <li class={`finding ${severity}`}>
       <div class="row">
-        <span class="severity"><Swatch {...SEVERITY_LOOKS[severity]} /> {cause === null ? severity : "led to"}</span>
+        <span class="severity">
+          <Swatch {...SEVERITY_LOOKS[severity]} /> {cause === null ? severity : "led to"}
+        </span>
         <span class="check">{check}</span>
         <span class="muted">{when}</span>
         {source && <SourceLink source={source} />}
       </div>
-      <button type="button" class="plain message" title="Move the cursor here, and show the details" onClick={() => go()}>
+      <button
+        type="button"
+        class="plain message"
+        title="Move the cursor here, and show the details"
+        onClick={() => go()}
+      >
         <Sentence text={message} />
       </button>
-      {cause === null && <p class="advice"><Sentence text={advice} /></p>}
+      {cause === null && (
+        <p class="advice">
+          <Sentence text={advice} />
+        </p>
+      )}
       <div class="row">
-        {selection && <button type="button" class="link" onClick={() => go({ tab: TAB_FOR[selection.kind] })}>Show in {TAB_FOR[selection.kind]}</button>}
-        <button type="button" class="link" onClick={() => post({ type: "copy-finding", finding: id })}>Copy as Markdown</button>
+        {selection && (
+          <button type="button" class="link" onClick={() => go({ tab: TAB_FOR[selection.kind] })}>
+            Show in {TAB_FOR[selection.kind]}
+          </button>
+        )}
+        <button type="button" class="link" onClick={() => post({ type: "copy-finding", finding: id })}>
+          Copy as Markdown
+        </button>
       </div>
       {evidence.length + stack.length > 0 && (
         <details>
           <summary>Evidence</summary>
           <ul class="evidence">
-            {evidence.map((text) => <li key={text}><Sentence text={text} /></li>)}
-            {stack.slice(0, 12).map((frame) => <li key={frame.file + frame.line}>in {frame.name}, <SourceLink source={frame} /></li>)}
+            {evidence.map((text) => (
+              <li key={text}>
+                <Sentence text={text} />
+              </li>
+            ))}
+            {stack.slice(0, 12).map((frame) => (
+              <li key={frame.file + frame.line}>
+                in {frame.name}, <SourceLink source={frame} />
+              </li>
+            ))}
           </ul>
         </details>
       )}
-      {consequences.length > 0 && <ul>{consequences.map((each) => <Card key={each.id} finding={each} all={all} inspector={inspector} />)}</ul>}
+      {consequences.length > 0 && (
+        <ul>
+          {consequences.map((each) => (
+            <Card key={each.id} finding={each} all={all} inspector={inspector} />
+          ))}
+        </ul>
+      )}
     </li>
   );
 }
@@ -51,13 +92,23 @@ export function Findings({ inspector }: { inspector: Inspector }) {
   const watching = overview.health === "live" || overview.health === "held";
   return (
     <div class="findings">
-      {overview.summary.notices.map((notice) => <p key={notice} class="muted">{notice}</p>)}
+      {overview.summary.notices.map((notice) => (
+        <p key={notice} class="muted">
+          {notice}
+        </p>
+      ))}
       {roots?.length === 0 && (
         <p class="empty">
-          {state.filter ? "No finding matches the filter." : `Nothing is wrong${watching ? " so far" : ""}. A hang, a lost worker, a broken stream or an invalid state would show here, with its cause.`}
+          {state.filter
+            ? "No finding matches the filter."
+            : `Nothing is wrong${watching ? " so far" : ""}. A hang, a lost worker, a broken stream or an invalid state would show here, with its cause.`}
         </p>
       )}
-      <ul>{roots?.map((finding) => <Card key={finding.id} finding={finding} all={findings ?? []} inspector={inspector} />)}</ul>
+      <ul>
+        {roots?.map((finding) => (
+          <Card key={finding.id} finding={finding} all={findings ?? []} inspector={inspector} />
+        ))}
+      </ul>
     </div>
   );
 }

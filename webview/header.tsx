@@ -24,7 +24,8 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
   const { health, remark, title, summary, states, workers } = overview;
   const growing = health === "live" || health === "held";
   const transitions = summary.transitions.scheduler + summary.transitions.worker;
-  const lacking = health === "incomplete" || (!summary.complete && !growing && health !== "loading") || summary.dropped > 0;
+  const lacking =
+    health === "incomplete" || (!summary.complete && !growing && health !== "loading") || summary.dropped > 0;
   return (
     <header>
       <div class="row">
@@ -34,30 +35,72 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
         </span>
         <h1 title={title}>{title}</h1>
         <span class="muted totals">
-          {counted(summary.tasks, "task")} · {counted(summary.workers, "worker")} · {counted(transitions, "transition")}
+          {counted(summary.tasks, "task")} · {counted(summary.workers, "worker")} ·{" "}
+          {counted(transitions, "transition")}
         </span>
         <span class="actions">
-          {health === "loading" && <button type="button" onClick={() => post({ type: "cancel" })}>Cancel</button>}
-          {running && <button type="button" title="Run every audit now" onClick={() => post({ type: "validate" })}>Validate</button>}
-          {health !== "loading" && <button type="button" title="Step through this recording in the debugger" onClick={() => post({ type: "replay", time: state.cursor })}>Replay</button>}
-          {running && <button type="button" onClick={() => post({ type: "stop" })}>Stop</button>}
+          {health === "loading" && (
+            <button type="button" onClick={() => post({ type: "cancel" })}>
+              Cancel
+            </button>
+          )}
+          {running && (
+            <button type="button" title="Run every audit now" onClick={() => post({ type: "validate" })}>
+              Validate
+            </button>
+          )}
+          {health !== "loading" && (
+            <button
+              type="button"
+              title="Step through this recording in the debugger"
+              onClick={() => post({ type: "replay", time: state.cursor })}
+            >
+              Replay
+            </button>
+          )}
+          {running && (
+            <button type="button" onClick={() => post({ type: "stop" })}>
+              Stop
+            </button>
+          )}
         </span>
       </div>
       {health === "held" && <p class="banner">The debugger holds every node{remark ? `: ${remark}` : "."}</p>}
-      {lacking && <p class="banner">This is incomplete: {summary.dropped > 0 ? `${counted(summary.dropped, "event")} had to be left out.` : "the file was cut short or is damaged. All that could be read is shown."}</p>}
+      {lacking && (
+        <p class="banner">
+          This is incomplete:{" "}
+          {summary.dropped > 0
+            ? `${counted(summary.dropped, "event")} had to be left out.`
+            : "the file was cut short or is damaged. All that could be read is shown."}
+        </p>
+      )}
       <div class="row">
         <span class="at">At {moment(inspector.time)}</span>
         <span class="states">
           <span>{counted(workers, "worker")}</span>
           {states.map(({ state: name, count, tone }) => (
-            <button type="button" class="plain" key={name} title={`Filter by ${name}`} onClick={() => change({ filter: `state:${name}`, tab: "Tasks" })}>
+            <button
+              type="button"
+              class="plain"
+              key={name}
+              title={`Filter by ${name}`}
+              onClick={() => change({ filter: `state:${name}`, tab: "Tasks" })}
+            >
               <Swatch shape="square" tone={tone} /> {count.toLocaleString("en-US")} {name}
             </button>
           ))}
         </span>
         <span class="actions">
-          {state.view && <button type="button" onClick={() => change({ view: null })}>Show all</button>}
-          <button type="button" aria-pressed={state.cursor === null} onClick={() => change({ cursor: state.cursor === null ? overview.end : null })}>
+          {state.view && (
+            <button type="button" onClick={() => change({ view: null })}>
+              Show all
+            </button>
+          )}
+          <button
+            type="button"
+            aria-pressed={state.cursor === null}
+            onClick={() => change({ cursor: state.cursor === null ? overview.end : null })}
+          >
             {growing ? "Follow live" : "At the end"}
           </button>
         </span>

@@ -44,7 +44,10 @@ export function query<Name extends QueryName>(name: Name, args: Question<Name>):
  * The latest answer to a question, asked again when it or the recording changes. Only one request
  * is out at a time, so a drag or a busy cluster never builds a queue.
  */
-export function useQuery<Name extends QueryName>(name: Name, args: Question<Name> | undefined): Answer<Name> | undefined {
+export function useQuery<Name extends QueryName>(
+  name: Name,
+  args: Question<Name> | undefined,
+): Answer<Name> | undefined {
   const [answer, setAnswer] = useState<Answer<Name>>();
   const { current: self } = useRef({ args, busy: false, stale: false, mounted: true });
   self.args = args;

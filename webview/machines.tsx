@@ -34,9 +34,15 @@ function route(from: Point, to: Point, others: Point[], failed: boolean): Point[
   const curves = (failed ? [0.32, -0.32, 0.5] : [0.1, -0.22, 0.25, -0.4, 0.4]).map((bend) => {
     const control: Point = [from[0] + dx / 2 + dy * bend, from[1] + dy / 2 - dx * bend];
     const points = Array.from({ length: 61 }, (_, step) => along(from, control, to, step / 60));
-    return points.filter((point) => ![from, to].some((end) => isNear(point, end, HALF_WIDTH + 2, HALF_HEIGHT + 2)));
+    return points.filter(
+      (point) => ![from, to].some((end) => isNear(point, end, HALF_WIDTH + 2, HALF_HEIGHT + 2)),
+    );
   });
-  const clear = (points: Point[]) => points.every((point) => point[1] > 4 && !others.some((other) => isNear(point, other, HALF_WIDTH + 4, HALF_HEIGHT + 4)));
+  const clear = (points: Point[]) =>
+    points.every(
+      (point) =>
+        point[1] > 4 && !others.some((other) => isNear(point, other, HALF_WIDTH + 4, HALF_HEIGHT + 4)),
+    );
   return curves.find(clear) ?? curves[0] ?? [];
 }
 
@@ -44,7 +50,8 @@ function Graph({ machine, inspector }: { machine: Machine; inspector: Inspector 
   const { side, states, edges } = machine;
   const names = [...new Set(edges.flatMap(({ from, to }) => [from, to]))];
   const unknown = names.filter((name) => !Object.hasOwn(PLACES[side], name));
-  const place = (name: string): Point => (unknown.includes(name) ? [55 + 110 * unknown.indexOf(name), 355] : (PLACES[side][name] as Point));
+  const place = (name: string): Point =>
+    unknown.includes(name) ? [55 + 110 * unknown.indexOf(name), 355] : (PLACES[side][name] as Point);
   const taken = names.map(place);
   const labels: Point[] = [];
   const title = side === "scheduler" ? "Scheduler" : "Workers";
@@ -54,36 +61,98 @@ function Graph({ machine, inspector }: { machine: Machine; inspector: Inspector 
       <figcaption>{title}</figcaption>
       {edges.length === 0 && <p class="muted">No transition up to the cursor.</p>}
       {/* biome-ignore lint/a11y/useSemanticElements: an SVG cannot be a fieldset */}
-      <svg viewBox={`0 0 ${extent(0, 450) + 55} ${extent(1, 235) + 25}`} role="group" aria-label={`${title}: transitions by count`}>
-        {edges.toSorted((a, b) => Number(a.failed) - Number(b.failed)).map(({ from, to, count, failed }) => {
-          const [x, y] = place(from);
-          const loop: Point[] = [[x - 12, y + 16], [x - 14, y + 26], [x - 6, y + 33], [x + 6, y + 33], [x + 14, y + 26], [x + 12, y + 17]];
-          const points = from === to ? loop : route(place(from), place(to), names.filter((name) => name !== from && name !== to).map(place), failed);
-          const spots = [0.5, 0.35, 0.65, 0.22, 0.78].map((t) => points[Math.floor(t * points.length)] ?? [x, y]) as Point[];
-          const free = (spot: Point) => !labels.some((other) => isNear(spot, other, 34, 15)) && !taken.some((box) => isNear(spot, box, HALF_WIDTH + 8, HALF_HEIGHT + 6));
-          const spot = spots.find(free) ?? (spots[0] as Point);
-          labels.push(spot);
-          const text = `${from} → ${to}: ${count.toLocaleString("en-US")}${failed ? " failed" : ""}`;
-          const filter = () => inspector.change({ filter: `state:${from}->${to}`, diagram: false });
-          const menu = JSON.stringify({ preventDefaultContextMenuItems: true, hasBreakpoint: true, breakpoint: `${from} -> ${to} on=${side === "worker" ? "workers" : side}` });
-          return (
-            // biome-ignore lint/a11y/useSemanticElements: an SVG cannot hold a button
-            <g key={text} class={failed ? "edge failed" : "edge"} role="button" tabindex={0} aria-label={text} data-vscode-context={menu} onClick={filter} onKeyDown={({ key }) => key === "Enter" && filter()}>
-              <title>{text}</title>
-              <path d={`M${points.join("L")}`} stroke-width={1 + Math.log10(count) / 3} marker-end={`url(#${side}-${failed ? "failed" : "head"})`} />
-              <text x={spot[0]} y={spot[1]}>{failed ? `✕ ${count} failed` : count.toLocaleString("en-US")}</text>
-            </g>
-          );
-        })}
+      <svg
+        viewBox={`0 0 ${extent(0, 450) + 55} ${extent(1, 235) + 25}`}
+        role="group"
+        aria-label={`${title}: transitions by count`}
+      >
+        {edges
+          .toSorted((a, b) => Number(a.failed) - Number(b.failed))
+          .map(({ from, to, count, failed }) => {
+            const [x, y] = place(from);
+            const loop: Point[] = [
+              [x - 12, y + 16],
+              [x - 14, y + 26],
+              [x - 6, y + 33],
+              [x + 6, y + 33],
+              [x + 14, y + 26],
+              [x + 12, y + 17],
+            ];
+            const points =
+              from === to
+                ? loop
+                : route(
+                    place(from),
+                    place(to),
+                    names.filter((name) => name !== from && name !== to).map(place),
+                    failed,
+                  );
+            const spots = [0.5, 0.35, 0.65, 0.22, 0.78].map(
+              (t) => points[Math.floor(t * points.length)] ?? [x, y],
+            ) as Point[];
+            const free = (spot: Point) =>
+              !labels.some((other) => isNear(spot, other, 34, 15)) &&
+              !taken.some((box) => isNear(spot, box, HALF_WIDTH + 8, HALF_HEIGHT + 6));
+            const spot = spots.find(free) ?? (spots[0] as Point);
+            labels.push(spot);
+            const text = `${from} → ${to}: ${count.toLocaleString("en-US")}${failed ? " failed" : ""}`;
+            const filter = () => inspector.change({ filter: `state:${from}->${to}`, diagram: false });
+            const menu = JSON.stringify({
+              preventDefaultContextMenuItems: true,
+              hasBreakpoint: true,
+              breakpoint: `${from} -> ${to} on=${side === "worker" ? "workers" : side}`,
+            });
+            return (
+              // biome-ignore lint/a11y/useSemanticElements: an SVG cannot hold a button
+              <g
+                key={text}
+                class={failed ? "edge failed" : "edge"}
+                role="button"
+                tabindex={0}
+                aria-label={text}
+                data-vscode-context={menu}
+                onClick={filter}
+                onKeyDown={({ key }) => key === "Enter" && filter()}
+              >
+                <title>{text}</title>
+                <path
+                  d={`M${points.join("L")}`}
+                  stroke-width={1 + Math.log10(count) / 3}
+                  marker-end={`url(#${side}-${failed ? "failed" : "head"})`}
+                />
+                <text x={spot[0]} y={spot[1]}>
+                  {failed ? `✕ ${count} failed` : count.toLocaleString("en-US")}
+                </text>
+              </g>
+            );
+          })}
         {names.map((name) => (
-          <g key={name} class={states[name] ? "state occupied" : "state"} transform={`translate(${place(name)})`}>
+          <g
+            key={name}
+            class={states[name] ? "state occupied" : "state"}
+            transform={`translate(${place(name)})`}
+          >
             <rect x={-HALF_WIDTH} y={-HALF_HEIGHT} width={2 * HALF_WIDTH} height={2 * HALF_HEIGHT} rx={4} />
             <text y={states[name] ? -6 : 0}>{name}</text>
-            {states[name] && <text y={7} class="count">{states[name].toLocaleString("en-US")} now</text>}
+            {states[name] && (
+              <text y={7} class="count">
+                {states[name].toLocaleString("en-US")} now
+              </text>
+            )}
           </g>
         ))}
         {["head", "failed"].map((kind) => (
-          <marker key={kind} id={`${side}-${kind}`} class={kind} viewBox="0 -4 8 8" refX={7} markerWidth={9} markerHeight={9} markerUnits="userSpaceOnUse" orient="auto">
+          <marker
+            key={kind}
+            id={`${side}-${kind}`}
+            class={kind}
+            viewBox="0 -4 8 8"
+            refX={7}
+            markerWidth={9}
+            markerHeight={9}
+            markerUnits="userSpaceOnUse"
+            orient="auto"
+          >
             <path d="M0-4l8 4-8 4z" />
           </marker>
         ))}
@@ -95,5 +164,11 @@ function Graph({ machine, inspector }: { machine: Machine; inspector: Inspector 
 export function Machines({ inspector }: { inspector: Inspector }) {
   const { filter, cursor } = inspector.state;
   const machines = useQuery("machines", { filter, cursor });
-  return <div class="machines">{machines?.map((machine) => <Graph key={machine.side} machine={machine} inspector={inspector} />)}</div>;
+  return (
+    <div class="machines">
+      {machines?.map((machine) => (
+        <Graph key={machine.side} machine={machine} inspector={inspector} />
+      ))}
+    </div>
+  );
 }

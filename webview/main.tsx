@@ -33,9 +33,22 @@ function Tabs({ inspector }: { inspector: Inspector }) {
     <nav class="row">
       <div role="tablist" aria-label="Views" onKeyDown={press}>
         {TABS.map((tab) => (
-          <button type="button" role="tab" key={tab} id={`tab-${tab}`} aria-selected={tab === state.tab} aria-controls="panel" tabIndex={tab === state.tab ? 0 : -1} onClick={() => change({ tab })}>
+          <button
+            type="button"
+            role="tab"
+            key={tab}
+            id={`tab-${tab}`}
+            aria-selected={tab === state.tab}
+            aria-controls="panel"
+            tabIndex={tab === state.tab ? 0 : -1}
+            onClick={() => change({ tab })}
+          >
             {tab}
-            {tab === "Findings" && overview.problems > 0 && <span class="badge" aria-hidden="true">{overview.problems}</span>}
+            {tab === "Findings" && overview.problems > 0 && (
+              <span class="badge" aria-hidden="true">
+                {overview.problems}
+              </span>
+            )}
           </button>
         ))}
       </div>
@@ -60,7 +73,14 @@ function Panel({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
       <ChartView tab={tab} inspector={inspector} />
       <div class="row switch">
         {halves?.map((name, index) => (
-          <button type="button" key={name} aria-pressed={Boolean(diagram) === (index === 1)} onClick={() => inspector.change({ diagram: index === 1 })}>{name}</button>
+          <button
+            type="button"
+            key={name}
+            aria-pressed={Boolean(diagram) === (index === 1)}
+            onClick={() => inspector.change({ diagram: index === 1 })}
+          >
+            {name}
+          </button>
         ))}
       </div>
       {diagram ? <Diagram inspector={inspector} /> : <TableView tab={tab} inspector={inspector} />}
@@ -83,7 +103,12 @@ function App() {
     return stop;
   }, []);
   if (!overview) return <p class="empty">Opening…</p>;
-  if (overview.health === "unreadable") return <p class="empty" role="alert">{overview.remark}</p>;
+  if (overview.health === "unreadable")
+    return (
+      <p class="empty" role="alert">
+        {overview.remark}
+      </p>
+    );
   const inspector = new Inspector(state, change, overview);
   const { tab, selection } = state;
   return (
@@ -93,7 +118,11 @@ function App() {
       <Tabs inspector={inspector} />
       <main>
         <div id="panel" role="tabpanel" aria-labelledby={`tab-${tab}`}>
-          {tab === "Findings" ? <Findings inspector={inspector} /> : <Panel key={tab} tab={tab} inspector={inspector} />}
+          {tab === "Findings" ? (
+            <Findings inspector={inspector} />
+          ) : (
+            <Panel key={tab} tab={tab} inspector={inspector} />
+          )}
         </div>
         {selection && <DetailPane selection={selection} inspector={inspector} running={running} />}
       </main>

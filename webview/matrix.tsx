@@ -11,19 +11,34 @@ export function Matrix({ inspector }: { inspector: Inspector }) {
     // biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls must take the keyboard
     <div class="matrix" tabIndex={0}>
       <table>
-        <caption>Steals confirmed, of those requested{omitted > 0 ? `, among the ${names.length} workers with the most` : ""}</caption>
+        <caption>
+          Steals confirmed, of those requested
+          {omitted > 0 ? `, among the ${names.length} workers with the most` : ""}
+        </caption>
         <tbody>
           <tr>
-            <th scope="col" class="muted">victim ↓ thief →</th>
-            {names.map((name) => <th key={name} scope="col">{name}</th>)}
+            <th scope="col" class="muted">
+              victim ↓ thief →
+            </th>
+            {names.map((name) => (
+              <th key={name} scope="col">
+                {name}
+              </th>
+            ))}
           </tr>
           {names.map((victimName, victim) => (
             <tr key={victimName}>
               <th scope="row">{victimName}</th>
               {names.map((thiefName, thief) => {
                 const cell = cells.find((each) => each.victim === victim && each.thief === thief);
-                const background = cell && `color-mix(in srgb, var(--blue) ${Math.round(8 + (30 * cell.requested) / most)}%, transparent)`;
-                return <td key={thiefName} style={{ background }}>{cell ? `${cell.confirmed} of ${cell.requested}` : ""}</td>;
+                const background =
+                  cell &&
+                  `color-mix(in srgb, var(--blue) ${Math.round(8 + (30 * cell.requested) / most)}%, transparent)`;
+                return (
+                  <td key={thiefName} style={{ background }}>
+                    {cell ? `${cell.confirmed} of ${cell.requested}` : ""}
+                  </td>
+                );
               })}
             </tr>
           ))}

@@ -8,7 +8,11 @@ import { moment, SEVERITY_LOOKS } from "./text.tsx";
 const HEIGHT = 40;
 
 export function OverviewStrip({ inspector }: { inspector: Inspector }) {
-  const [box, canvas, layer] = [useRef<HTMLDivElement>(null), useRef<HTMLCanvasElement>(null), useRef<SVGGElement>(null)];
+  const [box, canvas, layer] = [
+    useRef<HTMLDivElement>(null),
+    useRef<HTMLCanvasElement>(null),
+    useRef<SVGGElement>(null),
+  ];
   const { width } = useSize(box);
   const { overview, state } = inspector;
   const x = scaleLinear(inspector.whole, [0, width]);
@@ -18,19 +22,24 @@ export function OverviewStrip({ inspector }: { inspector: Inspector }) {
   const brush = useMemo(
     () =>
       brushX()
-        .extent([[0, 0], [width, HEIGHT]])
+        .extent([
+          [0, 0],
+          [width, HEIGHT],
+        ])
         .on("start brush end", ({ type, selection, sourceEvent }: D3BrushEvent<unknown>) => {
           if (!sourceEvent) return;
           latest.dragging = type !== "end";
           const [from, to] = (selection ?? [0, 0]) as Range;
           if (to - from > 3) latest.inspector.setView([latest.x.invert(from), latest.x.invert(to)]);
-          else if (type === "end") latest.inspector.goTo(latest.x.invert(pointer(sourceEvent, layer.current)[0]));
+          else if (type === "end")
+            latest.inspector.goTo(latest.x.invert(pointer(sourceEvent, layer.current)[0]));
         }),
     [width],
   );
   useEffect(() => void select(layer.current as SVGGElement).call(brush), [brush]);
   useEffect(() => {
-    if (!latest.dragging) select(layer.current as SVGGElement).call(brush.move, state.view && (inspector.view.map(x) as Range));
+    if (!latest.dragging)
+      select(layer.current as SVGGElement).call(brush.move, state.view && (inspector.view.map(x) as Range));
   });
 
   usePainter(canvas, width, HEIGHT, (context) => {
@@ -39,11 +48,12 @@ export function OverviewStrip({ inspector }: { inspector: Inspector }) {
     context.fillStyle = colour("grey");
     activity.forEach((events, index) => {
       const tall = Math.ceil(Math.sqrt(events / most) * (HEIGHT - 14));
-      context.fillRect(index * bin, HEIGHT - tall, Math.max(1, bin - 1), tall);
+      context.fillRect(x(start) + index * bin, HEIGHT - tall, Math.max(1, bin - 1), tall);
     });
     paintBands(context, bands, x, width, HEIGHT);
     paintCursor(context, x(inspector.time), HEIGHT);
-    for (const { severity, start: time } of marks.toReversed()) glyph(context, SEVERITY_LOOKS[severity].shape, SEVERITY_LOOKS[severity].tone, Math.max(6, x(time)), 8);
+    for (const { severity, start: time } of marks.toReversed())
+      glyph(context, SEVERITY_LOOKS[severity].shape, SEVERITY_LOOKS[severity].tone, Math.max(6, x(time)), 8);
   });
 
   return (

@@ -57,7 +57,12 @@ function paintAreas(context: CanvasRenderingContext2D, lane: Lane, { chart, x, w
   }
 }
 
-function paintRuns(context: CanvasRenderingContext2D, { runs = [], top, height }: Lane, frame: Frame, selectedKey: string): void {
+function paintRuns(
+  context: CanvasRenderingContext2D,
+  { runs = [], top, height }: Lane,
+  frame: Frame,
+  selectedKey: string,
+): void {
   const { chart, x, width } = frame;
   for (let at = 0; at < runs.length; at += RUN_FIELDS) {
     const left = Math.max(-1, x(runs[at] as number));
@@ -69,13 +74,23 @@ function paintRuns(context: CanvasRenderingContext2D, { runs = [], top, height }
     if (!name || across < 30) continue;
     const fits = Math.floor((across - 8) / 6.2);
     context.fillStyle = colour("on-prefix");
-    context.fillText(name.length > fits ? `${name.slice(0, fits - 1)}…` : name, left + 4, top + height / 2 + 0.5, across - 8);
+    context.fillText(
+      name.length > fits ? `${name.slice(0, fits - 1)}…` : name,
+      left + 4,
+      top + height / 2 + 0.5,
+      across - 8,
+    );
     context.strokeStyle = colour("foreground");
     if (name === selectedKey) context.strokeRect(left + 0.5, top + 1.5, across - 2, height - 3);
   }
 }
 
-function paintMark(context: CanvasRenderingContext2D, lane: Lane, { start, end, shape, tone, label }: Mark, { x, width }: Frame): void {
+function paintMark(
+  context: CanvasRenderingContext2D,
+  lane: Lane,
+  { start, end, shape, tone, label }: Mark,
+  { x, width }: Frame,
+): void {
   const left = Math.max(-1, x(start));
   const across = Math.max(1, Math.min(width + 1, x(end)) - left);
   const y = markY(lane);
@@ -87,21 +102,33 @@ function paintMark(context: CanvasRenderingContext2D, lane: Lane, { start, end, 
   else context.fillRect(left, y - STRIP / 2, across, STRIP);
   if (shape !== "hatched") return;
   hatch(context, tone, left, lane.top + 2, across, y - lane.top - 2);
-  if (label && across > context.measureText(label).width + 10) tag(context, label, left + 6, y - 11, "foreground");
+  if (label && across > context.measureText(label).width + 10)
+    tag(context, label, left + 6, y - 11, "foreground");
 }
 
-function paintArrow(context: CanvasRenderingContext2D, { start, end, fromY, toY, tone, dashed, select }: Arrow, frame: Frame): void {
+function paintArrow(
+  context: CanvasRenderingContext2D,
+  { start, end, fromY, toY, tone, dashed, select }: Arrow,
+  frame: Frame,
+): void {
   const [x0, x1] = [frame.x(start), frame.x(end)];
   const angle = Math.atan2(toY - fromY, x1 - x0);
-  const back = (turn: number, length: number) => [x1 - length * Math.cos(angle + turn), toY - length * Math.sin(angle + turn)] as const;
+  const back = (turn: number, length: number) =>
+    [x1 - length * Math.cos(angle + turn), toY - length * Math.sin(angle + turn)] as const;
   const selected = isSelected(select, frame);
-  Object.assign(context, { strokeStyle: colour(selected ? "foreground" : tone), fillStyle: colour(selected ? "foreground" : tone), lineWidth: selected ? 2.5 : 1.2 });
+  Object.assign(context, {
+    strokeStyle: colour(selected ? "foreground" : tone),
+    fillStyle: colour(selected ? "foreground" : tone),
+    lineWidth: selected ? 2.5 : 1.2,
+  });
   context.setLineDash(dashed ? [3, 3] : []);
   line(context, x0, fromY, ...back(0, 6));
   context.beginPath();
   context.moveTo(...back(0, 2));
   context.lineTo(...back(0.35, 10));
   context.lineTo(...back(-0.35, 10));
+  context.moveTo(x0 + 3.5, fromY);
+  context.arc(x0, fromY, 3.5, 0, 2 * Math.PI);
   context.fill();
 }
 
@@ -120,6 +147,18 @@ export function paintChart(context: CanvasRenderingContext2D, frame: Frame): voi
   context.save();
   for (const arrow of chart.arrows) paintArrow(context, arrow, frame);
   context.restore();
+  const labelled: [number, number][] = [];
+  for (const { start, end, fromY, toY, count } of chart.arrows.toReversed()) {
+    const [x, y] = [frame.x((start + end) / 2) + 7, toY + Math.sign(fromY - toY) * 15];
+    if (
+      count < 2 ||
+      labelled.length > 60 ||
+      labelled.some(([ox, oy]) => Math.abs(x - ox) < 36 && Math.abs(y - oy) < 13)
+    )
+      continue;
+    labelled.push([x, y]);
+    tag(context, `×${count}`, x, y);
+  }
 }
 
 export interface Hit {
@@ -133,7 +172,8 @@ export interface Hit {
 
 export function amount(value: number, unit: "bytes" | "count" | "seconds"): string {
   if (unit === "count") return Math.round(value).toLocaleString("en-US");
-  const [base, names] = unit === "bytes" ? [value, ["B", "kB", "MB", "GB", "TB"]] : [value * 1e6, ["µs", "ms", "s"]];
+  const [base, names] =
+    unit === "bytes" ? [value, ["B", "kB", "MB", "GB", "TB"]] : [value * 1e6, ["µs", "ms", "s"]];
   const power = Math.max(0, Math.min(names.length - 1, Math.floor(Math.log10(Math.max(1, base)) / 3)));
   return `${Number((base / 1000 ** power).toPrecision(3))} ${names[power]}`;
 }
@@ -147,16 +187,24 @@ function distanceTo({ start, end, fromY, toY }: Arrow, px: number, py: number, x
 export function hitAt({ chart, x }: Frame, px: number, py: number): Hit | undefined {
   const lane = chart.lanes.find(({ top, height }) => py >= top && py < top + height);
   if (!lane) return undefined;
-  const point = lane.marks.findLast(({ shape, start }) => GLYPHS[shape] && Math.hypot(x(start) - px, markY(lane) - py) <= REACH + 3);
+  const point = lane.marks.findLast(
+    ({ shape, start }) => GLYPHS[shape] && Math.hypot(x(start) - px, markY(lane) - py) <= REACH + 3,
+  );
   if (point) return { ...point, time: point.start };
-  const [nearest] = chart.arrows.map((arrow) => ({ arrow, distance: distanceTo(arrow, px, py, x) })).filter(({ distance }) => distance <= REACH).sort((a, b) => a.distance - b.distance);
+  const [nearest] = chart.arrows
+    .map((arrow) => ({ arrow, distance: distanceTo(arrow, px, py, x) }))
+    .filter(({ distance }) => distance <= REACH)
+    .sort((a, b) => a.distance - b.distance);
   if (nearest) return { ...nearest.arrow, time: nearest.arrow.end };
   const runs = lane.runs ?? [];
   for (const slack of [0, 3]) {
     for (let at = 0; at < runs.length; at += RUN_FIELDS) {
       const [start = 0, end = 0, , key, count = 1] = runs.slice(at, at + RUN_FIELDS);
       if (px < x(start) - slack || px > x(end) + slack) continue;
-      const tip = count > 1 ? `and ${amount(count - 1, "count")} more in ${amount(end - start, "seconds")}; zoom in to part them` : `ran for ${amount(end - start, "seconds")}`;
+      const tip =
+        count > 1
+          ? `and ${amount(count - 1, "count")} more in ${amount(end - start, "seconds")}; zoom in to part them`
+          : `ran for ${amount(end - start, "seconds")}`;
       return { tip, key, time: x(end) - x(start) < 8 ? start : undefined };
     }
   }

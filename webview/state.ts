@@ -20,7 +20,15 @@ export interface State {
   diagram: boolean;
 }
 
-const INITIAL: State = { tab: "Findings", view: null, cursor: null, filter: "", selection: null, toggled: [], diagram: false };
+const INITIAL: State = {
+  tab: "Findings",
+  view: null,
+  cursor: null,
+  filter: "",
+  selection: null,
+  toggled: [],
+  diagram: false,
+};
 const NARROWEST = 1e-4;
 
 export function useSavedState(): [State, (changes: Partial<State>) => void] {
@@ -45,8 +53,9 @@ export class Inspector {
     readonly overview: Overview & { bands: Band[] },
   ) {
     const { start, end, health } = overview;
-    // A little room at the end, so that the last marks are not cut in half.
-    this.whole = [start, end + Math.max(0.01, (end - start) * 0.01)];
+    // A little room at each end, so that marks there are not cut in half.
+    const room = Math.max(0.005, (end - start) * 0.01);
+    this.whole = [start - room, end + room];
     const { view, cursor } = state;
     const sliding = view && cursor === null && health === "live";
     this.view = sliding ? [this.whole[1] - (view[1] - view[0]), this.whole[1]] : (view ?? this.whole);
@@ -77,7 +86,8 @@ export class Inspector {
     const cursor = Math.max(this.overview.start, Math.min(time, this.overview.end));
     const [from, to] = this.view;
     const half = (to - from) / 2;
-    const view: Range | null = this.state.view && (cursor < from || cursor > to ? [cursor - half, cursor + half] : this.view);
+    const view: Range | null =
+      this.state.view && (cursor < from || cursor > to ? [cursor - half, cursor + half] : this.view);
     this.change({ cursor, view, ...changes });
     post({ type: "cursor", time: cursor, row });
   }

@@ -6,13 +6,19 @@ import { useQuery } from "./host.ts";
 import type { Inspector } from "./state.ts";
 
 const ROW_HEIGHT = 22;
+const [LETTER, LEAST_LETTER] = [8.4, 6.6];
 /** Browsers cannot make an element as tall as ten million rows, so past this the scroll bar is scaled. */
 const TALLEST = 4_000_000;
-const NAMES: Record<ChartTab, string> = { Tasks: "Transitions and other events", Steals: "Steals", Streams: "Streams", Workers: "Workers" };
+const NAMES: Record<ChartTab, string> = {
+  Tasks: "Transitions and other events",
+  Steals: "Steals",
+  Streams: "Streams",
+  Workers: "Workers",
+};
 
 export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
   const scroller = useRef<HTMLDivElement>(null);
-  const { height } = useSize(scroller);
+  const { height, width: across } = useSize(scroller);
   /** Null keeps the cursor's row in view. */
   const [first, setFirst] = useState<number | null>(null);
   const [active, setActive] = useState(-1);
@@ -48,11 +54,21 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
   const press = (event: KeyboardEvent) => {
     const top = table?.first ?? 0;
     const row = rows[active - top];
-    const moves: Record<string, number> = { ArrowDown: 1, ArrowUp: -1, PageDown: count, PageUp: -count, Home: -total, End: total };
+    const moves: Record<string, number> = {
+      ArrowDown: 1,
+      ArrowUp: -1,
+      PageDown: count,
+      PageUp: -count,
+      Home: -total,
+      End: total,
+    };
     if (event.key === "Enter" && row) choose(row, active);
     if (!(event.key in moves)) return;
     event.preventDefault();
-    const next = Math.max(0, Math.min(total - 1, row || first !== null ? active + (moves[event.key] ?? 0) : top));
+    const next = Math.max(
+      0,
+      Math.min(total - 1, row || first !== null ? active + (moves[event.key] ?? 0) : top),
+    );
     const shown = Math.max(next - count + 1, Math.min(top, next));
     setActive(next);
     setFirst(shown);
@@ -63,16 +79,38 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
     own.scrolledTo = Math.abs(scrollTop - own.scrolledTo) >= 1 ? Number.MIN_SAFE_INTEGER : own.scrolledTo;
   };
   const span = columns.reduce((sum, { width }) => sum + width, 0);
+  // Numbers keep their width, and text shares what is left. Past a point the table scrolls sideways.
+  const fixed = columns.reduce((sum, { width, numeric }) => sum + (numeric ? width : 0), 0);
+  const perLetter = Math.max(LEAST_LETTER, (across - fixed * LETTER) / (span - fixed));
+  const pixels = columns.map(({ width, numeric }) => Math.floor(width * (numeric ? LETTER : perLetter)));
 
   return (
     // biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls must take the keyboard
-    <section class="table" ref={scroller} tabIndex={0} aria-label={`${NAMES[tab]}. Arrow keys move, and Enter selects.`} onScroll={(event) => scrolled(event.currentTarget)} onKeyDown={press}>
+    <section
+      class="table"
+      ref={scroller}
+      tabIndex={0}
+      aria-label={`${NAMES[tab]}. Arrow keys move, and Enter selects.`}
+      onScroll={(event) => scrolled(event.currentTarget)}
+      onKeyDown={press}
+    >
       <div style={{ height: `${height + range}px` }}>
-        <table aria-label={NAMES[tab]} aria-rowcount={total + 1} style={{ minWidth: `${span * 5.6}px` }}>
+        <table
+          aria-label={NAMES[tab]}
+          aria-rowcount={total + 1}
+          style={{ width: `${pixels.reduce((sum, each) => sum + each, 0)}px` }}
+        >
           <thead>
             <tr>
-              {columns.map(({ name, width, numeric }) => (
-                <th key={name} scope="col" class={numeric ? "numeric" : ""} style={{ width: `${(100 * width) / span}%` }}>{name}</th>
+              {columns.map(({ name, numeric }, column) => (
+                <th
+                  key={name}
+                  scope="col"
+                  class={numeric ? "numeric" : ""}
+                  style={{ width: `${pixels[column]}px` }}
+                >
+                  {name}
+                </th>
               ))}
             </tr>
           </thead>
@@ -80,12 +118,38 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
             {rows.map((row, offset) => {
               const index = (table?.first ?? 0) + offset;
               const selected = JSON.stringify(row.select) === JSON.stringify(selection);
-              const classes = { failed: row.failed, future: timed && index >= past, now: timed && cursor !== null && index === past - 1, selected, active: index === active };
-              const menu = JSON.stringify({ preventDefaultContextMenuItems: true, breakpoint: row.breakpoint, hasBreakpoint: Boolean(row.breakpoint) });
+              const classes = {
+                failed: row.failed,
+                future: timed && index >= past,
+                now: timed && cursor !== null && index === past - 1,
+                selected,
+                active: index === active,
+              };
+              const menu = JSON.stringify({
+                preventDefaultContextMenuItems: true,
+                breakpoint: row.breakpoint,
+                hasBreakpoint: Boolean(row.breakpoint),
+              });
               return (
-                <tr key={index} aria-rowindex={index + 2} aria-current={index === active} class={Object.entries(classes).filter(([, on]) => on).map(([name]) => name).join(" ")} data-vscode-context={menu} onClick={() => choose(row, index)}>
+                <tr
+                  key={index}
+                  aria-rowindex={index + 2}
+                  aria-current={index === active}
+                  class={Object.entries(classes)
+                    .filter(([, on]) => on)
+                    .map(([name]) => name)
+                    .join(" ")}
+                  data-vscode-context={menu}
+                  onClick={() => choose(row, index)}
+                >
                   {row.cells.map((cell, column) => (
-                    <td key={columns[column]?.name} title={cell} class={columns[column]?.numeric ? "numeric" : ""}>{cell}</td>
+                    <td
+                      key={columns[column]?.name}
+                      title={cell}
+                      class={columns[column]?.numeric ? "numeric" : ""}
+                    >
+                      {cell}
+                    </td>
                   ))}
                 </tr>
               );

@@ -6,12 +6,19 @@ import { post } from "./host.ts";
 
 /** A sentence with its `quoted` parts set as code. */
 export function Sentence({ text }: { text: string }) {
-  return <>{text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? <code key={part}>{part}</code> : part))}</>;
+  return (
+    <>{text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? <code key={part}>{part}</code> : part))}</>
+  );
 }
 
 export function SourceLink({ source, text }: { source: Source; text?: string }) {
   return (
-    <button type="button" class="link" title={`Open ${source.file}`} onClick={() => post({ type: "open-source", source: { file: source.file, line: source.line } })}>
+    <button
+      type="button"
+      class="link"
+      title={`Open ${source.file}`}
+      onClick={() => post({ type: "open-source", source: { file: source.file, line: source.line } })}
+    >
       {text ?? `${source.file.split(/[\\/]/).at(-1)}:${source.line}`}
     </button>
   );

@@ -3,7 +3,12 @@ import { getOrAdd } from "../model/columns.ts";
 import { Model } from "../model/model.ts";
 import { LAPSE_SECONDS, type Node } from "../model/nodes.ts";
 import type { Event, Header } from "../protocol/events.ts";
-import { type CheckSettings, DEFAULT_CHECK_SETTINGS, type Finding, type Summary } from "../protocol/findings.ts";
+import {
+  type CheckSettings,
+  DEFAULT_CHECK_SETTINGS,
+  type Finding,
+  type Summary,
+} from "../protocol/findings.ts";
 import type { Check, Watcher } from "./check.ts";
 import { Ledger } from "./ledger.ts";
 import { CHECKS } from "./registry.ts";
@@ -37,7 +42,8 @@ export class Analysis {
     }));
     for (const { watcher } of this.watchers) {
       for (const [type, listener] of Object.entries(watcher)) {
-        if (type !== "tick" && type !== "aged") getOrAdd(this.listeners, type, () => []).push(listener as never);
+        if (type !== "tick" && type !== "aged")
+          getOrAdd(this.listeners, type, () => []).push(listener as never);
       }
     }
   }
@@ -81,7 +87,9 @@ export class Analysis {
       dropped: model.dropped,
       complete: model.complete,
       seconds: model.now,
-      notices: [...model.notices].map(([feature, text]) => (feature === "source" ? text : `Not recorded: ${feature} (${text}).`)),
+      notices: [...model.notices].map(([feature, text]) =>
+        feature === "source" ? text : `Not recorded: ${feature} (${text}).`,
+      ),
     };
   }
 
@@ -97,12 +105,16 @@ export class Analysis {
     if (model.imported) return model.header.source === "dump";
     // An attached node cannot be asked how it was before, so an unbroken second must do.
     const fromStart = model.attachedAt !== undefined && node.steadySince === node.about?.time;
-    return model.elapsed(node.lastPulse) <= LAPSE_SECONDS && this.lasted(node.steadySince, fromStart ? 0.2 : 1);
+    return (
+      model.elapsed(node.lastPulse) <= LAPSE_SECONDS && this.lasted(node.steadySince, fromStart ? 0.2 : 1)
+    );
   }
 
   private delivered(since: number): boolean {
     // The parts of a dump are taken one after another, the scheduler's first.
-    return this.model.imported ? since <= (this.model.attachedAt ?? 0) - DUMP_MARGIN_SECONDS : this.lasted(since);
+    return this.model.imported
+      ? since <= (this.model.attachedAt ?? 0) - DUMP_MARGIN_SECONDS
+      : this.lasted(since);
   }
 
   private tick(): void {

@@ -11,8 +11,10 @@ export interface Draft {
   message: string;
   advice: string;
   start: number;
+  /** When it shows best. By default, late in its course but before whatever ended it. */
+  moment?: number;
   /** The first is the one that the finding is about. */
-  keys?: Iterable<number>;
+  keys?: number[] | Set<number>;
   workers?: (Incarnation | undefined)[];
   stream?: Stream;
   /** By default, the line that submitted the first key. */

@@ -13,10 +13,15 @@ export const dataLost: Check = {
   watch({ model, happened }) {
     return watchDepartures(model, ({ worker, time, lost, takenDown }) => {
       const ending = endingOf(model, worker);
-      if (lost.length === 0 || (ending?.how === "planned" && shuttingDown(model, worker, time + SHUTDOWN_SECONDS))) return;
+      if (
+        lost.length === 0 ||
+        (ending?.how === "planned" && shuttingDown(model, worker, time + SHUTDOWN_SECONDS))
+      )
+        return;
       // Name the roots: what was computed from them is lost only because they are.
       const gone = new Set(lost);
-      const isRoot = (key: number) => !model.tasks.declarationAt(key, time).dependencies.some((input) => gone.has(input));
+      const isRoot = (key: number) =>
+        !model.tasks.declarationAt(key, time).dependencies.some((input) => gone.has(input));
       const roots = lost.filter(isRoot);
       const downstream = [...lost.filter((key) => !isRoot(key)), ...takenDown];
       happened(String(worker.id), {
@@ -24,6 +29,7 @@ export const dataLost: Check = {
         message: `${worker.label} held the only replica of ${keyList(model, roots)} when it ${ending?.text ?? "left"}, and ${agree(roots, "it", "they")} cannot be recomputed.${downstream.length > 0 ? ` That took down ${keyList(model, downstream)}.` : ""}`,
         advice: `Scatter with broadcast=True or call client.replicate${atSource(model, roots[0])}, or load the data in a task so that Dask can load it again.`,
         start: time,
+        moment: time + 0.1,
         keys: [...roots, ...downstream],
         workers: [worker],
         evidence: storyLines(model, roots[0] ?? 0),

@@ -26,7 +26,9 @@ export const deadSender: Check = {
         start: stream.phases.at(-1)?.time ?? model.now,
         stream,
         workers: [stream.worker],
-        evidence: stream.events.slice(-8).map(({ time, action, by }) => `${moment(time)}: ${action}${by ? ` by ${by}` : ""}`),
+        evidence: stream.events
+          .slice(-8)
+          .map(({ time, action, by }) => `${moment(time)}: ${action}${by ? ` by ${by}` : ""}`),
       });
       holding(dead);
     };

@@ -37,7 +37,8 @@ export function watchDepartures(model: Model, onDeparture: (departure: Departure
     },
     replica(event) {
       const removal = latest.get(event.node);
-      if (!event.held && removal?.departure.worker.joined?.worker === event.worker) removal.held.add(model.keyId(event.key));
+      if (!event.held && removal?.departure.worker.joined?.worker === event.worker)
+        removal.held.add(model.keyId(event.key));
     },
     transition({ node, key: text, from, to, stimulus }) {
       const removal = latest.size > 0 ? latest.get(node) : undefined;
@@ -49,7 +50,8 @@ export function watchDepartures(model: Model, onDeparture: (departure: Departure
       const [key, { departure, held }] = [model.keyId(text), removal];
       if (from === "processing") departure.assigned.push(key);
       if (from === "processing" && to === "erred") departure.killed.push(key);
-      else if (to === "forgotten" || to === "erred") (held.has(key) ? departure.lost : departure.takenDown).push(key);
+      else if (to === "forgotten" || to === "erred")
+        (held.has(key) ? departure.lost : departure.takenDown).push(key);
     },
     tick() {
       for (const departure of deferred.settled()) onDeparture(departure);

@@ -15,7 +15,8 @@ export const doubleSender: Check = {
           doubled.set(String(stream.id), {
             severity: "error",
             message: `The stream ${stream.label} has ${event.senders} senders: it was started ${list(starts.map(({ time, by }) => `by ${by} at ${moment(time)}`))} without being closed in between.`,
-            advice: "Both write to one comm, so messages can arrive out of order. Call BatchedSend.start only once.",
+            advice:
+              "Both write to one comm, so messages can arrive out of order. Call BatchedSend.start only once.",
             start: event.time,
             stream,
             workers: [stream.worker],

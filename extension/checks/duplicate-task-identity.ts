@@ -32,7 +32,8 @@ export const duplicateTaskIdentity: Check = {
         holding(found);
       },
       status({ node, status }) {
-        const had = status === "closed" && [true, false].filter((essential) => found.delete(`${node} ${essential}`));
+        const had =
+          status === "closed" && [true, false].filter((essential) => found.delete(`${node} ${essential}`));
         if (had && had.length > 0) holding(found);
       },
     };

@@ -23,23 +23,30 @@ export const handlerError: Check = {
         const what = unknown
           ? `The op ${code(op)} reached ${name}, which has no handler for it.`
           : `The handler for ${code(op)} raised on ${name}, in ${frameText(tellingFrame(frames))}: ${errorText(error)}.`;
-        const rest = lost?.count ? `, and the rest of the batch, ${count(lost.count, "message")}, was lost: ${messagesText(lost)}` : "";
+        const rest = lost?.count
+          ? `, and the rest of the batch, ${count(lost.count, "message")}, was lost: ${messagesText(lost)}`
+          : "";
         const own = unknown ? undefined : frames[0];
-        happened(subject, {
-          severity: "error",
-          message: `${what} ${closes ? `That closed the stream${rest}.` : "The stream stayed open."}${timesText(group)}`,
-          advice: unknown
-            ? "Both ends must run the same Dask release and the same plugins. Register the handler before anything sends this op."
-            : own?.user
-              ? "Catch errors inside the handler: one that escapes ends the stream, and with it the worker."
-              : REPORT_IT,
-          start: time,
-          keys: group.keys,
-          workers: group.workers,
-          stack: frames,
-          source: own?.user ? { file: own.file, line: own.line } : undefined,
-          evidence: lost?.listed.slice(0, 20).map((message) => `Not handled: ${message.join(" ")}`.trim()),
-        }, event.time);
+        happened(
+          subject,
+          {
+            severity: "error",
+            message: `${what} ${closes ? `That closed the stream${rest}.` : "The stream stayed open."}${timesText(group)}`,
+            advice: unknown
+              ? "Both ends must run the same Dask release and the same plugins. Register the handler before anything sends this op."
+              : own?.user
+                ? "Catch errors inside the handler: one that escapes ends the stream, and with it the worker."
+                : REPORT_IT,
+            start: time,
+            moment: time,
+            keys: group.keys,
+            workers: group.workers,
+            stack: frames,
+            source: own?.user ? { file: own.file, line: own.line } : undefined,
+            evidence: lost?.listed.slice(0, 20).map((message) => `Not handled: ${message.join(" ")}`.trim()),
+          },
+          event.time,
+        );
       },
     };
   },

@@ -16,18 +16,23 @@ export const invalidTransition: Check = {
         const group = repeats.add(subject, event);
         const { first, keys, workers } = group;
         const cause = first.stimulus ? `, on stimulus ${first.stimulus}` : "";
-        happened(subject, {
-          severity: "error",
-          message: `${keyList(model, keys)} could not go from ${first.from} to ${first.to} on ${nodeName(model.roster.node(first.node))}${cause}: ${errorText(first.error)}.${timesText(group)}`,
-          advice: `The key's story shows what led there. ${REPORT_IT}`,
-          start: first.time,
-          keys,
-          workers,
-          stack: first.frames,
-          get evidence() {
-            return storyLines(model, keys[0] ?? 0, first.time);
+        happened(
+          subject,
+          {
+            severity: "error",
+            message: `${keyList(model, keys)} could not go from ${first.from} to ${first.to} on ${nodeName(model.roster.node(first.node))}${cause}: ${errorText(first.error)}.${timesText(group)}`,
+            advice: `The key's story shows what led there. ${REPORT_IT}`,
+            start: first.time,
+            moment: first.time,
+            keys,
+            workers,
+            stack: first.frames,
+            get evidence() {
+              return storyLines(model, keys[0] ?? 0, first.time);
+            },
           },
-        }, event.time);
+          event.time,
+        );
       },
     };
   },

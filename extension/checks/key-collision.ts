@@ -24,22 +24,29 @@ export const keyCollision: Check = {
         const { differs, first, second, file, line, time } = group.first;
         const how = {
           dependencies: `other dependencies (first ${code(first || "none")}, then ${code(second || "none")})`,
-          function: first === second ? `another function named ${code(first)}` : `another function (first ${code(first)}, then ${code(second)})`,
+          function:
+            first === second
+              ? `another function named ${code(first)}`
+              : `another function (first ${code(first)}, then ${code(second)})`,
           arguments: "other arguments",
         };
-        happened(subject, {
-          severity: derived ? "info" : "warning",
-          get message() {
-            const all = [...keys];
-            return `${keyList(model, all)} ${agree(all, "was", "were")} submitted again${file ? ` at ${place(group.first)}` : ""} with ${how[differs]}. Dask keeps the first and ignores the second.`;
+        happened(
+          subject,
+          {
+            severity: derived ? "info" : "warning",
+            get message() {
+              const all = [...keys];
+              return `${keyList(model, all)} ${agree(all, "was", "were")} submitted again${file ? ` at ${place(group.first)}` : ""} with ${how[differs]}. Dask keeps the first and ignores the second.`;
+            },
+            advice: derived
+              ? "Dask made these keys and optimised two graphs differently, so the results are the same. If the job hangs, release the first graph before you submit the second."
+              : "The second submission gets the first one's result. Give different work different keys, or let Dask choose them.",
+            start: time,
+            keys,
+            source: file ? { file, line } : undefined,
           },
-          advice: derived
-            ? "Dask made these keys and optimised two graphs differently, so the results are the same. If the job hangs, release the first graph before you submit the second."
-            : "The second submission gets the first one's result. Give different work different keys, or let Dask choose them.",
-          start: time,
-          keys,
-          source: file ? { file, line } : undefined,
-        }, event.time);
+          event.time,
+        );
       },
     };
   },

@@ -1,7 +1,14 @@
 /** Keeps every finding, open or ended, and files consequences under their causes. */
 import type { Model } from "../model/model.ts";
-import { type Finding, KEYS_LISTED, SEVERITIES, type Selection, type Severity } from "../protocol/findings.ts";
+import {
+  type Finding,
+  KEYS_LISTED,
+  SEVERITIES,
+  type Selection,
+  type Severity,
+} from "../protocol/findings.ts";
 import type { Check, Draft } from "./check.ts";
+import { usersFrame } from "./phrases.ts";
 
 /** How far apart in time a cause and its consequence may be, in seconds. */
 const CAUSE_SLACK = 3;
@@ -10,8 +17,14 @@ interface Item {
   id: number;
   check: Check;
   draft: Draft;
+  /** The draft that named the most tasks: a condition ends by losing them one by one. */
+  widest: Draft;
   severity: Severity;
   end: number | null;
+}
+
+function sizeOf({ keys = [] }: Draft): number {
+  return Array.isArray(keys) ? keys.length : keys.size;
 }
 
 export class Ledger {
@@ -36,9 +49,10 @@ export class Ledger {
     if (item) {
       draft.start = Math.min(draft.start, item.draft.start);
       Object.assign(item, { draft, severity, end });
+      if (sizeOf(draft) >= sizeOf(item.widest)) item.widest = draft;
       return;
     }
-    const added = { id: this.items.length + 1, check, draft, severity, end };
+    const added = { id: this.items.length + 1, check, draft, widest: draft, severity, end };
     this.items.push(added);
     this.current.set(check, known.set(subject, added));
     for (const listener of this.onNew) listener(added.id);
@@ -48,6 +62,7 @@ export class Ledger {
     for (const [subject, item] of this.current.get(check) ?? []) {
       if (item.end !== null || conditions.has(subject)) continue;
       item.end = this.model.now;
+      item.draft = item.widest;
       this.current.get(check)?.delete(subject);
       this.version++;
     }
@@ -60,7 +75,8 @@ export class Ledger {
     const keysOf = new Map(this.items.map((item) => [item, new Set(item.draft.keys)]));
     const all = this.items.map((item) => this.publish(item, keysOf));
     const under = (cause: number | null) => all.filter((finding) => finding.cause === cause);
-    const rank = (finding: Finding): number => Math.min(SEVERITIES.indexOf(finding.severity), ...under(finding.id).map(rank));
+    const rank = (finding: Finding): number =>
+      Math.min(SEVERITIES.indexOf(finding.severity), ...under(finding.id).map(rank));
     const tree = (cause: number | null): Finding[] =>
       under(cause)
         .map((finding) => ({ finding, rank: rank(finding) }))
@@ -80,9 +96,12 @@ export class Ledger {
       workers.some((worker) => worker && other.draft.workers?.includes(worker)) ||
       keys.some((key) => keysOf.get(other)?.has(key));
     const timely = (other: Item) =>
-      other.draft.start <= start + CAUSE_SLACK && (other.end === null || this.model.elapsed(other.end, start) <= CAUSE_SLACK);
+      other.draft.start <= start + CAUSE_SLACK &&
+      (other.end === null || this.model.elapsed(other.end, start) <= CAUSE_SLACK);
     for (const id of item.check.causes ?? []) {
-      const cause = this.items.find((other) => other.check.id === id && other.severity !== "info" && timely(other) && related(other));
+      const cause = this.items.find(
+        (other) => other.check.id === id && other.severity !== "info" && timely(other) && related(other),
+      );
       if (cause) return cause;
     }
     return undefined;
@@ -98,7 +117,7 @@ export class Ledger {
     if (draft.stream) selection = { kind: "stream", id: draft.stream.id };
     else if (key) selection = { kind: "task", key: model.keyText(key) };
     else if (worker) selection = { kind: "worker", id: worker.id };
-    const own = draft.stack?.find((frame) => frame.user);
+    const own = usersFrame(draft.stack ?? []);
     return {
       id: item.id,
       check: item.check.id,
@@ -108,9 +127,11 @@ export class Ledger {
       keys: keys.slice(0, KEYS_LISTED).map((id) => model.keyText(id)),
       keyCount: keys.length,
       workers: [...new Set(workers.map(({ address }) => address))],
-      source: draft.source ?? model.tasks.sourceOf(key ?? 0) ?? (own ? { file: own.file, line: own.line } : null),
+      source:
+        draft.source ?? model.tasks.sourceOf(key ?? 0) ?? (own ? { file: own.file, line: own.line } : null),
       start: draft.start,
       end: item.end,
+      moment: draft.moment ?? draft.start + 0.9 * ((item.end ?? model.now) - draft.start),
       cause: this.causeOf(item, keysOf)?.id ?? null,
       evidence: draft.evidence ?? [],
       stack: draft.stack ?? [],

@@ -27,18 +27,28 @@ export const loopStalled: Check = {
     const describe = (node: Node, { start, running }: Stall, end: number | null): Draft => {
       const sample = stacks.get(node);
       const threads = sample && sample.time > start ? sample.threads : [];
-      const busy = threads.filter(({ frames }) => frames[0] && !/^(select|poll|wait|_run_once)$/.test(frames[0].name));
+      const busy = threads.filter(
+        ({ frames }) => frames[0] && !/^(select|poll|wait|_run_once)$/.test(frames[0].name),
+      );
       const thread = busy.find(({ frames }) => frames[0]?.user) ?? busy[0];
       const keys = thread ? (thread.key ? [model.keyId(thread.key)] : []) : running;
       const at = thread ? `, in ${frameText(tellingFrame(thread.frames))}` : "";
-      const cause = keys.length > 0 ? ` ${keyList(model, keys)} ${thread ? "kept the GIL" : "was running, and may be keeping the GIL"}${at}.` : thread ? ` Its own thread was blocked${at}.` : "";
+      const cause =
+        keys.length > 0
+          ? ` ${keyList(model, keys)} ${thread ? "kept the GIL" : "was running, and may be keeping the GIL"}${at}.`
+          : thread
+            ? ` Its own thread was blocked${at}.`
+            : "";
       const length = seconds(model.elapsed(start, end ?? model.now));
       return {
         severity: "warning",
         message: `${capital(`the event loop of ${nodeName(node)}`)} ${end === null ? "has not run" : "did not run"} for ${length}, so it ${node.role === "worker" ? "sent no heartbeat and served no data" : "scheduled nothing"}.${cause}`,
-        advice: keys.length > 0
-          ? `Use a call that releases the GIL in the task submitted${atSource(model, keys[0])}, or split it. A stall longer than distributed.scheduler.worker-ttl gets the worker removed.`
-          : "Move blocking work off the event loop: plugins, async tasks and client.run all run on it.",
+        advice:
+          keys.length > 0
+            ? `Use a call that releases the GIL in the task submitted${atSource(model, keys[0])}, or split it. A stall longer than distributed.scheduler.worker-ttl gets the worker removed.`
+            : thread
+              ? "Move blocking work off the event loop: plugins, async tasks and client.run all run on it."
+              : "No stack could be taken. The process may have been suspended or swapping, or a native call kept the GIL.",
         start,
         keys,
         workers: [node.incarnation],
@@ -47,12 +57,19 @@ export const loopStalled: Check = {
     };
 
     const lookAtLoops = () => {
-      const watched = [...model.roster.incarnations.flatMap(({ node }) => node ?? []), ...model.roster.schedulers];
+      const watched = [
+        ...model.roster.incarnations.flatMap(({ node }) => node ?? []),
+        ...model.roster.schedulers,
+      ];
       for (const node of watched) {
-        const silent = node.endedAt === undefined && node.memory.times.length > 0 && lasted(Math.max(node.lastPulse, awoke));
+        const silent =
+          node.endedAt === undefined &&
+          node.memory.times.length > 0 &&
+          lasted(Math.max(node.lastPulse, awoke));
         if (!silent || stalls.has(node) || node.leaving() || model.stoppingAt !== undefined) continue;
         // An attached worker is heard through its scheduler; nodes in one process share one loop.
-        if (model.attachedAt !== undefined && node.incarnation && !responsive(node.incarnation.scheduler)) continue;
+        if (model.attachedAt !== undefined && node.incarnation && !responsive(node.incarnation.scheduler))
+          continue;
         if ([...stalls.keys()].some((other) => other.about?.pid === node.about?.pid)) continue;
         stalls.set(node, { start: node.lastPulse, running: node.runs.at(model.now).map(({ key }) => key) });
       }
@@ -67,13 +84,20 @@ export const loopStalled: Check = {
       const present = model.roster.incarnations.filter((worker) => worker.end === undefined);
       for (const worker of new Set([...present, ...unheard.keys()])) {
         const last = worker.heartbeats.get(worker.heartbeats.length - 1);
-        const late = last > 0 && model.elapsed(Math.max(last, awoke)) > patience + 2 * heartbeatInterval(present.length);
+        const late =
+          last > 0 && model.elapsed(Math.max(last, awoke)) > patience + 2 * heartbeatInterval(present.length);
         const known = unheard.get(worker);
-        if (late && worker.end === undefined && responsive(worker.scheduler) && (!worker.node || responsive(worker.node))) {
+        if (
+          late &&
+          worker.end === undefined &&
+          responsive(worker.scheduler) &&
+          (!worker.node || responsive(worker.node))
+        ) {
           const draft: Draft = {
             severity: "warning",
             message: `The scheduler has had no heartbeat from ${worker.label} for ${seconds(model.elapsed(last))}${worker.node ? ", although its event loop runs" : ""}.`,
-            advice: "Look at the network between the two, and for a custom metric that blocks. After distributed.scheduler.worker-ttl the worker is removed.",
+            advice:
+              "Look at the network between the two, and for a custom metric that blocks. After distributed.scheduler.worker-ttl the worker is removed.",
             start: last,
             workers: [worker],
           };

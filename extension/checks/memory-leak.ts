@@ -33,9 +33,10 @@ interface Watch {
   growth: Map<number, Growth>;
 }
 
-function isSteady({ steps, total }: Growth): boolean {
+/** A leak that pauses its worker within a few samples has had no time for more steps. */
+function isSteady({ steps, total, runs }: Growth, paused: boolean): boolean {
   const rising = steps.filter((step) => step > total / steps.length / 4).length;
-  return rising >= STEPS && rising >= steps.length * STEADY;
+  return (rising >= STEPS || (paused && runs >= STEPS)) && rising >= steps.length * STEADY;
 }
 
 export const memoryLeak: Check = {
@@ -46,16 +47,21 @@ export const memoryLeak: Check = {
     const suspects = new Set<Node>();
     return {
       log({ node, text, time }) {
-        const said = model.header.source === "log" && /^Unmanaged memory use is high.*(Unmanaged memory: .*)/.exec(text);
+        const said =
+          model.header.source === "log" && /^Unmanaged memory use is high.*(Unmanaged memory: .*)/.exec(text);
         if (!said) return;
         const worker = model.roster.node(node).incarnation;
-        happened(`log ${node}`, {
-          severity: "warning",
-          message: `${worker?.label ?? "A worker"} has nothing left to spill, and its memory is still high. ${said[1]}.`,
-          advice: "A log does not say which tasks it grows with. Record the job to find out.",
-          start: time,
-          workers: [worker],
-        }, time);
+        happened(
+          `log ${node}`,
+          {
+            severity: "warning",
+            message: `${worker?.label ?? "A worker"} has nothing left to spill, and its memory is still high. ${said[1]}.`,
+            advice: "A log does not say which tasks it grows with. Record the job to find out.",
+            start: time,
+            workers: [worker],
+          },
+          time,
+        );
       },
       "run-end"({ node, key, time }) {
         const watch = watches.get(model.roster.node(node));
@@ -67,25 +73,41 @@ export const memoryLeak: Check = {
         const node = model.roster.node(event.node);
         if (!node.incarnation) return;
         const unmanaged = event.process - event.managed;
-        const watch = getOrAdd(watches, node, () => ({ unmanaged, lastRun: 0, ended: new Map(), growth: new Map() }));
+        const watch = getOrAdd(watches, node, () => ({
+          unmanaged,
+          lastRun: 0,
+          ended: new Map(),
+          growth: new Map(),
+        }));
         // While one long task runs, its growth waits to be counted when it ends.
-        if (watch.ended.size === 0 && unmanaged > watch.unmanaged && node.runs.at(event.time).length > 0) return;
+        if (watch.ended.size === 0 && unmanaged > watch.unmanaged && node.runs.at(event.time).length > 0)
+          return;
         const runs = [...watch.ended.values()].reduce((sum, ended) => sum + ended.runs, 0);
-        const enough = Math.max(LEAST_BYTES, Math.min(MOST_BYTES, (node.incarnation.memoryLimit || Number.POSITIVE_INFINITY) * SHARE));
+        const enough = Math.max(
+          LEAST_BYTES,
+          Math.min(MOST_BYTES, (node.incarnation.memoryLimit || Number.POSITIVE_INFINITY) * SHARE),
+        );
         for (const [prefix, ended] of watch.ended) {
-          const growth = getOrAdd(watch.growth, prefix, (): Growth => ({ key: ended.key, runs: 0, steps: [], total: 0, base: watch.unmanaged }));
+          const growth = getOrAdd(
+            watch.growth,
+            prefix,
+            (): Growth => ({ key: ended.key, runs: 0, steps: [], total: 0, base: watch.unmanaged }),
+          );
           // Prefixes that ran together all get the growth; the ones that also run alone lose steadiness.
           const step = (unmanaged - watch.unmanaged) * (watch.ended.size > 3 ? ended.runs / runs : 1);
           growth.steps.push(step);
           growth.total += step;
           growth.runs += ended.runs;
-          if (growth.total >= enough && growth.suspected === undefined && isSteady(growth)) {
-            growth.suspected = event.time;
+        }
+        const pausedIdle =
+          node.status === "paused" && model.elapsed(watch.lastRun, event.time) > IDLE_SECONDS;
+        for (const [prefix, growth] of watch.growth) {
+          const { base, total, suspected } = growth;
+          if (unmanaged - base < total * KEPT || total <= 0) watch.growth.delete(prefix);
+          else if (total >= enough && suspected === undefined && isSteady(growth, pausedIdle)) {
+            growth.suspected = Math.min(event.time, watch.lastRun);
             suspects.add(node);
           }
-        }
-        for (const [prefix, { base, total }] of watch.growth) {
-          if (unmanaged - base < total * KEPT || total <= 0) watch.growth.delete(prefix);
         }
         watch.ended.clear();
         watch.unmanaged = unmanaged;
@@ -94,20 +116,26 @@ export const memoryLeak: Check = {
         const leaks = new Map<number, { growth: Growth; nodes: Node[] }>();
         for (const node of suspects) {
           const watch = watches.get(node);
-          const [prefix, growth] = [...(watch?.growth ?? [])].filter(([, g]) => g.suspected !== undefined).sort(([, a], [, b]) => b.total - a.total)[0] ?? [];
+          const [prefix, growth] =
+            [...(watch?.growth ?? [])]
+              .filter(([, g]) => g.suspected !== undefined)
+              .sort(([, a], [, b]) => b.total - a.total)[0] ?? [];
           if (!watch || !growth || prefix === undefined || node.endedAt !== undefined) {
             suspects.delete(node);
             continue;
           }
           // Shuffles and caches hold memory for a while too, and give it back.
-          const pressing = watch.unmanaged > (node.incarnation?.memoryLimit || Number.POSITIVE_INFINITY) * 0.7;
+          const pressing =
+            watch.unmanaged > (node.incarnation?.memoryLimit || Number.POSITIVE_INFINITY) * 0.7;
           const idle = model.elapsed(watch.lastRun) > IDLE_SECONDS && node.runs.at(model.now).length === 0;
-          if (pressing || (idle && lasted(growth.suspected ?? 0))) getOrAdd(leaks, prefix, () => ({ growth, nodes: [] })).nodes.push(node);
+          if (pressing || (idle && lasted(growth.suspected ?? 0)))
+            getOrAdd(leaks, prefix, () => ({ growth, nodes: [] })).nodes.push(node);
         }
         const drafts = new Map<string, Draft>();
         for (const [prefix, { growth, nodes }] of leaks) {
           const key = model.keyId(growth.key);
-          const elsewhere = nodes.length > 1 ? ` It does the same on ${count(nodes.length - 1, "other worker")}.` : "";
+          const elsewhere =
+            nodes.length > 1 ? ` It does the same on ${count(nodes.length - 1, "other worker")}.` : "";
           drafts.set(String(prefix), {
             severity: "warning",
             message: `Unmanaged memory on ${nodes[0]?.label} grows with ${code(model.tasks.prefixes.text(prefix))} tasks: ${bytes(growth.total)} over ${count(growth.runs, "run")}, about ${bytes(growth.total / growth.runs)} each, and it has not come back.${elsewhere}`,

@@ -6,7 +6,14 @@ import type { Check } from "./check.ts";
 import { Deferred } from "./deferred.ts";
 
 /** Messages that only concern the connection itself. */
-const CHATTER = new Set(["keep-alive", "heartbeat-client", "close", "close-stream", "close-client", "stream-closed"]);
+const CHATTER = new Set([
+  "keep-alive",
+  "heartbeat-client",
+  "close",
+  "close-stream",
+  "close-client",
+  "stream-closed",
+]);
 
 export const messagesLost: Check = {
   id: "messages-lost",
@@ -18,7 +25,8 @@ export const messagesLost: Check = {
       const { node, worker, peerRole } = model.streams.of(event);
       if (node.role === "process") return false;
       // Whatever a client that has gone was told no longer matters.
-      if (peerRole === "client" || shuttingDown(model, worker, event.time + 0.5)) return true;
+      if (peerRole === "client" || peerRole === "subscriber" || shuttingDown(model, worker, event.time + 0.5))
+        return true;
       if (node.role === "client") return node.leaving(event.time + 1);
       return worker !== undefined && endingOf(model, worker)?.how === "planned";
     };
@@ -36,7 +44,8 @@ export const messagesLost: Check = {
           happened(`${stream.id} ${time}`, {
             severity: "warning",
             message: `The stream ${stream.label} was ${action === "abort" ? "aborted" : "closed"} ${why}, and dropped ${count(unsent.count, "message")}: ${messagesText(unsent)}.`,
-            advice: "Dask never sends them again. If both ends go on, they now disagree about these keys. Find out why the comm closed.",
+            advice:
+              "Dask never sends them again. If both ends go on, they now disagree about these keys. Find out why the comm closed.",
             start: time,
             stream,
             workers: [stream.worker],

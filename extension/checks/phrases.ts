@@ -10,7 +10,11 @@ export function keyName(model: Model, key: number): string {
 }
 
 export function keyList(model: Model, keys: number[], shown = 3): string {
-  return list(keys.slice(0, shown + 1).map((key) => keyName(model, key)), shown, keys.length);
+  return list(
+    keys.slice(0, shown + 1).map((key) => keyName(model, key)),
+    shown,
+    keys.length,
+  );
 }
 
 /** Picks the verb that agrees with a list. */
@@ -32,9 +36,13 @@ export function frameText(frame: Frame | undefined): string {
   return frame ? `${frame.name} (${place(frame)})` : "an unknown place";
 }
 
-/** The user's innermost frame, or else the innermost of all. */
+/** The user's innermost frame. */
+export function usersFrame(frames: Frame[]): Frame | undefined {
+  return frames.find(({ user }) => user);
+}
+
 export function tellingFrame(frames: Frame[]): Frame | undefined {
-  return frames.find((frame) => frame.user) ?? frames[0];
+  return usersFrame(frames) ?? frames[0];
 }
 
 export function statementOf(frame: Frame | undefined): string {
@@ -43,7 +51,8 @@ export function statementOf(frame: Frame | undefined): string {
 
 export function storyLines(model: Model, key: number, time = model.now): string[] {
   return storyOf(model, key, time, 12).map(
-    ({ time: when, where, text, stimulus }) => `${moment(when)}, ${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`,
+    ({ time: when, where, text, stimulus }) =>
+      `${moment(when)}, ${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`,
   );
 }
 
@@ -57,7 +66,10 @@ export function whoWaits(model: Model, scheduler: Node | undefined, keys: number
   }
   const names = [...waiting];
   if (names.length === 0) return "";
-  const named = names.length > 3 ? `${keyList(model, names.slice(0, 2)).replace(" and ", ", ")} and others` : keyList(model, names);
+  const named =
+    names.length > 3
+      ? `${keyList(model, names.slice(0, 2)).replace(" and ", ", ")} and others`
+      : keyList(model, names);
   return ` ${named} ${agree(names, "waits", "wait")} on ${agree(keys, "it", "them")}.`;
 }
 

@@ -20,7 +20,14 @@ export class Repeats {
 
   add(subject: string, fault: EventOf<"fault">): Repeat {
     const { model } = this;
-    const start = () => ({ first: fault, last: fault, times: 0, keys: [], workers: [], seen: new Set<number>() });
+    const start = () => ({
+      first: fault,
+      last: fault,
+      times: 0,
+      keys: [],
+      workers: [],
+      seen: new Set<number>(),
+    });
     const group = getOrAdd(this.groups, subject, start);
     group.last = fault;
     group.times++;
@@ -29,7 +36,8 @@ export class Repeats {
       if (!group.seen.has(key)) group.keys.push(key);
       group.seen.add(key);
     }
-    const worker = model.roster.node(fault.node).incarnation ?? model.roster.at(fault.address ?? "", fault.time);
+    const worker =
+      model.roster.node(fault.node).incarnation ?? model.roster.at(fault.address ?? "", fault.time);
     if (worker && !group.workers.includes(worker)) group.workers.push(worker);
     return group;
   }

@@ -5,26 +5,42 @@ import { count, list, moment } from "../model/words.ts";
 import type { Restrictions } from "../protocol/events.ts";
 
 export function amounts(resources: Record<string, number>): string {
-  return list(Object.entries(resources).map(([name, amount]) => `${name}=${amount}`), 6);
+  return list(
+    Object.entries(resources).map(([name, amount]) => `${name}=${amount}`),
+    6,
+  );
 }
 
 export function restrictionsText({ workers, hosts, resources, loose }: Restrictions): string {
-  const parts = [workers.length > 0 && `workers ${list(workers)}`, hosts.length > 0 && `hosts ${list(hosts)}`, amounts(resources)];
+  const parts = [
+    workers.length > 0 && `workers ${list(workers)}`,
+    hosts.length > 0 && `hosts ${list(hosts)}`,
+    amounts(resources),
+  ];
   return parts.filter(Boolean).join("; ") + (loose ? " (loose)" : "");
 }
 
 export function workersAt(model: Model, scheduler: Node | undefined, time: number): Incarnation[] {
-  return model.roster.incarnations.filter((worker) => worker.scheduler === scheduler && worker.presentAt(time));
+  return model.roster.incarnations.filter(
+    (worker) => worker.scheduler === scheduler && worker.presentAt(time),
+  );
 }
 
 function isNamed({ workers, hosts }: Restrictions, worker: Incarnation): boolean {
   const host = /\/\/\[?([^\]]*?)\]?:\d+/.exec(worker.address)?.[1];
-  return workers.length + hosts.length === 0 || workers.includes(worker.address) || hosts.some((name) => name === host || name === worker.name);
+  return (
+    workers.length + hosts.length === 0 ||
+    workers.includes(worker.address) ||
+    hosts.some((name) => name === host || name === worker.name)
+  );
 }
 
 export function meets(restrictions: Restrictions | undefined, worker: Incarnation): boolean {
   if (!restrictions || restrictions.loose) return true;
-  return isNamed(restrictions, worker) && Object.entries(restrictions.resources).every(([name, amount]) => (worker.resources[name] ?? 0) >= amount);
+  return (
+    isNamed(restrictions, worker) &&
+    Object.entries(restrictions.resources).every(([name, amount]) => (worker.resources[name] ?? 0) >= amount)
+  );
 }
 
 export interface Unmet {
@@ -44,16 +60,26 @@ export function unmet(model: Model, restrictions: Restrictions, present: Incarna
     const reason = gone
       ? `it is pinned to ${list(places)}, the address of ${gone.label}, which left at ${moment(gone.end ?? time)}${heir ? `; the worker now named ${heir.name} is at ${heir.address}, but Dask turned the name into an address when the task was submitted` : ""}`
       : `it is pinned to ${list(places)}, and no worker has that name, address or host${present.length > 0 ? `; there ${present.length === 1 ? "is" : "are"} only ${list(present.map((worker) => worker.fullName))}` : ""}`;
-    return { reason, remedy: `${gone ? "Submit it again" : "Correct the name"}, or pass allow_other_workers=True`, departed };
+    return {
+      reason,
+      remedy: `${gone ? "Submit it again" : "Correct the name"}, or pass allow_other_workers=True`,
+      departed,
+    };
   }
   const needs = Object.entries(restrictions.resources);
-  const missing = needs.filter(([name, amount]) => !named.some((worker) => (worker.resources[name] ?? 0) >= amount));
+  const missing = needs.filter(
+    ([name, amount]) => !named.some((worker) => (worker.resources[name] ?? 0) >= amount),
+  );
   const wanted = Object.fromEntries(missing.length > 0 ? missing : needs);
   const offered: Record<string, number> = {};
   for (const worker of named) {
-    for (const [name, amount] of Object.entries(worker.resources)) offered[name] = Math.max(offered[name] ?? 0, amount);
+    for (const [name, amount] of Object.entries(worker.resources))
+      offered[name] = Math.max(offered[name] ?? 0, amount);
   }
-  const who = places.length > 0 ? `the ${count(named.length, "worker")} that it is pinned to` : `the ${count(named.length, "running worker")}`;
+  const who =
+    places.length > 0
+      ? `the ${count(named.length, "worker")} that it is pinned to`
+      : `the ${count(named.length, "running worker")}`;
   const offer = `${who} ${named.length === 1 ? "offers" : "offer"} ${amounts(offered) ? `only ${amounts(offered)}` : "none"}`;
   const flag = needs.map(([name, amount]) => `${name}=${amount}`).join(",");
   return {

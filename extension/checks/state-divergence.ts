@@ -25,8 +25,10 @@ export const stateDivergence: Check = {
       const assigned = said === "processing" && model.workerOfRow(here) === worker;
       let belief: string | undefined;
       if (assigned && DONE_WITH.has(state)) belief = `processing on ${worker.label}`;
-      else if (said === "memory" && state !== "memory" && scheduler.holders.get(key)?.includes(worker)) belief = `in memory on ${worker.label}`;
-      else if (!assigned && WORKING.has(state)) belief = said === "processing" ? "processing on another worker" : said || "forgotten";
+      else if (said === "memory" && state !== "memory" && scheduler.holders.get(key)?.includes(worker))
+        belief = `in memory on ${worker.label}`;
+      else if (!assigned && WORKING.has(state))
+        belief = said === "processing" ? "processing on another worker" : said || "forgotten";
       return belief ? { belief, state } : undefined;
     };
 
@@ -38,7 +40,10 @@ export const stateDivergence: Check = {
         if (worker && disagreement(worker, key)) getOrAdd(suspects, worker, () => new Set()).add(key);
       },
       tick() {
-        const groups = new Map<string, { worker: Incarnation; belief: string; state: string; keys: number[]; since: number }>();
+        const groups = new Map<
+          string,
+          { worker: Incarnation; belief: string; state: string; keys: number[]; since: number }
+        >();
         for (const [worker, keys] of suspects) {
           for (const key of keys) {
             const found = disagreement(worker, key);
@@ -47,7 +52,12 @@ export const stateDivergence: Check = {
             if (!found || !responsive(worker.node) || !responsive(worker.scheduler)) continue;
             const since = history.timeOf(history.lastOfKey.get(key));
             // A dumped worker that is still busy may have forgotten the key, and the log entry too.
-            if (!delivered(model.imported && !found.state ? Math.max(since, worker.node?.lastTransition ?? 0) : since)) continue;
+            if (
+              !delivered(
+                model.imported && !found.state ? Math.max(since, worker.node?.lastTransition ?? 0) : since,
+              )
+            )
+              continue;
             const start = () => ({ worker, ...found, keys: [], since });
             getOrAdd(groups, `${worker.id} ${found.belief} ${found.state}`, start).keys.push(key);
           }
@@ -57,7 +67,10 @@ export const stateDivergence: Check = {
         for (const [subject, { worker, belief, state, keys, since }] of groups) {
           const them = keys.length === 1 ? "it" : "them";
           const fact = state ? `has ${them} in state ${state}` : `does not know ${them}`;
-          const age = model.header.source === "dump" ? "" : ` They have disagreed for ${seconds(model.elapsed(since))}, longer than any message takes.`;
+          const age =
+            model.header.source === "dump"
+              ? ""
+              : ` They have disagreed for ${seconds(model.elapsed(since))}, longer than any message takes.`;
           drafts.set(subject, {
             severity: "error",
             message: `The scheduler has ${keyList(model, keys)} ${belief}, but ${worker.label} ${fact}.${age}`,

@@ -15,31 +15,43 @@ export const stealInconsistent: Check = {
     const about = (steals: Steal[]) => {
       const [first] = steals as [Steal];
       const keys = steals.map(({ key }) => key);
-      return { start: first.request.time, keys, workers: [first.victim, first.thief], evidence: storyLines(model, first.key) };
+      return {
+        start: first.request.time,
+        keys,
+        workers: [first.victim, first.thief],
+        evidence: storyLines(model, first.key),
+      };
     };
     return {
       "steal-outcome"(event) {
         const steal = model.steals.of(event);
-        if (!steal?.victim || event.verdict !== "reschedule" || !["", "released"].includes(event.state)) return;
+        if (!steal?.victim || event.verdict !== "reschedule" || !["", "released"].includes(event.state))
+          return;
         const steals = getOrAdd(unknownTo, steal.victim.id, () => []);
         steals.push(steal);
         const facts = about(steals);
-        happened(`unknown ${steal.victim.id}`, {
-          ...facts,
-          severity: "warning",
-          message: `The scheduler asked ${steal.victim.label} to give up ${keyList(model, facts.keys)}, but that worker no longer had ${agree(steals, "it", "them")}.`,
-          advice: `The scheduler has rescheduled the work, but the two had lost step before the steal. ${REPORT_IT}`,
-        }, event.time);
+        happened(
+          `unknown ${steal.victim.id}`,
+          {
+            ...facts,
+            severity: "warning",
+            message: `The scheduler asked ${steal.victim.label} to give up ${keyList(model, facts.keys)}, but that worker no longer had ${agree(steals, "it", "them")}.`,
+            advice: `The scheduler has rescheduled the work, but the two had lost step before the steal. ${REPORT_IT}`,
+          },
+          event.time,
+        );
       },
       tick() {
         const unanswered = new Map<string, Steal[]>();
         for (const steal of model.steals.inFlight.values()) {
           const { victim, request } = steal;
           if (!delivered(request.time)) break;
-          if (victim?.end !== undefined || !responsive(victim?.node) || !responsive(victim?.scheduler)) continue;
+          if (victim?.end !== undefined || !responsive(victim?.node) || !responsive(victim?.scheduler))
+            continue;
           getOrAdd(unanswered, `unanswered ${victim?.id}`, () => []).push(steal);
         }
-        for (const [subject, draft] of open) if (!unanswered.has(subject)) happened(subject, draft, model.now);
+        for (const [subject, draft] of open)
+          if (!unanswered.has(subject)) happened(subject, draft, model.now);
         open = new Map();
         for (const [subject, steals] of unanswered) {
           const [{ victim, thief, request }] = steals as [Steal];

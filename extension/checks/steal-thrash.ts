@@ -27,15 +27,20 @@ export const stealThrash: Check = {
         const all = getOrAdd(thrashed, event.node, () => new Map()).set(steal.key, steals);
         const others = [...all.keys()].filter((key) => key !== steal.key);
         const start = steals[0]?.request.time ?? event.time;
-        happened(String(event.node), {
-          severity: "warning",
-          message: `${keyName(model, steal.key)} was stolen ${steals.length} times in ${seconds(model.elapsed(start, event.time))} without starting, back and forth between ${list(workers.map((worker) => worker?.label ?? "?"))}.${others.length > 0 ? ` The same happened to ${keyList(model, others)}.` : ""}`,
-          advice: "The balancer's idea of the workers' load keeps flipping. Lengthen distributed.scheduler.work-stealing-interval, or turn distributed.scheduler.work-stealing off.",
-          start,
-          keys: [steal.key, ...others],
-          workers,
-          evidence: storyLines(model, steal.key),
-        }, event.time);
+        happened(
+          String(event.node),
+          {
+            severity: "warning",
+            message: `${keyName(model, steal.key)} was stolen ${steals.length} times in ${seconds(model.elapsed(start, event.time))} without starting, back and forth between ${list(workers.map((worker) => worker?.label ?? "?"))}.${others.length > 0 ? ` The same happened to ${keyList(model, others)}.` : ""}`,
+            advice:
+              "The balancer's idea of the workers' load keeps flipping. Lengthen distributed.scheduler.work-stealing-interval, or turn distributed.scheduler.work-stealing off.",
+            start,
+            keys: [steal.key, ...others],
+            workers,
+            evidence: storyLines(model, steal.key),
+          },
+          event.time,
+        );
       },
     };
   },

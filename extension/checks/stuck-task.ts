@@ -20,7 +20,17 @@ interface Impasse {
 export const stuckTask: Check = {
   id: "stuck-task",
   title: "Nothing will move a wanted task",
-  causes: ["duplicate-worker-identity", "transfer-failed", "dead-sender", "state-divergence", "invalid-transition", "duplicate-task-identity", "handler-error", "invalid-state", "key-collision"],
+  causes: [
+    "duplicate-worker-identity",
+    "transfer-failed",
+    "dead-sender",
+    "state-divergence",
+    "invalid-transition",
+    "duplicate-task-identity",
+    "handler-error",
+    "invalid-state",
+    "key-collision",
+  ],
   needsEveryEvent: true,
   watch({ model, lasted, delivered, responsive, holding }) {
     const { history, roster, tasks } = model;
@@ -30,7 +40,12 @@ export const stuckTask: Check = {
     const idle = new Map<Incarnation, { since: number; still: boolean; assigned: number }>();
     const queues = new Map<Node, { emptySince: number; searched: boolean }>();
 
-    const inputImpasse = (scheduler: Node, key: number, state: string, since: number): Impasse | undefined => {
+    const inputImpasse = (
+      scheduler: Node,
+      key: number,
+      state: string,
+      since: number,
+    ): Impasse | undefined => {
       let [latest, moving] = [since, false];
       for (const input of tasks.declarationAt(key).dependencies) {
         const row = scheduler.states.get(input) ?? 0;
@@ -38,9 +53,16 @@ export const stuckTask: Check = {
         latest = Math.max(latest, history.timeOf(row));
         if (has === "memory") continue;
         if (state === "waiting" && !SETTLED.has(has)) moving = true;
-        else return { kind: `${state} ${has}`, reason: `its input ${keyName(model, input)} is ${has}`, since: Math.max(since, history.timeOf(row)) };
+        else
+          return {
+            kind: `${state} ${has}`,
+            reason: `its input ${keyName(model, input)} is ${has}`,
+            since: Math.max(since, history.timeOf(row)),
+          };
       }
-      return state === "waiting" && !moving ? { kind: "ready", reason: "all its inputs are in memory", since: latest } : undefined;
+      return state === "waiting" && !moving
+        ? { kind: "ready", reason: "all its inputs are in memory", since: latest }
+        : undefined;
     };
 
     const impasse = (scheduler: Node, key: number): Impasse | undefined => {
@@ -48,13 +70,25 @@ export const stuckTask: Check = {
       const [state, since] = [history.stateOf(row), history.timeOf(row)];
       if (state === "waiting" || state === "queued") {
         const queue = state === "queued" ? queues.get(scheduler) : undefined;
-        const unfed = queue && { kind: "unfed", reason: "no worker has anything to do", since: Math.max(since, queue.emptySince) };
+        const unfed = queue && {
+          kind: "unfed",
+          reason: "no worker has anything to do",
+          since: Math.max(since, queue.emptySince),
+        };
         return inputImpasse(scheduler, key, state, since) ?? unfed;
       }
-      if (state === "memory") return scheduler.holders.get(key)?.length ? undefined : { kind: "unheld", reason: "no worker holds it", since };
+      if (state === "memory")
+        return scheduler.holders.get(key)?.length
+          ? undefined
+          : { kind: "unheld", reason: "no worker holds it", since };
       const worker = state === "processing" ? model.workerOfRow(row) : undefined;
       if (worker?.left || worker?.joined?.registered === false) {
-        return { kind: `departed ${worker.id}`, reason: `its worker, ${worker.label}, has left`, since: Math.max(since, worker.left?.time ?? 0), worker };
+        return {
+          kind: `departed ${worker.id}`,
+          reason: `its worker, ${worker.label}, has left`,
+          since: Math.max(since, worker.left?.time ?? 0),
+          worker,
+        };
       }
       const rest = worker && idle.get(worker);
       if (!worker || !rest?.still) return undefined;
@@ -76,16 +110,26 @@ export const stuckTask: Check = {
         const able = worker.left || (node?.status === "running" && responsive(node));
         if (assigned === 0 || !scheduler || !able || !delivered(since)) idle.delete(worker);
         else if (idle.get(worker)?.since !== since || idle.get(worker)?.assigned !== assigned) {
-          const still = Boolean(worker.left) || ![...(node?.states.values() ?? [])].some((row) => ACTIVE.has(history.stateOf(row)));
+          const still =
+            Boolean(worker.left) ||
+            ![...(node?.states.values() ?? [])].some((row) => ACTIVE.has(history.stateOf(row)));
           idle.set(worker, { since, still, assigned });
-          if (still) suspectAll(scheduler, (row) => history.stateOf(row) === "processing" && model.workerOfRow(row) === worker);
+          if (still)
+            suspectAll(
+              scheduler,
+              (row) => history.stateOf(row) === "processing" && model.workerOfRow(row) === worker,
+            );
         }
       }
       for (const scheduler of roster.schedulers) {
         const present = scheduler.leaving() ? [] : workersAt(model, scheduler, model.now);
-        const empty = present.every(({ assigned }) => assigned === 0) && present.some((worker) => worker.statusAt(model.now) === "running");
+        const empty =
+          present.every(({ assigned }) => assigned === 0) &&
+          present.some((worker) => worker.statusAt(model.now) === "running");
         if (!empty) queues.delete(scheduler);
-        const queue = empty ? getOrAdd(queues, scheduler, () => ({ emptySince: model.now, searched: false })) : undefined;
+        const queue = empty
+          ? getOrAdd(queues, scheduler, () => ({ emptySince: model.now, searched: false }))
+          : undefined;
         if (!queue) continue;
         const active = Math.max(...present.map(({ node }) => node?.lastTransition ?? 0));
         if (active > queue.emptySince) Object.assign(queue, { emptySince: active, searched: false });
@@ -97,10 +141,15 @@ export const stuckTask: Check = {
 
     return {
       aged(row) {
-        const [scheduler, key, state] = [roster.node(history.nodeOf(row)), history.keyOf(row), history.stateOf(row)];
+        const [scheduler, key, state] = [
+          roster.node(history.nodeOf(row)),
+          history.keyOf(row),
+          history.stateOf(row),
+        ];
         if (history.edgeOf(row).view !== "scheduler" || scheduler.states.size === 0) return;
         if (state !== "forgotten") suspect(scheduler, key);
-        if (SETTLED.has(state)) for (const dependent of tasks.dependentsOf(key)) suspect(scheduler, dependent);
+        if (SETTLED.has(state))
+          for (const dependent of tasks.dependentsOf(key)) suspect(scheduler, dependent);
       },
       tick() {
         if (model.thinnedAt === undefined) lookAtWorkers();
@@ -110,8 +159,15 @@ export const stuckTask: Check = {
           for (const key of keys) {
             const found = impasse(scheduler, key);
             if (!found) keys.delete(key);
-            else if ((found.kind.startsWith("idle") ? delivered : lasted)(found.since) && responsive(scheduler)) {
-              getOrAdd(groups, `${scheduler.id} ${found.kind}`, () => ({ ...found, scheduler, keys: [] })).keys.push(key);
+            else if (
+              (found.kind.startsWith("idle") ? delivered : lasted)(found.since) &&
+              responsive(scheduler)
+            ) {
+              getOrAdd(groups, `${scheduler.id} ${found.kind}`, () => ({
+                ...found,
+                scheduler,
+                keys: [],
+              })).keys.push(key);
             }
           }
         }
@@ -119,7 +175,8 @@ export const stuckTask: Check = {
         for (const [subject, { scheduler, keys, reason, since, worker }] of groups) {
           const [first = 0] = keys;
           const state = history.stateOf(scheduler.states.get(first));
-          const age = model.header.source === "dump" ? agree(keys, "is", "are") : `${agree(keys, "has", "have")} been`;
+          const age =
+            model.header.source === "dump" ? agree(keys, "is", "are") : `${agree(keys, "has", "have")} been`;
           const length = model.header.source === "dump" ? "" : ` for ${seconds(model.elapsed(since))}`;
           drafts.set(subject, {
             severity: "error",

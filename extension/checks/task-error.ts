@@ -14,15 +14,21 @@ export const taskError: Check = {
         const subject = `${model.tasks.prefixId(model.keyId(event.key ?? ""))} ${event.error.type}`;
         const { first, keys, workers } = repeats.add(subject, event);
         const frame = tellingFrame(first.frames);
-        happened(subject, {
-          severity: "info",
-          message: `${keyList(model, keys)} raised ${errorText(first.error)}${frame ? `, in ${frameText(frame)}` : ""}.`,
-          advice: "The cluster is well: Dask passes this on to whoever asks for the result. The task-error breakpoint stops on it.",
-          start: first.time,
-          keys,
-          workers,
-          stack: first.frames,
-        }, event.time);
+        happened(
+          subject,
+          {
+            severity: "info",
+            message: `${keyList(model, keys)} raised ${errorText(first.error)}${frame ? `, in ${frameText(frame)}` : ""}.`,
+            advice:
+              "The cluster is well: Dask passes this on to whoever asks for the result. The task-error breakpoint stops on it.",
+            start: first.time,
+            moment: first.time,
+            keys,
+            workers,
+            stack: first.frames,
+          },
+          event.time,
+        );
       },
     };
   },

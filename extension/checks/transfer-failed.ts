@@ -1,6 +1,6 @@
 import { errorText } from "../model/words.ts";
 import type { Check, Draft } from "./check.ts";
-import { agree, frameText, keyList, storyLines } from "./phrases.ts";
+import { agree, frameText, keyList, storyLines, usersFrame } from "./phrases.ts";
 import { type Repeat, Repeats } from "./repeats.ts";
 
 export const transferFailed: Check = {
@@ -13,17 +13,21 @@ export const transferFailed: Check = {
 
     /** The tasks that wait, on the workers concerned, for a key that did not arrive. */
     const waiting = ({ keys, workers }: Repeat) =>
-      keys.slice(0, 100).flatMap((key) =>
-        workers.flatMap(({ node }) =>
-          node && history.stateOf(node.states.get(key)) !== "memory"
-            ? tasks.dependentsOf(key).filter((dependent) => history.stateOf(node.states.get(dependent)) === "waiting")
-            : [],
-        ),
-      );
+      keys
+        .slice(0, 100)
+        .flatMap((key) =>
+          workers.flatMap(({ node }) =>
+            node && history.stateOf(node.states.get(key)) !== "memory"
+              ? tasks
+                  .dependentsOf(key)
+                  .filter((dependent) => history.stateOf(node.states.get(dependent)) === "waiting")
+              : [],
+          ),
+        );
 
     const describe = ({ first, keys, workers }: Repeat, stuck: number[]): Draft => {
       const peer = roster.at(first.address ?? "", first.time);
-      const own = first.frames.find((frame) => frame.user);
+      const own = usersFrame(first.frames);
       const unpickling = first.frames.some(({ name }) => /loads|deserialize/.test(name));
       return {
         severity: stuck.length > 0 ? "error" : "warning",
@@ -43,7 +47,9 @@ export const transferFailed: Check = {
     return {
       fault(event) {
         if (event.kind !== "transfer" || roster.node(event.node).leaving(event.time)) return;
-        const subject = event.network ? `network ${event.address}` : `${event.error.type} ${event.frames[0]?.name ?? ""}`;
+        const subject = event.network
+          ? `network ${event.address}`
+          : `${event.error.type} ${event.frames[0]?.name ?? ""}`;
         const group = repeats.add(subject, event);
         if (!open.has(subject)) open.set(subject, { group });
       },
@@ -52,7 +58,8 @@ export const transferFailed: Check = {
           const { group } = entry;
           const stuck = [...new Set(waiting(group))];
           // A peer that has died or retired is Dask's own business: it finds the data elsewhere.
-          const excused = group.first.network && roster.at(group.first.address ?? "", group.last.time)?.end !== undefined;
+          const excused =
+            group.first.network && roster.at(group.first.address ?? "", group.last.time)?.end !== undefined;
           if (stuck.length > 0 && !excused) {
             if (group.first.network && !lasted(group.first.time)) continue;
             entry.draft = describe(group, stuck);

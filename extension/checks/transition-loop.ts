@@ -8,7 +8,10 @@ import { agree, atSource, keyList, nodeName, REPORT_IT, storyLines } from "./phr
 const ROUNDS = 8;
 /** Steps back, as "from to". Each round of a loop takes at least one. */
 const SETBACKS = new Set([
-  ...["processing", "waiting", "no-worker", "queued"].flatMap((from) => [`${from} released`, `${from} waiting`]),
+  ...["processing", "waiting", "no-worker", "queued"].flatMap((from) => [
+    `${from} released`,
+    `${from} waiting`,
+  ]),
   ...["fetch", "missing", "released"].map((to) => `flight ${to}`),
   "fetch missing",
   "ready waiting",
@@ -34,7 +37,13 @@ export const transitionLoop: Check = {
       const { key, from, to, time } = event;
       if (PROGRESS.has(to)) {
         if (loops.size > 0) loops.get(model.roster.node(event.node))?.delete(key);
-      } else if (from !== "released" && from !== "memory" && BACKWARDS.has(to) && SETBACKS.has(`${from} ${to}`) && !EXCUSED.test(event.stimulus)) {
+      } else if (
+        from !== "released" &&
+        from !== "memory" &&
+        BACKWARDS.has(to) &&
+        SETBACKS.has(`${from} ${to}`) &&
+        !EXCUSED.test(event.stimulus)
+      ) {
         const ofNode = getOrAdd(loops, model.roster.node(event.node), () => new Map());
         const loop = getOrAdd(ofNode, key, () => ({ rounds: 0, first: time, last: event }));
         loop.rounds++;
@@ -47,11 +56,15 @@ export const transitionLoop: Check = {
       tick() {
         const drafts = new Map<string, Draft>();
         for (const [node, ofNode] of loops) {
-          for (const [key, { last }] of ofNode) if (model.elapsed(last.time) > patience || node.leaving()) ofNode.delete(key);
+          for (const [key, { last }] of ofNode)
+            if (model.elapsed(last.time) > patience || node.leaving()) ofNode.delete(key);
           if (ofNode.size === 0) loops.delete(node);
           // One that has been quiet for several of its own rounds has moved on.
-          const going = ({ rounds, first, last }: Loop) => model.elapsed(last.time) < Math.max(1, (3 * (last.time - first)) / rounds);
-          const looping = [...ofNode.values()].filter((loop) => loop.rounds >= ROUNDS && lasted(loop.first) && going(loop));
+          const going = ({ rounds, first, last }: Loop) =>
+            model.elapsed(last.time) < Math.max(1, (3 * (last.time - first)) / rounds);
+          const looping = [...ofNode.values()].filter(
+            (loop) => loop.rounds >= ROUNDS && lasted(loop.first) && going(loop),
+          );
           const [worst] = looping;
           if (!worst) continue;
           const keys = looping.map(({ last }) => model.keyId(last.key));

@@ -17,10 +17,16 @@ export const unrunnableTask: Check = {
     const reported = new Set<Set<number>>();
     /** A worker that is on its way may be the one that the task needs. */
     const scalingUp = () =>
-      roster.nodes.some(({ role, status, about }) => (role === "nanny" || role === "worker") && /^(init|starting)$/.test(status) && !lasted(about?.time ?? 0, 12));
+      roster.nodes.some(
+        ({ role, status, about }) =>
+          (role === "nanny" || role === "worker") &&
+          /^(init|starting)$/.test(status) &&
+          !lasted(about?.time ?? 0, 12),
+      );
     return {
       aged(row) {
-        const restrictions = history.stateOf(row) === "no-worker" && model.tasks.declarationAt(history.keyOf(row)).restrictions;
+        const restrictions =
+          history.stateOf(row) === "no-worker" && model.tasks.declarationAt(history.keyOf(row)).restrictions;
         if (!restrictions) return;
         const ofScheduler = getOrAdd(groups, roster.node(history.nodeOf(row)), () => new Map());
         getOrAdd(ofScheduler, restrictions, () => new Set()).add(row);
@@ -40,7 +46,10 @@ export const unrunnableTask: Check = {
             reported.add(rows);
             const keys = [...rows].map((row) => history.keyOf(row));
             const start = history.timeOf(first);
-            const how = model.header.source === "dump" ? `${agree(keys, "has", "have")} no worker` : `${agree(keys, "has", "have")} had no worker for ${seconds(model.elapsed(start))}`;
+            const how =
+              model.header.source === "dump"
+                ? `${agree(keys, "has", "have")} no worker`
+                : `${agree(keys, "has", "have")} had no worker for ${seconds(model.elapsed(start))}`;
             drafts.set(`${scheduler.id} ${JSON.stringify(restrictions)}`, {
               severity: "error",
               message: `${keyList(model, keys)} ${how}: ${keys.length > 1 ? reason.replace(/^it /, "each ") : reason}.${whoWaits(model, scheduler, keys)}`,

@@ -38,7 +38,9 @@ class Solver {
 
   /** The tasks that `wait` is for. */
   targets(wait: Wait): number[] {
-    return wait.kind === "lock" ? [...(this.locks.get(wait.name)?.holders ?? [])] : wait.keys.map((key) => this.model.keyId(key));
+    return wait.kind === "lock"
+      ? [...(this.locks.get(wait.name)?.holders ?? [])]
+      : wait.keys.map((key) => this.model.keyId(key));
   }
 
   /** The tasks that hold a thread of `node`. One that has seceded does not. */
@@ -92,24 +94,35 @@ export const waitDeadlock: Check = {
     /** A wait that was there on attaching began some time after its task did. */
     const settled = (node: Node, { key, time }: EventOf<"activity">) => {
       const began = node.runs.at(time).find((run) => run.key === model.keyId(key))?.since ?? time;
-      return lasted(time) || (began < (model.attachedAt ?? model.start) && lasted(began) && lasted(time, 0.1));
+      return (
+        lasted(time) || (began < (model.attachedAt ?? model.start) && lasted(began) && lasted(time, 0.1))
+      );
     };
 
     const cycleFrom = (solver: Solver, scheduler: Node, start: number) => {
       const steps: string[] = [];
       let needsThread = false;
-      for (let key: number | undefined = start, seen = new Set<number>(); key !== undefined && !seen.has(key); ) {
+      for (
+        let key: number | undefined = start, seen = new Set<number>();
+        key !== undefined && !seen.has(key);
+      ) {
         seen.add(key);
         const wait: Wait | undefined = solver.stuck.get(key)?.wait;
         const row: number = scheduler.states.get(key) ?? 0;
-        const inputs: number[] = model.history.stateOf(row) === "waiting" ? [...model.tasks.declarationAt(key).dependencies] : [];
-        const next: number | undefined = (wait ? solver.targets(wait) : inputs).find((target) => !solver.canFinish(target));
+        const inputs: number[] =
+          model.history.stateOf(row) === "waiting" ? [...model.tasks.declarationAt(key).dependencies] : [];
+        const next: number | undefined = (wait ? solver.targets(wait) : inputs).find(
+          (target) => !solver.canFinish(target),
+        );
         if (next === undefined) {
           const worker = model.workerOfRow(row);
           const holders = worker?.node ? solver.onThreads(worker.node) : [...solver.stuck.keys()];
-          steps.push(`needs a thread${worker ? ` on ${worker.label}` : ""}, and every one is held by a waiting task (${keyList(model, holders)})`);
+          steps.push(
+            `needs a thread${worker ? ` on ${worker.label}` : ""}, and every one is held by a waiting task (${keyList(model, holders)})`,
+          );
           needsThread = true;
-        } else if (wait?.kind === "lock") steps.push(`waits for the lock ${code(wait.name)}, held by ${keyName(model, next)}`);
+        } else if (wait?.kind === "lock")
+          steps.push(`waits for the lock ${code(wait.name)}, held by ${keyName(model, next)}`);
         else steps.push(`${wait ? "waits for" : "depends on"} ${keyName(model, next)}`);
         key = next;
       }
@@ -120,7 +133,8 @@ export const waitDeadlock: Check = {
       activity(event) {
         const { wait } = event;
         // Anybody may set an event or fill a queue, so those waits are never proof.
-        if (wait?.kind === "futures" || wait?.kind === "lock") blocked.set(model.keyId(event.key), { node: model.roster.node(event.node), event, wait });
+        if (wait?.kind === "futures" || wait?.kind === "lock")
+          blocked.set(model.keyId(event.key), { node: model.roster.node(event.node), event, wait });
         else blocked.delete(model.keyId(event.key));
       },
       lock({ name, key, held, leases }) {
@@ -133,7 +147,9 @@ export const waitDeadlock: Check = {
         for (const [key, { node }] of blocked) if (!node.runs.isRunning(key)) blocked.delete(key);
         const drafts = new Map<string, Draft>();
         for (const scheduler of blocked.size > 0 ? model.roster.schedulers : []) {
-          const own = [...blocked].filter(([, { node, event }]) => node.incarnation?.scheduler === scheduler && settled(node, event));
+          const own = [...blocked].filter(
+            ([, { node, event }]) => node.incarnation?.scheduler === scheduler && settled(node, event),
+          );
           const solver = new Solver(model, scheduler, locks, new Map(own));
           const [first] = solver.stuck;
           if (!first) continue;
@@ -151,7 +167,12 @@ export const waitDeadlock: Check = {
             keys: [...solver.stuck.keys()],
             workers: waits.map(({ node }) => node.incarnation),
             stack: first[1].event.frames,
-            evidence: waits.slice(0, 20).map(({ node, event, wait }) => `${code(event.key)} on ${node.label} waits for ${wait.kind === "lock" ? `the lock ${code(wait.name)}` : keyList(model, solver.targets(wait))}.`),
+            evidence: waits
+              .slice(0, 20)
+              .map(
+                ({ node, event, wait }) =>
+                  `${code(event.key)} on ${node.label} waits for ${wait.kind === "lock" ? `the lock ${code(wait.name)}` : keyList(model, solver.targets(wait))}.`,
+              ),
           });
         }
         holding(drafts);

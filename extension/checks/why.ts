@@ -60,17 +60,27 @@ class Inquiry {
       case "erred":
         return this.erred(task);
       case "memory":
-        return [task.holders.length > 0 ? `It is done, and ${list(task.holders.map(({ label }) => label))} ${task.holders.length > 1 ? "hold" : "holds"} its result.` : "The scheduler takes it for done, but no worker holds its result."];
+        return [
+          task.holders.length > 0
+            ? `It is done, and ${list(task.holders.map(({ label }) => label))} ${task.holders.length > 1 ? "hold" : "holds"} its result.`
+            : "The scheduler takes it for done, but no worker holds its result.",
+        ];
       default: {
+        const [busy] = [...task.onWorkers.keys()].filter(({ runs }) => runs.at(this.time).some(({ key }) => key === task.key));
+        if (busy) return [`It was cancelled, but a thread cannot be interrupted, so it still runs on ${busy.label}.`];
         const lost = this.finding("data-lost", task.key);
-        return [lost?.message ?? `It was ${task.state} at ${moment(task.since)}, and nothing is computing it.`];
+        return [
+          lost?.message ?? `It was ${task.state} at ${moment(task.since)}, and nothing is computing it.`,
+        ];
       }
     }
   }
 
   private finding(check: string, key: number): Finding | undefined {
     const text = this.model.keyText(key);
-    return this.findings.find((finding) => finding.check === check && finding.start <= this.time && finding.keys.includes(text));
+    return this.findings.find(
+      (finding) => finding.check === check && finding.start <= this.time && finding.keys.includes(text),
+    );
   }
 
   private inputs(key: number): number[] {
@@ -85,11 +95,16 @@ class Inquiry {
   private slowest(keys: number[]): number | undefined {
     const { history } = this.model;
     const rank = (key: number) => {
-      const done = history.rowsOfKey(key).find((row) => history.timeOf(row) > this.time && history.stateOf(row) === "memory");
+      const done = history
+        .rowsOfKey(key)
+        .find((row) => history.timeOf(row) > this.time && history.stateOf(row) === "memory");
       const doomed = ["erred", "no-worker", "released", "forgotten"].includes(this.task(key).state);
       return done ? history.timeOf(done) : this.model.now + (doomed ? 2 : 1);
     };
-    return keys.slice(0, 2000).map((key) => ({ key, rank: rank(key) })).sort((a, b) => b.rank - a.rank)[0]?.key;
+    return keys
+      .slice(0, 2000)
+      .map((key) => ({ key, rank: rank(key) }))
+      .sort((a, b) => b.rank - a.rank)[0]?.key;
   }
 
   private waiting({ key, since }: TaskSnapshot): Step {
@@ -97,25 +112,34 @@ class Inquiry {
     const missing = inputs.filter((input) => this.task(input).state !== "memory");
     const next = this.slowest(missing);
     if (next === undefined) return ["All its inputs are in memory, but the scheduler has not moved it on."];
-    const others = missing.length > 1 ? ` and ${(missing.length - 1).toLocaleString("en-US")} more of its ${count(inputs.length, "input")}` : "";
+    const others =
+      missing.length > 1
+        ? ` and ${(missing.length - 1).toLocaleString("en-US")} more of its ${count(inputs.length, "input")}`
+        : "";
     return [`It has waited${this.age(since)} for its input ${keyName(this.model, next)}${others}.`, next];
   }
 
   private paused(worker: Incarnation): string {
     const memory = worker.node?.memory;
     const [used, managed] = [memory?.at("process", this.time) ?? 0, memory?.at("managed", this.time) ?? 0];
-    const leak = this.findings.find(({ check, workers }) => check === "memory-leak" && workers.includes(worker.address));
+    const leak = this.findings.find(
+      ({ check, workers }) => check === "memory-leak" && workers.includes(worker.address),
+    );
     return `${worker.label} is paused: it uses ${bytes(used)} of its ${bytes(worker.memoryLimit)}, and only ${bytes(managed)} of that can be spilled.${leak ? ` ${leak.message}` : ""}`;
   }
 
   /** Leads to the task that has held a thread longest. */
   private busy(opening: string, workers: Incarnation[]): Step {
-    const runs = workers.flatMap(({ node }) => node?.runs.at(this.time) ?? []).sort((a, b) => a.since - b.since);
+    const runs = workers
+      .flatMap(({ node }) => node?.runs.at(this.time) ?? [])
+      .sort((a, b) => a.since - b.since);
     const keys = runs.map(({ key }) => key);
     if (keys.length === 0) return [`${opening}, although no task is running there.`];
     const held = `${opening}, and every thread is taken, by ${keyList(this.model, keys)}`;
     const deadlock = keys.some((key) => this.visited.has(key) || this.finding("wait-deadlock", key));
-    return deadlock ? [`${held}. Those wait for other tasks without seceding, so this is a deadlock.`] : [`${held}.`, keys[0]];
+    return deadlock
+      ? [`${held}. Those wait for other tasks without seceding, so this is a deadlock.`]
+      : [`${held}.`, keys[0]];
   }
 
   private unplaced({ key, state, scheduler, since }: TaskSnapshot): Step {
@@ -123,14 +147,21 @@ class Inquiry {
     const { restrictions } = model.tasks.declarationAt(key, time);
     const present = workersAt(model, scheduler, time);
     const able = present.filter((worker) => meets(restrictions, worker));
-    const opening = state === "queued" ? `It has been queued${this.age(since)}` : `It has had no worker${this.age(since)}`;
+    const opening =
+      state === "queued" ? `It has been queued${this.age(since)}` : `It has had no worker${this.age(since)}`;
     const missing = this.inputs(key).find((input) => this.task(input).state !== "memory");
-    if (missing !== undefined) return [`${opening}, although its input ${keyName(model, missing)} is not in memory.`, missing];
-    if (restrictions && able.length === 0) return [`${opening}: ${unmet(model, restrictions, present, time).reason}.`];
+    if (missing !== undefined)
+      return [`${opening}, although its input ${keyName(model, missing)} is not in memory.`, missing];
+    if (restrictions && able.length === 0)
+      return [`${opening}: ${unmet(model, restrictions, present, time).reason}.`];
     const running = able.filter((worker) => worker.statusAt(time) === "running");
     const paused = able.find((worker) => worker.statusAt(time) === "paused");
     if (running.length > 0) return this.busy(`${opening} on the scheduler`, running);
-    return [paused ? `${opening}, and no worker that could take it is running. ${this.paused(paused)}` : `${opening}: the cluster has no running worker.`];
+    return [
+      paused
+        ? `${opening}, and no worker that could take it is running. ${this.paused(paused)}`
+        : `${opening}: the cluster has no running worker.`,
+    ];
   }
 
   private processing(task: TaskSnapshot): Step {
@@ -139,7 +170,10 @@ class Inquiry {
     if (!worker) return ["It is processing on a worker that is not known."];
     if (!worker.presentAt(this.time)) {
       const stale = this.finding("duplicate-worker-identity", key);
-      return [stale?.message ?? `The scheduler has it processing on ${worker.fullName}, which has left, so nothing will run it.`];
+      return [
+        stale?.message ??
+          `The scheduler has it processing on ${worker.fullName}, which has left, so nothing will run it.`,
+      ];
     }
     if (!node) return [`It is processing on ${worker.label}, which was not recorded.`];
     const there = task.onWorkers.get(node);
@@ -152,8 +186,14 @@ class Inquiry {
         return this.fetching(key, node);
       case "constrained": {
         const needs = amounts(this.model.tasks.declarationAt(key, this.time).restrictions?.resources ?? {});
-        const [holder] = node.runs.at(this.time).filter((run) => this.model.tasks.declarationAt(run.key).restrictions);
-        if (holder) return [`It needs ${needs} on ${worker.label}, where ${keyName(this.model, holder.key)} is using that.`, holder.key];
+        const [holder] = node.runs
+          .at(this.time)
+          .filter((run) => this.model.tasks.declarationAt(run.key).restrictions);
+        if (holder)
+          return [
+            `It needs ${needs} on ${worker.label}, where ${keyName(this.model, holder.key)} is using that.`,
+            holder.key,
+          ];
         return this.ready(worker, there.since);
       }
       case "ready":
@@ -165,18 +205,27 @@ class Inquiry {
 
   private ready(worker: Incarnation, since: number): Step {
     const opening = `It has been ready on ${worker.label}${this.age(since)}`;
-    return worker.statusAt(this.time) === "paused" ? [`${opening}, but ${this.paused(worker)}`] : this.busy(opening, [worker]);
+    return worker.statusAt(this.time) === "paused"
+      ? [`${opening}, but ${this.paused(worker)}`]
+      : this.busy(opening, [worker]);
   }
 
   private unheard(worker: Incarnation, state: string | undefined): string {
-    const dead = this.model.streams.all.find((stream) => stream.worker === worker && stream.phaseAt(this.time) === "no sender");
-    const fact = state ? `${worker.label} has it in state ${state}, but the scheduler has not heard` : `The scheduler sent it to ${worker.label}, which has not received it`;
+    const dead = this.model.streams.all.find(
+      (stream) => stream.worker === worker && stream.phaseAt(this.time) === "no sender",
+    );
+    const fact = state
+      ? `${worker.label} has it in state ${state}, but the scheduler has not heard`
+      : `The scheduler sent it to ${worker.label}, which has not received it`;
     return `${fact}${dead ? `: the stream ${dead.label} has no sender` : ""}.${this.stalled(worker.node)}`;
   }
 
   private stalled(node: Node | undefined): string {
     const during = ({ check, workers, start, end }: Finding) =>
-      check === "loop-stalled" && workers.includes(node?.incarnation?.address ?? "") && start <= this.time && this.time <= (end ?? this.time);
+      check === "loop-stalled" &&
+      workers.includes(node?.incarnation?.address ?? "") &&
+      start <= this.time &&
+      this.time <= (end ?? this.time);
     const stall = this.findings.find(during);
     return stall ? ` ${stall.message}` : "";
   }
@@ -184,27 +233,45 @@ class Inquiry {
   private running(key: number, node: Node, since: number): Step {
     const { model } = this;
     const text = model.keyText(key);
-    const activity = latest(node.activities.filter((event) => event.key === text && event.time >= since), this.time);
+    const activity = latest(
+      node.activities.filter((event) => event.key === text && event.time >= since),
+      this.time,
+    );
     const opening = `It has been running on ${node.label}${this.age(since)}`;
     const at = activity ? `, in ${frameText(tellingFrame(activity.frames))}` : "";
     const wait = activity?.wait;
     if (!wait) return [`${opening}${at}.${this.stalled(node)}`];
     const deadlock = this.finding("wait-deadlock", key);
-    if (wait.kind !== "futures") return [`${opening}, and waits for the ${wait.kind} ${code(wait.name)}${at}.${deadlock ? ` ${deadlock.message}` : ""}`];
+    if (wait.kind !== "futures")
+      return [
+        `${opening}, and waits for the ${wait.kind} ${code(wait.name)}${at}.${deadlock ? ` ${deadlock.message}` : ""}`,
+      ];
     const next = this.slowest(wait.keys.map((awaited) => model.keyId(awaited)));
-    const cycle = next !== undefined && this.visited.has(next) ? " That closes a cycle, so this is a deadlock." : "";
-    return [`${opening}, and waits for ${next === undefined ? "results" : keyName(model, next)}${at}.${cycle}`, next];
+    const cycle =
+      next !== undefined && this.visited.has(next) ? " That closes a cycle, so this is a deadlock." : "";
+    return [
+      `${opening}, and waits for ${next === undefined ? "results" : keyName(model, next)}${at}.${cycle}`,
+      next,
+    ];
   }
 
   private fetching(key: number, node: Node): Step {
     const { model } = this;
-    const absent = this.inputs(key).filter((input) => this.task(input).onWorkers.get(node)?.state !== "memory");
-    const faultOf = (input: number) => model.transferFaults.get(input)?.findLast((fault) => fault.node === node.id && fault.time <= this.time);
+    const absent = this.inputs(key).filter(
+      (input) => this.task(input).onWorkers.get(node)?.state !== "memory",
+    );
+    const faultOf = (input: number) =>
+      model.transferFaults.get(input)?.findLast((fault) => fault.node === node.id && fault.time <= this.time);
     const input = absent.find(faultOf) ?? absent[0];
     if (input === undefined) return [`All its inputs are on ${node.label}, which has not moved it on.`];
     const opening = `It is on ${node.label}, and waits for its input ${keyName(model, input)} to arrive there.`;
     const [fault, { state, onWorkers }] = [faultOf(input), this.task(input)];
-    if (fault) return [opening, input, `The transfer to ${node.label} failed at ${moment(fault.time)}: ${errorText(fault.error)}.`];
+    if (fault)
+      return [
+        opening,
+        input,
+        `The transfer to ${node.label} failed at ${moment(fault.time)}: ${errorText(fault.error)}.`,
+      ];
     if (state !== "memory") return [opening, input];
     const there = onWorkers.get(node);
     const from = there?.peer ? ` from ${there.peer.label}` : "";
@@ -213,7 +280,12 @@ class Inquiry {
       fetch: `${node.label} has yet to fetch it: it is busy with other transfers, or the holder is.`,
       missing: `${node.label} knows of no worker that holds it.`,
     };
-    return [opening, input, stages[there?.state ?? ""] ?? `${node.label} has it in state ${there?.state ?? "forgotten"}, and is not fetching it.`];
+    return [
+      opening,
+      input,
+      stages[there?.state ?? ""] ??
+        `${node.label} has it in state ${there?.state ?? "forgotten"}, and is not fetching it.`,
+    ];
   }
 
   private erred({ key, row }: TaskSnapshot): Step {
@@ -224,19 +296,34 @@ class Inquiry {
     const stimulus = history.stimulusOf(row);
     const dead = model.roster.incarnations.find(({ left }) => left?.stimulus === stimulus);
     if (dead) {
-      const poison = this.findings.find(({ check, workers }) => check === "poison-task" && workers.includes(dead.address));
+      const poison = this.findings.find(
+        ({ check, workers }) => check === "poison-task" && workers.includes(dead.address),
+      );
       const opening = `It got KilledWorker when ${dead.label} ${endingOf(model, dead)?.text}.`;
       if (!poison) return [opening];
-      return poison.keys.includes(model.keyText(key)) ? [`${opening} ${poison.message}`] : [`${opening} It is innocent: it only shared the worker.`, model.keyId(poison.keys[0] ?? ""), poison.message];
+      return poison.keys.includes(model.keyText(key))
+        ? [`${opening} ${poison.message}`]
+        : [
+            `${opening} It is innocent: it only shared the worker.`,
+            model.keyId(poison.keys[0] ?? ""),
+            poison.message,
+          ];
     }
-    const fault = rowsUntil(model, key, this.time).map((past) => history.noteOf(past)).findLast((note) => note?.type === "fault");
+    const fault = rowsUntil(model, key, this.time)
+      .map((past) => history.noteOf(past))
+      .findLast((note) => note?.type === "fault");
     if (fault?.type !== "fault") return [`It failed on stimulus ${stimulus || "unknown"}.`];
     const frame = tellingFrame(fault.frames);
     return [`It raised ${errorText(fault.error)}${frame ? `, in ${frameText(frame)}` : ""}.`];
   }
 }
 
-export function why(model: Model, findings: Finding[], asked: number, time = worstMoment(model, asked)): Reason[] {
+export function why(
+  model: Model,
+  findings: Finding[],
+  asked: number,
+  time = worstMoment(model, asked),
+): Reason[] {
   const inquiry = new Inquiry(model, findings, time);
   const chain: Reason[] = [];
   let skipped = 0;
@@ -248,7 +335,12 @@ export function why(model: Model, findings: Finding[], asked: number, time = wor
     // A long chain keeps its beginning and its root.
     if (chain.length === LINKS) skipped += chain.splice(-1).length;
     const gap = skipped > 0 ? `(After ${count(skipped, "more task")}.) ` : "";
-    chain.push({ key: model.keyText(key), state: task.state || "unknown", reason: gap + reason, source: model.tasks.sourceOf(key) });
+    chain.push({
+      key: model.keyText(key),
+      state: task.state || "unknown",
+      reason: gap + reason,
+      source: model.tasks.sourceOf(key),
+    });
     [key, final] = [next, last];
   }
   return chain;

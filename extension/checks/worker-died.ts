@@ -32,18 +32,28 @@ export const workerDied: Check = {
         idle.length > 0 && `${keyList(model, idle)} ${agree(idle, "was", "were")} only assigned to it.`,
         deaths.length > 1 && `${count(deaths.length - 1, "more worker")} ended the same way.`,
       ];
-      const outside = "Something outside Dask ended it: look for the kernel's out-of-memory killer, or a job scheduler's limit.";
+      const outside =
+        "Something outside Dask ended it: look for the kernel's out-of-memory killer, or a job scheduler's limit.";
       const inside = "Run that task's function on its own to see why it ends the process.";
-      happened(subject, {
-        severity: "error",
-        message: parts.filter(Boolean).join(" "),
-        advice: ADVICE[ending.how] ?? (culprit || (running.length > 0 && !/SIG(KILL|TERM)/.test(ending.text)) ? inside : outside),
-        start: time,
-        keys: deaths.flatMap((each) => each.running),
-        workers: deaths.map((each) => each.worker),
-        stack,
-        evidence: deaths.slice(0, 20).map((each) => `${moment(each.time)}: ${each.worker.fullName} ${each.ending.text}.`),
-      }, death.time);
+      happened(
+        subject,
+        {
+          severity: "error",
+          message: parts.filter(Boolean).join(" "),
+          advice:
+            ADVICE[ending.how] ??
+            (culprit || (running.length > 0 && !/SIG(KILL|TERM)/.test(ending.text)) ? inside : outside),
+          start: time,
+          moment: Math.min(time, worker.node?.endedAt ?? time) - 0.001,
+          keys: deaths.flatMap((each) => each.running),
+          workers: deaths.map((each) => each.worker),
+          stack,
+          evidence: deaths
+            .slice(0, 20)
+            .map((each) => `${moment(each.time)}: ${each.worker.fullName} ${each.ending.text}.`),
+        },
+        death.time,
+      );
     });
   },
 };

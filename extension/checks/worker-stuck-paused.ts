@@ -28,7 +28,8 @@ export const workerStuckPaused: Check = {
             drafts.set(String(node.id), {
               severity: "warning",
               message: `${worker.label} paused at ${bytes(used)} of its ${bytes(worker.memoryLimit)}, and the log never has it resume.`,
-              advice: "If it had nothing to spill, tasks are leaving unmanaged memory behind. Record the job to see which.",
+              advice:
+                "If it had nothing to spill, tasks are leaving unmanaged memory behind. Record the job to see which.",
               start: since,
               workers: [worker],
             });
@@ -40,7 +41,11 @@ export const workerStuckPaused: Check = {
           if (mayFree || spilling || used < line) hopeless.set(node, model.now);
           else if (lasted(since)) {
             const nothing = used - managed > line;
-            const results = nothing ? managed < 1e6 ? "it has nothing to spill" : `only ${bytes(managed)} is results that it could spill` : `it cannot spill its ${bytes(managed)} of results`;
+            const results = nothing
+              ? managed < 1e6
+                ? "it has nothing to spill"
+                : `only ${bytes(managed)} is results that it could spill`
+              : `it cannot spill its ${bytes(managed)} of results`;
             const paused = node.statuses.at(-1)?.time ?? since;
             drafts.set(String(node.id), {
               severity: "error",
@@ -50,7 +55,14 @@ export const workerStuckPaused: Check = {
                 : "Spilling is off or its disk is full. Check distributed.worker.memory.spill and max-spill, or release results that you no longer need.",
               start: since,
               workers: [worker],
-              evidence: [running.length > 0 ? `Still running: ${keyList(model, running.map(({ key }) => key))}.` : "No task is running."],
+              evidence: [
+                running.length > 0
+                  ? `Still running: ${keyList(
+                      model,
+                      running.map(({ key }) => key),
+                    )}.`
+                  : "No task is running.",
+              ],
             });
           }
         }

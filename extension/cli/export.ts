@@ -22,17 +22,23 @@ function* forTerminal(pieces: Iterable<string>): Generator<string> {
   for (const piece of pieces) yield piece.split(/\r?\n/).map(harmless).join("\n");
 }
 
-export async function exportFile(file: string, options: ReadOptions & { format: string; out?: string }): Promise<number> {
+export async function exportFile(
+  file: string,
+  options: ReadOptions & { format: string; out?: string },
+): Promise<number> {
   const { out } = options;
   const analysis = await analyse([file], options);
   const [source, target] = [statSync(file), out ? statSync(out, { throwIfNoEntry: false }) : undefined];
-  if (target?.ino === source.ino && target.dev === source.dev) throw new UnreadableFile(`--out names ${file} itself.`);
-  const pieces = options.format === "csv" ? csv(analysis.model) : perfetto(analysis.model, analysis.findings());
+  if (target?.ino === source.ino && target.dev === source.dev)
+    throw new UnreadableFile(`--out names ${file} itself.`);
+  const pieces =
+    options.format === "csv" ? csv(analysis.model) : perfetto(analysis.model, analysis.findings());
   try {
     if (out) await pipeline(inChunks(pieces), createWriteStream(out, { mode: 0o600 }));
     else await pipeline(inChunks(process.stdout.isTTY ? forTerminal(pieces) : pieces), process.stdout);
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== "EPIPE") throw new UnreadableFile(`${out} cannot be written: ${systemCause(error)}.`);
+    if ((error as NodeJS.ErrnoException).code !== "EPIPE")
+      throw new UnreadableFile(`${out} cannot be written: ${systemCause(error)}.`);
   }
   return 0;
 }

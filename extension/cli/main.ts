@@ -40,22 +40,38 @@ function command(name: string, description: string): Command {
   return program
     .command(name)
     .description(description)
-    .addOption(new Option("--level <check=level>", "re-rank a check, or turn it off; may be repeated").argParser(level).default({}, "none"))
-    .option("--patience <seconds>", "how long a condition must last", amount, DEFAULT_CHECK_SETTINGS.patience);
+    .addOption(
+      new Option("--level <check=level>", "re-rank a check, or turn it off; may be repeated")
+        .argParser(level)
+        .default({}, "none"),
+    )
+    .option(
+      "--patience <seconds>",
+      "how long a condition must last",
+      amount,
+      DEFAULT_CHECK_SETTINGS.patience,
+    );
 }
 
 function recording(name: string, description: string): Command {
   return command(name, description)
-    .option("--python <exe>", "the Python to use (default: the active environment's, or the first on PATH with Dask)")
+    .option(
+      "--python <exe>",
+      "the Python to use (default: the active environment's, or the first on PATH with Dask)",
+    )
     .option("--out <file>", "where to write the recording")
-    .addOption(new Option("--fail-on <severity>", "exit with 1 on a finding this bad").choices(["error", "warning"]))
+    .addOption(
+      new Option("--fail-on <severity>", "exit with 1 on a finding this bad").choices(["error", "warning"]),
+    )
     .option("--max-size <megabytes>", "the size cap of the recording", amount, DEFAULT_CAP_MB)
     .option("--no-locals", "leave local variables out of the stacks of faults")
     .option("--restart-paused", "restart a worker that stays paused with nothing to spill");
 }
 
 /** Adds the check settings to a command's options. */
-function settled<T>(options: T & { level: CheckSettings["levels"]; patience: number }): T & { settings: CheckSettings } {
+function settled<T>(
+  options: T & { level: CheckSettings["levels"]; patience: number },
+): T & { settings: CheckSettings } {
   return { ...options, settings: { levels: options.level, patience: options.patience } };
 }
 
@@ -67,7 +83,8 @@ const exit = (code: number) => {
 function splitAtModule(argv: string[]): string[] {
   const valued = new Set(["--python", "--out", "--fail-on", "--level", "--patience", "--max-size"]);
   let at = 1;
-  while (argv[0] === "run" && argv[at]?.startsWith("--") && argv[at] !== "--") at += valued.has(argv[at] ?? "") ? 2 : 1;
+  while (argv[0] === "run" && argv[at]?.startsWith("--") && argv[at] !== "--")
+    at += valued.has(argv[at] ?? "") ? 2 : 1;
   return argv[0] === "run" && argv[at] === "-m" ? [...argv.slice(0, at), "--", ...argv.slice(at)] : argv;
 }
 
@@ -96,7 +113,11 @@ command("story", "list everything that happened to a task")
 command("why", "walk from a task to the root of why it is in its state")
   .argument("<file>")
   .argument("<key>")
-  .option("--at <seconds>", "the moment to ask about (default: when it failed, or had waited longest)", amount)
+  .option(
+    "--at <seconds>",
+    "the moment to ask about (default: when it failed, or had waited longest)",
+    amount,
+  )
   .option("--json", "print JSON")
   .action(async (file, key, options) => exit(await explain(file, key, settled(options))));
 
@@ -106,7 +127,10 @@ command("export", "write a Perfetto trace, or CSV")
   .option("--out <file>", "where to write (default: standard output)")
   .action(async (file, options) => exit(await exportFile(file, settled(options))));
 
-program.command("dap").description("serve the debug adapter on standard input and output").action(serveDebugAdapter);
+program
+  .command("dap")
+  .description("serve the debug adapter on standard input and output")
+  .action(serveDebugAdapter);
 
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   if (error.code !== "EPIPE") throw error; // a reader such as `head` has had enough
@@ -115,6 +139,8 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 program.parseAsync(splitAtModule(process.argv.slice(2)), { from: "user" }).catch((error: unknown) => {
   if (error instanceof CommanderError) return exit(error.exitCode === 0 ? 0 : CANNOT_READ);
   const expected = error instanceof LaunchError || error instanceof UnreadableFile;
-  process.stderr.write(lines(expected ? [`daskscope: ${error.message}`] : String((error as Error).stack ?? error).split("\n")));
+  process.stderr.write(
+    lines(expected ? [`daskscope: ${error.message}`] : String((error as Error).stack ?? error).split("\n")),
+  );
   exit(CANNOT_READ);
 });

@@ -24,7 +24,9 @@ function keyIn({ model }: Analysis, file: string, pasted: string): number {
   const key = findKey(model.tasks.keys, pasted);
   if (key !== undefined) return key;
   const similar = similarKeys(model.tasks.keys, pasted, 4);
-  throw new UnreadableFile(`${file} has no task ${pasted}.${similar.length > 0 ? ` It has ${list(similar)}.` : ""}`);
+  throw new UnreadableFile(
+    `${file} has no task ${pasted}.${similar.length > 0 ? ` It has ${list(similar)}.` : ""}`,
+  );
 }
 
 export async function check(files: string[], options: ReadOptions): Promise<number> {
@@ -39,11 +41,17 @@ export async function story(file: string, pasted: string, options: ReadOptions):
   const analysis = await analyse([file], options);
   const key = keyIn(analysis, file, pasted);
   const entries = storyOf(analysis.model, key);
-  process.stdout.write(options.json ? json({ key: analysis.model.keyText(key), story: entries }) : storyText(entries));
+  process.stdout.write(
+    options.json ? json({ key: analysis.model.keyText(key), story: entries }) : storyText(entries),
+  );
   return 0;
 }
 
-export async function explain(file: string, pasted: string, options: ReadOptions & { at?: number }): Promise<number> {
+export async function explain(
+  file: string,
+  pasted: string,
+  options: ReadOptions & { at?: number },
+): Promise<number> {
   const analysis = await analyse([file], options);
   const key = keyIn(analysis, file, pasted);
   const at = options.at ?? worstMoment(analysis.model, key);

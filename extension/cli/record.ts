@@ -1,16 +1,16 @@
 /** `daskscope run` and `daskscope attach`. */
 import { existsSync, statSync } from "node:fs";
 import { basename, resolve } from "node:path";
+import { Analysis } from "../checks/analysis.ts";
 import { attachCluster } from "../cluster/attach.ts";
-import { probeFolder, privatePythons } from "../cluster/installation.ts";
+import { privatePythons, probeFolder } from "../cluster/installation.ts";
 import { exitCodeOf } from "../cluster/processes.ts";
 import { choosePython, LaunchError } from "../cluster/python.ts";
 import { Run, recordingName } from "../cluster/run.ts";
-import { type Header } from "../protocol/events.ts";
+import { restartPausedWorkers } from "../debug/auto-restart.ts";
+import type { Header } from "../protocol/events.ts";
 import { type CheckSettings, SEVERITIES, type Severity } from "../protocol/findings.ts";
 import { lines, report } from "./terminal.ts";
-import { Analysis } from "../checks/analysis.ts";
-import { restartPausedWorkers } from "../debug/auto-restart.ts";
 
 export interface RecordOptions {
   python?: string;
@@ -28,7 +28,18 @@ async function begin(title: string, source: Header["source"], options: RecordOpt
   const [cwd, { env }] = [process.cwd(), process];
   const python = await choosePython(options.python, privatePythons(), cwd, env);
   const out = resolve(options.out ?? recordingName(title));
-  return Run.start({ python, probeFolder: probeFolder(), cwd, env, out, title, source, locals: options.locals, capMegabytes: options.maxSize, warn: say });
+  return Run.start({
+    python,
+    probeFolder: probeFolder(),
+    cwd,
+    env,
+    out,
+    title,
+    source,
+    locals: options.locals,
+    capMegabytes: options.maxSize,
+    warn: say,
+  });
 }
 
 /** Prints the findings, and tells whether any is as bad as `--fail-on`. */
@@ -36,9 +47,12 @@ function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): bool
   const findings = analysis.findings();
   process.stderr.write("\n");
   say(`recorded ${run.options.out}`);
-  if (analysis.model.roster.schedulers.length === 0) say("no scheduler was seen. To watch a cluster that runs elsewhere, use daskscope attach.");
+  if (analysis.model.roster.schedulers.length === 0)
+    say("no scheduler was seen. To watch a cluster that runs elsewhere, use daskscope attach.");
   process.stderr.write(report(analysis.summary(), findings));
-  return findings.some(({ severity }) => failOn && SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(failOn));
+  return findings.some(
+    ({ severity }) => failOn && SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(failOn),
+  );
 }
 
 function follow(run: Run, options: RecordOptions): Analysis {
@@ -51,7 +65,8 @@ function follow(run: Run, options: RecordOptions): Analysis {
 export async function runScript(command: string[], options: RecordOptions): Promise<number> {
   const [first = "", second = ""] = command;
   if (first !== "-m" && !existsSync(first)) throw new LaunchError(`There is no script ${first}.`);
-  if (options.out && resolve(options.out) === resolve(first)) throw new LaunchError("--out names the script itself.");
+  if (options.out && resolve(options.out) === resolve(first))
+    throw new LaunchError("--out names the script itself.");
   const run = await begin(first === "-m" ? second : basename(first), "launch", options);
   const analysis = follow(run, options);
   const script = await run.spawn(command, "inherit");
@@ -75,8 +90,14 @@ export async function attach(target: string, options: RecordOptions & { for?: nu
   const run = await begin(basename(target), "attach", options);
   const analysis = follow(run, options);
   try {
-    const cluster = await attachCluster(run, isFile ? { schedulerFile: resolve(target) } : { address: target }, (text) => process.stderr.write(text));
-    say(`attached to ${cluster.address}${options.for === undefined ? ". Press Ctrl+C to detach." : ` for ${options.for} s.`}`);
+    const cluster = await attachCluster(
+      run,
+      isFile ? { schedulerFile: resolve(target) } : { address: target },
+      (text) => process.stderr.write(text),
+    );
+    say(
+      `attached to ${cluster.address}${options.for === undefined ? ". Press Ctrl+C to detach." : ` for ${options.for} s.`}`,
+    );
     let timer: NodeJS.Timeout | undefined;
     await new Promise((done) => {
       if (options.for !== undefined) timer = setTimeout(done, options.for * 1000);

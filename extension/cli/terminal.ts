@@ -6,7 +6,10 @@ import { type Finding, type Reason, SEVERITIES, type Summary } from "../protocol
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
 export function harmless(text: string): string {
-  return text.replace(UNSAFE, (char) => `\\${char === "\n" ? "n" : `u${char.charCodeAt(0).toString(16).padStart(4, "0")}`}`);
+  return text.replace(
+    UNSAFE,
+    (char) => `\\${char === "\n" ? "n" : `u${char.charCodeAt(0).toString(16).padStart(4, "0")}`}`,
+  );
 }
 
 export function lines(texts: string[]): string {
@@ -25,19 +28,30 @@ function findingLines(finding: Finding, all: Finding[]): string[] {
   };
   const { severity, check, start, end, source, message, advice } = finding;
   const indent = "    ".repeat(depth(finding));
-  const when = end === null ? `since ${moment(start)}` : end - start < 0.001 ? `at ${moment(start)}` : `${moment(start)} to ${moment(end)}`;
+  const when =
+    end === null
+      ? `since ${moment(start)}`
+      : end - start < 0.001
+        ? `at ${moment(start)}`
+        : `${moment(start)} to ${moment(end)}`;
   const head = `${indent ? `${indent.slice(2)}└ ` : ""}${severity} [${check}] ${when}${source ? `, ${place(source)}` : ""}`;
   return ["", head, `${indent}  ${message}`, ...(indent ? [] : [`  ${advice}`])];
 }
 
 export function report(summary: Summary, findings: Finding[]): string {
   const { tasks, workers, transitions, steals, dropped, complete, notices } = summary;
-  const tally = SEVERITIES.map((severity) => [severity, findings.filter((finding) => finding.severity === severity).length] as const)
+  const tally = SEVERITIES.map(
+    (severity) => [severity, findings.filter((finding) => finding.severity === severity).length] as const,
+  )
     .filter(([, n]) => n > 0)
     .map(([severity, n]) => count(n, severity === "info" ? "note" : severity));
   return lines([
     `${count(tasks, "task")} on ${count(workers, "worker")}: ${count(transitions.scheduler + transitions.worker, "transition")}, ${steals.confirmed} of ${count(steals.requested, "steal")} confirmed.`,
-    ...(complete ? [] : [`The recording is incomplete: ${dropped > 0 ? `${count(dropped, "event")} had to be dropped` : "it was cut short or damaged, or is still being written"}.`]),
+    ...(complete
+      ? []
+      : [
+          `The recording is incomplete: ${dropped > 0 ? `${count(dropped, "event")} had to be dropped` : "it was cut short or damaged, or is still being written"}.`,
+        ]),
     ...notices,
     ...findings.flatMap((finding) => findingLines(finding, findings)),
     ...(findings.length > 0 ? ["", `${tally.join(", ")}.`] : ["No findings."]),
@@ -55,6 +69,9 @@ export function storyText(story: Entry[]): string {
 }
 
 export function chainText(chain: Reason[], time: number): string {
-  const links = chain.flatMap(({ key, state, reason, source }) => [`${key} (${state}${source ? `, ${place(source)}` : ""})`, `  ${reason}`]);
+  const links = chain.flatMap(({ key, state, reason, source }) => [
+    `${key} (${state}${source ? `, ${place(source)}` : ""})`,
+    `  ${reason}`,
+  ]);
   return lines([`At ${moment(time)}:`, ...links]);
 }

@@ -44,7 +44,8 @@ function explain({ stage, text }: Report & { type: "failed" }, address: string):
       ? `daskscope is already watching the cluster at ${address}. Use that session, or stop it first.`
       : `${address} is ${text}, not a scheduler. Give the scheduler's address.`;
   }
-  if (stage === "install") return `The scheduler at ${address} would not run the probe (${text}). It must allow client.run_on_scheduler, and run distributed 2022.4.2 or later.`;
+  if (stage === "install")
+    return `The scheduler at ${address} would not run the probe (${text}). It must allow client.run_on_scheduler, and run distributed 2022.4.2 or later.`;
   const tls = address.startsWith("tls:") || /ssl|tls/i.test(text);
   return `No scheduler answered at ${address} (${text}). ${tls ? "Check distributed.comm.tls in Dask's configuration: daskscope connects as a client does." : "Check that it is running, and that this is its address, not its dashboard's."}`;
 }
@@ -56,14 +57,18 @@ export async function attachCluster(
 ): Promise<AttachedCluster> {
   const address = (target.schedulerFile ? addressIn(target.schedulerFile) : (target.address ?? "")).trim();
   if (!/^((tcp|tls|wss?|ucxx?):\/\/)?[^\s/]+:\d+\/?$/.test(address)) {
-    throw new LaunchError(`"${address}" is not a scheduler's address. It should look like tcp://127.0.0.1:8786.`);
+    throw new LaunchError(
+      `"${address}" is not a scheduler's address. It should look like tcp://127.0.0.1:8786.`,
+    );
   }
   // The bridge is no part of the cluster, so it runs without a probe of its own.
   const bridge = await run.spawn(["-m", "daskscope_probe.bridge"], "pipe", { DASKSCOPE_PROBE: undefined });
   const abandoned = Number(run.options.env.DASKSCOPE_ABANDONED_SECONDS) || undefined;
   const settings = { locals: run.options.locals, abandoned };
   bridge.stdin?.on("error", () => undefined);
-  bridge.stdin?.write(`${JSON.stringify({ address: address.replace(/\/$/, ""), port: run.port, token: run.collector.token, settings })}\n`);
+  bridge.stdin?.write(
+    `${JSON.stringify({ address: address.replace(/\/$/, ""), port: run.port, token: run.collector.token, settings })}\n`,
+  );
   bridge.stderr?.setEncoding("utf8").on("data", onOutput);
   const ended = exitCodeOf(bridge);
   const detach = async () => {
@@ -81,6 +86,8 @@ export async function attachCluster(
       else if (report?.type === "failed") reject(new LaunchError(explain(report, address)));
       else onOutput(`${report?.text ?? line}\n`);
     });
-    reports.on("close", () => reject(new LaunchError(`The connection to ${address} ended before the probe was in place.`)));
+    reports.on("close", () =>
+      reject(new LaunchError(`The connection to ${address} ended before the probe was in place.`)),
+    );
   });
 }

@@ -26,7 +26,9 @@ function crashIn(dump: string): { thread: bigint; frames: Frame[] } {
   const found = [...dump.matchAll(/^Current thread (0x[0-9a-f]+).*\n((?: {2}.*\n)*)/gm)].at(-1);
   const frames = [...(found?.[2] ?? "").matchAll(/File "(.*)", line (\d+) in (.*)/g)]
     .map(([, file = "", line, name = ""]) => ({
-      file: file.replace(/\\(?:x|u)((?<=x)[0-9a-f]{2}|[0-9a-f]{4})/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))),
+      file: file.replace(/\\(?:x|u)((?<=x)[0-9a-f]{2}|[0-9a-f]{4})/g, (_, hex) =>
+        String.fromCharCode(Number.parseInt(hex, 16)),
+      ),
       line: Number(line),
       name,
       user: !isLibrary(file),

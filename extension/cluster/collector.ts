@@ -193,7 +193,10 @@ export class Collector extends EventEmitter<{
     for (const node of probe.nodes.values()) {
       if (node.closed || probe.detached) continue;
       const at = { time: probe.lastHeard, node: node.id };
-      this.emit("event", probe.saidBye ? { type: "status", ...at, status: "closed" } : { type: "vanished", ...at });
+      this.emit(
+        "event",
+        probe.saidBye ? { type: "status", ...at, status: "closed" } : { type: "vanished", ...at },
+      );
     }
     this.emit("gone", probe);
   }

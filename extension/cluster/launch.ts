@@ -20,12 +20,18 @@ function validate({ workers, threads, port }: ClusterOptions): void {
   const ranges = { workers: [workers, 0, 512], threads: [threads, 1, 1024], port: [port, 0, 65535] } as const;
   for (const [name, [value, least, most]] of Object.entries(ranges)) {
     if (value !== undefined && !(Number.isInteger(value) && value >= least && value <= most)) {
-      throw new LaunchError(`The cluster's "${name}" must be a whole number from ${least} to ${most}, not ${JSON.stringify(value)}.`);
+      throw new LaunchError(
+        `The cluster's "${name}" must be a whole number from ${least} to ${most}, not ${JSON.stringify(value)}.`,
+      );
     }
   }
 }
 
-function explain({ stage, text }: Messages["launch-failed"], options: ClusterOptions, python: string): LaunchError {
+function explain(
+  { stage, text }: Messages["launch-failed"],
+  options: ClusterOptions,
+  python: string,
+): LaunchError {
   const messages = {
     import: `Dask could not be imported in ${python} (${text}). Reinstall "distributed" there, or choose another Python.`,
     port: `Port ${options.port} is already in use. Stop what is using it, or leave out the cluster's "port" to get a free one.`,
@@ -44,19 +50,28 @@ export async function launchCluster(
   validate(given);
   const options = { ...DEFAULT_CLUSTER, ...given };
   onProgress("Starting the scheduler");
-  const launcher = await run.spawn(["-m", "daskscope_probe.launcher", JSON.stringify(options)], ["ignore", "pipe", "pipe"]);
+  const launcher = await run.spawn(
+    ["-m", "daskscope_probe.launcher", JSON.stringify(options)],
+    ["ignore", "pipe", "pipe"],
+  );
   onStart(launcher);
   return new Promise((resolve, reject) => {
     run.collector.on("message", (probe: Probe, message: Message) => {
-      if (message.type === "launch-progress") onProgress(`${message.workers} of ${options.workers} workers are up`);
-      else if (message.type === "launch-failed") reject(explain(message, options, run.options.python.executable));
+      if (message.type === "launch-progress")
+        onProgress(`${message.workers} of ${options.workers} workers are up`);
+      else if (message.type === "launch-failed")
+        reject(explain(message, options, run.options.python.executable));
       else if (message.type === "launched") {
         run.scheduler = message.address;
         resolve({ address: message.address, dashboard: message.dashboard, probe, process: launcher });
       }
     });
     void exitCodeOf(launcher).then((code) =>
-      reject(new LaunchError(`The cluster's process ended with code ${code} before it was ready. The Debug Console has its output.`)),
+      reject(
+        new LaunchError(
+          `The cluster's process ended with code ${code} before it was ready. The Debug Console has its output.`,
+        ),
+      ),
     );
   });
 }

@@ -63,7 +63,8 @@ export class Processes {
   /** Asks every process to end, and kills those that have not within `seconds`. */
   async end(seconds: number): Promise<void> {
     const deadline = Date.now() + seconds * 1000;
-    const remaining = (signal: NodeJS.Signals | 0) => [...this.groups].filter((id) => signalGroup(id, signal));
+    const remaining = (signal: NodeJS.Signals | 0) =>
+      [...this.groups].filter((id) => signalGroup(id, signal));
     remaining("SIGTERM");
     while (Date.now() < deadline && remaining(0).length > 0) await delay(25);
     remaining("SIGKILL");

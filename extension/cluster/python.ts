@@ -46,7 +46,11 @@ export function interpreterIn(folder: string): string | undefined {
 
 /** The Pythons to try when none is named: the active environment, the folder's own, then PATH. */
 export function candidates(cwd: string, env: NodeJS.ProcessEnv): string[] {
-  const environments = [env.VIRTUAL_ENV, ...[".venv", "venv", ".conda"].map((name) => join(cwd, name)), env.CONDA_PREFIX];
+  const environments = [
+    env.VIRTUAL_ENV,
+    ...[".venv", "venv", ".conda"].map((name) => join(cwd, name)),
+    env.CONDA_PREFIX,
+  ];
   const names = WINDOWS ? ["python.exe"] : ["python3", "python"];
   const onPath = names.map((name) =>
     (env.PATH ?? env.Path ?? "")
@@ -81,14 +85,23 @@ export async function checkPython(named: string, cwd: string, env: NodeJS.Proces
   }
   const install = `"${executable}" -m pip install`;
   if (older(version, OLDEST_PYTHON)) {
-    throw new LaunchError(`${executable} is Python ${version}, and daskscope needs ${OLDEST_PYTHON} or later. Choose a newer Python.`, "python");
+    throw new LaunchError(
+      `${executable} is Python ${version}, and daskscope needs ${OLDEST_PYTHON} or later. Choose a newer Python.`,
+      "python",
+    );
   }
   if (!distributed) {
-    throw new LaunchError(`The Python at ${executable} has no "distributed" package. Install it with: ${install} distributed`, "distributed");
+    throw new LaunchError(
+      `The Python at ${executable} has no "distributed" package. Install it with: ${install} distributed`,
+      "distributed",
+    );
   }
   // A checkout without tags calls itself 0.0 or 0+untagged, whatever its age.
   if (/^[1-9]/.test(distributed) && older(distributed.replace(/\.0(\d)/, ".$1"), OLDEST_RELEASE)) {
-    throw new LaunchError(`distributed ${distributed} is not supported: daskscope needs ${OLDEST_RELEASE} or later. Upgrade it with: ${install} --upgrade distributed`, "distributed");
+    throw new LaunchError(
+      `distributed ${distributed} is not supported: daskscope needs ${OLDEST_RELEASE} or later. Upgrade it with: ${install} --upgrade distributed`,
+      "distributed",
+    );
   }
   return { executable, version, distributed };
 }
@@ -108,5 +121,11 @@ export async function choosePython(
       problem ??= error;
     }
   }
-  throw problem ?? new LaunchError(`No Python was found on PATH. Install Python ${OLDEST_PYTHON} or later with Dask, or name the one to use.`, "python");
+  throw (
+    problem ??
+    new LaunchError(
+      `No Python was found on PATH. Install Python ${OLDEST_PYTHON} or later with Dask, or name the one to use.`,
+      "python",
+    )
+  );
 }

@@ -1,6 +1,7 @@
 /** Restarts a worker gracefully; `restart.py` does the work on the scheduler. */
-import type { Collector } from "./collector.ts";
+
 import type { RestartResult, WorkerRef } from "../protocol/session.ts";
+import type { Collector } from "./collector.ts";
 
 export async function restartWorker(
   collector: Collector,
@@ -10,6 +11,9 @@ export async function restartWorker(
 ): Promise<RestartResult> {
   const owner = collector.locate(scheduler);
   if (!owner) return { outcome: "refused", reason: "its scheduler is no longer running" };
-  await collector.locate(node)?.probe.call("collect_garbage").catch(() => undefined);
+  await collector
+    .locate(node)
+    ?.probe.call("collect_garbage")
+    .catch(() => undefined);
   return owner.probe.call("restart_worker", { node: owner.node.local, worker, grace, automatic });
 }

@@ -3,15 +3,15 @@ import type { ChildProcess, StdioOptions } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
-import { VERSION } from "../protocol/product.ts";
 import type { Event, Header } from "../protocol/events.ts";
+import { VERSION } from "../protocol/product.ts";
 import { systemCause } from "../recording/errors.ts";
 import { Writer } from "../recording/writer.ts";
 import { Collector } from "./collector.ts";
 import type { Probe } from "./probe.ts";
 import { Processes } from "./processes.ts";
-import { DEFAULT_CAP_MB, Thinner } from "./thinning.ts";
 import { LaunchError, type Python } from "./python.ts";
+import { DEFAULT_CAP_MB, Thinner } from "./thinning.ts";
 
 /** With the probe's 50 ms, this keeps an event's way to the screen well under 250 ms. */
 const FLUSH_MS = 60;
@@ -74,7 +74,9 @@ export class Run {
     const header = { started: collector.started, title, source, producer: `daskscope ${VERSION}` };
     const cannotWrite = (error: unknown) => `The recording ${out} cannot be written: ${systemCause(error)}.`;
     try {
-      this.writer = new Writer(out, header, (error) => options.warn(`${cannotWrite(error)} The job goes on, and what was recorded is kept.`));
+      this.writer = new Writer(out, header, (error) =>
+        options.warn(`${cannotWrite(error)} The job goes on, and what was recorded is kept.`),
+      );
     } catch (error) {
       rmSync(this.scratch, { recursive: true, force: true });
       throw new LaunchError(`${cannotWrite(error)} Choose another place for it.`);
@@ -118,14 +120,23 @@ export class Run {
   /** Starts Python under the probe. */
   spawn(args: string[], stdio: StdioOptions, env: NodeJS.ProcessEnv = {}): Promise<ChildProcess> {
     const { python, cwd } = this.options;
-    return this.processes.start(python.executable, args, { cwd, stdio, env: { ...this.options.env, ...this.probeEnvironment(), ...env } });
+    return this.processes.start(python.executable, args, {
+      cwd,
+      stdio,
+      env: { ...this.options.env, ...this.probeEnvironment(), ...env },
+    });
   }
 
   /** Calls every probe, and waits for those that answer within `seconds`. */
   async callAll(op: string, args: object, seconds: number): Promise<void> {
     const calls = this.collector.connected().map((probe) => probe.call(op, args));
     let timer: NodeJS.Timeout | undefined;
-    await Promise.race([Promise.allSettled(calls), new Promise((resolve) => { timer = setTimeout(resolve, seconds * 1000); })]);
+    await Promise.race([
+      Promise.allSettled(calls),
+      new Promise((resolve) => {
+        timer = setTimeout(resolve, seconds * 1000);
+      }),
+    ]);
     clearTimeout(timer);
   }
 

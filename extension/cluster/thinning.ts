@@ -16,8 +16,32 @@ const STILL_SECONDS = 4;
 const SUSPECT_STATES = new Set(["no-worker", "processing"]);
 /** Workers forget a task a moment after the scheduler does. */
 const FORGET_SECONDS = 3;
-const ALWAYS = new Set<Event["type"]>(["node", "status", "closing", "worker-joined", "worker-left", "worker-exit", "vanished", "running", "fault", "identity", "hold", "release", "stopping", "end"]);
-const ROUTINE = new Set<Event["type"]>(["task", "transition", "worker-transition", "run-start", "run-end", "replica", "steal-request", "steal-outcome"]);
+const ALWAYS = new Set<Event["type"]>([
+  "node",
+  "status",
+  "closing",
+  "worker-joined",
+  "worker-left",
+  "worker-exit",
+  "vanished",
+  "running",
+  "fault",
+  "identity",
+  "hold",
+  "release",
+  "stopping",
+  "end",
+]);
+const ROUTINE = new Set<Event["type"]>([
+  "task",
+  "transition",
+  "worker-transition",
+  "run-start",
+  "run-end",
+  "replica",
+  "steal-request",
+  "steal-outcome",
+]);
 
 interface Held {
   events: Event[];
@@ -126,6 +150,12 @@ export class Thinner {
 
   private end(time: number): void {
     for (const { events } of this.held.values()) this.dropped += events.length;
-    this.writer.add({ type: "dropped", time, node: 0, count: this.dropped, seconds: this.stage === "full" ? time - this.since : 0 });
+    this.writer.add({
+      type: "dropped",
+      time,
+      node: 0,
+      count: this.dropped,
+      seconds: this.stage === "full" ? time - this.since : 0,
+    });
   }
 }

@@ -1,6 +1,6 @@
 /** The Debug Adapter Protocol, over a live cluster or a replay. */
 import { resolve } from "node:path";
-import { DebugSession, Event as DapEvent, Handles, Response } from "@vscode/debugadapter";
+import { Event as DapEvent, DebugSession, Handles, Response } from "@vscode/debugadapter";
 import type { DebugProtocol as Dap } from "@vscode/debugprotocol";
 import { Analysis } from "../checks/analysis.ts";
 import { LaunchError } from "../cluster/python.ts";
@@ -12,7 +12,15 @@ import type { Children, Debuggee, Editor, Motion, Requests, StackFrame, Variable
 import { Live } from "./live.ts";
 import { Replay } from "./replay.ts";
 
-const MOTIONS = new Set<string>(["continue", "next", "stepIn", "stepOut", "pause", "stepBack", "reverseContinue"] satisfies Motion[]);
+const MOTIONS = new Set<string>([
+  "continue",
+  "next",
+  "stepIn",
+  "stepOut",
+  "pause",
+  "stepBack",
+  "reverseContinue",
+] satisfies Motion[]);
 
 const CAPABILITIES: Dap.Capabilities = {
   supportsConfigurationDoneRequest: true,
@@ -45,14 +53,25 @@ class Adapter extends DebugSession {
   private readonly texts = new Map<string, number>();
   private debuggee: Debuggee | undefined;
   private onDebuggee = (_: Debuggee) => {};
-  private readonly created = new Promise<Debuggee>((done) => { this.onDebuggee = done; });
+  private readonly created = new Promise<Debuggee>((done) => {
+    this.onDebuggee = done;
+  });
   private onConfigured = () => {};
-  private readonly configured = new Promise<void>((done) => { this.onConfigured = done; });
+  private readonly configured = new Promise<void>((done) => {
+    this.onConfigured = done;
+  });
   private lastFrame: StackFrame | undefined;
 
   private readonly editor: Editor = {
     stopped: ({ thread, reason, description, hit }) =>
-      this.announce("stopped", { threadId: thread, reason, text: description, description: description || undefined, allThreadsStopped: true, hitBreakpointIds: hit?.id ? [hit.id] : undefined }),
+      this.announce("stopped", {
+        threadId: thread,
+        reason,
+        text: description,
+        description: description || undefined,
+        allThreadsStopped: true,
+        hitBreakpointIds: hit?.id ? [hit.id] : undefined,
+      }),
     continued: () => this.announce("continued", { threadId: 0, allThreadsContinued: true }),
     thread: (threadId, reason) => this.announce("thread", { threadId, reason }),
     output: (output, category = "console") => this.announce("output", { output, category }),
@@ -70,11 +89,20 @@ class Adapter extends DebugSession {
     configurationDone: () => this.onConfigured(),
     disconnect: async () => this.debuggee?.end(),
     terminate: async () => this.debuggee?.end(),
-    setExceptionBreakpoints: (args: Dap.SetExceptionBreakpointsArguments) => this.changed(this.breakpoints.setFilters(args)),
-    setFunctionBreakpoints: (args: Dap.SetFunctionBreakpointsArguments) => this.changed(this.breakpoints.setStates(args.breakpoints)),
+    setExceptionBreakpoints: (args: Dap.SetExceptionBreakpointsArguments) =>
+      this.changed(this.breakpoints.setFilters(args)),
+    setFunctionBreakpoints: (args: Dap.SetFunctionBreakpointsArguments) =>
+      this.changed(this.breakpoints.setStates(args.breakpoints)),
     setBreakpoints: async ({ source, breakpoints = [] }: Dap.SetBreakpointsArguments) => {
       const message = await (await this.created).setSourceBreakpoints(source.path ?? "", breakpoints);
-      return { breakpoints: breakpoints.map(({ line }) => ({ id: this.breakpoints.nextId(), line, verified: !message, message })) };
+      return {
+        breakpoints: breakpoints.map(({ line }) => ({
+          id: this.breakpoints.nextId(),
+          line,
+          verified: !message,
+          message,
+        })),
+      };
     },
     threads: async () => ({ threads: (await this.debuggee?.threads()) ?? [] }),
     stackTrace: async ({ threadId, startFrame = 0, levels }: Dap.StackTraceArguments) => {
@@ -85,7 +113,13 @@ class Adapter extends DebugSession {
     },
     scopes: async ({ frameId }: Dap.ScopesArguments) => {
       const scopes = (await this.frames.get(frameId)?.scopes()) ?? [];
-      return { scopes: scopes.map(({ name, children, expensive = false }) => ({ name, expensive, variablesReference: this.variables.create(children) })) };
+      return {
+        scopes: scopes.map(({ name, children, expensive = false }) => ({
+          name,
+          expensive,
+          variablesReference: this.variables.create(children),
+        })),
+      };
     },
     variables: async ({ variablesReference }: Dap.VariablesArguments) => {
       const variables = (await this.variables.get(variablesReference)?.()) ?? [];
@@ -97,8 +131,11 @@ class Adapter extends DebugSession {
       const { value: result, ...rest } = this.shown(await frame.evaluate(expression, context));
       return { result, ...rest };
     },
-    source: ({ sourceReference }: Dap.SourceArguments) => ({ content: [...this.texts.keys()][sourceReference - 1] ?? "" }),
-    exceptionInfo: ({ threadId }: Dap.ExceptionInfoArguments) => this.debuggee?.exception(threadId) ?? { exceptionId: "Held", breakMode: "always" },
+    source: ({ sourceReference }: Dap.SourceArguments) => ({
+      content: [...this.texts.keys()][sourceReference - 1] ?? "",
+    }),
+    exceptionInfo: ({ threadId }: Dap.ExceptionInfoArguments) =>
+      this.debuggee?.exception(threadId) ?? { exceptionId: "Held", breakMode: "always" },
   };
 
   protected override dispatchRequest(request: Dap.Request): void {
@@ -109,7 +146,8 @@ class Adapter extends DebugSession {
       return;
     }
     const own = Object.hasOwn(this.handlers, command) ? this.handlers[command] : undefined;
-    const handler: Handler | undefined = own ?? (command.startsWith("dask/") ? this.debuggee?.requests[command as keyof Requests] : undefined);
+    const handler: Handler | undefined =
+      own ?? (command.startsWith("dask/") ? this.debuggee?.requests[command as keyof Requests] : undefined);
     void (async () => {
       try {
         if (!handler) throw new Error(`This session cannot do ${command}.`);
@@ -162,14 +200,21 @@ class Adapter extends DebugSession {
     if (shownByEditor) this.editor.tell("dask/problem", { text: error.message, remedy });
     const format = "{_message}";
     const showUser = !shownByEditor && (starting || MOTIONS.has(response.command));
-    this.sendResponse({ ...response, success: false, message: error.message, body: { error: { id: 1, format, variables: { _message: error.message }, showUser } } });
+    this.sendResponse({
+      ...response,
+      success: false,
+      message: error.message,
+      body: { error: { id: 1, format, variables: { _message: error.message }, showUser } },
+    });
   }
 
   private editorShowsProblems = false;
 
   private async begin(config: Configuration): Promise<void> {
     this.editorShowsProblems = config.recordingsFolder !== undefined;
-    const debuggee = config.recording ? await this.replay(resolve(config.cwd ?? ".", config.recording), config) : await Live.create(config, this.breakpoints, this.editor);
+    const debuggee = config.recording
+      ? await this.replay(resolve(config.cwd ?? ".", config.recording), config)
+      : await Live.create(config, this.breakpoints, this.editor);
     if (!config.recording) this.announce("capabilities", { capabilities: { supportsStepBack: false } });
     this.debuggee = debuggee;
     this.onDebuggee(debuggee);
@@ -186,7 +231,8 @@ class Adapter extends DebugSession {
   private async replay(path: string, config: Configuration): Promise<Replay> {
     const analysis = new Analysis(config.checks);
     await readFiles([path], analysis);
-    if (analysis.model.timeline.length === 0) throw new LaunchError(`${path} holds no event to step through.`);
+    if (analysis.model.timeline.length === 0)
+      throw new LaunchError(`${path} holds no event to step through.`);
     this.editor.tell("dask/recording", { path, live: false });
     return new Replay(analysis, this.breakpoints, this.editor, config.at);
   }
@@ -199,7 +245,10 @@ class Adapter extends DebugSession {
   private frameOf(frame: StackFrame): Dap.StackFrame {
     const { name, line, source } = frame;
     if ("text" in source && !this.texts.has(source.text)) this.texts.set(source.text, this.texts.size + 1);
-    const shown = "path" in source ? { name: baseName(source.path), path: source.path } : { name: source.name, sourceReference: this.texts.get(source.text) };
+    const shown =
+      "path" in source
+        ? { name: baseName(source.path), path: source.path }
+        : { name: source.name, sourceReference: this.texts.get(source.text) };
     return { id: this.frames.create(frame), name, line, column: 1, source: shown };
   }
 

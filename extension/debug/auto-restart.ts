@@ -6,13 +6,21 @@ import { restartText } from "../model/story.ts";
 
 export const DEFAULT_GRACE_SECONDS = 30;
 
-export function restartPausedWorkers(analysis: Analysis, run: Run, grace: number | undefined, say: (text: string) => void): void {
+export function restartPausedWorkers(
+  analysis: Analysis,
+  run: Run,
+  grace: number | undefined,
+  say: (text: string) => void,
+): void {
   const restart = async (id: number) => {
     const finding = analysis.findings().find((known) => known.id === id);
-    const worker = finding?.check === "worker-stuck-paused" && analysis.model.roster.at(finding.workers[0] ?? "");
+    const worker =
+      finding?.check === "worker-stuck-paused" && analysis.model.roster.at(finding.workers[0] ?? "");
     if (!worker || !worker.ref) return;
     const result = await restartWorker(run.collector, worker.ref, grace ?? DEFAULT_GRACE_SECONDS, true);
     say(restartText(worker.label, result));
   };
-  analysis.ledger.onNew.push((id) => void restart(id).catch((error) => say(`A restart failed: ${error.message}`)));
+  analysis.ledger.onNew.push(
+    (id) => void restart(id).catch((error) => say(`A restart failed: ${error.message}`)),
+  );
 }

@@ -2,13 +2,23 @@
 import { canonicalKey } from "../model/keys.ts";
 import { list } from "../model/words.ts";
 
-const SCHEDULER_STATES = ["released", "waiting", "no-worker", "queued", "processing", "memory", "erred", "forgotten"];
+const SCHEDULER_STATES = [
+  "released",
+  "waiting",
+  "no-worker",
+  "queued",
+  "processing",
+  "memory",
+  "erred",
+  "forgotten",
+];
 // biome-ignore format: a list of words
 const WORKER_STATES = ["released", "waiting", "ready", "constrained", "executing", "long-running", "fetch", "missing", "flight", "cancelled", "resumed", "rescheduled", "memory", "error", "forgotten"];
 
 const EXAMPLES = "Write one of: processing -> erred, steal, stream closed, worker left.";
 const CLAUSE = /^(key|prefix|worker|on|for|of|log)(?:\s*(?:==?|:)\s*|\s+)/;
-const VALUE = /^(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|\((?:[^()]|\([^()]*\))*\)|\[(?:[^[\]]|\[[^[\]]*\])*\]|[^\s,"'()[\]=<>!&|;]+)(?=[\s,]|$)/;
+const VALUE =
+  /^(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|\((?:[^()]|\([^()]*\))*\)|\[(?:[^[\]]|\[[^[\]]*\])*\]|[^\s,"'()[\]=<>!&|;]+)(?=[\s,]|$)/;
 
 export class BadCondition extends Error {}
 
@@ -32,7 +42,9 @@ export function parseConditions(text: string | undefined, into: Conditions = {})
     const [value] = VALUE.exec(rest.slice(clause.length)) ?? [];
     const name = word === "for" || word === "of" ? "key" : (word as keyof Conditions);
     if (value === undefined || into[name] !== undefined) {
-      throw new BadCondition(`"${rest}" is not understood. A condition is key=…, prefix=…, worker=…, on=scheduler, on=workers or log="…", each at most once.`);
+      throw new BadCondition(
+        `"${rest}" is not understood. A condition is key=…, prefix=…, worker=…, on=scheduler, on=workers or log="…", each at most once.`,
+      );
     }
     if (name !== "on") into[name] = canonicalKey(value);
     else if (/^(scheduler|workers?)$/.test(value)) into.on = value === "scheduler" ? value : "worker";
@@ -48,16 +60,28 @@ function transition(from: string, to: string, on: Conditions["on"]): Subject {
   const possible = on ? [on] : (["scheduler", "worker"] as const);
   const sides = possible.filter((side) => named.every((state) => states[side].includes(state)));
   if (sides.length === 0) {
-    const known = possible.map((side) => `${side === "worker" ? "A worker" : "The scheduler"} has ${list(states[side], 20)}.`);
+    const known = possible.map(
+      (side) => `${side === "worker" ? "A worker" : "The scheduler"} has ${list(states[side], 20)}.`,
+    );
     throw new BadCondition(`There is no transition ${from} -> ${to}. ${known.join(" ")}`);
   }
-  return { kind: "transition", from: from === "*" ? undefined : from, to: to === "*" ? undefined : to, sides };
+  return {
+    kind: "transition",
+    from: from === "*" ? undefined : from,
+    to: to === "*" ? undefined : to,
+    sides,
+  };
 }
 
-export function parseBreakpoint(name: string, condition?: string): { subject: Subject; conditions: Conditions } {
+export function parseBreakpoint(
+  name: string,
+  condition?: string,
+): { subject: Subject; conditions: Conditions } {
   const text = name.trim();
   const arrow = /^(\*|[a-z]+(?:-[a-z]+)*)\s*(?:->|→)\s*(\*|[\w-]+)(?=\s|$)/.exec(text);
-  const word = /^(?:(steal)|(stream)[ -]clos(?:ed?|es|ing)|worker[ -](?:left|leaves?|leaving))(?=\s|$)/.exec(text);
+  const word = /^(?:(steal)|(stream)[ -]clos(?:ed?|es|ing)|worker[ -](?:left|leaves?|leaving))(?=\s|$)/.exec(
+    text,
+  );
   const head = arrow ?? word;
   if (!head) throw new BadCondition(`"${text}" is not a state breakpoint. ${EXAMPLES}`);
   const conditions = parseConditions(condition, parseConditions(text.slice(head[0].length)));
@@ -74,13 +98,18 @@ export function parseHits(text: string | undefined): (hits: number) => boolean {
   if (!text?.trim()) return () => true;
   const [, sign = "==", digits] = /^\s*(==|=|>=|<=|>|<|%)?\s*(\d+)\s*$/.exec(text) ?? [];
   const n = Number(digits);
-  if (!digits || (sign === "%" && n === 0)) throw new BadCondition(`The hit count "${text}" is not understood. Write 3, >=3 or %3.`);
-  return (hits) => ({ ">": hits > n, ">=": hits >= n, "<": hits < n, "<=": hits <= n, "%": hits % n === 0 })[sign] ?? hits === n;
+  if (!digits || (sign === "%" && n === 0))
+    throw new BadCondition(`The hit count "${text}" is not understood. Write 3, >=3 or %3.`);
+  return (hits) =>
+    ({ ">": hits > n, ">=": hits >= n, "<": hits < n, "<=": hits <= n, "%": hits % n === 0 })[sign] ??
+    hits === n;
 }
 
 /** A pattern as a regular expression that Python and JavaScript read alike, with no backtracking to blow up. */
 export function patternSource(pattern: string): string {
-  const [first = "", ...parts] = pattern.split(/\*+/).map((part) => part.replace(/[\\^$.|?+()[\]{}]/g, "\\$&"));
+  const [first = "", ...parts] = pattern
+    .split(/\*+/)
+    .map((part) => part.replace(/[\\^$.|?+()[\]{}]/g, "\\$&"));
   const last = parts.pop();
   const middle = parts.map((part, index) => `(?=(.*?${part}))\\${index + 1}(?:)`).join("");
   return last === undefined ? first : `${first}${middle}.*${last}`;

@@ -36,7 +36,9 @@ export interface Stopped {
   hit?: Hit;
 }
 
-export type Requests = { [Name in keyof SessionRequests]?: (args: SessionRequests[Name][0]) => Promise<SessionRequests[Name][1]> };
+export type Requests = {
+  [Name in keyof SessionRequests]?: (args: SessionRequests[Name][0]) => Promise<SessionRequests[Name][1]>;
+};
 
 export interface Debuggee {
   readonly requests: Requests;

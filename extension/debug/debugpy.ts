@@ -40,7 +40,9 @@ export class Debugpy extends EventEmitter<{ event: [DebugProtocol.Event] }> {
         if (response?.success) resolve(response.body);
         else reject(response ? new Error(response.message ?? response.body?.result) : new ProbeGone());
       });
-      this.writer.write({ seq, type: "request", command, arguments: args } as never).catch(() => this.socket.destroy());
+      this.writer
+        .write({ seq, type: "request", command, arguments: args } as never)
+        .catch(() => this.socket.destroy());
     });
   }
 }
@@ -73,11 +75,19 @@ export class Debugpys {
     return client;
   }
 
-  async setBreakpoints(probes: Probe[], path: string, points: DebugProtocol.SourceBreakpoint[]): Promise<void> {
+  async setBreakpoints(
+    probes: Probe[],
+    path: string,
+    points: DebugProtocol.SourceBreakpoint[],
+  ): Promise<void> {
     if (points.length > 0) this.sources.set(path, points);
     else this.sources.delete(path);
     const concerned = probes.filter((probe) => points.length > 0 || this.clients.has(probe));
-    await Promise.allSettled(concerned.map(async (probe) => (await this.of(probe))?.request("setBreakpoints", { source: { path }, breakpoints: points })));
+    await Promise.allSettled(
+      concerned.map(async (probe) =>
+        (await this.of(probe))?.request("setBreakpoints", { source: { path }, breakpoints: points }),
+      ),
+    );
   }
 
   close(): void {
@@ -93,7 +103,8 @@ export class Debugpys {
     socket.on("data", () => !known && socket.bytesRead > STRANGER_BYTES && socket.destroy());
     const client = new Debugpy(socket);
     const answer = await client.request("pydevdAuthorize").catch(() => undefined);
-    const [, accept] = [...this.expected].find(([token]) => sameSecret(answer?.clientAccessToken, token)) ?? [];
+    const [, accept] =
+      [...this.expected].find(([token]) => sameSecret(answer?.clientAccessToken, token)) ?? [];
     known = accept !== undefined;
     socket.setTimeout(0);
     if (accept) accept(client);
@@ -102,32 +113,44 @@ export class Debugpys {
 
   private async configure(probe: Probe, client: Debugpy): Promise<Debugpy> {
     const { probeFolder, onEvent } = this.options;
-      client.on("event", (event) => onEvent(probe, client, event));
-      await client.request("initialize", { adapterID: "dask", pathFormat: "path", linesStartAt1: true, columnsStartAt1: true, supportsVariableType: true });
-      await client.request("attach", {
-        justMyCode: false,
-        showReturnValue: true,
-        // Other threads are held by the probe, between events, or are tasks that may run on.
-        stopAllThreadsOnSuspend: false,
-        steppingResumesAllThreads: false,
-        rules: [{ path: `${probeFolder.replaceAll("\\", "/")}/**`, include: false }],
-        variablePresentation: { special: "hide", function: "hide", class: "group", protected: "inline" },
-      });
-      await client.request("setDebuggerProperty", { multiThreadsSingleNotification: false });
-      for (const [path, breakpoints] of this.sources) await client.request("setBreakpoints", { source: { path }, breakpoints });
-      await client.request("configurationDone");
+    client.on("event", (event) => onEvent(probe, client, event));
+    await client.request("initialize", {
+      adapterID: "dask",
+      pathFormat: "path",
+      linesStartAt1: true,
+      columnsStartAt1: true,
+      supportsVariableType: true,
+    });
+    await client.request("attach", {
+      justMyCode: false,
+      showReturnValue: true,
+      // Other threads are held by the probe, between events, or are tasks that may run on.
+      stopAllThreadsOnSuspend: false,
+      steppingResumesAllThreads: false,
+      rules: [{ path: `${probeFolder.replaceAll("\\", "/")}/**`, include: false }],
+      variablePresentation: { special: "hide", function: "hide", class: "group", protected: "inline" },
+    });
+    await client.request("setDebuggerProperty", { multiThreadsSingleNotification: false });
+    for (const [path, breakpoints] of this.sources)
+      await client.request("setBreakpoints", { source: { path }, breakpoints });
+    await client.request("configurationDone");
     return client;
   }
 
   private async load(probe: Probe): Promise<Debugpy | undefined> {
     const { folder, onMissing } = this.options;
-    this.port ??= once(this.server.listen(0, "127.0.0.1"), "listening").then(() => (this.server.address() as AddressInfo).port);
+    this.port ??= once(this.server.listen(0, "127.0.0.1"), "listening").then(
+      () => (this.server.address() as AddressInfo).port,
+    );
     const token = randomBytes(24).toString("hex");
     // `debugpy.connect` returns only once it has been configured.
-    const configured = new Promise<Debugpy>((resolve) => this.expected.set(token, resolve)).then((client) => this.configure(probe, client));
+    const configured = new Promise<Debugpy>((resolve) => this.expected.set(token, resolve)).then((client) =>
+      this.configure(probe, client),
+    );
     configured.catch(() => undefined);
     try {
-      if (await probe.call<boolean>("load_debugpy", { port: await this.port, token, folder })) return await configured;
+      if (await probe.call<boolean>("load_debugpy", { port: await this.port, token, folder }))
+        return await configured;
       onMissing();
       return undefined;
     } catch (error) {

@@ -40,9 +40,15 @@ export class Live implements Debuggee {
     const prepare = async (probe: Probe) => {
       if (live.debugpys.sources.size > 0) await live.debugpys.of(probe);
     };
-    const run = await Run.start({ ...options, debug: debugging ? { prepare } : undefined, warn: (text) => editor.tell("dask/problem", { text }) });
+    const run = await Run.start({
+      ...options,
+      debug: debugging ? { prepare } : undefined,
+      warn: (text) => editor.tell("dask/problem", { text }),
+    });
     const live = new Live(run, config, breakpoints, editor);
-    editor.output(`Recording to ${options.out} with distributed ${options.python.distributed} (${options.python.executable}).\n`);
+    editor.output(
+      `Recording to ${options.out} with distributed ${options.python.distributed} (${options.python.executable}).\n`,
+    );
     return live;
   }
 
@@ -66,36 +72,55 @@ export class Live implements Debuggee {
     const report = (error: Error) => editor.output(`daskscope: ${error.message}\n`);
     run.collector.on("message", (probe, message) => {
       if (message.type !== "stop" && message.type !== "passed") return;
-      stops.inTurn(() => stops.offered(probe, message)).catch((error) => {
-        report(error);
-        if (message.type === "stop") probe.send({ op: "resume", args: { stop: message.stop } });
-      });
+      stops
+        .inTurn(() => stops.offered(probe, message))
+        .catch((error) => {
+          report(error);
+          if (message.type === "stop") probe.send({ op: "resume", args: { stop: message.stop } });
+        });
     });
     run.collector.on("gone", (probe) => this.ending ?? stops.inTurn(() => stops.lost(probe)).catch(report));
     run.collector.on("event", (event) => {
-      if (event.type === "node" && (event.role === "scheduler" || event.role === "worker")) editor.thread(event.node, "started");
-      else if (event.type === "vanished" || (event.type === "status" && event.status === "closed")) editor.thread(event.node, "exited");
+      if (event.type === "node" && (event.role === "scheduler" || event.role === "worker"))
+        editor.thread(event.node, "started");
+      else if (event.type === "vanished" || (event.type === "status" && event.status === "closed"))
+        editor.thread(event.node, "exited");
     });
     this.analysis.ledger.onNew.push((id) => {
       if (this.following && run.options.debug) stops.inTurn(() => stops.found(id)).catch(report);
     });
-    if (config.restartPausedWorkers && config.request !== "attach") restartPausedWorkers(this.analysis, run, config.restartGrace, (text) => editor.output(`${text}\n`));
-    this.follower = setInterval(() => (this.following || config.restartPausedWorkers) && this.current().catch(report), FOLLOW_MS);
+    if (config.restartPausedWorkers && config.request !== "attach")
+      restartPausedWorkers(this.analysis, run, config.restartGrace, (text) => editor.output(`${text}\n`));
+    this.follower = setInterval(
+      () => (this.following || config.restartPausedWorkers) && this.current().catch(report),
+      FOLLOW_MS,
+    );
   }
 
   readonly requests: Requests = {
     "dask/validate": async () => {
-      if (this.run.held) throw new Error("The cluster is held, and a node validates only between its events. Continue first.");
+      if (this.run.held)
+        throw new Error("The cluster is held, and a node validates only between its events. Continue first.");
       await this.run.callAll("audit", {}, VALIDATE_SECONDS);
       const { model } = await this.current();
-      return { nodes: model.roster.nodes.filter(({ role, endedAt }) => (role === "scheduler" || role === "worker") && endedAt === undefined).length };
+      return {
+        nodes: model.roster.nodes.filter(
+          ({ role, endedAt }) => (role === "scheduler" || role === "worker") && endedAt === undefined,
+        ).length,
+      };
     },
     "dask/restartWorker": async (worker) => {
       if (this.run.held) throw new Error("The cluster is held. Continue first.");
-      return restartWorker(this.run.collector, worker, this.config.restartGrace ?? DEFAULT_GRACE_SECONDS, false);
+      return restartWorker(
+        this.run.collector,
+        worker,
+        this.config.restartGrace ?? DEFAULT_GRACE_SECONDS,
+        false,
+      );
     },
     "dask/scale": async ({ workers }) => {
-      if (!this.target.cluster) throw new Error("Only a cluster that daskscope launched can be scaled from here.");
+      if (!this.target.cluster)
+        throw new Error("Only a cluster that daskscope launched can be scaled from here.");
       await this.target.cluster.probe.call("scale", { workers });
       return {};
     },
@@ -113,9 +138,19 @@ export class Live implements Debuggee {
     },
     "dask/installDebugpy": async () => {
       const { python, env } = this.run.options;
-      const args = ["-m", "pip", "install", "--quiet", "--upgrade", "--target", this.config.debugpyFolder ?? "", "debugpy"];
+      const args = [
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--upgrade",
+        "--target",
+        this.config.debugpyFolder ?? "",
+        "debugpy",
+      ];
       await promisify(execFile)(python.executable, args, { env });
-      if (this.debugpys.sources.size > 0) await Promise.all(this.run.collector.connected().map((probe) => this.debugpys.of(probe)));
+      if (this.debugpys.sources.size > 0)
+        await Promise.all(this.run.collector.connected().map((probe) => this.debugpys.of(probe)));
       await this.stops.inTurn(() => this.stops.handOver());
       return {};
     },
@@ -130,11 +165,17 @@ export class Live implements Debuggee {
 
   async threads(): Promise<DebugProtocol.Thread[]> {
     const { nodes } = (await this.current()).model.roster;
-    const listed = nodes.filter(({ id, role, endedAt }) => ((role === "scheduler" || role === "worker") && endedAt === undefined) || this.stops.all.has(id));
+    const listed = nodes.filter(
+      ({ id, role, endedAt }) =>
+        ((role === "scheduler" || role === "worker") && endedAt === undefined) || this.stops.all.has(id),
+    );
     const extras = [...this.stops.all.values()].filter(({ thread }) => thread >= EXTRA_THREADS);
     const threads = [
       ...listed.map(({ id, label }) => ({ id, name: label })),
-      ...extras.map(({ thread, node, key }) => ({ id: thread, name: node ? `${nodes[node]?.label} (${key || "another thread"})` : this.run.options.title })),
+      ...extras.map(({ thread, node, key }) => ({
+        id: thread,
+        name: node ? `${nodes[node]?.label} (${key || "another thread"})` : this.run.options.title,
+      })),
     ];
     return threads.length > 0 ? threads : [{ id: EXTRA_THREADS, name: this.run.options.title }];
   }
@@ -144,11 +185,23 @@ export class Live implements Debuggee {
     const stop = this.stops.all.get(thread);
     const analysis = await this.current();
     const node = analysis.model.roster.nodes[stop?.node ?? thread] ?? analysis.model.roster.node(0);
-    const objectOf = ({ ref }: Incarnation) => liveObject(collector, ref?.scheduler ?? 0, { worker: ref?.worker });
-    const situation = { analysis, at: analysis.model.now, node, event: stop?.event, key: stop?.key, objectOf };
+    const objectOf = ({ ref }: Incarnation) =>
+      liveObject(collector, ref?.scheduler ?? 0, { worker: ref?.worker });
+    const situation = {
+      analysis,
+      at: analysis.model.now,
+      node,
+      event: stop?.event,
+      key: stop?.key,
+      objectOf,
+    };
     const extras = liveExtras(collector, node);
-    if (stop?.python && !stop.stepping) return pythonFrames(stop.python.client, stop.python.thread, scopesOf(situation, extras));
-    return [...capturedFrames(stop?.frames ?? [], situation, extras), ...storyFrames(stop?.description || "held between events", situation, extras)];
+    if (stop?.python && !stop.stepping)
+      return pythonFrames(stop.python.client, stop.python.thread, scopesOf(situation, extras));
+    return [
+      ...capturedFrames(stop?.frames ?? [], situation, extras),
+      ...storyFrames(stop?.description || "held between events", situation, extras),
+    ];
   }
 
   exception(thread: number): DebugProtocol.ExceptionInfoResponse["body"] | undefined {
@@ -158,14 +211,21 @@ export class Live implements Debuggee {
 
   async move(motion: Motion, thread: number): Promise<void> {
     const { stops } = this;
-    if (motion === "stepBack" || motion === "reverseContinue") throw new Error("A live cluster only goes forwards. Replay its recording to go back.");
-    if (!this.run.options.debug) throw new Error(this.config.request === "attach" ? "An attached cluster is never paused." : "This run was started without debugging.");
+    if (motion === "stepBack" || motion === "reverseContinue")
+      throw new Error("A live cluster only goes forwards. Replay its recording to go back.");
+    if (!this.run.options.debug)
+      throw new Error(
+        this.config.request === "attach"
+          ? "An attached cluster is never paused."
+          : "This run was started without debugging.",
+      );
     const stop = stops.all.get(thread);
     if (motion === "continue") await stops.inTurn(() => stops.resume());
     else if (motion === "pause") {
       const node = thread < EXTRA_THREADS ? thread : 0;
       await stops.inTurn(() => stops.pause({ reason: "pause", description: "", node, key: "", frames: [] }));
-    } else if (stop?.python && stop.event?.type !== "fault") await stops.inTurn(() => stops.step(stop, motion));
+    } else if (stop?.python && stop.event?.type !== "fault")
+      await stops.inTurn(() => stops.step(stop, motion));
     // A frame that has raised cannot go on, and a held node has none, so a step goes to the next transition.
     else await this.stepTo(stop?.key ? { key: stop.key } : { node: stop?.node ?? thread });
   }
@@ -177,8 +237,12 @@ export class Live implements Debuggee {
     await this.run.configure(this.breakpoints.arming());
   }
 
-  async setSourceBreakpoints(path: string, points: DebugProtocol.SourceBreakpoint[]): Promise<string | undefined> {
-    if (this.config.request === "attach") return "Source breakpoints would trace and pause an attached cluster. Use a state breakpoint.";
+  async setSourceBreakpoints(
+    path: string,
+    points: DebugProtocol.SourceBreakpoint[],
+  ): Promise<string | undefined> {
+    if (this.config.request === "attach")
+      return "Source breakpoints would trace and pause an attached cluster. Use a state breakpoint.";
     if (this.config.noDebug || !/\.pyw?$/.test(path)) return "This is not Python that is being debugged.";
     await this.debugpys.setBreakpoints(this.run.collector.connected(), path, points);
     return undefined;
@@ -204,7 +268,8 @@ export class Live implements Debuggee {
   }
 
   private fromDebugpy(probe: Probe, client: Debugpy, { event, body }: DebugProtocol.Event): void {
-    if (event === "stopped") this.stops.inTurn(() => this.stops.suspended(probe, client, body)).catch(() => undefined);
+    if (event === "stopped")
+      this.stops.inTurn(() => this.stops.suspended(probe, client, body)).catch(() => undefined);
     else if (event === "output" && body.category !== "telemetry") this.editor.output(body.output);
   }
 
@@ -212,7 +277,9 @@ export class Live implements Debuggee {
     if (this.askedForDebugpy) return;
     this.askedForDebugpy = true;
     const python = this.run.options.python.executable;
-    this.editor.output(`${problem ? `debugpy did not load (${problem})` : `${python} has no debugpy`}, so stops show captured frames, and source breakpoints are not hit.\n`);
+    this.editor.output(
+      `${problem ? `debugpy did not load (${problem})` : `${python} has no debugpy`}, so stops show captured frames, and source breakpoints are not hit.\n`,
+    );
     if (!problem) this.editor.tell("dask/needsDebugpy", { python });
   }
 

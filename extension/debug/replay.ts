@@ -60,7 +60,8 @@ export class Replay implements Debuggee {
 
   async threads(): Promise<DebugProtocol.Thread[]> {
     const time = this.model.history.timeOf(this.row);
-    const there = ({ role, about, endedAt }: Node) => (role === "scheduler" || role === "worker") && (about?.time ?? 0) <= time && (endedAt ?? time) >= time;
+    const there = ({ role, about, endedAt }: Node) =>
+      (role === "scheduler" || role === "worker") && (about?.time ?? 0) <= time && (endedAt ?? time) >= time;
     const nodes = this.model.roster.nodes.filter((node) => there(node) || node.id === this.thread);
     const threads = nodes.map(({ id, label }) => ({ id, name: label }));
     return this.thread === RECORDING ? [...threads, { id: RECORDING, name: "recording" }] : threads;
@@ -86,8 +87,10 @@ export class Replay implements Debuggee {
     else if (motion === "next") this.stopAt(Math.min(last, this.position + 1), "step");
     else if (motion === "stepBack") this.stopAt(Math.max(0, this.position - 1), "step");
     else if (motion === "pause") this.stopAt(this.position, "pause");
-    else if (motion === "continue" && !this.runTo(1)) this.stopAt(last, "pause", undefined, "End of the recording");
-    else if (motion === "reverseContinue" && !this.runTo(-1)) this.stopAt(0, "entry", undefined, "Start of the recording");
+    else if (motion === "continue" && !this.runTo(1))
+      this.stopAt(last, "pause", undefined, "End of the recording");
+    else if (motion === "reverseContinue" && !this.runTo(-1))
+      this.stopAt(0, "entry", undefined, "Start of the recording");
   }
 
   async breakpointsChanged(): Promise<void> {
@@ -114,16 +117,28 @@ export class Replay implements Debuggee {
 
   private stepTask(key: string, direction: 1 | -1): void {
     const { history, timeline, tasks } = this.model;
-    const rows = history.rowsOfKey(tasks.keys.find(key) ?? 0).filter((row) => history.compare(row, this.row) * direction > 0);
+    const rows = history
+      .rowsOfKey(tasks.keys.find(key) ?? 0)
+      .filter((row) => history.compare(row, this.row) * direction > 0);
     const next = direction > 0 ? rows[0] : rows.at(-1);
     if (next) this.stopAt(timeline.positionOf(next), "step");
-    else this.stopAt(this.position, "step", undefined, key ? `${key} has no ${direction > 0 ? "later" : "earlier"} event` : "This event concerns no task");
+    else
+      this.stopAt(
+        this.position,
+        "step",
+        undefined,
+        key ? `${key} has no ${direction > 0 ? "later" : "earlier"} event` : "This event concerns no task",
+      );
   }
 
   private stepOnNode(): void {
     const { history, timeline } = this.model;
     let position = this.position + 1;
-    while (position < timeline.length && history.nodeOf(timeline.rowAt(position)) !== history.nodeOf(this.row)) position++;
+    while (
+      position < timeline.length &&
+      history.nodeOf(timeline.rowAt(position)) !== history.nodeOf(this.row)
+    )
+      position++;
     this.stopAt(position < timeline.length ? position : this.position, "step");
   }
 
@@ -144,7 +159,8 @@ export class Replay implements Debuggee {
       for (const position of this.candidates(0, 1)) {
         const each = this.model.timeline.rowAt(position);
         const event = eventOfRow(this.model, each);
-        if (event && this.breakpoints.meeting(this.model, event).includes(point)) numbers.set(each, numbers.size + 1);
+        if (event && this.breakpoints.meeting(this.model, event).includes(point))
+          numbers.set(each, numbers.size + 1);
       }
       this.hitNumbers.set(point, numbers);
     }
@@ -156,7 +172,11 @@ export class Replay implements Debuggee {
     const { model, breakpoints } = this;
     const [finding] = this.analysis
       .findings()
-      .map((each) => ({ each, hit: breakpoints.filterForFinding(model, each), at: Math.max(0, model.timeline.positionAt(each.start) - 1) }))
+      .map((each) => ({
+        each,
+        hit: breakpoints.filterForFinding(model, each),
+        at: Math.max(0, model.timeline.positionAt(each.start) - 1),
+      }))
       .filter(({ hit, at }) => hit && (at - this.position) * direction > 0)
       .sort((a, b) => (a.at - b.at) * direction);
     for (const position of this.candidates(this.position + direction, direction)) {

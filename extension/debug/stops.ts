@@ -53,11 +53,17 @@ export class Stops {
   }
 
   /** A probe has reached an event that may be wanted. Its thread waits, unless it has only passed it. */
-  async offered(probe: Probe, { row, frames, stop: waiting }: Messages["passed"] & { stop?: number }): Promise<void> {
+  async offered(
+    probe: Probe,
+    { row, frames, stop: waiting }: Messages["passed"] & { stop?: number },
+  ): Promise<void> {
     const offered = this.run.collector.eventOf(probe, row);
     const { model } = await this.current();
-    const isOffered = (note: Event) => note.type === offered.type && note.node === offered.node && Math.abs(note.time - offered.time) < 2e-6;
-    const event = /transition$/.test(offered.type) ? offered : (model.history.notes.findLast(isOffered) ?? offered);
+    const isOffered = (note: Event) =>
+      note.type === offered.type && note.node === offered.node && Math.abs(note.time - offered.time) < 2e-6;
+    const event = /transition$/.test(offered.type)
+      ? offered
+      : (model.history.notes.findLast(isOffered) ?? offered);
     let hit: Hit | undefined = this.breakpoints.filterFor(model, event);
     for (const point of this.breakpoints.meeting(model, event).filter((each) => each.counts(++each.hits))) {
       if (point.conditions.log === undefined) hit ??= point.hit;
@@ -66,10 +72,27 @@ export class Stops {
     if (!hit) return probe.send({ op: "resume", args: { stop: waiting ?? 0 } });
 
     const [key = ""] = keysOf(event);
-    const own = model.history.rowsOfKey(model.keyId(key)).findLast((each) => Math.abs(model.history.timeOf(each) - event.time) < 2e-6);
-    const description = own ? `${key}: ${entryOf(model, own).text}` : event.type === "identity" ? `${key} is on a stale object` : hit.name;
+    const own = model.history
+      .rowsOfKey(model.keyId(key))
+      .findLast((each) => Math.abs(model.history.timeOf(each) - event.time) < 2e-6);
+    const description = own
+      ? `${key}: ${entryOf(model, own).text}`
+      : event.type === "identity"
+        ? `${key} is on a stale object`
+        : hit.name;
     if (waiting === undefined) return this.passed(hit, description, event, key, frames);
-    const stop: Stop = { thread: 0, reason: hit.reason, description, hit, node: event.node, key, event, frames, probe, waiting };
+    const stop: Stop = {
+      thread: 0,
+      reason: hit.reason,
+      description,
+      hit,
+      node: event.node,
+      key,
+      event,
+      frames,
+      probe,
+      waiting,
+    };
     await this.hold(stop);
     if (!(await this.enter(stop))) this.show(stop);
   }
@@ -87,10 +110,16 @@ export class Stops {
   }
 
   /** debugpy has stopped a thread: for one of our stops, at a source breakpoint, or after a step. */
-  async suspended(probe: Probe, client: Debugpy, { threadId: thread = 0, reason }: DebugProtocol.StoppedEvent["body"]): Promise<void> {
+  async suspended(
+    probe: Probe,
+    client: Debugpy,
+    { threadId: thread = 0, reason }: DebugProtocol.StoppedEvent["body"],
+  ): Promise<void> {
     const where = await whereabouts(client, thread).catch(() => ({ stop: 0, node: 0, key: "" }));
     const entered = [...this.entering].find((stop) => stop.probe === probe && stop.waiting === where.stop);
-    const stepped = [...this.all.values()].find((stop) => stop.python?.client === client && stop.python.thread === thread);
+    const stepped = [...this.all.values()].find(
+      (stop) => stop.python?.client === client && stop.python.thread === thread,
+    );
     const stop: Stop = entered ?? {
       thread: stepped?.thread ?? 0,
       reason: reason === "step" ? "step" : "breakpoint",
@@ -114,8 +143,16 @@ export class Stops {
     const hit = finding && this.breakpoints.filterForFinding(model, finding);
     if (!finding || !hit || this.run.held || model.stoppingAt !== undefined) return;
     const worker = model.roster.at(finding.workers[0] ?? "")?.node;
-    const node = [worker, ...model.roster.schedulers].find((each) => each && each.endedAt === undefined)?.id ?? 0;
-    await this.pause({ reason: "exception", description: finding.message, hit, node, key: finding.keys[0] ?? "", frames: finding.stack });
+    const node =
+      [worker, ...model.roster.schedulers].find((each) => each && each.endedAt === undefined)?.id ?? 0;
+    await this.pause({
+      reason: "exception",
+      description: finding.message,
+      hit,
+      node,
+      key: finding.keys[0] ?? "",
+      frames: finding.stack,
+    });
   }
 
   async pause(stop: Omit<Stop, "thread">): Promise<void> {
@@ -129,7 +166,10 @@ export class Stops {
     for (const stop of stops) this.forget(stop);
     if (this.entering.size === 0) await this.release();
     for (const { probe, waiting, python, stepping } of stops) {
-      if (python && !stepping) await python.client.request("continue", { threadId: python.thread, singleThread: true }).catch(() => undefined);
+      if (python && !stepping)
+        await python.client
+          .request("continue", { threadId: python.thread, singleThread: true })
+          .catch(() => undefined);
       else if (waiting) probe?.send({ op: "resume", args: { stop: waiting } });
     }
   }
@@ -155,19 +195,28 @@ export class Stops {
     if (own.length === 0 || this.all.size + this.entering.size > 0 || !this.run.held) return;
     const { model } = await this.current();
     const node = model.roster.schedulers.find(({ endedAt }) => endedAt === undefined)?.id ?? 0;
-    await this.pause({ reason: "pause", description: "The stopped process has ended", node, key: "", frames: [] });
+    await this.pause({
+      reason: "pause",
+      description: "The stopped process has ended",
+      node,
+      key: "",
+      frames: [],
+    });
   }
 
   private forget(stop: Stop): void {
     this.entering.delete(stop);
-    if (this.all.delete(stop.thread) && stop.thread >= EXTRA_THREADS) this.editor.thread(stop.thread, "exited");
+    if (this.all.delete(stop.thread) && stop.thread >= EXTRA_THREADS)
+      this.editor.thread(stop.thread, "exited");
   }
 
   private passed(hit: Hit, description: string, { node, time }: Event, key: string, frames: Frame[]): void {
     this.run.collector.emit("event", { type: "capture", time, node, reason: hit.name, key, frames });
     const [top] = frames;
     const locals = top?.locals.map(([name, value]) => `    ${name} = ${value}\n`) ?? [];
-    this.editor.output(`${description} (${hit.name}). The cluster goes on; replay the recording to see the whole stack.\n${top ? `  ${top.name} (${place(top)})\n` : ""}${locals.join("")}`);
+    this.editor.output(
+      `${description} (${hit.name}). The cluster goes on; replay the recording to see the whole stack.\n${top ? `  ${top.name} (${place(top)})\n` : ""}${locals.join("")}`,
+    );
   }
 
   private async hold({ description, key }: Pick<Stop, "description" | "key">): Promise<void> {
@@ -186,7 +235,8 @@ export class Stops {
   private show(stop: Stop): void {
     const free = stop.node !== 0 && !this.all.has(stop.node);
     stop.thread ||= free ? stop.node : ++this.extras;
-    if (stop.thread >= EXTRA_THREADS && !this.all.has(stop.thread)) this.editor.thread(stop.thread, "started");
+    if (stop.thread >= EXTRA_THREADS && !this.all.has(stop.thread))
+      this.editor.thread(stop.thread, "started");
     this.all.set(stop.thread, stop);
     this.run.flush();
     this.editor.stopped(stop);

@@ -32,18 +32,28 @@ async function lookUp(situation: Situation, locals: Frame["locals"], expression:
   if (extras?.evaluate) return extras.evaluate(expression);
   const { model } = situation.analysis;
   const key = findKey(model.tasks.keys, expression);
-  const task = key && clusterScope({ ...situation, key: model.keyText(key) }).find(({ name }) => name === "task");
-  if (!task) throw new Error("A recording runs no Python. Type the name of a recorded local, or a task's key.");
+  const task =
+    key && clusterScope({ ...situation, key: model.keyText(key) }).find(({ name }) => name === "task");
+  if (!task)
+    throw new Error("A recording runs no Python. Type the name of a recorded local, or a task's key.");
   return task;
 }
 
 /** Whether the file here is the one that ran there. */
-function isHere({ file, line, firstLine, source }: Pick<Frame, "file" | "line" | "firstLine" | "source">): boolean {
+function isHere({
+  file,
+  line,
+  firstLine,
+  source,
+}: Pick<Frame, "file" | "line" | "firstLine" | "source">): boolean {
   try {
     const stats = /^[\\/]{2}/.test(file) ? undefined : statSync(file); // a recording must not make us open a network share
     if (!stats?.isFile() || stats.size > SOURCE_BYTES) return false;
     const stored = source[line - firstLine]?.replace(/…$/, "").trim();
-    return stored === undefined || (decodeText(readFileSync(file)).split(/\r\n?|\n/)[line - 1] ?? "").trim().startsWith(stored);
+    return (
+      stored === undefined ||
+      (decodeText(readFileSync(file)).split(/\r\n?|\n/)[line - 1] ?? "").trim().startsWith(stored)
+    );
   } catch {
     return false;
   }
@@ -57,7 +67,10 @@ export function capturedFrames(frames: Frame[], situation: Situation, extras?: E
       name,
       line,
       source: isHere(frame) ? { path: file } : { name: baseName(file), text: stored },
-      scopes: () => [{ name: "Locals", children: () => locals.map(([local, value]) => ({ name: local, value })) }, ...scopesOf(situation, extras)],
+      scopes: () => [
+        { name: "Locals", children: () => locals.map(([local, value]) => ({ name: local, value })) },
+        ...scopesOf(situation, extras),
+      ],
       evaluate: (expression) => lookUp(situation, locals, expression, extras),
     };
   });
@@ -71,7 +84,11 @@ function recentRows(model: Model, { node, at }: Situation): number[] {
   const { timeline, history } = model;
   const end = typeof at === "number" ? timeline.positionAt(at) : timeline.positionOf(at.row) + 1;
   const rows = [];
-  for (let position = end - 1; position >= Math.max(0, end - NODE_ROWS_SEARCHED) && rows.length < 40; position--) {
+  for (
+    let position = end - 1;
+    position >= Math.max(0, end - NODE_ROWS_SEARCHED) && rows.length < 40;
+    position--
+  ) {
     if (history.nodeOf(timeline.rowAt(position)) === node.id) rows.unshift(timeline.rowAt(position));
   }
   return rows;
@@ -83,23 +100,47 @@ export function storyFrames(title: string, situation: Situation, extras?: Extras
   const { model } = analysis;
   const key = model.tasks.keys.find(situation.key ?? "") ?? 0;
   const all = key ? model.history.rowsOfKey(key) : recentRows(model, situation);
-  const current = all.findLastIndex((row) => (typeof at === "number" ? model.history.timeOf(row) <= at : model.history.compare(row, at.row) <= 0));
+  const current = all.findLastIndex((row) =>
+    typeof at === "number" ? model.history.timeOf(row) <= at : model.history.compare(row, at.row) <= 0,
+  );
   const first = Math.max(0, current - STORY_LINES / 2);
   const lines = all.slice(first, first + STORY_LINES).map((row) => {
     const entry = entryOf(model, row);
     const what = `${key || !entry.key ? "" : `${entry.key}: `}${entry.text}`;
-    return `${moment(entry.time).padStart(10)}  ${entry.where.padEnd(12)}  ${what}${entry.stimulus ? `  [${entry.stimulus}]` : ""}`.replace(/\s*[\r\n]\s*/g, " ");
+    return `${moment(entry.time).padStart(10)}  ${entry.where.padEnd(12)}  ${what}${entry.stimulus ? `  [${entry.stimulus}]` : ""}`.replace(
+      /\s*[\r\n]\s*/g,
+      " ",
+    );
   });
-  const name = key ? `Story of ${clip(model.keyText(key), 40)}` : `Events on ${node.label} until ${moment(timeOf(model, at))}`;
-  const common = { scopes: () => scopesOf(situation, extras), evaluate: (expression: string) => lookUp(situation, [], expression, extras) };
+  const name = key
+    ? `Story of ${clip(model.keyText(key), 40)}`
+    : `Events on ${node.label} until ${moment(timeOf(model, at))}`;
+  const common = {
+    scopes: () => scopesOf(situation, extras),
+    evaluate: (expression: string) => lookUp(situation, [], expression, extras),
+  };
   const submitted = model.tasks.sourceOf(key);
   return [
-    { name: title, line: Math.max(1, current - first + 1), source: { name: name.replace(/[\\/]/g, "_"), text: `${lines.join("\n")}\n` }, ...common },
-    ...(submitted && isHere({ ...submitted, firstLine: 0, source: [] }) ? [{ name: "submitted here", line: submitted.line, source: { path: submitted.file }, ...common }] : []),
+    {
+      name: title,
+      line: Math.max(1, current - first + 1),
+      source: { name: name.replace(/[\\/]/g, "_"), text: `${lines.join("\n")}\n` },
+      ...common,
+    },
+    ...(submitted && isHere({ ...submitted, firstLine: 0, source: [] })
+      ? [{ name: "submitted here", line: submitted.line, source: { path: submitted.file }, ...common }]
+      : []),
   ];
 }
 
-export function exceptionOf(event: Event | undefined, description: string): DebugProtocol.ExceptionInfoResponse["body"] {
+export function exceptionOf(
+  event: Event | undefined,
+  description: string,
+): DebugProtocol.ExceptionInfoResponse["body"] {
   const error = event?.type === "fault" ? event.error : undefined;
-  return { exceptionId: error?.type ?? "Finding", description: error?.message || description, breakMode: "always" };
+  return {
+    exceptionId: error?.type ?? "Finding",
+    description: error?.message || description,
+    breakMode: "always",
+  };
 }

@@ -18,10 +18,16 @@ def native_call(seconds: int) -> int:
 
 
 if __name__ == "__main__":
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1",
-        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
-    ) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         busy, other = sorted(client.nthreads())
         time.sleep(1)  # a few normal heartbeats first
         call = client.submit(native_call, STALL, key="native_call", workers=[busy])  # submits

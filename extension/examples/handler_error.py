@@ -22,7 +22,9 @@ async def raises_later(**message: object) -> None:
 async def send(scheduler: Scheduler, side: str, op: str) -> str:
     async with Worker(scheduler.address, nthreads=1, name=f"{op}-on-{side}", **LOCAL) as worker:
         receiver = worker if side == "worker" else scheduler
-        receiver.stream_handlers.update({"sync": raises, "async": raises_later, "follow-up": lambda **_: None})
+        receiver.stream_handlers.update(
+            {"sync": raises, "async": raises_later, "follow-up": lambda **_: None}
+        )
         sender = scheduler.stream_comms[worker.address] if side == "worker" else worker.batched_stream
         sender.send({"op": op}, {"op": "follow-up"})
         with contextlib.suppress(asyncio.TimeoutError):  # old releases only log an async handler's error

@@ -30,15 +30,23 @@ if __name__ == "__main__":
     graph.update({("total", i): (sum, [("flip", j) for j in range(i, i + 20)]) for i in range(0, N, 20)})
     stealing: list[str] = []
     checks = []
-    with LocalCluster(
-        n_workers=2, threads_per_worker=2, host="127.0.0.1",
-        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
-    ) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         client.subscribe_topic("stealing", lambda event: stealing.append(event[1][0]))
         first, second = sorted(client.nthreads())
         slow = client.submit(nap, "done", SLOW_SECONDS, key="slow", workers=[first])
         # All of these start on one worker, so the others have to steal them.
-        piled = client.map(nap, range(300), seconds=0.05, key="piled", workers=[first], allow_other_workers=True)
+        piled = client.map(
+            nap, range(300), seconds=0.05, key="piled", workers=[first], allow_other_workers=True
+        )
         cluster.scale(3)
         client.wait_for_workers(3, timeout=15)
         wait(piled)

@@ -43,7 +43,10 @@ async def on_the_scheduler(scheduler: Scheduler, client: Client) -> str:
 
 
 async def main() -> str:
-    async with Scheduler(port=0, **LOCAL) as scheduler, Client(scheduler.address, asynchronous=True) as client:
+    async with (
+        Scheduler(port=0, **LOCAL) as scheduler,
+        Client(scheduler.address, asynchronous=True) as client,
+    ):
         worker = await on_a_worker(scheduler, client)
         return f"worker={worker} scheduler={await on_the_scheduler(scheduler, client)}"
 

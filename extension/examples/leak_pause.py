@@ -19,10 +19,17 @@ def is_paused(client: Client) -> bool:
 
 
 if __name__ == "__main__":
-    with LocalCluster(
-        n_workers=1, threads_per_worker=1, memory_limit="300MB", host="127.0.0.1",
-        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
-    ) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            memory_limit="300MB",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         futures = client.map(leak, range(40))  # submits
         while not is_paused(client) and not all(future.done() for future in futures):
             time.sleep(0.2)

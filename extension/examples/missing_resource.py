@@ -24,10 +24,17 @@ def report(model: int, sizes: list[int]) -> str:
 
 
 if __name__ == "__main__":
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, resources={"DISK": 1}, host="127.0.0.1",
-        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
-    ) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            resources={"DISK": 1},
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         batches = client.map(load, range(8), resources={"DISK": 1})
         sizes = client.map(len, batches)
         model = client.submit(train, batches, key="train", resources={"GPU": 1})  # submits

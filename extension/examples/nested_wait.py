@@ -21,10 +21,16 @@ def parent(i: int) -> object:
 
 
 if __name__ == "__main__":
-    with LocalCluster(
-        n_workers=WORKERS, threads_per_worker=THREADS, host="127.0.0.1",
-        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
-    ) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=WORKERS,
+            threads_per_worker=THREADS,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         parents = client.map(parent, range(WORKERS * THREADS), key="parent")  # submits
         time.sleep(2)
 
@@ -34,7 +40,9 @@ if __name__ == "__main__":
         blocked = sum(any("in result" in frame for frame in stack) for stack in running)
         children = sum(k.startswith("child") for keys in client.processing().values() for k in keys)
         statuses = [f.status for f in parents]
-        state = "stuck" if "pending" in statuses else "completed" if set(statuses) == {"finished"} else "failed"
+        state = (
+            "stuck" if "pending" in statuses else "completed" if set(statuses) == {"finished"} else "failed"
+        )
         evidence = (
             f"parents_pending={statuses.count('pending')}/{len(parents)}"
             f" threads_blocked={blocked}/{WORKERS * THREADS} children_assigned={children}"

@@ -26,10 +26,16 @@ def address_of(client: Client, name: int) -> object:
 
 
 if __name__ == "__main__":
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1",
-        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
-    ) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         before = address_of(client, WRITER)
         rows = client.submit(download, key="download", workers=[READER])
         stored = client.submit(store, rows, key="store", workers=[WRITER])  # submits

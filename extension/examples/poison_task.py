@@ -26,10 +26,16 @@ def index(text: str) -> list[str]:
 
 
 if __name__ == "__main__":
-    with LocalCluster(
-        n_workers=1, threads_per_worker=2, host="127.0.0.1",
-        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
-    ) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         poison = client.submit(parse, "corrupt", key="parse", priority=2)  # submits
         innocent = [
             client.submit(compress, "some text", key="compress", priority=1),

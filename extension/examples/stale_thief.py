@@ -79,7 +79,10 @@ async def steal(scheduler: Scheduler, client: Client, victim: Worker, flowing: a
 async def main() -> str:
     flowing = asyncio.Event()
     flowing.set()
-    async with Scheduler(port=0, **LOCAL) as scheduler, Client(scheduler.address, asynchronous=True) as client:
+    async with (
+        Scheduler(port=0, **LOCAL) as scheduler,
+        Client(scheduler.address, asynchronous=True) as client,
+    ):
         with contextlib.closing(await slow_link(scheduler.port, flowing)) as link:
             address = f"tcp://127.0.0.1:{link.sockets[0].getsockname()[1]}"
             async with Worker(address, nthreads=1, name="victim", **LOCAL) as victim:

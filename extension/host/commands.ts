@@ -2,7 +2,17 @@
 import { chmod, copyFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
-import { commands, debug, type ExtensionContext, env, FunctionBreakpoint, ProgressLocation, Uri, window, workspace } from "vscode";
+import {
+  commands,
+  debug,
+  type ExtensionContext,
+  env,
+  FunctionBreakpoint,
+  ProgressLocation,
+  Uri,
+  window,
+  workspace,
+} from "vscode";
 import { restartText } from "../model/story.ts";
 import { count } from "../model/words.ts";
 import { currentScript, requireTrust, startDebugging } from "./debugging.ts";
@@ -20,19 +30,32 @@ function working<T>(title: string, work: () => Promise<T>): Thenable<T> {
   return window.withProgress({ location: ProgressLocation.Notification, title: inert(title) }, work);
 }
 
-export function registerCommands(context: ExtensionContext, documents: Documents, inspectors: Inspectors, sessions: Sessions): void {
+export function registerCommands(
+  context: ExtensionContext,
+  documents: Documents,
+  inspectors: Inspectors,
+  sessions: Sessions,
+): void {
   /** The document in front; else the run in progress; else the one last looked at; else the last recorded. */
   const documentFor = async (target?: Target): Promise<string> => {
     const seen = documents.ids.find((id) => id === inspectors.lastActive) ?? documents.ids.at(-1);
-    const open = target?.document ?? inspectors.active ?? (sessions.active?.document || sessions.live.at(-1)?.document) ?? seen;
+    const open =
+      target?.document ??
+      inspectors.active ??
+      (sessions.active?.document || sessions.live.at(-1)?.document) ??
+      seen;
     const [recent] = open ? [] : await recentRecordings(context);
-    if (!open && !recent) throw new Error("Nothing has been recorded yet. Run Dask: Launch Cluster, or Dask: Run Example….");
+    if (!open && !recent)
+      throw new Error("Nothing has been recorded yet. Run Dask: Launch Cluster, or Dask: Run Example….");
     return open ?? documentOf([recent?.path ?? ""]);
   };
 
   const sessionFor = (target?: Target): Session => {
-    const session = target?.document ? sessions.of(target.document) : (sessions.of(inspectors.active) ?? sessions.of(sessions.active?.document) ?? sessions.live.at(-1));
-    if (!session) throw new Error("No cluster is running. Run Dask: Launch Cluster, or Dask: Attach to Cluster….");
+    const session = target?.document
+      ? sessions.of(target.document)
+      : (sessions.of(inspectors.active) ?? sessions.of(sessions.active?.document) ?? sessions.live.at(-1));
+    if (!session)
+      throw new Error("No cluster is running. Run Dask: Launch Cluster, or Dask: Attach to Cluster….");
     return session;
   };
 
@@ -54,7 +77,11 @@ export function registerCommands(context: ExtensionContext, documents: Documents
     async attachToCluster() {
       requireTrust();
       const target = await askForAddress(context);
-      if (target) await startDebugging(`Dask: ${target.address ?? basename(target.schedulerFile ?? "")}`, { request: "attach", ...target });
+      if (target)
+        await startDebugging(`Dask: ${target.address ?? basename(target.schedulerFile ?? "")}`, {
+          request: "attach",
+          ...target,
+        });
     },
 
     runExample: (name) => runExample(context, typeof name === "string" ? name : undefined),
@@ -63,18 +90,33 @@ export function registerCommands(context: ExtensionContext, documents: Documents
     openInspector: async (target) => inspectors.open(await documentFor(target), { show: target?.show }),
 
     async openRecording(given) {
-      const files = given instanceof Uri ? [given] : await window.showOpenDialog({ title: "Open a recording, a cluster dump, or logs", canSelectMany: true });
+      const files =
+        given instanceof Uri
+          ? [given]
+          : await window.showOpenDialog({
+              title: "Open a recording, a cluster dump, or logs",
+              canSelectMany: true,
+            });
       if (files?.length) await inspectors.open(documentOf(files.map(({ fsPath }) => fsPath)));
     },
 
     async validateState(target) {
       const session = sessionFor(target);
-      const { nodes } = await working("Validating the cluster's state", () => session.ask("dask/validate", {}));
+      const { nodes } = await working("Validating the cluster's state", () =>
+        session.ask("dask/validate", {}),
+      );
       const { findings } = await documents.query(session.document, "status", {});
       const open = findings.filter(({ severity, end }) => severity !== "info" && end === null);
-      const show = { "Show Findings": () => inspectors.open(session.document, { show: { tab: "Findings" } }) };
+      const show = {
+        "Show Findings": () => inspectors.open(session.document, { show: { tab: "Findings" } }),
+      };
       if (open.length === 0) notify("info", `The state is valid on ${count(nodes, "node")}.`);
-      else notify("warning", `Validation of ${count(nodes, "node")} leaves ${count(open.length, "finding")}: ${open[0]?.message}`, show);
+      else
+        notify(
+          "warning",
+          `Validation of ${count(nodes, "node")} leaves ${count(open.length, "finding")}: ${open[0]?.message}`,
+          show,
+        );
     },
 
     async explainTask(target) {
@@ -85,7 +127,10 @@ export function registerCommands(context: ExtensionContext, documents: Documents
         if (key === undefined) return;
         const answer = await documents.query(document, "why", { key });
         if (!answer) throw new Error(`This recording has no task ${key}.`);
-        await inspectors.open(document, { beside: true, show: { selection: { kind: "task", key: answer.key }, cursor: answer.at } });
+        await inspectors.open(document, {
+          beside: true,
+          show: { selection: { kind: "task", key: answer.key }, cursor: answer.at },
+        });
       } finally {
         use.dispose();
       }
@@ -94,23 +139,42 @@ export function registerCommands(context: ExtensionContext, documents: Documents
     async restartWorker(target) {
       const session = sessionFor(target);
       const { workers } = await documents.query(session.document, "status", {});
-      const choices = workers.filter(({ status }) => status !== "closed").map((worker) => ({ label: inert(worker.label), description: `${worker.status}, ${worker.address}`, worker }));
-      const { label, ref } = target?.worker ?? (await window.showQuickPick(choices, { title: "Restart which worker?" }))?.worker ?? {};
+      const choices = workers
+        .filter(({ status }) => status !== "closed")
+        .map((worker) => ({
+          label: inert(worker.label),
+          description: `${worker.status}, ${worker.address}`,
+          worker,
+        }));
+      const { label, ref } =
+        target?.worker ??
+        (await window.showQuickPick(choices, { title: "Restart which worker?" }))?.worker ??
+        {};
       if (!label || !ref) return;
-      const result = await working(`Restarting ${label}: its tasks may finish, and its results are moved`, () => session.ask("dask/restartWorker", ref));
+      const result = await working(
+        `Restarting ${label}: its tasks may finish, and its results are moved`,
+        () => session.ask("dask/restartWorker", ref),
+      );
       notify(result.outcome === "restarted" ? "info" : "warning", restartText(label, result));
     },
 
     async scaleCluster(target) {
       const { session } = clusterFor(target);
-      const validateInput = (text: string) => (/^\d+$/.test(text) && Number(text) <= 512 ? undefined : "Give a whole number from 0 to 512.");
+      const validateInput = (text: string) =>
+        /^\d+$/.test(text) && Number(text) <= 512 ? undefined : "Give a whole number from 0 to 512.";
       const workers = await window.showInputBox({ title: "How many workers?", validateInput });
-      if (workers) await working(`Scaling to ${count(Number(workers), "worker")}`, () => session.ask("dask/scale", { workers: Number(workers) }));
+      if (workers)
+        await working(`Scaling to ${count(Number(workers), "worker")}`, () =>
+          session.ask("dask/scale", { workers: Number(workers) }),
+        );
     },
 
     async openDashboard(target) {
       const { dashboard } = clusterFor(target);
-      if (!dashboard) throw new Error("This cluster has no dashboard. Dask's dashboard needs bokeh in the cluster's Python.");
+      if (!dashboard)
+        throw new Error(
+          "This cluster has no dashboard. Dask's dashboard needs bokeh in the cluster's Python.",
+        );
       await env.openExternal(await env.asExternalUri(Uri.parse(dashboard)));
     },
 
@@ -119,18 +183,27 @@ export function registerCommands(context: ExtensionContext, documents: Documents
     async saveRecording(target) {
       const [path = ""] = pathsOf(await documentFor(target));
       const folder = workspace.workspaceFolders?.[0]?.uri.fsPath ?? homedir();
-      const saved = await window.showSaveDialog({ defaultUri: Uri.file(join(folder, basename(path))), title: "Save the recording" });
+      const saved = await window.showSaveDialog({
+        defaultUri: Uri.file(join(folder, basename(path))),
+        title: "Save the recording",
+      });
       if (!saved || saved.fsPath === path) return;
       await copyFile(path, saved.fsPath);
       await chmod(saved.fsPath, 0o600);
-      notify("info", `Saved ${saved.fsPath}${sessions.of(documentOf([path])) ? ", as far as the run has come" : ""}.`);
+      notify(
+        "info",
+        `Saved ${saved.fsPath}${sessions.of(documentOf([path])) ? ", as far as the run has come" : ""}.`,
+      );
     },
 
     stopCluster: (target) => sessionFor(target).stop(),
 
     async replay(target) {
       const [recording = ""] = pathsOf(await documentFor(target));
-      await startDebugging(`Replay: ${basename(recording)}`, { recording, at: target?.show?.cursor ?? undefined });
+      await startDebugging(`Replay: ${basename(recording)}`, {
+        recording,
+        at: target?.show?.cursor ?? undefined,
+      });
     },
 
     async stepTask() {
@@ -139,8 +212,11 @@ export function registerCommands(context: ExtensionContext, documents: Documents
     },
 
     async addStateBreakpoint(given) {
-      const prompt = "processing -> erred key=load-*,   * -> no-worker,   steal key=…,   stream closed,   worker left";
-      const text = (given as { breakpoint?: string } | undefined)?.breakpoint ?? (await window.showInputBox({ title: "Break on a change of the cluster's state", prompt }));
+      const prompt =
+        "processing -> erred key=load-*,   * -> no-worker,   steal key=…,   stream closed,   worker left";
+      const text =
+        (given as { breakpoint?: string } | undefined)?.breakpoint ??
+        (await window.showInputBox({ title: "Break on a change of the cluster's state", prompt }));
       if (!text) return;
       debug.addBreakpoints([new FunctionBreakpoint(text)]);
       window.setStatusBarMessage(inert(`Added the breakpoint ${text}`), 4000);

@@ -1,5 +1,14 @@
 /** Completes launch configurations from the settings, and starts the adapter. */
-import { type DebugConfiguration, DebugAdapterExecutable, debug, type ExtensionContext, Uri, type WorkspaceFolder, window, workspace } from "vscode";
+import {
+  DebugAdapterExecutable,
+  type DebugConfiguration,
+  debug,
+  type ExtensionContext,
+  Uri,
+  type WorkspaceFolder,
+  window,
+  workspace,
+} from "vscode";
 import { interpreterIn } from "../cluster/python.ts";
 import type { Configuration } from "../protocol/session.ts";
 import { type Documents, pathsOf } from "./documents.ts";
@@ -10,11 +19,16 @@ import type { Sessions } from "./sessions.ts";
 import { checkSettings, setting } from "./settings.ts";
 
 export function requireTrust(): void {
-  if (!workspace.isTrusted) throw new Error("This runs code, so it needs a trusted workspace. Recordings, dumps and logs can be opened as it is.");
+  if (!workspace.isTrusted)
+    throw new Error(
+      "This runs code, so it needs a trusted workspace. Recordings, dumps and logs can be opened as it is.",
+    );
 }
 
 export function currentScript(): Uri {
-  const editor = [window.activeTextEditor, ...window.visibleTextEditors].find((each) => each?.document.languageId === "python");
+  const editor = [window.activeTextEditor, ...window.visibleTextEditors].find(
+    (each) => each?.document.languageId === "python",
+  );
   if (!editor) throw new Error("Open a Python file to debug it under daskscope.");
   if (editor.document.isUntitled) throw new Error("Save this file first, so that Python can run it.");
   return editor.document.uri;
@@ -28,7 +42,10 @@ export async function startDebugging(name: string, configuration: Configuration)
 }
 
 export function registerDebugger(context: ExtensionContext, documents: Documents, sessions: Sessions): void {
-  const complete = async (folder: WorkspaceFolder | undefined, given: DebugConfiguration & Configuration): Promise<DebugConfiguration | undefined> => {
+  const complete = async (
+    folder: WorkspaceFolder | undefined,
+    given: DebugConfiguration & Configuration,
+  ): Promise<DebugConfiguration | undefined> => {
     requireTrust();
     const { launched } = sessions;
     const { program, args, cluster, python, env, cwd, out } = given;
@@ -50,7 +67,12 @@ export function registerDebugger(context: ExtensionContext, documents: Documents
       recordingsFolder: recordingsFolder(context),
       debugpyFolder: Uri.joinPath(context.globalStorageUri, "debugpy").fsPath,
     };
-    const sized = cluster && { workers: setting("cluster.workers"), threads: setting("cluster.threads"), memoryLimit: setting("cluster.memoryLimit"), ...cluster };
+    const sized = cluster && {
+      workers: setting("cluster.workers"),
+      threads: setting("cluster.threads"),
+      memoryLimit: setting("cluster.memoryLimit"),
+      ...cluster,
+    };
     return { ...defaults, ...given, cluster: sized };
   };
   const refuse = (error: Error) => void notify("error", error.message);
@@ -59,12 +81,23 @@ export function registerDebugger(context: ExtensionContext, documents: Documents
     debug.registerDebugConfigurationProvider("dask", {
       // F5 with no launch.json gives an empty configuration.
       resolveDebugConfiguration: async (_, given) =>
-        given.request ? given : (async () => ({ ...given, type: "dask", request: "launch", name: "Dask: Current File", program: currentScript().fsPath }))().catch(refuse),
-      resolveDebugConfigurationWithSubstitutedVariables: (folder, given) => complete(folder, given).catch(refuse),
+        given.request
+          ? given
+          : (async () => ({
+              ...given,
+              type: "dask",
+              request: "launch",
+              name: "Dask: Current File",
+              program: currentScript().fsPath,
+            }))().catch(refuse),
+      resolveDebugConfigurationWithSubstitutedVariables: (folder, given) =>
+        complete(folder, given).catch(refuse),
     }),
     debug.registerDebugAdapterDescriptorFactory("dask", {
       createDebugAdapterDescriptor: () =>
-        new DebugAdapterExecutable(process.execPath, [context.asAbsolutePath("dist/cli.js"), "dap"], { env: { ELECTRON_RUN_AS_NODE: "1" } }),
+        new DebugAdapterExecutable(process.execPath, [context.asAbsolutePath("dist/cli.js"), "dap"], {
+          env: { ELECTRON_RUN_AS_NODE: "1" },
+        }),
     }),
   );
 }

@@ -6,7 +6,9 @@ import { checkSettings } from "./settings.ts";
 
 /** A document is named by the URI of its first file, whose query lists any others. */
 export function documentOf([first = "", ...others]: string[]): string {
-  return Uri.file(first).with({ query: others.length > 0 ? JSON.stringify(others) : "" }).toString();
+  return Uri.file(first)
+    .with({ query: others.length > 0 ? JSON.stringify(others) : "" })
+    .toString();
 }
 
 export function pathsOf(id: string): string[] {
@@ -32,8 +34,14 @@ export class Documents {
     let starts = 0;
     context.subscriptions.push(
       // The file is the only source, so a restarted server has only to read it again.
-      this.client.onDidChangeState(({ newState }) => newState === State.Running && starts++ > 0 && this.reopen()),
-      workspace.onDidChangeConfiguration((change) => ["checks", "patience"].some((name) => change.affectsConfiguration(`daskscope.${name}`)) && this.reopen()),
+      this.client.onDidChangeState(
+        ({ newState }) => newState === State.Running && starts++ > 0 && this.reopen(),
+      ),
+      workspace.onDidChangeConfiguration(
+        (change) =>
+          ["checks", "patience"].some((name) => change.affectsConfiguration(`daskscope.${name}`)) &&
+          this.reopen(),
+      ),
     );
   }
 
@@ -60,7 +68,9 @@ export class Documents {
   }
 
   private send(method: string, params: object): void {
-    this.ready = (this.ready ?? this.client.start()).then(() => this.client.sendRequest(method, params)).catch((error) => this.client.error(`${method} failed`, error, false));
+    this.ready = (this.ready ?? this.client.start())
+      .then(() => this.client.sendRequest(method, params))
+      .catch((error) => this.client.error(`${method} failed`, error, false));
   }
 
   private open(id: string): void {

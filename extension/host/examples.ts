@@ -15,13 +15,24 @@ export async function runExample(context: ExtensionContext, name?: string): Prom
     [...names].map(async (label) => {
       const path = join(folder, label);
       const text = await readFile(path, "utf8");
-      const line = Math.max(0, text.split("\n").findIndex((each) => each.includes("# submits")));
+      const line = Math.max(
+        0,
+        text.split("\n").findIndex((each) => each.includes("# submits")),
+      );
       return { label, path, line, description: /^"""(.*?)(?:"""|$)/m.exec(text)?.[1] };
     }),
   );
-  const chosen = examples.find(({ label }) => label === name) ?? (await window.showQuickPick(examples, { title: "Run an example on a real cluster", matchOnDescription: true }));
+  const chosen =
+    examples.find(({ label }) => label === name) ??
+    (await window.showQuickPick(examples, {
+      title: "Run an example on a real cluster",
+      matchOnDescription: true,
+    }));
   if (!chosen) return;
-  await window.showTextDocument(Uri.file(chosen.path), { viewColumn: ViewColumn.One, selection: new Range(chosen.line, 0, chosen.line, 0) });
+  await window.showTextDocument(Uri.file(chosen.path), {
+    viewColumn: ViewColumn.One,
+    selection: new Range(chosen.line, 0, chosen.line, 0),
+  });
   // An empty `env` asks for a session of its own, beside any cluster that was launched.
   await startDebugging(basename(chosen.path), { program: chosen.path, env: {} });
 }

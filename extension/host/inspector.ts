@@ -62,12 +62,18 @@ export class Inspectors implements CustomReadonlyEditorProvider {
   async open(id: string, options: { beside?: boolean; show?: Showing } = {}): Promise<void> {
     if (options.show) this.show(id, options.show);
     // Beside the code, and in the same group each time.
-    const used = [this.panels.get(id), ...(options.beside ? this.panels.values() : [])].find((known) => known?.panel.viewColumn && (known.panel.viewColumn > 1 || known === this.panels.get(id)));
+    const used = [this.panels.get(id), ...(options.beside ? this.panels.values() : [])].find(
+      (known) => known?.panel.viewColumn && (known.panel.viewColumn > 1 || known === this.panels.get(id)),
+    );
     const viewColumn = used?.panel.viewColumn ?? (options.beside ? ViewColumn.Two : ViewColumn.Active);
-    await commands.executeCommand("vscode.openWith", Uri.parse(id), VIEW_TYPE, { viewColumn, preview: false });
+    await commands.executeCommand("vscode.openWith", Uri.parse(id), VIEW_TYPE, {
+      viewColumn,
+      preview: false,
+    });
     if (!options.beside || used) return;
     // Locked, the group keeps showing the inspector when the debugger opens a file.
-    if (window.tabGroups.all.length > 1 && window.tabGroups.activeTabGroup.tabs.length === 1) await commands.executeCommand("workbench.action.lockEditorGroup");
+    if (window.tabGroups.all.length > 1 && window.tabGroups.activeTabGroup.tabs.length === 1)
+      await commands.executeCommand("workbench.action.lockEditorGroup");
     await commands.executeCommand("workbench.action.focusFirstEditorGroup");
   }
 
@@ -103,8 +109,12 @@ export class Inspectors implements CustomReadonlyEditorProvider {
     panel.onDidDispose(() => this.panels.get(id) === entry && this.panels.delete(id));
     webview.onDidReceiveMessage(async (message: FromInspector) => {
       if (message.type === "query") {
-        const outcome = await this.documents.query(id, message.name, message.args as never).then((result) => ({ result }), (error: Error) => ({ error: error.message }));
-        if (this.panels.get(id) === entry) void webview.postMessage({ type: "answer", id: message.id, ...outcome } satisfies ToInspector);
+        const outcome = await this.documents.query(id, message.name, message.args as never).then(
+          (result) => ({ result }),
+          (error: Error) => ({ error: error.message }),
+        );
+        if (this.panels.get(id) === entry)
+          void webview.postMessage({ type: "answer", id: message.id, ...outcome } satisfies ToInspector);
         return;
       }
       if (message.type === "ready") {

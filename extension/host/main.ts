@@ -15,9 +15,17 @@ let documents: Documents | undefined;
 
 async function openSource({ file, line }: Source): Promise<void> {
   const stats = /^[\\/]{2}/.test(file) ? undefined : await stat(file).catch(() => undefined);
-  if (!stats?.isFile()) return notify("warning", `${file} is not on this machine. Replay the recording to see the lines that it stored.`);
-  const beside = window.tabGroups.activeTabGroup.viewColumn === ViewColumn.One ? ViewColumn.Two : ViewColumn.One;
-  await window.showTextDocument(Uri.file(file), { viewColumn: beside, selection: new Range(line - 1, 0, line - 1, 0) });
+  if (!stats?.isFile())
+    return notify(
+      "warning",
+      `${file} is not on this machine. Replay the recording to see the lines that it stored.`,
+    );
+  const beside =
+    window.tabGroups.activeTabGroup.viewColumn === ViewColumn.One ? ViewColumn.Two : ViewColumn.One;
+  await window.showTextDocument(Uri.file(file), {
+    viewColumn: beside,
+    selection: new Range(line - 1, 0, line - 1, 0),
+  });
 }
 
 export function activate(context: ExtensionContext): void {
@@ -29,7 +37,8 @@ export function activate(context: ExtensionContext): void {
   registerView(context, documents, sessions);
 
   const serve = (document: string, message: FromInspector) => {
-    const run = (name: string, target: Target = {}) => commands.executeCommand(`daskscope.${name}`, { document, ...target });
+    const run = (name: string, target: Target = {}) =>
+      commands.executeCommand(`daskscope.${name}`, { document, ...target });
     switch (message.type) {
       case "ready":
         return inspectors.post(document, { type: "controls", running: sessions.of(document) !== undefined });

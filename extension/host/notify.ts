@@ -6,10 +6,18 @@ export function inert(text: string): string {
   return text.replaceAll("](", "]\u200b(").replaceAll("$(", "$\u200b(");
 }
 
-const SHOW = { info: window.showInformationMessage, warning: window.showWarningMessage, error: window.showErrorMessage };
+const SHOW = {
+  info: window.showInformationMessage,
+  warning: window.showWarningMessage,
+  error: window.showErrorMessage,
+};
 
 /** Shows a message with a button for each action, and runs the one that is chosen. */
-export function notify(level: keyof typeof SHOW, text: string, actions: Record<string, () => unknown> = {}): void {
+export function notify(
+  level: keyof typeof SHOW,
+  text: string,
+  actions: Record<string, () => unknown> = {},
+): void {
   void Promise.resolve(SHOW[level](inert(text), ...Object.keys(actions)))
     .then((choice) => choice && actions[choice]?.())
     .catch((error: Error) => notify("error", error.message));

@@ -3,10 +3,13 @@ import { type ExtensionContext, type QuickPickItem, window } from "vscode";
 import type { Documents } from "./documents.ts";
 import { inert } from "./notify.ts";
 
-export async function askForAddress(context: ExtensionContext): Promise<{ address?: string; schedulerFile?: string } | undefined> {
+export async function askForAddress(
+  context: ExtensionContext,
+): Promise<{ address?: string; schedulerFile?: string } | undefined> {
   const typed = await window.showInputBox({
     title: "Attach to a Dask cluster",
-    prompt: "The scheduler's address, or the path of its scheduler file. In a notebook, see client.scheduler.address.",
+    prompt:
+      "The scheduler's address, or the path of its scheduler file. In a notebook, see client.scheduler.address.",
     value: context.workspaceState.get("lastAddress", "tcp://127.0.0.1:8786"),
     ignoreFocusOut: true,
   });
@@ -22,13 +25,21 @@ export function pickKey(documents: Documents, document: string): Promise<string 
   Object.assign(picker, { title: "Explain which task?", placeholder: "A key, or part of one" });
   const offer = async (text: string) => {
     const keys = await documents.query(document, "keys", { text }).catch(() => []);
-    if (picker.value === text) picker.items = keys.map(({ key, state }) => ({ key, label: inert(key), description: state, alwaysShow: true }));
+    if (picker.value === text)
+      picker.items = keys.map(({ key, state }) => ({
+        key,
+        label: inert(key),
+        description: state,
+        alwaysShow: true,
+      }));
   };
   picker.onDidChangeValue(offer);
   void offer("");
   picker.show();
   return new Promise<string | undefined>((resolve) => {
-    picker.onDidAccept(() => resolve(picker.activeItems.find(({ key }) => key.includes(picker.value))?.key ?? picker.value));
+    picker.onDidAccept(() =>
+      resolve(picker.activeItems.find(({ key }) => key.includes(picker.value))?.key ?? picker.value),
+    );
     picker.onDidHide(() => resolve(undefined));
   }).finally(() => picker.dispose());
 }

@@ -3,7 +3,15 @@ import { execFile } from "node:child_process";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { ConfigurationTarget, type ExtensionContext, extensions, ProgressLocation, type Uri, window, workspace } from "vscode";
+import {
+  ConfigurationTarget,
+  type ExtensionContext,
+  extensions,
+  ProgressLocation,
+  type Uri,
+  window,
+  workspace,
+} from "vscode";
 import { candidates, interpreterIn } from "../cluster/python.ts";
 import { notify } from "./notify.ts";
 import { setting } from "./settings.ts";
@@ -25,7 +33,9 @@ async function ofPythonExtension(resource: Uri | undefined): Promise<string | un
 /** The setting's Python, else the Python extension's. With neither, the adapter looks for one. */
 export async function preferredPython(folder: Uri | undefined): Promise<string | undefined> {
   // biome-ignore lint/suspicious/noTemplateCurlyInString: VS Code's own variable
-  const own = setting("python", folder).replace("${workspaceFolder}", folder?.fsPath ?? "").replace(/^~(?=[\\/])/, homedir());
+  const own = setting("python", folder)
+    .replace("${workspaceFolder}", folder?.fsPath ?? "")
+    .replace(/^~(?=[\\/])/, homedir());
   return own || ofPythonExtension(folder);
 }
 
@@ -35,7 +45,10 @@ function knownPythons(): string[] {
 
 async function use(python: string): Promise<void> {
   const settings = workspace.getConfiguration("daskscope");
-  const target = settings.inspect("python")?.workspaceValue === undefined ? ConfigurationTarget.Global : ConfigurationTarget.Workspace;
+  const target =
+    settings.inspect("python")?.workspaceValue === undefined
+      ? ConfigurationTarget.Global
+      : ConfigurationTarget.Workspace;
   await settings.update("python", python, target);
   notify("info", `Dask will run in ${python}.`);
 }
@@ -45,16 +58,30 @@ export async function createEnvironment(context: ExtensionContext): Promise<void
   if (!base) throw new Error("No Python was found on PATH. Install Python 3.10 or later first.");
   const folder = privateEnvironment(context);
   const title = "Installing Dask into a private environment";
-  await window.withProgress({ location: ProgressLocation.Notification, title, cancellable: true }, async (_, cancel) => {
-    const abort = new AbortController();
-    cancel.onCancellationRequested(() => abort.abort());
-    const run = (python: string, ...args: string[]) =>
-      promisify(execFile)(python, args, { signal: abort.signal }).catch(({ stderr, stdout, message }) => {
-        throw new Error(`The environment could not be made: ${`${stdout}${stderr}`.trim().split("\n").at(-1) || message}`);
-      });
-    await run(base, "-m", "venv", folder);
-    await run(interpreterIn(folder) ?? "", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "distributed", "debugpy");
-  });
+  await window.withProgress(
+    { location: ProgressLocation.Notification, title, cancellable: true },
+    async (_, cancel) => {
+      const abort = new AbortController();
+      cancel.onCancellationRequested(() => abort.abort());
+      const run = (python: string, ...args: string[]) =>
+        promisify(execFile)(python, args, { signal: abort.signal }).catch(({ stderr, stdout, message }) => {
+          throw new Error(
+            `The environment could not be made: ${`${stdout}${stderr}`.trim().split("\n").at(-1) || message}`,
+          );
+        });
+      await run(base, "-m", "venv", folder);
+      await run(
+        interpreterIn(folder) ?? "",
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--disable-pip-version-check",
+        "distributed",
+        "debugpy",
+      );
+    },
+  );
   await use(interpreterIn(folder) ?? "");
 }
 
@@ -63,7 +90,11 @@ export async function choosePython(context: ExtensionContext): Promise<void> {
     const [file] = (await window.showOpenDialog({ title: "Choose a Python interpreter" })) ?? [];
     if (file) await use(file.fsPath);
   };
-  const known = [await ofPythonExtension(undefined), ...knownPythons(), interpreterIn(privateEnvironment(context))].filter((path) => path !== undefined);
+  const known = [
+    await ofPythonExtension(undefined),
+    ...knownPythons(),
+    interpreterIn(privateEnvironment(context)),
+  ].filter((path) => path !== undefined);
   const choices = [
     ...[...new Set(known)].map((path) => ({ label: path, run: () => use(path) })),
     { label: "$(folder-opened) Browse…", run: browse },
@@ -73,5 +104,8 @@ export async function choosePython(context: ExtensionContext): Promise<void> {
 }
 
 export function remedies(context: ExtensionContext): Record<string, () => Promise<void>> {
-  return { "Create Private Environment": () => createEnvironment(context), "Choose Python…": () => choosePython(context) };
+  return {
+    "Create Private Environment": () => createEnvironment(context),
+    "Choose Python…": () => choosePython(context),
+  };
 }

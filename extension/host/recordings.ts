@@ -12,10 +12,21 @@ export function recordingsFolder(context: ExtensionContext): string {
 }
 
 /** Newest first. */
-export async function recentRecordings(context: ExtensionContext): Promise<{ path: string; size: number; modified: number }[]> {
+export async function recentRecordings(
+  context: ExtensionContext,
+): Promise<{ path: string; size: number; modified: number }[]> {
   const folder = recordingsFolder(context);
-  const names = (await readdir(folder).catch(() => [])).filter((name) => /-\d{8}-\d{6}-\d{3}\.daskscope$/.test(name));
-  const files = await Promise.all(names.map((name) => stat(join(folder, name)).then(({ size, mtimeMs }) => [{ path: join(folder, name), size, modified: mtimeMs }], () => [])));
+  const names = (await readdir(folder).catch(() => [])).filter((name) =>
+    /-\d{8}-\d{6}-\d{3}\.daskscope$/.test(name),
+  );
+  const files = await Promise.all(
+    names.map((name) =>
+      stat(join(folder, name)).then(
+        ({ size, mtimeMs }) => [{ path: join(folder, name), size, modified: mtimeMs }],
+        () => [],
+      ),
+    ),
+  );
   return files.flat().sort((a, b) => b.modified - a.modified);
 }
 

@@ -1,6 +1,17 @@
 /** The running debug sessions, and what their adapters say. */
 import { delimiter } from "node:path";
-import { commands, workspace, type DebugSession, type Disposable, debug, EventEmitter, type ExtensionContext, env, ProgressLocation, window } from "vscode";
+import {
+  commands,
+  type DebugSession,
+  type Disposable,
+  debug,
+  EventEmitter,
+  type ExtensionContext,
+  env,
+  ProgressLocation,
+  window,
+  workspace,
+} from "vscode";
 import type { Configuration, SessionEvents, SessionRequests } from "../protocol/session.ts";
 import { type Documents, documentOf } from "./documents.ts";
 import type { Inspectors } from "./inspector.ts";
@@ -21,7 +32,10 @@ export class Session {
     return this.debugSession.configuration as Configuration;
   }
 
-  async ask<Name extends keyof SessionRequests>(name: Name, args: SessionRequests[Name][0]): Promise<SessionRequests[Name][1]> {
+  async ask<Name extends keyof SessionRequests>(
+    name: Name,
+    args: SessionRequests[Name][0],
+  ): Promise<SessionRequests[Name][1]> {
     return this.debugSession.customRequest(name, args);
   }
 
@@ -45,7 +59,8 @@ export class Sessions {
     private readonly inspectors: Inspectors,
   ) {
     context.environmentVariableCollection.persistent = false;
-    context.environmentVariableCollection.description = "A bare Client() connects to the Dask cluster that was launched";
+    context.environmentVariableCollection.description =
+      "A bare Client() connects to the Dask cluster that was launched";
     context.subscriptions.push(
       // Unlike the event for custom events, a tracker also hears a session that fails to start.
       debug.registerDebugAdapterTrackerFactory("dask", {
@@ -54,8 +69,10 @@ export class Sessions {
           this.all.set(debugSession.id, session);
           return {
             onDidSendMessage: ({ type, event, command, body }) => {
-              if (type === "event" && event.startsWith("dask/")) this.listeners[event as keyof Listeners]?.(session, body);
-              else if (type === "response" && (command === "launch" || command === "attach")) session.progress?.done();
+              if (type === "event" && event.startsWith("dask/"))
+                this.listeners[event as keyof Listeners]?.(session, body);
+              else if (type === "response" && (command === "launch" || command === "attach"))
+                session.progress?.done();
             },
             onWillStopSession: () => this.ended(session),
             onExit: () => this.ended(session),
@@ -79,7 +96,9 @@ export class Sessions {
   }
 
   of(document: string | undefined, live = true): Session | undefined {
-    return [...this.all.values()].findLast((session) => session.document === document && session.live === live);
+    return [...this.all.values()].findLast(
+      (session) => session.document === document && session.live === live,
+    );
   }
 
   private readonly listeners: Listeners = {
@@ -95,11 +114,13 @@ export class Sessions {
 
     "dask/progress": (session, { text }) => {
       if (!session.progress) {
-        void window.withProgress({ location: ProgressLocation.Notification, title: "Dask", cancellable: true }, (progress, cancel) =>
-          new Promise<void>((done) => {
-            cancel.onCancellationRequested(() => session.stop());
-            session.progress = { report: (message) => progress.report({ message }), done };
-          }),
+        void window.withProgress(
+          { location: ProgressLocation.Notification, title: "Dask", cancellable: true },
+          (progress, cancel) =>
+            new Promise<void>((done) => {
+              cancel.onCancellationRequested(() => session.stop());
+              session.progress = { report: (message) => progress.report({ message }), done };
+            }),
         );
       }
       session.progress?.report(inert(text));
@@ -110,23 +131,38 @@ export class Sessions {
       session.progress?.done();
       this.changed(session);
       if (session.configuration.program ?? session.configuration.module) return;
-      notify("info", `The Dask cluster is at ${cluster.address}. A bare Client() connects to it, under Dask: Debug Current File or in a new terminal.`, {
-        "Copy Address": () => env.clipboard.writeText(cluster.address),
-      });
+      notify(
+        "info",
+        `The Dask cluster is at ${cluster.address}. A bare Client() connects to it, under Dask: Debug Current File or in a new terminal.`,
+        {
+          "Copy Address": () => env.clipboard.writeText(cluster.address),
+        },
+      );
     },
 
     "dask/stopped": (session, { time, key }) => {
       // VS Code opens its debug view by itself only for source breakpoints.
-      if (!session.hasStopped && workspace.getConfiguration("debug").get("openDebug") !== "neverOpen") void commands.executeCommand("workbench.view.debug");
+      if (!session.hasStopped && workspace.getConfiguration("debug").get("openDebug") !== "neverOpen")
+        void commands.executeCommand("workbench.view.debug");
       session.hasStopped = true;
-      this.inspectors.show(session.document, { cursor: session.live ? null : time, ...(key ? { selection: { kind: "task", key } } : {}) });
+      this.inspectors.show(session.document, {
+        cursor: session.live ? null : time,
+        ...(key ? { selection: { kind: "task", key } } : {}),
+      });
     },
 
     "dask/needsDebugpy": (session, { python }) => {
       const title = "Installing debugpy into daskscope's own storage";
-      notify("warning", `${python} has no debugpy, so stops show only captured frames. daskscope can keep a copy of its own, and leave that environment as it is.`, {
-        "Install debugpy": () => window.withProgress({ location: ProgressLocation.Notification, title }, () => session.ask("dask/installDebugpy", {})),
-      });
+      notify(
+        "warning",
+        `${python} has no debugpy, so stops show only captured frames. daskscope can keep a copy of its own, and leave that environment as it is.`,
+        {
+          "Install debugpy": () =>
+            window.withProgress({ location: ProgressLocation.Notification, title }, () =>
+              session.ask("dask/installDebugpy", {}),
+            ),
+        },
+      );
     },
 
     "dask/problem": (_, { text, remedy }) => notify("error", text, remedy ? remedies(this.context) : {}),

@@ -3,7 +3,18 @@ import type { Model } from "./model.ts";
 import type { Incarnation } from "./nodes.ts";
 import { bytes } from "./words.ts";
 
-const SIGNALS: Record<number, string> = { 1: "SIGHUP", 2: "SIGINT", 3: "SIGQUIT", 4: "SIGILL", 6: "SIGABRT", 7: "SIGBUS", 8: "SIGFPE", 9: "SIGKILL", 11: "SIGSEGV", 15: "SIGTERM" };
+const SIGNALS: Record<number, string> = {
+  1: "SIGHUP",
+  2: "SIGINT",
+  3: "SIGQUIT",
+  4: "SIGILL",
+  6: "SIGABRT",
+  7: "SIGBUS",
+  8: "SIGFPE",
+  9: "SIGKILL",
+  11: "SIGSEGV",
+  15: "SIGTERM",
+};
 
 export interface Ending {
   how: "memory" | "ttl" | "signal" | "exit" | "vanished" | "disconnected" | "failed" | "planned";
@@ -24,23 +35,33 @@ export function endingOf(model: Model, worker: Incarnation): Ending | undefined 
   const reason = node?.closeReason;
   if (worker.restarted) return { how: "planned", text: "was restarted by daskscope" };
   if (worker.killedFor === "memory") {
-    return { how: "memory", text: `was killed by its nanny for nearing its memory limit${worker.memoryLimit ? ` of ${bytes(worker.memoryLimit)}` : ""}` };
+    return {
+      how: "memory",
+      text: `was killed by the nanny for nearing the memory limit${worker.memoryLimit ? ` of ${bytes(worker.memoryLimit)}` : ""}`,
+    };
   }
-  if (worker.killedFor === "ttl") return { how: "ttl", text: "was removed because its heartbeats stopped for longer than the worker TTL" };
-  if (reason?.endsWith("fail-hard")) return { how: "failed", text: `closed itself after an internal error (${reason})` };
+  if (worker.killedFor === "ttl")
+    return { how: "ttl", text: "was removed because its heartbeats stopped for longer than the worker TTL" };
+  if (reason?.endsWith("fail-hard"))
+    return { how: "failed", text: `closed itself after an internal error (${reason})` };
   if (shuttingDown(model, worker, end)) return { how: "planned", text: "closed with the cluster" };
   if (left?.expected) return { how: "planned", text: "was retired" };
-  const unprompted = reason?.includes("connection-broken") || (node && !node.vanished && !exit && !node.leaving(end));
+  const unprompted =
+    reason?.includes("connection-broken") || (node && !node.vanished && !exit && !node.leaving(end));
   if (left && unprompted && /^(handle-worker-cleanup|worker-disconnect)/.test(left.stimulus)) {
     return { how: "disconnected", text: "lost its connection to the scheduler" };
   }
-  if (reason !== undefined || exit?.asked) return { how: "planned", text: `was closed (${reason ?? "by its nanny"})` };
+  if (reason !== undefined || exit?.asked)
+    return { how: "planned", text: `was closed (${reason ?? "by its nanny"})` };
   if (exit && exit.code < 0) {
     return { how: "signal", text: `was killed by ${SIGNALS[-exit.code] ?? `signal ${-exit.code}`}` };
   }
   if (exit) return { how: "exit", text: `exited with code ${exit.code}` };
   if (node?.vanished) return { how: "vanished", text: "ended abruptly, with no nanny to tell why" };
-  return { how: "planned", text: `was removed by the scheduler${left?.stimulus ? ` (${left.stimulus})` : ""}` };
+  return {
+    how: "planned",
+    text: `was removed by the scheduler${left?.stimulus ? ` (${left.stimulus})` : ""}`,
+  };
 }
 
 /** The tasks that were on a thread when the worker ended, as against merely assigned to it. */

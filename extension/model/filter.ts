@@ -8,7 +8,10 @@ const FIELDS = ["key", "prefix", "worker", "state", "stimulus"] as const;
 type Field = (typeof FIELDS)[number];
 export type Term = { field: Field; value: string };
 
-const WORD = new RegExp(`(?:(${FIELDS.join("|")})[:=]\\s*)?([([][^)\\]]*[)\\]]?|"[^"]*"|'[^']*'|worker \\d+(?: #\\d+)?|\\S+)`, "g");
+const WORD = new RegExp(
+  `(?:(${FIELDS.join("|")})[:=]\\s*)?([([][^)\\]]*[)\\]]?|"[^"]*"|'[^']*'|worker \\d+(?: #\\d+)?|\\S+)`,
+  "g",
+);
 
 function isWorker(worker: Incarnation | undefined, value: string, exactly = false): boolean {
   if (!worker) return false;
@@ -20,8 +23,13 @@ function isWorker(worker: Incarnation | undefined, value: string, exactly = fals
 function fieldOf(model: Model, value: string): Field {
   const { history, roster, tasks } = model;
   if (tasks.keys.find(value) || tasks.prefixes.find(value)) return "key";
-  if (value.includes("->") || history.edges.some(({ from, to }) => from === value || to === value)) return "state";
-  if (!/^\d{1,3}$/.test(value) && roster.incarnations.some((worker) => isWorker(worker, value, !/[:\d]/.test(value)))) return "worker";
+  if (value.includes("->") || history.edges.some(({ from, to }) => from === value || to === value))
+    return "state";
+  if (
+    !/^\d{1,3}$/.test(value) &&
+    roster.incarnations.some((worker) => isWorker(worker, value, !/[:\d]/.test(value)))
+  )
+    return "worker";
   const inPrefix = tasks.prefixes.texts.some((prefix) => prefix.includes(value));
   const isStimulus = (head: string) => head.length > 3 && (value.startsWith(head) || head.startsWith(value));
   return !inPrefix && value.length > 3 && history.stimulusHeads.texts.some(isStimulus) ? "stimulus" : "key";
@@ -48,7 +56,13 @@ export class Filter {
     readonly terms: Term[],
   ) {
     const of = (field: Field) => terms.filter((term) => term.field === field).map(({ value }) => value);
-    this.values = { key: of("key"), prefix: of("prefix"), worker: of("worker"), state: of("state"), stimulus: of("stimulus") };
+    this.values = {
+      key: of("key"),
+      prefix: of("prefix"),
+      worker: of("worker"),
+      state: of("state"),
+      stimulus: of("stimulus"),
+    };
   }
 
   get namesKeys(): boolean {
@@ -59,7 +73,9 @@ export class Filter {
     if (!this.namesKeys) return true;
     if (this.keys.get(key) === 0) {
       const text = this.model.keyText(key);
-      const matches = this.values.key.every((value) => text.includes(value)) && this.values.prefix.every((value) => this.model.tasks.prefixOf(key) === value);
+      const matches =
+        this.values.key.every((value) => text.includes(value)) &&
+        this.values.prefix.every((value) => this.model.tasks.prefixOf(key) === value);
       this.keys.set(key, matches ? 1 : 2);
     }
     return this.keys.get(key) === 1;
@@ -72,7 +88,9 @@ export class Filter {
 
   stimulus(stimulus: string): boolean {
     // A whole id must not match the longer ids that begin with it.
-    return this.values.stimulus.every((value) => (/\d$/.test(value) ? stimulus === value : stimulus.startsWith(value)));
+    return this.values.stimulus.every((value) =>
+      /\d$/.test(value) ? stimulus === value : stimulus.startsWith(value),
+    );
   }
 
   readonly row = (row: number): boolean => {
@@ -81,13 +99,18 @@ export class Filter {
     if (!this.key(history.key[row] as number)) return false;
     if (state.length > 0 && !this.edge(history.edge[row] as number)) return false;
     if (worker.length > 0 && !this.workers(this.model.workerOfRow(row))) return false;
-    return stimulus.length === 0 || (this.head(history.stimulusHead[row] as number) && this.stimulus(history.stimulusOf(row)));
+    return (
+      stimulus.length === 0 ||
+      (this.head(history.stimulusHead[row] as number) && this.stimulus(history.stimulusOf(row)))
+    );
   };
 
   private edge(id: number): boolean {
     if (this.edges[id] === undefined) {
       const { from, to } = this.model.history.edges[id] ?? { from: "", to: "" };
-      this.edges[id] = this.values.state.every((value) => [from, to, `${from}->${to}`, `*->${to}`, `${from}->*`].includes(value));
+      this.edges[id] = this.values.state.every((value) =>
+        [from, to, `${from}->${to}`, `*->${to}`, `${from}->*`].includes(value),
+      );
     }
     return this.edges[id];
   }
@@ -95,7 +118,12 @@ export class Filter {
   private head(id: number): boolean {
     if (this.heads.get(id) === 0) {
       const head = this.model.history.stimulusHeads.text(id);
-      this.heads.set(id, head && this.values.stimulus.every((value) => value.startsWith(head) || head.startsWith(value)) ? 1 : 2);
+      this.heads.set(
+        id,
+        head && this.values.stimulus.every((value) => value.startsWith(head) || head.startsWith(value))
+          ? 1
+          : 2,
+      );
     }
     return this.heads.get(id) === 1;
   }

@@ -41,7 +41,10 @@ export function canonicalKey(pasted: string): string {
       open.at(-1)?.push(pythonTuple(items));
     } else if (lastString !== undefined) open.at(-1)?.push(pythonString(lastString));
     // A shell strips the quotes from ('load', 3).
-    else if (bare) open.at(-1)?.push(/^(-?[\d.]+(e[-+]?\d+)?|None|True|False)$/.test(bare) ? bare : pythonString(bare));
+    else if (bare)
+      open
+        .at(-1)
+        ?.push(/^(-?[\d.]+(e[-+]?\d+)?|None|True|False|\d*\*)$/.test(bare) ? bare : pythonString(bare));
   }
   const whole = open.length === 1 && open[0]?.length === 1 ? open[0][0] : undefined;
   return whole === undefined ? text : (lastString ?? whole);
@@ -65,5 +68,7 @@ export function similarKeys(keys: Interner, typed: string, limit: number): strin
 export function prefixOf(key: string): string {
   const [first = "", ...rest] = (/^\(\s*["']([^"']*)/.exec(key)?.[1] ?? key).split("-");
   const end = rest.findIndex((word) => !/^\p{L}+$/u.test(word) || /^[a-f]{8}$/.test(word));
-  return /^[0-9a-f]{32}$/.test(first) ? "data" : [first, ...rest.slice(0, end < 0 ? undefined : end)].join("-");
+  return /^[0-9a-f]{32}$/.test(first)
+    ? "data"
+    : [first, ...rest.slice(0, end < 0 ? undefined : end)].join("-");
 }

@@ -143,7 +143,8 @@ export class Model {
         roster.of(event, event.worker)?.heartbeats.push(event.time);
         return;
       case "transfer":
-        if (event.stage === "failed" || event.stage === "busy") history.note(event, this.keyId(event.keys[0] ?? ""), event.stimulus);
+        if (event.stage === "failed" || event.stage === "busy")
+          history.note(event, this.keyId(event.keys[0] ?? ""), event.stimulus);
         else if (event.stage === "start") this.startTransfer(event);
         return;
       case "clock":
@@ -178,7 +179,8 @@ export class Model {
   private catchUp(event: EventOf<"transition">, node: Node, key: number): void {
     const known = this.stateOn(node, key);
     if (this.tasks.prefixId(key) === 0) this.tasks.name(key, prefixOf(event.key));
-    if (known !== event.from) this.setState("found", { time: event.time, node: node.id }, key, known, event.from);
+    if (known !== event.from)
+      this.setState("found", { time: event.time, node: node.id }, key, known, event.from);
   }
 
   private setWorkerState(kind: RowKind, event: EventOf<"worker-transition">, node: Node): void {
@@ -226,7 +228,8 @@ export class Model {
   private clear(node: Node, time: number): void {
     for (const key of [...node.states.keys()]) {
       const from = this.stateOn(node, key);
-      if (node.role === "scheduler") this.setState("cleared", { time, node: node.id }, key, from, "forgotten");
+      if (node.role === "scheduler")
+        this.setState("cleared", { time, node: node.id }, key, from, "forgotten");
       else this.history.add(this.history.edgeFor("gone", from, "forgotten"), time, node.id, key, "", 0);
     }
     node.states.clear();
@@ -265,7 +268,8 @@ export class Model {
         break;
       case "running":
         node.blackBox = event;
-        for (const task of node.endedAt === undefined ? event.tasks : []) node.runs.begin(this.keyId(task.key), task.since, 0);
+        for (const task of node.endedAt === undefined ? event.tasks : [])
+          node.runs.begin(this.keyId(task.key), task.since, 0);
         return;
       case "worker-joined":
         roster.joined(event);
@@ -314,7 +318,8 @@ export class Model {
       }
       case "steal-outcome": {
         const thief = this.steals.answered(event)?.thief;
-        if (event.verdict === "confirm") this.setState("stolen", event, key, "processing", "processing", thief);
+        if (event.verdict === "confirm")
+          this.setState("stolen", event, key, "processing", "processing", thief);
         break;
       }
       case "stream":
@@ -348,7 +353,8 @@ export class Model {
         this.gaps.push({ start: event.time - event.seconds, end: event.time });
         break;
       case "hold":
-        if (!this.held) this.holds.push({ start: event.time, end: undefined, reason: event.reason, key: event.key });
+        if (!this.held)
+          this.holds.push({ start: event.time, end: undefined, reason: event.reason, key: event.key });
         return;
       case "release":
         if (this.held) (this.holds.at(-1) as Span).end = event.time;
@@ -367,11 +373,20 @@ export class Model {
   private takeStates(event: EventOf<"found">, node: Node): void {
     for (const [text, state, since, worker] of event.tasks) {
       const key = this.keyId(text);
-      const at = { time: event.time - since, node: event.node };
+      const logged = node.states.get(key);
+      const at = {
+        time: Math.max(event.time - since, logged ? this.history.timeOf(logged) : Number.NEGATIVE_INFINITY),
+        node: event.node,
+      };
       const from = this.stateOn(node, key);
       const holder = node.incarnations.get(worker);
       if (node.role === "scheduler") this.setState("found", at, key, from, state, holder);
-      else if (from !== state) this.setWorkerState("found-on-worker", { type: "worker-transition", ...at, key: text, from, to: state, requested: state, stimulus: "" }, node);
+      else if (from !== state)
+        this.setWorkerState(
+          "found-on-worker",
+          { type: "worker-transition", ...at, key: text, from, to: state, requested: state, stimulus: "" },
+          node,
+        );
     }
   }
 
@@ -379,7 +394,9 @@ export class Model {
     const { history } = this;
     if (event.kind === "invalid-transition") {
       const kind = node.role === "scheduler" ? "failed-scheduler" : "failed-worker";
-      this.failedRows.push(history.note(event, key, event.stimulus, history.edgeFor(kind, event.from ?? "", event.to ?? "")));
+      this.failedRows.push(
+        history.note(event, key, event.stimulus, history.edgeFor(kind, event.from ?? "", event.to ?? "")),
+      );
       return;
     }
     const keys = (event.keys ?? []).map((text) => this.keyId(text));

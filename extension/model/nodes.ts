@@ -105,7 +105,10 @@ export class Incarnation {
 
   /** With enough to tell it from any other. */
   get fullName(): string {
-    const details = [this.label.includes(this.address) ? "" : this.address, this.pid ? `pid ${this.pid}` : ""];
+    const details = [
+      this.label.includes(this.address) ? "" : this.address,
+      this.pid ? `pid ${this.pid}` : "",
+    ];
     const known = details.filter(Boolean).join(", ");
     return known ? `${this.label} (${known})` : this.label;
   }
@@ -123,10 +126,13 @@ export class Incarnation {
   /** Whether the scheduler had it registered at `time`. */
   presentAt(time: number): boolean {
     const until = this.left?.time ?? this.scheduler?.endedAt;
-    return this.joined?.registered === true && this.joined.time <= time && (until === undefined || time < until);
+    return (
+      this.joined?.registered === true && this.joined.time <= time && (until === undefined || time < until)
+    );
   }
 
   statusAt(time: number): string {
+    if (time < this.start) return "not yet there";
     if (this.end !== undefined && this.end <= time) return "closed";
     return (latest(this.statuses, time) ?? latest(this.node?.statuses ?? [], time))?.status ?? "init";
   }

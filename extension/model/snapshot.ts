@@ -25,7 +25,8 @@ export function timeOf(model: Model, at: Moment): number {
 
 export function rowsUntil(model: Model, key: number, at: Moment): number[] {
   const { history } = model;
-  const isPast = (row: number) => (typeof at === "number" ? history.timeOf(row) <= at : history.compare(row, at.row) <= 0);
+  const isPast = (row: number) =>
+    typeof at === "number" ? history.timeOf(row) <= at : history.compare(row, at.row) <= 0;
   return history.rowsOfKey(key).filter(isPast);
 }
 
@@ -44,7 +45,11 @@ export function taskAt(model: Model, key: number, at: Moment): TaskSnapshot {
   };
   for (const row of rowsUntil(model, key, at)) {
     const { kind, view, to } = history.edgeOf(row);
-    const [node, since, worker] = [roster.node(history.nodeOf(row)), history.timeOf(row), model.workerOfRow(row)];
+    const [node, since, worker] = [
+      roster.node(history.nodeOf(row)),
+      history.timeOf(row),
+      model.workerOfRow(row),
+    ];
     if (view === "scheduler") {
       Object.assign(task, { state: to, since, row, scheduler: node });
       task.processingOn = to === "processing" ? worker : undefined;

@@ -22,14 +22,21 @@ export interface Entry {
 }
 
 export function messagesText({ count: total, listed }: Messages): string {
-  return list(listed.map(([op, key]) => (key ? `${op} ${key}` : op)), 3, total);
+  return list(
+    listed.map(([op, key]) => (key ? `${op} ${key}` : op)),
+    3,
+    total,
+  );
 }
 
 export function waitText({ kind, name, keys }: NonNullable<EventOf<"activity">["wait"]>): string {
   return kind === "futures" ? list(keys) : `the ${kind} ${name}`;
 }
 
-export function restartText(worker: string, { outcome, reason }: Pick<EventOf<"restart">, "outcome" | "reason">): string {
+export function restartText(
+  worker: string,
+  { outcome, reason }: Pick<EventOf<"restart">, "outcome" | "reason">,
+): string {
   const texts = {
     begun: "is being restarted",
     restarted: "was restarted",
@@ -169,7 +176,12 @@ export function entryOf(model: Model, row: number): Entry {
 }
 
 /** Everything that happened to a key, on the scheduler and the workers together. */
-export function storyOf(model: Model, key: number, at: Moment = Number.POSITIVE_INFINITY, last = Number.POSITIVE_INFINITY): Entry[] {
+export function storyOf(
+  model: Model,
+  key: number,
+  at: Moment = Number.POSITIVE_INFINITY,
+  last = Number.POSITIVE_INFINITY,
+): Entry[] {
   return rowsUntil(model, key, at)
     .slice(-last)
     .map((row) => entryOf(model, row));

@@ -34,7 +34,8 @@ export class Tasks {
   private readonly siteIds = new Map<string, number>();
 
   constructor() {
-    for (const column of [...Object.values(this.declared), this.inputs, this.dependent, this.nextDependent]) column.push(0);
+    for (const column of [...Object.values(this.declared), this.inputs, this.dependent, this.nextDependent])
+      column.push(0);
     this.declared.end.set(0, 1);
   }
 

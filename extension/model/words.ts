@@ -25,7 +25,8 @@ export function bytes(value: number): string {
 /** "a, b and 3 more". `total` counts the items that were left out already. */
 export function list(items: string[], shown = 3, total = items.length): string {
   const named = items.slice(0, total > shown + 1 ? shown : shown + 1);
-  const parts = total > named.length ? [...named, `${(total - named.length).toLocaleString("en-US")} more`] : named;
+  const parts =
+    total > named.length ? [...named, `${(total - named.length).toLocaleString("en-US")} more`] : named;
   return parts.length > 1 ? `${parts.slice(0, -1).join(", ")} and ${parts.at(-1)}` : (parts[0] ?? "");
 }
 

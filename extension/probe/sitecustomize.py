@@ -16,8 +16,7 @@ def _run_shadowed_sitecustomize():
     others = [
         folder
         for folder in sys.path
-        if os.path.abspath(folder) != here
-        and not os.path.isdir(os.path.join(folder, "daskscope_probe"))
+        if os.path.abspath(folder) != here and not os.path.isdir(os.path.join(folder, "daskscope_probe"))
     ]
     spec = importlib.machinery.PathFinder.find_spec("sitecustomize", others)
     if spec is not None and spec.loader is not None:

@@ -44,10 +44,7 @@ export interface Restrictions {
 /** The frequent events. They travel and are stored as rows, with their fields in this order. */
 export const ROWS = [
   ["transition", { key: "text", from: "text", to: "text", stimulus: "text", worker: "number" }],
-  [
-    "worker-transition",
-    { key: "text", from: "text", to: "text", stimulus: "text", requested: "text" },
-  ],
+  ["worker-transition", { key: "text", from: "text", to: "text", stimulus: "text", requested: "text" }],
   ["task", { key: "text", prefix: "text", dependencies: "texts", restrictions: "text" }],
   ["run-start", { key: "text", thread: "number" }],
   ["run-end", { key: "text", failed: "number", bytes: "number" }],
@@ -75,12 +72,7 @@ type RowFields = {
 };
 
 export type FaultKind =
-  | "invalid-transition"
-  | "failed-hard"
-  | "invalid-state"
-  | "handler"
-  | "transfer"
-  | "task-error";
+  "invalid-transition" | "failed-hard" | "invalid-state" | "handler" | "transfer" | "task-error";
 
 /** The other events, which go by name. */
 interface NamedFields {
@@ -243,7 +235,10 @@ export interface Header {
 export function keysOf(event: Event): string[] {
   switch (event.type) {
     case "identity":
-      return [...event.staleWorkers.flatMap(({ keys }) => keys), ...event.duplicateTasks.map(({ key }) => key)];
+      return [
+        ...event.staleWorkers.flatMap(({ keys }) => keys),
+        ...event.duplicateTasks.map(({ key }) => key),
+      ];
     case "running":
       return event.tasks.map(({ key }) => key);
     case "activity":

@@ -11,8 +11,7 @@ export interface Source {
 
 /** Something that the inspector can select. */
 export type Selection =
-  | { kind: "task"; key: string }
-  | { kind: "worker" | "stream" | "steal" | "row"; id: number };
+  { kind: "task"; key: string } | { kind: "worker" | "stream" | "steal" | "row"; id: number };
 
 export interface Finding {
   id: number;
@@ -29,6 +28,8 @@ export interface Finding {
   start: number;
   /** Null while it lasts. */
   end: number | null;
+  /** When it shows best. */
+  moment: number;
   /** The id of the finding that this one follows from. */
   cause: number | null;
   evidence: string[];

@@ -6,9 +6,11 @@ export const TABS = ["Findings", "Tasks", "Steals", "Streams", "Workers"] as con
 export type Tab = (typeof TABS)[number];
 export type ChartTab = Exclude<Tab, "Findings">;
 
-export const PREFIX_COLOURS = 8;
-export type Tone = "blue" | "green" | "yellow" | "orange" | "red" | "purple" | "grey" | "faint" | `prefix-${number}`;
-export type Shape = "bar" | "strip" | "hatched" | "cross" | "diamond" | "triangle" | "square" | "tick";
+export const PREFIX_COLOURS = 12;
+export type Tone =
+  "blue" | "green" | "yellow" | "orange" | "red" | "purple" | "grey" | "faint" | `prefix-${number}`;
+export type Shape =
+  "bar" | "strip" | "hatched" | "cross" | "diamond" | "triangle" | "square" | "ring" | "tick";
 
 export type Health = "loading" | "live" | "held" | "ended" | "incomplete" | "dump" | "log" | "unreadable";
 
@@ -25,7 +27,7 @@ export interface Overview {
   workers: number;
   /** Events in each of equal bins, from `start` to `end`. */
   activity: number[];
-  marks: { id: number; severity: Severity; start: number; tip: string }[];
+  marks: { severity: Severity; start: number }[];
   problems: number;
 }
 
@@ -72,6 +74,8 @@ export interface Arrow extends Pick<Mark, "start" | "end" | "tone" | "tip" | "se
   fromY: number;
   toY: number;
   dashed: boolean;
+  /** How many steals it stands for. */
+  count: number;
 }
 
 export interface Chart {
@@ -171,7 +175,14 @@ export interface Queries {
   /** With no `first`, the rows around the cursor. */
   table: [Filtered & { tab: ChartTab; first: number | null; count: number }, Table];
   machines: [Filtered, Machine[]];
-  matrix: [Filtered, { names: string[]; cells: { victim: number; thief: number; confirmed: number; requested: number }[]; omitted: number }];
+  matrix: [
+    Filtered,
+    {
+      names: string[];
+      cells: { victim: number; thief: number; confirmed: number; requested: number }[];
+      omitted: number;
+    },
+  ];
   detail: [Moment & { selection: Selection }, Detail];
   keyName: [{ key: number }, string];
   /** Keys that contain some text; with none, the keys most worth explaining. */

@@ -75,7 +75,8 @@ function zipped({ head, chunks }: Bytes, options: object): AsyncIterable<Buffer>
   while (at + 30 < head.length && isFolder()) at = head.indexOf("PK\x03\x04", start(), "latin1") >>> 0;
   if (at + 30 > head.length) throw new UnreadableFile("it is a zip archive with no file in it");
   const [encrypted, method] = [head.readUInt16LE(at + 6) & 1, head.readUInt16LE(at + 8)];
-  if (encrypted || (method !== 0 && method !== 8)) throw new UnreadableFile("it is a zip archive that only its own tool can unpack. Unpack it first");
+  if (encrypted || (method !== 0 && method !== 8))
+    throw new UnreadableFile("it is a zip archive that only its own tool can unpack. Unpack it first");
   if (method === 0) return part(chunks, start(), head.readUInt32LE(at + 18) || Number.POSITIVE_INFINITY);
   return through(part(chunks, start(), Number.POSITIVE_INFINITY), createInflateRaw(options));
 }
@@ -99,12 +100,19 @@ function unpacked(bytes: Bytes): AsyncIterable<Buffer> | undefined {
   if (begins("PK\x03\x04")) return zipped(bytes, options);
   if (begins("ustar", 257)) return tarred(bytes);
   const [, packer] = OTHER_PACKERS.find(([magic]) => begins(magic)) ?? [];
-  if (packer) throw new UnreadableFile(`it is compressed with ${packer}. Unpack it first; gzip and zip are read as they are`);
+  if (packer)
+    throw new UnreadableFile(
+      `it is compressed with ${packer}. Unpack it first; gzip and zip are read as they are`,
+    );
   return undefined;
 }
 
 /** Calls `read` with the file's content, whatever it is packed in. */
-export async function withBytes<T>(path: string, reading: Reading, read: (bytes: Bytes) => Promise<T>): Promise<T> {
+export async function withBytes<T>(
+  path: string,
+  reading: Reading,
+  read: (bytes: Bytes) => Promise<T>,
+): Promise<T> {
   const { size } = await stat(path);
   const file = createReadStream(path, { highWaterMark: CHUNK_BYTES });
   async function* limited(chunks: AsyncIterable<Buffer>) {
@@ -112,9 +120,12 @@ export async function withBytes<T>(path: string, reading: Reading, read: (bytes:
     for await (const chunk of chunks) {
       reading.signal?.throwIfAborted();
       total += chunk.length;
-      if (total > LIMITS.unpackedBytes) throw new UnreadableFile(`it holds over ${LIMITS.unpackedBytes / 2 ** 30} GB`);
+      if (total > LIMITS.unpackedBytes)
+        throw new UnreadableFile(`it holds over ${LIMITS.unpackedBytes / 2 ** 30} GB`);
       if (total > LIMITS.ratioFromBytes && total > file.bytesRead * LIMITS.ratio) {
-        throw new UnreadableFile(`it unpacks to over ${LIMITS.ratio} times its size, which no dump or log does`);
+        throw new UnreadableFile(
+          `it unpacks to over ${LIMITS.ratio} times its size, which no dump or log does`,
+        );
       }
       yield chunk;
       reading.onProgress?.(file.bytesRead / Math.max(1, size));
@@ -123,7 +134,8 @@ export async function withBytes<T>(path: string, reading: Reading, read: (bytes:
   try {
     let bytes = await withHead(limited(file));
     for (let layers = 0, inner = unpacked(bytes); inner; inner = unpacked(bytes)) {
-      if (++layers > LIMITS.layers) throw new UnreadableFile(`it is packed more than ${LIMITS.layers} times over`);
+      if (++layers > LIMITS.layers)
+        throw new UnreadableFile(`it is packed more than ${LIMITS.layers} times over`);
       bytes = await withHead(limited(inner));
     }
     return await read(bytes);

@@ -28,17 +28,33 @@ function kindOf(head: Buffer): Kind {
   if (head.length === 0) throw new UnreadableFile("it is empty");
   if (isRecording(head)) return "recording";
   const start = head.toString("latin1", 0, 32);
-  if (start.includes("DASKSCOPE")) throw new UnreadableFile("it is a recording that was altered as if it were text. Copy it again, as a binary file");
+  if (start.includes("DASKSCOPE"))
+    throw new UnreadableFile(
+      "it is a recording that was altered as if it were text. Copy it again, as a binary file",
+    );
   if (/^([\x81-\x8f]|\xde..|\xdf....)(\xa9scheduler|\xa7workers|\xa8versions)/s.test(start)) return "msgpack";
-  if (head[0] === 0x80 && (head[1] ?? 9) <= 5) throw new UnreadableFile("it is a pickle, and daskscope never unpickles a file");
+  if (head[0] === 0x80 && (head[1] ?? 9) <= 5)
+    throw new UnreadableFile("it is a pickle, and daskscope never unpickles a file");
   const text = decodeText(head.subarray(0, 4096));
-  if (/^(\s*(#.*|%.*|---.*)?[\r\n])*(scheduler|workers|versions):[ \t]*[\r\n]|^\s*\{\s*"scheduler"\s*:/.test(text.slice(0, 400))) return "yaml";
+  if (
+    /^(\s*(#.*|%.*|---.*)?[\r\n])*(scheduler|workers|versions):[ \t]*[\r\n]|^\s*\{\s*"scheduler"\s*:/.test(
+      text.slice(0, 400),
+    )
+  )
+    return "yaml";
   // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what marks a binary file
-  if ((text.match(/[\x00-\x06\x0e-\x1a]/g)?.length ?? 0) > text.length / 20) throw new UnreadableFile(NONE_OF_OURS);
+  if ((text.match(/[\x00-\x06\x0e-\x1a]/g)?.length ?? 0) > text.length / 20)
+    throw new UnreadableFile(NONE_OF_OURS);
   return "text";
 }
 
-async function deliver(sink: Sink, header: Omit<Header, "producer">, events: Iterable<Event>, whole: boolean, reading: Reading): Promise<void> {
+async function deliver(
+  sink: Sink,
+  header: Omit<Header, "producer">,
+  events: Iterable<Event>,
+  whole: boolean,
+  reading: Reading,
+): Promise<void> {
   sink.header({ ...header, producer: `daskscope ${VERSION}` });
   let [batch, time]: [Event[], number] = [[], 0];
   for (const event of events) {
@@ -60,16 +76,36 @@ async function readRecording({ chunks }: Bytes, sink: Sink): Promise<void> {
   reader.finish();
 }
 
-async function readDump(path: string, kind: Kind, { chunks }: Bytes, sink: Sink, reading: Reading): Promise<void> {
+async function readDump(
+  path: string,
+  kind: Kind,
+  { chunks }: Bytes,
+  sink: Sink,
+  reading: Reading,
+): Promise<void> {
   const contents = new Contents();
-  const whole = await (kind === "msgpack" ? walkMsgpack(chunks, contents) : walkYaml(linesOf(chunks), contents));
+  const whole = await (kind === "msgpack"
+    ? walkMsgpack(chunks, contents)
+    : walkYaml(linesOf(chunks), contents));
   if (contents.scheduler.address === undefined && contents.tasks.length === 0) {
-    throw new UnreadableFile(whole ? "it has no scheduler's state in it, so it is not a Dask cluster dump" : "it is cut short before the scheduler's state");
+    throw new UnreadableFile(
+      whole
+        ? "it has no scheduler's state in it, so it is not a Dask cluster dump"
+        : "it is cut short before the scheduler's state",
+    );
   }
   // A dump that ends before its workers would otherwise show every task on a stale one.
-  const cut = !whole || (kind === "yaml" && contents.packages.distributed === undefined && contents.scheduler.type === undefined);
+  const cut =
+    !whole ||
+    (kind === "yaml" && contents.packages.distributed === undefined && contents.scheduler.type === undefined);
   const dump = new Dump(contents, cut);
-  await deliver(sink, { started: dump.started, title: basename(path), source: "dump" }, dump.events(), !cut, reading);
+  await deliver(
+    sink,
+    { started: dump.started, title: basename(path), source: "dump" },
+    dump.events(),
+    !cut,
+    reading,
+  );
 }
 
 /** Reads one recording, one dump, or any number of logs together. */
@@ -81,10 +117,15 @@ export async function readFiles(paths: string[], sink: Sink, reading: Reading = 
       await withBytes(path, reading, async (bytes) => {
         const kind = kindOf(bytes.head);
         isLog = kind === "text";
-        if (!isLog && paths.length > 1) throw new UnreadableFile("only logs can be read together, and it is not one");
+        if (!isLog && paths.length > 1)
+          throw new UnreadableFile("only logs can be read together, and it is not one");
         if (kind === "recording") return readRecording(bytes, sink);
         if (!isLog) return readDump(path, kind, bytes, sink, reading);
-        const found = await readRecords(path, linesOf(bytes.chunks), (record) => isWorthKeeping(record) && records.push(record));
+        const found = await readRecords(
+          path,
+          linesOf(bytes.chunks),
+          (record) => isWorthKeeping(record) && records.push(record),
+        );
         if (found === 0) throw new UnreadableFile(NONE_OF_OURS);
       });
     } catch (error) {
@@ -94,5 +135,11 @@ export async function readFiles(paths: string[], sink: Sink, reading: Reading = 
   }
   if (!isLog) return;
   const logs = new Logs(records);
-  await deliver(sink, { started: logs.started, title: paths.map((path) => basename(path)).join(", "), source: "log" }, logs.events(), true, reading);
+  await deliver(
+    sink,
+    { started: logs.started, title: paths.map((path) => basename(path)).join(", "), source: "log" },
+    logs.events(),
+    true,
+    reading,
+  );
 }

@@ -10,10 +10,25 @@ const FIRST_THREAD = 2;
 
 function* traceEvents(model: Model, findings: Finding[]): Generator<object> {
   const micros = (time: number) => Math.round((Math.min(time, model.now) - model.start) * 1e6);
-  const name = (what: string, pid: number, tid: number, text: string) => ({ ph: "M", name: `${what}_name`, pid, tid, args: { name: text } });
+  const name = (what: string, pid: number, tid: number, text: string) => ({
+    ph: "M",
+    name: `${what}_name`,
+    pid,
+    tid,
+    args: { name: text },
+  });
   yield name("process", SCHEDULER, 0, "scheduler");
   for (const { check, severity, message, start } of findings) {
-    yield { ph: "i", s: "g", name: check, cat: "finding", pid: SCHEDULER, tid: 0, ts: micros(start), args: { severity, message } };
+    yield {
+      ph: "i",
+      s: "g",
+      name: check,
+      cat: "finding",
+      pid: SCHEDULER,
+      tid: 0,
+      ts: micros(start),
+      args: { severity, message },
+    };
   }
   for (const { id: pid, fullName, node } of model.roster.incarnations) {
     yield name("process", pid, 0, fullName);
@@ -23,13 +38,35 @@ function* traceEvents(model: Model, findings: Finding[]): Generator<object> {
       const [tid, raised] = [FIRST_THREAD + index, new Set(failed)];
       yield name("thread", pid, tid, `thread ${index + 1}`);
       for (let run = 0; run < key.length; run++) {
-        const [ts, args] = [micros(start.get(run)), { key: model.keyText(key.get(run)), failed: raised.has(run) }];
-        yield { ph: "X", name: model.tasks.prefixOf(key.get(run)) || args.key, cat: "task", pid, tid, ts, dur: micros(end.get(run)) - ts, args };
+        const [ts, args] = [
+          micros(start.get(run)),
+          { key: model.keyText(key.get(run)), failed: raised.has(run) },
+        ];
+        yield {
+          ph: "X",
+          name: model.tasks.prefixOf(key.get(run)) || args.key,
+          cat: "task",
+          pid,
+          tid,
+          ts,
+          dur: micros(end.get(run)) - ts,
+          args,
+        };
       }
     }
     const { times, values } = node.memory;
     for (let i = 0; i < times.length; i++) {
-      yield { ph: "C", name: "memory", pid, ts: micros(times.get(i)), args: { process: values.process.get(i), managed: values.managed.get(i), spilled: values.spilled.get(i) } };
+      yield {
+        ph: "C",
+        name: "memory",
+        pid,
+        ts: micros(times.get(i)),
+        args: {
+          process: values.process.get(i),
+          managed: values.managed.get(i),
+          spilled: values.spilled.get(i),
+        },
+      };
     }
   }
   // A flow binds to the slice that it falls in, so each end gets a slice of its own microsecond.
@@ -39,7 +76,10 @@ function* traceEvents(model: Model, findings: Finding[]): Generator<object> {
     if (!victim || !thief) continue;
     const args = { key: request.key, stimulus: request.stimulus, outcome: verdictAt(steal) };
     let ts = 0;
-    for (const [ph, { id: pid }, time] of [["s", victim, request.time], ["f", thief, outcome?.time ?? model.now]] as const) {
+    for (const [ph, { id: pid }, time] of [
+      ["s", victim, request.time],
+      ["f", thief, outcome?.time ?? model.now],
+    ] as const) {
       for (ts = Math.max(ts + 1, micros(time)); taken.has(`${pid} ${ts}`); ) ts++;
       taken.add(`${pid} ${ts}`);
       yield { ph: "X", name: `steal ${args.outcome}`, cat: "steal", pid, tid: STEALS, ts, dur: 1, args };

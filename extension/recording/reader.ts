@@ -2,15 +2,7 @@
 import type { Event, Header } from "../protocol/events.ts";
 import { type Content, decode } from "./codec.ts";
 import { UnreadableFile } from "./errors.ts";
-import {
-  BLOCK_HEAD_BYTES,
-  bodyLength,
-  MAGIC,
-  openBlock,
-  PREAMBLE_BYTES,
-  SYNC,
-  VERSION,
-} from "./format.ts";
+import { BLOCK_HEAD_BYTES, bodyLength, MAGIC, openBlock, PREAMBLE_BYTES, SYNC, VERSION } from "./format.ts";
 
 /** Whatever takes in a file's events, be it a recording, a dump or a log. */
 export interface Sink {

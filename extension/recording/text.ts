@@ -43,7 +43,8 @@ export async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<st
     }
     pending.push(chunk.subarray(end));
     size += chunk.length - end;
-    if (size > LIMITS.itemBytes) throw new UnreadableFile(`it has a line of over ${LIMITS.itemBytes / 2 ** 20} MB`);
+    if (size > LIMITS.itemBytes)
+      throw new UnreadableFile(`it has a line of over ${LIMITS.itemBytes / 2 ** 20} MB`);
   }
   if (size > 0) yield split(Buffer.concat(pending));
 }

@@ -8,7 +8,11 @@ import type { Finding, Severity, Source } from "../protocol/findings.ts";
 import type { Document } from "./document.ts";
 import { inline } from "./markdown.ts";
 
-const LEVELS: Record<Severity, DiagnosticSeverity> = { error: DiagnosticSeverity.Error, warning: DiagnosticSeverity.Warning, info: DiagnosticSeverity.Information };
+const LEVELS: Record<Severity, DiagnosticSeverity> = {
+  error: DiagnosticSeverity.Error,
+  warning: DiagnosticSeverity.Warning,
+  info: DiagnosticSeverity.Information,
+};
 /** Worst first: the first task in this order is the one that a hover explains. */
 const STATES = ["erred", "no-worker", "processing", "queued", "waiting", "memory", "released"];
 
@@ -22,18 +26,26 @@ function lineRange({ line }: Source): Range {
 }
 
 export function filesOf({ analysis }: Document): Set<string> {
-  const sources = [...analysis.model.tasks.sites, ...analysis.findings().flatMap(({ source }) => source ?? [])];
+  const sources = [
+    ...analysis.model.tasks.sites,
+    ...analysis.findings().flatMap(({ source }) => source ?? []),
+  ];
   return new Set(sources.map(({ file }) => file).filter((file) => file && !file.startsWith("<")));
 }
 
 export function diagnosticsOf({ analysis }: Document, file: string): Diagnostic[] {
   const findings = analysis.findings();
   const related = (finding: Finding) =>
-    findings.filter(({ cause }) => cause === finding.id).map(({ source, message }) => {
-      const at = source ?? (finding.source as Source);
-      return { location: { uri: pathToFileURL(at.file).href, range: lineRange(at) }, message };
-    });
-  const underCauseHere = ({ cause, source }: Finding) => findings.some((other) => other.id === cause && other.source?.line === source?.line && other.source?.file === file);
+    findings
+      .filter(({ cause }) => cause === finding.id)
+      .map(({ source, message }) => {
+        const at = source ?? (finding.source as Source);
+        return { location: { uri: pathToFileURL(at.file).href, range: lineRange(at) }, message };
+      });
+  const underCauseHere = ({ cause, source }: Finding) =>
+    findings.some(
+      (other) => other.id === cause && other.source?.line === source?.line && other.source?.file === file,
+    );
   return findings
     .filter((finding) => finding.source?.file === file && !underCauseHere(finding))
     .map((finding) => ({
@@ -54,7 +66,11 @@ interface Site {
 
 function sitesIn(model: Model, file: string): Site[] {
   const { tasks, history, roster } = model;
-  const sites = tasks.sites.map((source): Site | undefined => (sameFile(source.file, file) ? { source, counts: new Map(), worst: { key: 0, rank: STATES.length } } : undefined));
+  const sites = tasks.sites.map((source): Site | undefined =>
+    sameFile(source.file, file)
+      ? { source, counts: new Map(), worst: { key: 0, rank: STATES.length } }
+      : undefined,
+  );
   const schedulers = roster.schedulers.filter(({ states }) => states.size > 0);
   for (let key = 1; key < tasks.keys.texts.length; key++) {
     const site = sites[tasks.siteId(key)];
@@ -71,7 +87,9 @@ function sitesIn(model: Model, file: string): Site[] {
 
 function countsText({ counts }: Site): string {
   const total = [...counts.values()].reduce((sum, n) => sum + n, 0);
-  const parts = STATES.filter((state) => counts.has(state)).map((state) => `${counts.get(state)?.toLocaleString("en-US")} ${state}`);
+  const parts = STATES.filter((state) => counts.has(state)).map(
+    (state) => `${counts.get(state)?.toLocaleString("en-US")} ${state}`,
+  );
   return `${count(total, "task")}: ${parts.join(", ")}`;
 }
 
@@ -81,7 +99,10 @@ export function lensesOf(id: string, { analysis }: Document, file: string): Code
     const finding = analysis.findings().find(({ source }) => source === site.source);
     const key = finding?.keys[0] ?? model.keyText(site.worst.key);
     const title = `${countsText(site)}${finding && finding.severity !== "info" ? ` · ${finding.check}` : ""}`;
-    return { range: lineRange(site.source), command: { title, command: "daskscope.explainTask", arguments: [{ document: id, key }] } };
+    return {
+      range: lineRange(site.source),
+      command: { title, command: "daskscope.explainTask", arguments: [{ document: id, key }] },
+    };
   });
 }
 
@@ -92,7 +113,11 @@ export function hoverOf({ analysis }: Document, file: string, line: number): Hov
   const finding = analysis.findings().find(({ source }) => source === site.source);
   const key = model.tasks.keys.find(finding?.keys[0] ?? "") || site.worst.key;
   const settled = !finding && site.worst.rank >= STATES.indexOf("memory");
-  const chain = settled ? [] : why(model, analysis.findings(), key, finding ? undefined : model.now).slice(0, 12);
+  const chain = settled
+    ? []
+    : why(model, analysis.findings(), key, finding ? undefined : model.now).slice(0, 12);
   const links = chain.map((link) => `- ${inline(`${code(link.key)} (${link.state}): ${link.reason}`)}`);
-  return { contents: { kind: "markdown", value: [`**Dask** ${inline(countsText(site))}`, "", ...links].join("\n") } };
+  return {
+    contents: { kind: "markdown", value: [`**Dask** ${inline(countsText(site))}`, "", ...links].join("\n") },
+  };
 }

@@ -96,7 +96,8 @@ export class Document {
     };
     const stats = this.paths.length === 1 ? await plainRecordingSize(path) : undefined;
     if (this.closing.signal.aborted) return;
-    if (!stats) return readFiles(this.paths, this.analysis, { signal: this.closing.signal, onProgress: progress });
+    if (!stats)
+      return readFiles(this.paths, this.analysis, { signal: this.closing.signal, onProgress: progress });
     const tail = new Tail(path, this.analysis);
     this.tail = tail;
     this.grewAt = stats.mtimeMs;
@@ -112,6 +113,9 @@ export class Document {
       else if (this.health !== before) this.onChange();
       this.follow(tail);
     };
-    this.timer = setTimeout(() => void poll().catch((error) => this.fail(error)), before === "incomplete" ? IDLE_POLL_MS : POLL_MS);
+    this.timer = setTimeout(
+      () => void poll().catch((error) => this.fail(error)),
+      before === "incomplete" ? IDLE_POLL_MS : POLL_MS,
+    );
   }
 }

@@ -26,21 +26,30 @@ function throttled(work: () => void, interval: number): () => void {
     const began = performance.now();
     work();
     // Work that takes long gets a longer rest, so that it never has more than a tenth of the time.
-    setTimeout(() => {
-      waiting = false;
-      if (again) run();
-    }, Math.max(interval, 10 * (performance.now() - began)));
+    setTimeout(
+      () => {
+        waiting = false;
+        if (again) run();
+      },
+      Math.max(interval, 10 * (performance.now() - began)),
+    );
   };
   return run;
 }
 
 /** A file is annotated from the latest run that knew it. */
 function latestFor(file: string): [string, Document] | undefined {
-  return [...documents].findLast(([, document]) => [...filesOf(document)].some((known) => sameFile(known, file)));
+  return [...documents].findLast(([, document]) =>
+    [...filesOf(document)].some((known) => sameFile(known, file)),
+  );
 }
 
 const annotate = throttled(() => {
-  const owners = new Map([...documents.values()].flatMap((document) => [...filesOf(document)].map((file) => [file, document] as const)));
+  const owners = new Map(
+    [...documents.values()].flatMap((document) =>
+      [...filesOf(document)].map((file) => [file, document] as const),
+    ),
+  );
   for (const file of new Set([...published.keys(), ...owners.keys()])) {
     const owner = owners.get(file);
     const diagnostics = owner ? diagnosticsOf(owner, file) : [];
@@ -59,28 +68,34 @@ async function close(id: string): Promise<void> {
 
 connection.onInitialize(() => ({ capabilities: { hoverProvider: true, codeLensProvider: {} } }));
 
-connection.onRequest(METHODS.open, ({ id, paths, settings }: { id: string; paths: string[]; settings: CheckSettings }) => {
-  void close(id);
-  const tell = throttled(() => void connection.sendNotification(METHODS.changed, { id }), CHANGE_MS);
-  const document: Document = new Document(paths, settings, () => {
-    tell();
-    if (document.loading === undefined) annotate();
-  });
-  documents.set(id, document);
-});
+connection.onRequest(
+  METHODS.open,
+  ({ id, paths, settings }: { id: string; paths: string[]; settings: CheckSettings }) => {
+    void close(id);
+    const tell = throttled(() => void connection.sendNotification(METHODS.changed, { id }), CHANGE_MS);
+    const document: Document = new Document(paths, settings, () => {
+      tell();
+      if (document.loading === undefined) annotate();
+    });
+    documents.set(id, document);
+  },
+);
 
 connection.onRequest(METHODS.close, async ({ id }: { id: string }) => {
   await close(id);
   annotate();
 });
 
-connection.onRequest(METHODS.query, async ({ id, name, args }: { id: string; name: QueryName; args: never }) => {
-  const document = documents.get(id);
-  if (!document) throw new ResponseError(NOT_OPEN, "This recording is no longer open.");
-  // Commands ask these once, so they must be answered from all that has been written.
-  if (name === "status" || name === "why" || name === "keys") await document.catchUp(name !== "status");
-  return answer(document, name, args) as object;
-});
+connection.onRequest(
+  METHODS.query,
+  async ({ id, name, args }: { id: string; name: QueryName; args: never }) => {
+    const document = documents.get(id);
+    if (!document) throw new ResponseError(NOT_OPEN, "This recording is no longer open.");
+    // Commands ask these once, so they must be answered from all that has been written.
+    if (name === "status" || name === "why" || name === "keys") await document.catchUp(name !== "status");
+    return answer(document, name, args) as object;
+  },
+);
 
 connection.onCodeLens(({ textDocument }) => {
   const file = fileURLToPath(textDocument.uri);

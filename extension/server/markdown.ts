@@ -9,7 +9,8 @@ export function inline(sentence: string): string {
   const parts = sentence.replace(/\s+/g, " ").split("`");
   const isCode = (index: number) => index % 2 === 1 && index < parts.length - 1 && parts[index] !== "";
   // Empty prose between two spans would run their backticks together.
-  const prose = (part: string, index: number) => part.replace(/[!-/:-@[-`{-~]/g, "\\$&") || (index > 0 && index < parts.length - 1 ? " " : "");
+  const prose = (part: string, index: number) =>
+    part.replace(/[!-/:-@[-`{-~]/g, "\\$&") || (index > 0 && index < parts.length - 1 ? " " : "");
   return parts.map((part, index) => (isCode(index) ? `\`${part}\`` : prose(part, index))).join("");
 }
 
@@ -23,10 +24,22 @@ function block(lines: string[]): string {
 export function report(analysis: Analysis, finding: Finding): string {
   const { model } = analysis;
   const { check, severity, message, advice, evidence, stack, keys, source, start, end } = finding;
-  const versions = new Set(model.roster.nodes.flatMap(({ about }) => (about?.distributed ? [`distributed ${about.distributed}, Python ${about.python}`] : [])));
+  const versions = new Set(
+    model.roster.nodes.flatMap(({ about }) =>
+      about?.distributed ? [`distributed ${about.distributed}, Python ${about.python}`] : [],
+    ),
+  );
   const key = model.tasks.keys.find(keys[0] ?? "") ?? 0;
-  const story = storyOf(model, key, end ?? model.now, 60).map(({ time, where, text, stimulus }) => `${moment(time)}, ${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`);
-  const frames = stack.toReversed().flatMap(({ file, line, name, source: lines, firstLine }) => [`File "${file}", line ${line}, in ${name}`, `  ${lines[line - firstLine]?.trim() ?? ""}`]);
+  const story = storyOf(model, key, end ?? model.now, 60).map(
+    ({ time, where, text, stimulus }) =>
+      `${moment(time)}, ${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`,
+  );
+  const frames = stack
+    .toReversed()
+    .flatMap(({ file, line, name, source: lines, firstLine }) => [
+      `File "${file}", line ${line}, in ${name}`,
+      `  ${lines[line - firstLine]?.trim() ?? ""}`,
+    ]);
   const consequences = analysis.findings().filter(({ cause }) => cause === finding.id);
   const sections = {
     Versions: [...versions, model.header.producer],
@@ -39,7 +52,11 @@ export function report(analysis: Analysis, finding: Finding): string {
     `## \`${check}\` (${severity})`,
     inline(message),
     inline(advice),
-    inline(`From ${moment(start)}${end === null ? " on" : ` to ${moment(end)}`}${source ? `, at \`${place(source)}\`` : ""}.`),
-    ...Object.entries(sections).flatMap(([title, lines]) => (lines.length > 0 ? [`### ${title}`, block(lines)] : [])),
+    inline(
+      `From ${moment(start)}${end === null ? " on" : ` to ${moment(end)}`}${source ? `, at \`${place(source)}\`` : ""}.`,
+    ),
+    ...Object.entries(sections).flatMap(([title, lines]) =>
+      lines.length > 0 ? [`### ${title}`, block(lines)] : [],
+    ),
   ].join("\n\n")}\n`;
 }

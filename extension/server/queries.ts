@@ -20,7 +20,9 @@ const FINDINGS_SHOWN = 300;
 function bandsOf(model: Model): Band[] {
   const { holds, gaps, attachedAt, thinnedAt, now } = model;
   return [
-    ...(attachedAt !== undefined && !model.imported ? [{ start: model.start, end: attachedAt, label: "before attaching" }] : []),
+    ...(attachedAt !== undefined && !model.imported
+      ? [{ start: model.start, end: attachedAt, label: "before attaching" }]
+      : []),
     ...(thinnedAt === undefined ? [] : [{ start: thinnedAt, end: now, label: "only tasks in trouble" }]),
     ...holds.slice(-200).map(({ start, end = now }) => ({ start, end, label: "held" })),
     ...gaps.slice(-200).map(({ start, end = now }) => ({ start, end, label: "events missing" })),
@@ -33,9 +35,21 @@ function remarkOn({ problem, loading, analysis: { model } }: Document): string {
   return model.held ? (model.holds.at(-1)?.reason ?? "") : "";
 }
 
-function page(columns: Table["columns"], total: number, past: number, { first, count }: Question<"table">, rowAt: (index: number) => TableRow): Table {
+function page(
+  columns: Table["columns"],
+  total: number,
+  past: number,
+  { first, count }: Question<"table">,
+  rowAt: (index: number) => TableRow,
+): Table {
   const from = Math.max(0, Math.min(first ?? past - Math.floor(count / 2), total - count));
-  return { columns, total, past, first: from, rows: Array.from({ length: Math.min(count, total - from) }, (_, index) => rowAt(from + index)) };
+  return {
+    columns,
+    total,
+    past,
+    first: from,
+    rows: Array.from({ length: Math.min(count, total - from) }, (_, index) => rowAt(from + index)),
+  };
 }
 
 type Handlers = { [Name in QueryName]: (document: Document, question: Question<Name>) => Answer<Name> };
@@ -44,9 +58,13 @@ const HANDLERS: Handlers = {
   overview(document, { cursor, bins }) {
     const { analysis, title, health } = document;
     const { model } = analysis;
-    const { timeline, start, now: end } = model;
+    const { timeline, now: end } = model;
+    // Until the first node speaks, Python is only importing.
+    const start = timeline.length > 0 ? Math.min(end, model.history.timeOf(timeline.rowAt(0))) : model.start;
     const states = timeline.stateCounts(timeline.positionAt(cursor ?? end));
-    const edges = Array.from({ length: bins + 1 }, (_, bin) => (bin === 0 ? 0 : timeline.positionAt(start + (bin * (end - start)) / bins)));
+    const edges = Array.from({ length: bins + 1 }, (_, bin) =>
+      bin === 0 ? 0 : timeline.positionAt(start + (bin * (end - start)) / bins),
+    );
     const findings = analysis.findings();
     return {
       title,
@@ -55,10 +73,12 @@ const HANDLERS: Handlers = {
       start,
       end,
       summary: analysis.summary(),
-      states: Object.entries(STATE_TONES).flatMap(([state, tone]) => (states.has(state) ? [{ state, tone, count: states.get(state) ?? 0 }] : [])),
+      states: Object.entries(STATE_TONES).flatMap(([state, tone]) =>
+        states.has(state) ? [{ state, tone, count: states.get(state) ?? 0 }] : [],
+      ),
       workers: model.roster.incarnations.filter((worker) => worker.presentAt(cursor ?? end)).length,
       activity: edges.slice(1).map((position, bin) => position - (edges[bin] ?? 0)),
-      marks: findings.filter(({ cause }) => cause === null).slice(0, 100).map(({ id, severity, start: time, check }) => ({ id, severity, start: time, tip: check })),
+      marks: findings.slice(0, 100).map(({ severity, start: time }) => ({ severity, start: time })),
       problems: findings.filter(({ severity }) => severity !== "info").length,
       bands: bandsOf(model),
     };
@@ -86,20 +106,41 @@ const HANDLERS: Handlers = {
     const { model, timeline } = lens;
     const cursor = question.cursor ?? model.now;
     switch (question.tab) {
-      case "Tasks":
-        return page(TRANSITION_COLUMNS, timeline.length, timeline.positionAt(cursor), question, (position) => transitionRow(lens, position));
+      case "Tasks": {
+        // A recording ends in a flurry of closing, and the last transitions are what people look for.
+        let end = timeline.length;
+        while (
+          end > Math.max(0, timeline.length - 5000) &&
+          model.history.keyOf(timeline.rowAt(end - 1)) === 0
+        )
+          end--;
+        const first = question.first ?? (question.cursor === null && end > 0 ? end - question.count : null);
+        return page(
+          TRANSITION_COLUMNS,
+          timeline.length,
+          timeline.positionAt(cursor),
+          { ...question, first },
+          (position) => transitionRow(lens, position),
+        );
+      }
       case "Steals": {
         const steals = stealsIn(lens);
         const past = firstIndex(steals.length, (index) => (steals[index]?.request.time ?? 0) > cursor);
-        return page(STEAL_COLUMNS, steals.length, past, question, (index) => stealRow(steals[index] as never));
+        return page(STEAL_COLUMNS, steals.length, past, question, (index) =>
+          stealRow(steals[index] as never),
+        );
       }
       case "Streams": {
         const streams = streamsIn(lens);
-        return page(STREAM_COLUMNS, streams.length, 0, question, (index) => streamRow(streams[index] as never, cursor));
+        return page(STREAM_COLUMNS, streams.length, 0, question, (index) =>
+          streamRow(streams[index] as never, cursor),
+        );
       }
       default: {
         const workers = workersIn(lens).flat();
-        return page(WORKER_COLUMNS, workers.length, 0, question, (index) => workerRow(model, workers[index] as never, cursor));
+        return page(WORKER_COLUMNS, workers.length, 0, question, (index) =>
+          workerRow(model, workers[index] as never, cursor),
+        );
       }
     }
   },
@@ -109,16 +150,22 @@ const HANDLERS: Handlers = {
     return machines(lens, lenses.wholeTasks(lens), cursor ?? lens.model.now);
   },
 
-  matrix: ({ lenses, analysis }, { filter, cursor }) => stealMatrix(lenses.of(filter), cursor ?? analysis.model.now),
-  detail: ({ analysis }, { selection, cursor }) => detailOf(analysis, selection, cursor ?? analysis.model.now),
+  matrix: ({ lenses, analysis }, { filter, cursor }) =>
+    stealMatrix(lenses.of(filter), cursor ?? analysis.model.now),
+  detail: ({ analysis }, { selection, cursor }) =>
+    detailOf(analysis, selection, cursor ?? analysis.model.now),
   keyName: ({ analysis }, { key }) => analysis.model.keyText(key),
 
   keys({ analysis }, { text }) {
     const { model } = analysis;
     const exact = model.keyText(findKey(model.tasks.keys, text) ?? 0);
     const troubled = text ? [] : analysis.findings().flatMap(({ keys }) => keys.slice(0, 5));
-    const keys = [...new Set([exact, ...troubled, ...similarKeys(model.tasks.keys, text, KEYS_OFFERED)])].filter(Boolean);
-    return keys.slice(0, KEYS_OFFERED).map((key) => ({ key, state: taskAt(model, model.keyId(key), model.now).state }));
+    const keys = [
+      ...new Set([exact, ...troubled, ...similarKeys(model.tasks.keys, text, KEYS_OFFERED)]),
+    ].filter(Boolean);
+    return keys
+      .slice(0, KEYS_OFFERED)
+      .map((key) => ({ key, state: taskAt(model, model.keyId(key), model.now).state }));
   },
 
   why({ analysis }, question) {
@@ -136,12 +183,30 @@ const HANDLERS: Handlers = {
 
   status({ analysis, title, health }) {
     const { roster, now } = analysis.model;
-    const workers = roster.incarnations.map((worker) => ({ id: worker.id, label: worker.label, address: worker.address, status: worker.statusAt(now), ref: worker.ref }));
-    return { title, health, workers, findings: analysis.findings().slice(0, FINDINGS_SHOWN).map((finding) => ({ ...finding, stack: [], evidence: [] })) };
+    const workers = roster.incarnations.map((worker) => ({
+      id: worker.id,
+      label: worker.label,
+      address: worker.address,
+      status: worker.statusAt(now),
+      ref: worker.ref,
+    }));
+    return {
+      title,
+      health,
+      workers,
+      findings: analysis
+        .findings()
+        .slice(0, FINDINGS_SHOWN)
+        .map((finding) => ({ ...finding, stack: [], evidence: [] })),
+    };
   },
 };
 
-export function answer<Name extends QueryName>(document: Document, name: Name, question: Question<Name>): Answer<Name> {
+export function answer<Name extends QueryName>(
+  document: Document,
+  name: Name,
+  question: Question<Name>,
+): Answer<Name> {
   if (!Object.hasOwn(HANDLERS, name)) throw new Error(`There is no query ${name}.`);
   return HANDLERS[name](document, question);
 }

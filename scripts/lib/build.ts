@@ -9,7 +9,11 @@ export async function build(): Promise<void> {
   await Promise.all([
     esbuild({
       ...common,
-      entryPoints: { extension: "extension/host/main.ts", server: "extension/server/main.ts", cli: "extension/cli/main.ts" },
+      entryPoints: {
+        extension: "extension/host/main.ts",
+        server: "extension/server/main.ts",
+        cli: "extension/cli/main.ts",
+      },
       platform: "node",
       target: "node20",
       banner: { js: "#!/usr/bin/env node" },
@@ -22,5 +26,13 @@ export async function build(): Promise<void> {
 }
 
 export function packageVsix(): void {
-  tool("vsce", "package", "--no-dependencies", "--allow-missing-repository", "--no-rewrite-relative-links", "--out", VSIX);
+  tool(
+    "vsce",
+    "package",
+    "--no-dependencies",
+    "--allow-missing-repository",
+    "--no-rewrite-relative-links",
+    "--out",
+    VSIX,
+  );
 }

@@ -79,7 +79,12 @@ export async function startCodeServer(
     `--extensions-dir=${join(profile, "extensions")}`,
   ];
   run(node, [...args, "--install-extension", options.vsix, "--force"], { env, stdio: "pipe" });
-  const flags = ["--bind-addr=127.0.0.1:0", "--disable-telemetry", "--disable-update-check", "--ignore-last-opened"];
+  const flags = [
+    "--bind-addr=127.0.0.1:0",
+    "--disable-telemetry",
+    "--disable-update-check",
+    "--ignore-last-opened",
+  ];
   const server = spawn(node, [...args, ...flags, options.open], { env, stdio: ["ignore", "pipe", "pipe"] });
   const url = await new Promise<string>((resolve, reject) => {
     let printed = "";

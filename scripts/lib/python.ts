@@ -76,3 +76,8 @@ export function pythonFor(release: Release): string {
 export function barePython(): string {
   return environment(join(CACHE, "bare"), "an empty environment", []);
 }
+
+/** The newest Dask with its own dashboard, which the benchmarks compare against. */
+export function dashboardPython(): string {
+  return environment(join(CACHE, "dashboard"), "Dask with Bokeh", ["distributed", "bokeh"]);
+}

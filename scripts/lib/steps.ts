@@ -10,8 +10,7 @@ export const WINDOWS = process.platform === "win32";
 
 /** Large tools that do not depend on the checkout, so every clone shares them. */
 export const CACHE =
-  process.env.DASKSCOPE_CACHE ??
-  join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "daskscope");
+  process.env.DASKSCOPE_CACHE ?? join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "daskscope");
 
 export class StepFailed extends Error {
   override name = "StepFailed";
@@ -19,7 +18,9 @@ export class StepFailed extends Error {
 
 export function run(program: string, args: string[], options: SpawnSyncOptions = {}): void {
   const shell = WINDOWS && !program.endsWith(".exe");
-  const [command = "", ...rest] = [program, ...args].map((word) => (shell && word.includes(" ") ? `"${word}"` : word));
+  const [command = "", ...rest] = [program, ...args].map((word) =>
+    shell && word.includes(" ") ? `"${word}"` : word,
+  );
   const result = spawnSync(command, rest, { cwd: ROOT, stdio: "inherit", shell, ...options });
   if (result.status !== 0) {
     const cause = result.error?.message ?? `exit ${result.status ?? result.signal}`;

@@ -23,7 +23,9 @@ async function shoot(editor, path, part = editor.page) {
 }
 
 async function recordInto(editor, name) {
-  const { file } = await record(join(editor.workspace, `${name}.py`), { release: name === "stale_thief" ? "2022.6.0" : "newest" });
+  const { file } = await record(join(editor.workspace, `${name}.py`), {
+    release: name === "stale_thief" ? "2022.6.0" : "newest",
+  });
   copyFileSync(file, join(editor.workspace, `${name}.daskscope`));
 }
 
@@ -57,8 +59,12 @@ async function forTheDocs(editor) {
 async function forReview(editor) {
   const out = join(ROOT, ".cache", "screenshots");
   mkdirSync(out, { recursive: true });
-  const examples = named.length > 0 ? named : readdirSync(editor.workspace).flatMap((file) => /^(\w+)\.py$/.exec(file)?.[1] ?? []);
-  for (let at = 0; at < examples.length; at += 3) await Promise.all(examples.slice(at, at + 3).map((name) => recordInto(editor, name)));
+  const examples =
+    named.length > 0
+      ? named
+      : readdirSync(editor.workspace).flatMap((file) => /^(\w+)\.py$/.exec(file)?.[1] ?? []);
+  for (let at = 0; at < examples.length; at += 3)
+    await Promise.all(examples.slice(at, at + 3).map((name) => recordInto(editor, name)));
   await editor.command("View: Toggle Primary Side Bar Visibility");
   for (const [theme, title] of Object.entries(THEMES)) {
     await editor.command("Preferences: Color Theme");
@@ -70,8 +76,16 @@ async function forReview(editor) {
         await editor.page.setViewportSize({ width: width + 54, height: 900 });
         for (const view of [...TABS, "Machines"]) {
           await editor.tab(view === "Machines" ? "Tasks" : view);
-          if (view === "Tasks" || view === "Machines") await editor.inspector.locator(".switch button").nth(Number(view === "Machines")).click();
-          await shoot(editor, join(out, `${name}-${theme}-${width}-${view}.png`), editor.page.locator("iframe.webview.ready:visible"));
+          if (view === "Tasks" || view === "Machines")
+            await editor.inspector
+              .locator(".switch button")
+              .nth(Number(view === "Machines"))
+              .click();
+          await shoot(
+            editor,
+            join(out, `${name}-${theme}-${width}-${view}.png`),
+            editor.page.locator("iframe.webview.ready:visible"),
+          );
         }
       }
       await editor.page.setViewportSize({ width: 1654, height: 900 });
@@ -84,7 +98,11 @@ await build();
 packageVsix();
 installCodeServer();
 const workspace = join(folder(), "examples");
-const settings = { "breadcrumbs.enabled": false, "debug.internalConsoleOptions": "neverOpen", "editor.stickyScroll.enabled": false };
+const settings = {
+  "breadcrumbs.enabled": false,
+  "debug.internalConsoleOptions": "neverOpen",
+  "editor.stickyScroll.enabled": false,
+};
 const editor = await Editor.start({ workspace, settings, width: 1500, height: 800 });
 try {
   await (mode === "review" ? forReview(editor) : forTheDocs(editor));

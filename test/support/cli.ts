@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 
@@ -24,7 +24,10 @@ export function write(name, content, where = folder()) {
 export function start(program, args, options = {}) {
   const child = spawn(program, args, options);
   const seen = { stdout: "", stderr: "" };
-  for (const name of ["stdout", "stderr"]) child[name].setEncoding("utf8").on("data", (text) => { seen[name] += text; });
+  for (const name of ["stdout", "stderr"])
+    child[name].setEncoding("utf8").on("data", (text) => {
+      seen[name] += text;
+    });
   const ended = once(child, "close").then(([code]) => ({ ...seen, code }));
   const printed = (pattern) =>
     new Promise((resolve, reject) => {
@@ -35,7 +38,9 @@ export function start(program, args, options = {}) {
       child.stdout.on("data", look);
       child.stderr.on("data", look);
       look();
-      ended.then(() => reject(new Error(`It ended without printing ${pattern}:\n${seen.stdout}${seen.stderr}`)));
+      ended.then(() =>
+        reject(new Error(`It ended without printing ${pattern}:\n${seen.stdout}${seen.stderr}`)),
+      );
     });
   return { child, ended, printed };
 }
@@ -51,15 +56,37 @@ export async function json(...args) {
 }
 
 /** Runs a script under `daskscope run`, and checks its recording. */
-export async function record(script, { release = "newest", args = [], options = [], judging = [], env = {} } = {}) {
+export async function record(
+  script,
+  { release = "newest", args = [], options = [], judging = [], env = {} } = {},
+) {
   const cwd = folder();
   const file = join(cwd, "run.daskscope");
-  const command = ["run", "--python", pythonFor(release), "--out", file, ...options, ...judging, ...[script].flat(), ...args];
+  const command = [
+    "run",
+    "--python",
+    pythonFor(release),
+    "--out",
+    file,
+    ...options,
+    ...judging,
+    ...[script].flat(),
+    ...args,
+  ];
   const ran = await daskscope(command, { cwd, env: { ...process.env, ...env } });
   const { summary, findings } = await json("check", file, ...judging);
   const faults = findings.filter(({ severity }) => severity !== "info");
   const why = async (key) => (await json("why", file, key, ...judging)).chain;
-  return { ...ran, cwd, file, summary, findings, faults, why, of: (check) => findings.filter((finding) => finding.check === check) };
+  return {
+    ...ran,
+    cwd,
+    file,
+    summary,
+    findings,
+    faults,
+    why,
+    of: (check) => findings.filter((finding) => finding.check === check),
+  };
 }
 
 export function isAlive(pid) {
@@ -73,7 +100,9 @@ export function isAlive(pid) {
 
 /** The number of the line that holds `marker`. */
 export function lineOf(path, marker = "# submits") {
-  const index = readFileSync(path, "utf8").split("\n").findIndex((line) => line.includes(marker));
+  const index = readFileSync(path, "utf8")
+    .split("\n")
+    .findIndex((line) => line.includes(marker));
   if (index < 0) throw new Error(`${path} has no ${marker}`);
   return index + 1;
 }

@@ -5,17 +5,16 @@ import { CLI } from "./cli.ts";
 
 /** An editor's end of `daskscope dap`. */
 export class Dap {
-  process = spawn(process.execPath, [CLI, "dap"], { stdio: ["pipe", "pipe", "inherit"] });
   output = "";
   events = [];
   seq = 0;
   waiting = new Map();
   listeners = new Set<() => void>();
-  writer = new StreamMessageWriter(this.process.stdin);
 
-  constructor() {
+  constructor(env = process.env) {
+    this.process = spawn(process.execPath, [CLI, "dap"], { stdio: ["pipe", "pipe", "inherit"], env });
+    this.writer = new StreamMessageWriter(this.process.stdin);
     new StreamMessageReader(this.process.stdout).listen((message) => {
-      if (process.env.DAP_TRACE) console.log(JSON.stringify(message).slice(0, 300));
       if (message.type === "response") this.waiting.get(message.request_seq)(message);
       else if (message.event === "output") this.output += message.body.output;
       else this.events.push(message);
@@ -37,7 +36,8 @@ export class Dap {
       const look = () => {
         const found = condition();
         if (found) resolve(found);
-        else if (this.events.some(({ event }) => event === "terminated")) reject(new Error(`The session ended.\n${this.output}`));
+        else if (this.events.some(({ event }) => event === "terminated"))
+          reject(new Error(`The session ended.\n${this.output}`));
         else return;
         this.listeners.delete(look);
       };
@@ -63,7 +63,8 @@ export class Dap {
     await Promise.race([this.event("initialized"), launched]);
     if (filters) await this.request("setExceptionBreakpoints", { filters: [], filterOptions: filters });
     await this.request("setFunctionBreakpoints", { breakpoints: states });
-    for (const [path, breakpoints] of Object.entries(lines)) await this.request("setBreakpoints", { source: { path }, breakpoints });
+    for (const [path, breakpoints] of Object.entries(lines))
+      await this.request("setBreakpoints", { source: { path }, breakpoints });
     await this.request("configurationDone");
     await launched;
   }

@@ -6,10 +6,17 @@ import { VSIX } from "../../scripts/lib/build.ts";
 import { findChromium } from "../../scripts/lib/chromium.ts";
 import { startCodeServer } from "../../scripts/lib/code-server.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
-import { ROOT } from "../../scripts/lib/steps.ts";
-import { folder } from "./cli.ts";
+import { output, ROOT } from "../../scripts/lib/steps.ts";
+import { folder, isAlive } from "./cli.ts";
 
-const QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync"];
+const QUIET = [
+  "--disable-gpu",
+  "--disable-quic",
+  "--no-first-run",
+  "--disable-background-networking",
+  "--disable-component-update",
+  "--disable-sync",
+];
 
 const SETTINGS = {
   "security.workspace.trust.enabled": false,
@@ -28,6 +35,10 @@ const SETTINGS = {
   "debug.confirmOnExit": "never",
 };
 
+export function launchBrowser() {
+  return chromium.launch({ executablePath: findChromium(), args: QUIET });
+}
+
 /** A real VS Code with the packaged extension installed, on a workspace that holds the examples. */
 export class Editor {
   static async start({ settings = {}, width = 1500, height = 950, workspace = folder(), env = {} } = {}) {
@@ -36,10 +47,20 @@ export class Editor {
     editor.profile = folder();
     cpSync(join(ROOT, "extension", "examples"), workspace, { recursive: true });
     const all = { ...SETTINGS, "daskscope.python": pythonFor("newest"), ...settings };
-    const { url, server } = await startCodeServer({ profile: editor.profile, vsix: VSIX, password: "test", settings: all, open: workspace, env });
+    const { url, server } = await startCodeServer({
+      profile: editor.profile,
+      vsix: VSIX,
+      password: "test",
+      settings: all,
+      open: workspace,
+      env,
+    });
     editor.server = server;
-    editor.browser = await chromium.launch({ executablePath: findChromium(), args: QUIET });
-    const context = await editor.browser.newContext({ viewport: { width, height }, permissions: ["clipboard-read", "clipboard-write"] });
+    editor.browser = await launchBrowser();
+    const context = await editor.browser.newContext({
+      viewport: { width, height },
+      permissions: ["clipboard-read", "clipboard-write"],
+    });
     editor.page = await context.newPage();
     editor.page.setDefaultTimeout(60_000);
     await editor.page.goto(url);
@@ -50,7 +71,9 @@ export class Editor {
   }
 
   async ready() {
-    await expect(this.page.locator('[id="workbench.parts.activitybar"]').getByRole("tab", { name: "Dask" })).toBeVisible({ timeout: 90_000 });
+    await expect(
+      this.page.locator('[id="workbench.parts.activitybar"]').getByRole("tab", { name: "Dask" }),
+    ).toBeVisible({ timeout: 90_000 });
   }
 
   /** The inspector that is in view. */
@@ -59,7 +82,7 @@ export class Editor {
   }
 
   async frame() {
-    return (await (await this.inspector.locator("body").elementHandle()).ownerFrame());
+    return await (await this.inspector.locator("body").elementHandle()).ownerFrame();
   }
 
   get input() {
@@ -69,15 +92,26 @@ export class Editor {
   /** Types into the quick input that is open, and takes the row that says `row`. */
   async pick(text, row = text) {
     await this.input.fill(text);
-    await this.page.locator(".quick-input-list .monaco-list-row").filter({ hasText: row }).first().click({ timeout: 10_000 });
+    await this.page
+      .locator(".quick-input-list .monaco-list-row")
+      .filter({ hasText: row })
+      .first()
+      .click({ timeout: 10_000 });
   }
 
   /** The palette loses focus to an editor or a webview that is still opening, so this tries until it holds. */
   async palette(text, row) {
     await expect(async () => {
-      await this.page.locator(".command-center-center").click({ timeout: 5000 }).catch(() => this.page.keyboard.press("F1"));
+      await this.page
+        .locator(".command-center-center")
+        .click({ timeout: 5000 })
+        .catch(() => this.page.keyboard.press("F1"));
       await this.input.fill(text, { timeout: 3000 });
-      await this.page.locator(".quick-input-list .monaco-list-row").filter({ hasText: row }).first().click({ timeout: 5000 });
+      await this.page
+        .locator(".quick-input-list .monaco-list-row")
+        .filter({ hasText: row })
+        .first()
+        .click({ timeout: 5000 });
     }).toPass({ timeout: 60_000 });
   }
 
@@ -109,7 +143,9 @@ export class Editor {
   }
 
   variable(name) {
-    return this.page.locator(".debug-variables .monaco-list-row").filter({ has: this.page.locator(".name", { hasText: new RegExp(`^${name}( =|:)?\\s*$`) }) });
+    return this.page
+      .locator(".debug-variables .monaco-list-row")
+      .filter({ has: this.page.locator(".name", { hasText: new RegExp(`^${name}( =|:)?\\s*$`) }) });
   }
 
   toolbar(name) {
@@ -128,11 +164,22 @@ export class Editor {
     await expect(this.page.locator(".tabs-container .tab")).toHaveCount(0);
   }
 
+  /** The processes that this editor has started, however indirectly. */
+  descendants() {
+    const pairs = output("ps", ["-e", "-o", "pid=,ppid="])
+      .split("\n")
+      .map((line) => line.trim().split(/\s+/).map(Number));
+    const under = (parent) =>
+      pairs.filter(([, ppid]) => ppid === parent).flatMap(([pid]) => [pid, ...under(pid)]);
+    return under(this.server.pid);
+  }
+
   async close() {
-    // Leaving the page ends its extension host; a browser that is killed would leave that waiting for hours.
-    await this.page.goto("about:blank").catch(() => undefined);
+    // An extension host outlives its window by hours, in case that comes back.
+    const hosts = this.descendants();
     await this.browser.close();
     this.server.kill();
+    for (const pid of hosts.filter(isAlive)) output("kill", [String(pid)]);
     if (this.server.exitCode === null && this.server.signalCode === null) await once(this.server, "exit");
   }
 }

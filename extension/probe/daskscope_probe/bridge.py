@@ -104,7 +104,9 @@ class Process:
                     behind = await self._poll(writer, leave)
                 except Exception:
                     # A nanny outlives its worker's registration, so only a failure ends a link.
-                    gone = self.addresses[0] not in bridge.peers if self.addresses[0] else await bridge.closed()
+                    gone = (
+                        self.addresses[0] not in bridge.peers if self.addresses[0] else await bridge.closed()
+                    )
                     if gone or bridge.leaving.is_set() or time() - heard > LOST_SECONDS:
                         bridge.met.discard(self.addresses.pop(0))
                     else:
@@ -141,7 +143,9 @@ class Bridge:
         try:
             await self.scheduler.identity()
         except OSError as error:
-            return isinstance(error.__cause__ or error, ConnectionRefusedError) or "Refused" in repr(error.__cause__)
+            return isinstance(error.__cause__ or error, ConnectionRefusedError) or "Refused" in repr(
+                error.__cause__
+            )
         return True  # it answers, but no longer knows the probe
 
     async def call(self, address: str, method: str, arguments: dict[str, Any]) -> tuple[Any, float, float]:
@@ -157,9 +161,16 @@ class Bridge:
     async def install(self, address: str) -> Process | None:
         """Put the probe into a node. Returns its process, if that is a new one."""
         # Only builtins and text are pickled, so the cluster may run another version of Python.
-        given = {"source": self.sources["inject"], "arguments": (self.package, self.sources, self.options["settings"])}
+        given = {
+            "source": self.sources["inject"],
+            "arguments": (self.package, self.sources, self.options["settings"]),
+        }
         expression = "(exec(source, globals()), inject(*arguments))[1]"
-        call = {"function": pickle.dumps(eval, 4), "args": pickle.dumps((expression, given), 4), "kwargs": pickle.dumps({}, 4)}
+        call = {
+            "function": pickle.dumps(eval, 4),
+            "args": pickle.dumps((expression, given), 4),
+            "kwargs": pickle.dumps({}, 4),
+        }
         reply, _, _ = await self.call(address, "run" if address else "run_function", call)
         hello = reply["result"]
         if "refused" in hello:

@@ -34,7 +34,7 @@ def load_debugpy(port: int, token: str, folder: str = "") -> Callable[[Callable[
         else:
             reply(_loaded)
 
-    return lambda reply: runtime.spawn("debugpy", lambda: load(reply))
+    return lambda reply: runtime.import_apart("debugpy", lambda: load(reply))
 
 
 def _connect(port: int, token: str, folder: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import functools
 import linecache
 import os
@@ -119,6 +120,8 @@ def capture(
 ) -> list[dict[str, Any]]:
     captured = []
     for frame, line in places[:FRAME_LIMIT]:
+        if frame.f_code is asyncio.Handle._run.__code__:
+            break  # the rest merely runs the event loop
         file, line = frame.f_code.co_filename, line or 1
         if file == ERASED:  # sent by a client that has no probe
             file = frame.f_globals.get("__file__", file)

@@ -62,9 +62,7 @@ class Found(set[Sighting]):
         return {"staleWorkers": list(stale.values()), "duplicateTasks": list(twins.values())}
 
 
-def _check_worker(
-    scheduler: Any, ws: Any, holder: str, found: Found, serial: Serial, ts: Any = None
-) -> None:
+def _check_worker(scheduler: Any, ws: Any, holder: str, found: Found, serial: Serial, ts: Any = None) -> None:
     registered = scheduler.workers.get(ws.address)
     if registered is not ws:
         successor = serial(registered) if registered is not None else 0
@@ -160,9 +158,7 @@ def walk_scheduler(scheduler: Any, found: Found, serial: Serial) -> Walk:
 
         return visit
 
-    yield from _walk_tasks(
-        scheduler.tasks, found, lambda ts: check_placement(scheduler, ts, found, serial)
-    )
+    yield from _walk_tasks(scheduler.tasks, found, lambda ts: check_placement(scheduler, ts, found, serial))
     for owner in [*scheduler.workers.values(), *scheduler.clients.values()]:
         yield from _walk_holder(owner, type(owner).__name__, False, visitor(True))
     yield from _walk_holder(scheduler, "Scheduler", False, visitor(False))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import sys
 import uuid
 from collections.abc import Callable
 
@@ -12,7 +13,21 @@ from .patches import notice, patches
 
 
 def _features() -> dict[str, Callable[[], None]]:
-    from . import activity, audit, client, collisions, filenames, handlers, logs, nanny, nodes, scheduler, stealing, streams, worker
+    from . import (
+        activity,
+        audit,
+        client,
+        collisions,
+        filenames,
+        handlers,
+        logs,
+        nanny,
+        nodes,
+        scheduler,
+        stealing,
+        streams,
+        worker,
+    )
 
     return {
         "nodes": nodes.install,
@@ -68,6 +83,8 @@ def _read_settings() -> None:
 def from_environment() -> None:
     _read_settings()
     hook()
+    if "pytest" in sys.modules:
+        runtime.start()  # a thread that began inside a test would be reported as that test's leak
     if runtime.settings.get("debug"):
         from .hold import hide_held_time
 

@@ -65,8 +65,7 @@ class Node:
         if status != self.status:
             self.status = status
             emit(self.id, "status", status=status)
-            if status in ("closed", "failed"):
-                runtime.flush()
+            runtime.flush()
 
     @property
     def alive(self) -> bool:
@@ -131,6 +130,7 @@ def adopt(server: Any) -> Node | None:
     safely(node.hook)(server)
     for callback in on_adopt:
         safely(callback)(node, server)
+    runtime.flush()  # its first task may end the process
     return node
 
 

@@ -45,13 +45,14 @@ class Mailbox:
             runtime.carry_out(self.commands.pop(0))
         if monotonic() - self.last_contact > runtime.settings.get("abandoned", ABANDONED_SECONDS):
             self.last_contact = monotonic()
-            # On a node's loop, no poll can be missing merely because that loop was stalled.
-            asked = self.last_contact
-            if not any(node.call_soon(lambda _: self._leave_unless_polled(asked, node)) for node in nodes.alive()):  # noqa: B023
+            node = next(iter(nodes.alive()), None)
+            if node is None or not node.call_soon(lambda _: self._leave_unless_polled(node)):
                 detach()
 
-    def _leave_unless_polled(self, asked: float, node: nodes.Node) -> None:
-        node.loop.call_later(1, lambda: self.last_contact == asked and detach())
+    def _leave_unless_polled(self, node: nodes.Node) -> None:
+        # A poll may be waiting behind a stalled loop, so the loop gets a moment to take it.
+        asked = self.last_contact
+        node.loop.call_later(1, lambda: detach() if self.last_contact == asked else None)
 
     def close(self, seconds: float) -> None:
         self.woken.set()
@@ -95,7 +96,10 @@ def _serve(node: nodes.Node, server: Any) -> None:
             return {"failed": f"{type(error).__name__}: {error}"}
         return {"answer": answer, "began": began, "ended": time()}
 
-    added = {"daskscope_exchange": exchange, **({"daskscope_relay": relay} if node.role == "scheduler" else {})}
+    added = {
+        "daskscope_exchange": exchange,
+        **({"daskscope_relay": relay} if node.role == "scheduler" else {}),
+    }
     server.handlers.update(added)
     node.undo.append(lambda server: [server.handlers.pop(name) for name in added])
 

@@ -16,9 +16,14 @@ from .events import emit, key_texts
 POLL_SECONDS = 0.1
 #: Long enough for the worker's memory monitor to see what a collection freed.
 RECOVER_SECONDS = 1.0
-MOVE_SECONDS = 30.0
+MOVE_SECONDS = 300.0
+KEYS_PER_MOVE = 16
 
 _tasks: set[asyncio.Task[None]] = set()
+#: Restarts take turns, so that each worker's results have somewhere to go.
+_turns: dict[int, asyncio.Lock] = {}
+#: By nanny, the results that its restarts have thrown away.
+_redone: dict[str, set[Any]] = {}
 
 
 class Refused(Exception):
@@ -38,11 +43,12 @@ def restart_worker(
     owner: Any = nodes.by_id(node)
 
     async def run(scheduler: Any, reply: Callable[..., None]) -> None:
-        ws = next((ws for ws in scheduler.workers.values() if owner.serial(ws) == worker), None)
         try:
-            if ws is None:
-                raise Refused("it has left the cluster")
-            outcome, reason = await _restart(owner, scheduler, ws, grace, automatic), ""
+            async with _turns.setdefault(node, asyncio.Lock()):
+                ws = next((ws for ws in scheduler.workers.values() if owner.serial(ws) == worker), None)
+                if ws is None:
+                    raise Refused("it has left the cluster")
+                outcome, reason = await _restart(owner, scheduler, ws, grace, automatic), ""
         except Refused as refusal:
             outcome, reason = "refused", str(refusal)
         except Exception as error:
@@ -81,23 +87,47 @@ def _set_status(scheduler: Any, ws: Any, status: str, stimulus: str) -> None:
     scheduler.stream_comms[ws.address].send(message)
 
 
-async def _move_results(scheduler: Any, ws: Any, stimulus: str) -> None:
-    def copy() -> bool:
-        others = [other for other in scheduler.running if other is not ws]
-        movable = [ts for ts in _only_here(ws) if not ts.actor and ts not in asked]
-        for ts in movable if others else ():
-            target = min(others, key=lambda other: other.nbytes + planned.get(other.address, 0))
-            planned[target.address] = planned.get(target.address, 0) + ts.get_nbytes()
-            asked.add(ts)
-            scheduler.request_acquire_replicas(target.address, [ts.key], stimulus_id=stimulus)
-        return not others or not any(not ts.actor for ts in _only_here(ws))
+async def _move_results(scheduler: Any, ws: Any) -> None:
+    # A paused worker will do if no other is running: it still takes what it is told to gather.
+    others = [
+        other
+        for other in scheduler.workers.values()
+        if other is not ws and other.status.name in ("running", "paused")
+    ]
+    load = {other.address: other.nbytes for other in [o for o in others if o in scheduler.running] or others}
+    plans: dict[str, dict[Any, list[str]]] = {}
+    for ts in _only_here(ws) if load else ():
+        if not ts.actor:
+            target = min(load, key=load.__getitem__)
+            load[target] += ts.get_nbytes()
+            plans.setdefault(target, {})[ts.key] = [ws.address]
 
-    asked: set[Any] = set()
-    planned: dict[str, int] = {}
-    await _until(copy, MOVE_SECONDS)
+    async def send(target: str, plan: dict[Any, list[str]]) -> None:
+        keys = list(plan)
+        for start in range(0, len(keys), KEYS_PER_MOVE):  # so that the target can spill in between
+            await scheduler.gather_on_worker(
+                target, {key: plan[key] for key in keys[start : start + KEYS_PER_MOVE]}
+            )
+
+    with contextlib.suppress(asyncio.TimeoutError):
+        await asyncio.wait_for(asyncio.gather(*(send(*plan) for plan in plans.items())), MOVE_SECONDS)
 
 
-async def _restart(node: nodes.Node, scheduler: Any, ws: Any, grace: float, automatic: bool) -> str:
+def _refuse_losses(ws: Any, automatic: bool) -> None:
+    if lost := _irreplaceable(ws):
+        names = ", ".join(lost[:3]) + (f" and {len(lost) - 3} more" if len(lost) > 3 else "")
+        raise Refused(
+            f"it holds the only copy of {names}, which cannot be recomputed or moved to another worker"
+        )
+    redone = {ts.key for ts in _only_here(ws)}
+    if automatic and redone and redone <= _redone.get(ws.nanny, set()):
+        raise Refused(
+            "it has only recomputed what its last restart lost. Add a worker that can take its results"
+        )
+    _redone[ws.nanny] = redone | _redone.get(ws.nanny, set())
+
+
+async def _restart(node: Any, scheduler: Any, ws: Any, grace: float, automatic: bool) -> str:
     from distributed.core import rpc
 
     if not ws.nanny:
@@ -105,17 +135,13 @@ async def _restart(node: nodes.Node, scheduler: Any, ws: Any, grace: float, auto
     if automatic and await _until(lambda: ws.status.name != "paused", RECOVER_SECONDS):
         return "recovered"
     stimulus, before = f"daskscope-restart-{time()}", ws.status.name
-    emit(node.id, "restart", worker=node.serial(ws), outcome="begun", reason="", automatic=automatic)  # type: ignore[attr-defined]
+    emit(node.id, "restart", worker=node.serial(ws), outcome="begun", reason="", automatic=automatic)
     _set_status(scheduler, ws, "closing_gracefully", stimulus)  # it starts no more tasks
     try:
         seen = ws.last_seen  # only a later heartbeat tells what is still running
         await _until(lambda: ws.last_seen > seen and not ws.executing, grace)
-        await _move_results(scheduler, ws, stimulus)
-        if lost := _irreplaceable(ws):
-            names = ", ".join(lost[:3]) + (f" and {len(lost) - 3} more" if len(lost) > 3 else "")
-            raise Refused(
-                f"it holds the only copy of {names}, which cannot be recomputed or moved to another worker"
-            )
+        await _move_results(scheduler, ws)
+        _refuse_losses(ws, automatic)
     except BaseException:
         with contextlib.suppress(KeyError):
             _set_status(scheduler, ws, before, stimulus)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import os
 import threading
+from collections import deque
 from collections.abc import Callable
 from time import monotonic
 from typing import Any, Protocol, TypeVar
@@ -44,6 +45,7 @@ _commands: dict[str, Callable[..., Any]] = {}
 _periodic: list[tuple[float, Callable[[], object]]] = []
 _transport: Transport | None = None
 _starting = threading.RLock()
+_errands: deque[Callable[[], object]] | None = None
 
 
 def command(function: F) -> F:
@@ -101,7 +103,28 @@ def start() -> None:
         transport = _transport = make_transport()
         spawn("probe", lambda: _serve(transport))
     if settings.get("debug"):
-        configured.wait(CONFIGURE_SECONDS)
+        _await_configuration()
+
+
+def _await_configuration() -> None:
+    global _errands
+    deadline = monotonic() + CONFIGURE_SECONDS
+    errands = _errands = deque()
+    while not configured.wait(0.01) and monotonic() < deadline:
+        while errands:
+            safely(errands.popleft())()
+    _errands = None
+    while errands:
+        safely(errands.popleft())()
+
+
+def import_apart(name: str, work: Callable[[], object]) -> None:
+    """Run work that imports modules. A thread that is starting up holds import locks, so it must."""
+    errands = _errands
+    if errands is None:
+        spawn(name, work)
+    else:
+        errands.append(work)
 
 
 def _serve(transport: Transport) -> None:

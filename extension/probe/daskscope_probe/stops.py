@@ -26,8 +26,7 @@ _here = threading.local()
 
 def arm(kinds: list[str], transitions: list[dict[str, Any]]) -> None:
     _transitions[:] = [
-        (t["event"], t.get("from"), t.get("to"), re.compile(t["key"], re.DOTALL))
-        for t in transitions
+        (t["event"], t.get("from"), t.get("to"), re.compile(t["key"], re.DOTALL)) for t in transitions
     ]
     wanted = {*kinds, *(t["event"] for t in transitions)}
     armed.intersection_update(wanted)
@@ -48,10 +47,7 @@ def offer_transition(row: Row, event: str, start: str, finish: str) -> None:
 def offer(row: Row, error: BaseException | None = None) -> None:
     if current():
         return  # caused from the Debug Console, inside another stop
-    if error is None:
-        places = frames.outwards(sys._getframe())
-    else:
-        places = frames.of_traceback(error.__traceback__)
+    places = frames.outwards(sys._getframe()) if error is None else frames.of_traceback(error.__traceback__)
     stack = frames.capture(places, runtime.settings.get("locals", True))
     if not runtime.settings.get("pause", True):
         events.tell("passed", row=row, frames=stack)

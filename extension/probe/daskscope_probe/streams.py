@@ -104,7 +104,14 @@ def peer_of(node: nodes.Node, batched: Any) -> dict[str, Any]:
                     ws = server.workers.get(peer)
                     worker = node.serial(ws) if ws is not None else 0  # type: ignore[attr-defined]
                     return {"peerRole": role, "peer": peer, "worker": worker}
-    role = "scheduler" if node.role in ("worker", "client") else ""
+        # A client's stream is started before it is filed.
+        adding = next(
+            (f for f, _ in frames.outwards(sys._getframe()) if f.f_code.co_name == "add_client"), None
+        )
+        if adding is not None:
+            return {"peerRole": "client", "peer": str(adding.f_locals.get("client")), "worker": 0}
+    # A scheduler's other streams feed those who subscribe to it, such as a cluster manager.
+    role = {"worker": "scheduler", "client": "scheduler", "scheduler": "subscriber"}.get(node.role, "")
     return {"peerRole": role, "peer": str(getattr(batched.comm, "peer_address", "")), "worker": 0}
 
 

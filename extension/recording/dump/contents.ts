@@ -6,10 +6,14 @@ import type { Path, Visitor } from "./plan.ts";
 export type Fields = Record<string, unknown>;
 
 /** Every field of a file may be of any type, so each is read through one of these. */
-export const text = (value: unknown): string => (typeof value === "string" || typeof value === "number" ? String(value) : "");
-export const number = (value: unknown): number => (Number.isFinite(Number(text(value))) ? Number(text(value)) : 0);
-export const fields = (value: unknown): Fields => (typeof value === "object" && value !== null ? (value as Fields) : {});
-export const items = (value: unknown): unknown[] => (Array.isArray(value) ? value : Object.keys(fields(value)));
+export const text = (value: unknown): string =>
+  typeof value === "string" || typeof value === "number" ? String(value) : "";
+export const number = (value: unknown): number =>
+  Number.isFinite(Number(text(value))) ? Number(text(value)) : 0;
+export const fields = (value: unknown): Fields =>
+  typeof value === "object" && value !== null ? (value as Fields) : {};
+export const items = (value: unknown): unknown[] =>
+  Array.isArray(value) ? value : Object.keys(fields(value));
 export const statusOf = (value: unknown): string => /Status\.(\w+)/.exec(text(value))?.[1] ?? text(value);
 
 export function keyOf(value: unknown, nested = false): string {
@@ -80,7 +84,8 @@ export class Contents implements Visitor {
     else if (second === "tasks") this.takeTask(third, fields(value));
     else if (second === "workers") getOrAdd(this.registered, third, (): Fields => ({}))[fourth] = value;
     else if (second === "extensions") this.stealsInFlight = fields(value);
-    else if (second === "events") this.topics.push({ topic: third, time: number(items(value)[0]), message: items(value)[1] });
+    else if (second === "events")
+      this.topics.push({ topic: third, time: number(items(value)[0]), message: items(value)[1] });
     else if (second !== "transition_log") this.scheduler[second] = value;
     else if (items(value).length >= 5) this.transitions.push(this.transition(items(value), 2));
   }
@@ -88,7 +93,8 @@ export class Contents implements Visitor {
   workerIn(repr: unknown): WorkerRepr | undefined {
     if (typeof repr !== "string") return undefined;
     return getOrAdd(this.reprs, repr, () => {
-      const [, address = repr, name = "", status = ""] = /^<WorkerState '([^']*)'(?:, name: (.*?))?, status: (\w+)/s.exec(repr) ?? [];
+      const [, address = repr, name = "", status = ""] =
+        /^<WorkerState '([^']*)'(?:, name: (.*?))?, status: (\w+)/s.exec(repr) ?? [];
       return { address, name, status };
     });
   }
@@ -100,32 +106,61 @@ export class Contents implements Visitor {
 
   private transition(entry: unknown[], finishAt: number): Transition {
     const [from, requested, to] = [this.word(entry[1]), this.word(entry[2]), this.word(entry[finishAt])];
-    return { key: keyOf(entry[0]), from, to, requested, stimulus: text(entry.at(-2)), time: number(entry.at(-1)) };
+    return {
+      key: keyOf(entry[0]),
+      from,
+      to,
+      requested,
+      stimulus: text(entry.at(-2)),
+      time: number(entry.at(-1)),
+    };
   }
 
   private takeTask(name: string, task: Fields): void {
     const key = task.key === undefined ? name : keyOf(task.key);
-    const [workers, hosts] = [items(task.worker_restrictions).map(text).sort(), items(task.host_restrictions).map(text).sort()];
-    const resources = Object.entries(fields(task.resource_restrictions)).map(([resource, amount]) => [resource, number(amount)]);
-    const limits = { workers, hosts, resources: Object.fromEntries(resources), loose: task.loose_restrictions === true };
+    const [workers, hosts] = [
+      items(task.worker_restrictions).map(text).sort(),
+      items(task.host_restrictions).map(text).sort(),
+    ];
+    const resources = Object.entries(fields(task.resource_restrictions)).map(([resource, amount]) => [
+      resource,
+      number(amount),
+    ]);
+    const limits = {
+      workers,
+      hosts,
+      resources: Object.fromEntries(resources),
+      loose: task.loose_restrictions === true,
+    };
     const inputs = items(task.dependencies);
     this.tasks.push({
       key,
       state: this.word(task.state),
       prefix: this.word(/^<(.*?): /.exec(text(task.prefix))?.[1]),
       dependencies: inputs.length > 0 ? inputs.map(keyInRepr) : NONE,
-      restrictions: workers.length + hosts.length + resources.length > 0 ? this.word(JSON.stringify(limits)) : "",
+      restrictions:
+        workers.length + hosts.length + resources.length > 0 ? this.word(JSON.stringify(limits)) : "",
       processingOn: this.workerIn(task.processing_on),
       holders: task.who_has ? items(task.who_has).flatMap((repr) => this.workerIn(repr) ?? []) : NONE,
-      error: task.state === "erred" && keyInRepr(task.exception_blame) === key ? text(task.exception_text) : "",
+      error:
+        task.state === "erred" && keyInRepr(task.exception_blame) === key ? text(task.exception_text) : "",
     });
   }
 
   private takeFromWorker(address: string, part: string, name: string, value: unknown): void {
-    const worker = getOrAdd(this.workers, address, (): Worker => ({ about: {}, tasks: [], transitions: [], logs: [] }));
+    const worker = getOrAdd(
+      this.workers,
+      address,
+      (): Worker => ({ about: {}, tasks: [], transitions: [], logs: [] }),
+    );
     if (part === "tasks") {
       const { key = name, state, start_time, exception_text } = fields(value);
-      worker.tasks.push({ key: keyOf(key), state: this.word(state ?? "released"), started: number(start_time), error: text(exception_text) });
+      worker.tasks.push({
+        key: keyOf(key),
+        state: this.word(state ?? "released"),
+        started: number(start_time),
+        error: text(exception_text),
+      });
     } else if (part === "log") {
       if (items(value).length === 7) worker.transitions.push(this.transition(items(value), 3));
     } else if (part === "logs") worker.logs.push([text(items(value)[0]), text(items(value)[1])]);

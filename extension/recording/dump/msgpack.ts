@@ -5,7 +5,12 @@ import { LIMITS } from "../limits.ts";
 import { actionAt, type Path, type Visitor } from "./plan.ts";
 
 // Maps, because keys may be lists. Nothing here turns an extension type into an object.
-const decoder = new Unpackr({ useRecords: false, mapsAsObjects: false, int64AsType: "number", structuredClone: false });
+const decoder = new Unpackr({
+  useRecords: false,
+  mapsAsObjects: false,
+  int64AsType: "number",
+  structuredClone: false,
+});
 const LONGEST_HEAD = 9;
 /** For the markers from 0xc4: the bytes of the length that follows, and the fixed bytes beside it. */
 // biome-ignore format: a table
@@ -45,7 +50,10 @@ class Walker {
     for (let index = 0; index < count; index++) {
       if (isMap && !this.begin(true)) await this.finish(false);
       const name = isMap ? this.kept() : index;
-      const inner = [...path, typeof name === "string" || typeof name === "number" ? name : JSON.stringify(name) ?? ""];
+      const inner = [
+        ...path,
+        typeof name === "string" || typeof name === "number" ? name : (JSON.stringify(name) ?? ""),
+      ];
       const action = actionAt(inner);
       if (action === "enter") await this.walk(inner);
       else if (!this.begin(action === "take")) await this.finish(false);
@@ -85,7 +93,8 @@ class Walker {
         at += width + fixed;
         if (marker >= 0xdc) pending += marker >= 0xde ? 2 * length : length;
         else at += length;
-        if ((marker >= 0xc7 && marker <= 0xc9) || (marker >= 0xd4 && marker <= 0xd8)) this.hasExtension = true;
+        if ((marker >= 0xc7 && marker <= 0xc9) || (marker >= 0xd4 && marker <= 0xd8))
+          this.hasExtension = true;
       }
     }
     [this.at, this.pending] = [at, pending];
@@ -99,7 +108,8 @@ class Walker {
     try {
       return plain(decoder.unpack(this.buffer.subarray(from, this.at)), LIMITS.nesting);
     } catch (error) {
-      if (error instanceof RangeError) throw new UnreadableFile(`it is nested more than ${LIMITS.nesting} deep`);
+      if (error instanceof RangeError)
+        throw new UnreadableFile(`it is nested more than ${LIMITS.nesting} deep`);
       throw new UnreadableFile(`its msgpack is damaged (${(error as Error).message})`);
     }
   }

@@ -24,12 +24,16 @@ const PLAN: Plan = {
     events: { "*": { "*": "take" } },
     extensions: { stealing: { in_flight: "take" } },
     workers: {
-      "*": taking("name pid nthreads memory_limit nanny resources status server_id last_seen memory processing"),
+      "*": taking(
+        "name pid nthreads memory_limit nanny resources status server_id last_seen memory processing",
+      ),
     },
   },
   workers: {
     "*": {
-      ...taking("id status nthreads memory_limit memory_target_fraction memory_spill_fraction memory_pause_fraction"),
+      ...taking(
+        "id status nthreads memory_limit memory_target_fraction memory_spill_fraction memory_pause_fraction",
+      ),
       tasks: { "*": "take" },
       log: { "*": "take" },
       logs: { "*": "take" },

@@ -6,7 +6,9 @@ import { actionAt, type Path, type Visitor, walkValue } from "./plan.ts";
 
 /** Python's tags give their plain content. No object is ever built from one. */
 const SCHEMA = CORE_SCHEMA.extend(
-  (["scalar", "sequence", "mapping"] as const).map((kind) => new Type("tag:yaml.org,2002:", { kind, multi: true })),
+  (["scalar", "sequence", "mapping"] as const).map(
+    (kind) => new Type("tag:yaml.org,2002:", { kind, multi: true }),
+  ),
 );
 const BARE_KEY = /^ *([^\s#?-].*):\s*$/;
 
@@ -29,11 +31,16 @@ class Walker {
     while (text.charCodeAt(indent) === 32) indent++;
     const { entry } = this;
     const isItem = text[indent] === "-" && (text[indent + 1] ?? " ") === " ";
-    const continues = entry && (indent > entry.indent || indent === text.length || (indent === entry.indent && (text[indent] === ":" || (isItem && !entry.isItem))));
+    const continues =
+      entry &&
+      (indent > entry.indent ||
+        indent === text.length ||
+        (indent === entry.indent && (text[indent] === ":" || (isItem && !entry.isItem))));
     if (continues) {
       entry.size += text.length;
       entry.lines?.push(text);
-      if (entry.lines && entry.size > LIMITS.itemBytes) throw new UnreadableFile(`it has an entry of over ${LIMITS.itemBytes / 2 ** 20} MB`);
+      if (entry.lines && entry.size > LIMITS.itemBytes)
+        throw new UnreadableFile(`it has an entry of over ${LIMITS.itemBytes / 2 ** 20} MB`);
       return;
     }
     if (indent === text.length || /^(#|%|---|\.\.\.)/.test(text)) return;
@@ -60,7 +67,8 @@ class Walker {
       parsed = load(text, { schema: SCHEMA, json: true, listener: refuseAliases });
     } catch (error) {
       if (error instanceof UnreadableFile) throw error;
-      if (error instanceof RangeError || /nesting/.test(String(error))) throw new UnreadableFile("it is nested too deep");
+      if (error instanceof RangeError || /nesting/.test(String(error)))
+        throw new UnreadableFile("it is nested too deep");
       if (!last) throw new UnreadableFile(`its YAML is damaged near "${lines[0]?.trim().slice(0, 60)}"`);
       this.whole = false;
     }

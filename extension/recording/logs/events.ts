@@ -60,14 +60,22 @@ export class Logs {
       this.fromWorker(record);
       if (record.level === "INFO" || record.level === "DEBUG") continue;
       const text = [record.message, ...record.more].join("\n").slice(0, 4000);
-      const node = record.logger.includes("scheduler") ? SCHEDULER : (this.byOrigin.get(record.origin)?.node.node ?? 0);
-      this.add({ type: "log", level: record.level === "WARNING" ? "warning" : "error", logger: record.logger, text }, node);
+      const node = record.logger.includes("scheduler")
+        ? SCHEDULER
+        : (this.byOrigin.get(record.origin)?.node.node ?? 0);
+      this.add(
+        { type: "log", level: record.level === "WARNING" ? "warning" : "error", logger: record.logger, text },
+        node,
+      );
     }
     this.matchExits();
     return this.out;
   }
 
-  private add(event: Event extends infer E ? (E extends Event ? Omit<E, "time" | "node"> : never) : never, node = SCHEDULER): void {
+  private add(
+    event: Event extends infer E ? (E extends Event ? Omit<E, "time" | "node"> : never) : never,
+    node = SCHEDULER,
+  ): void {
     this.out.push({ ...event, time: this.time, node } as Event);
   }
 
@@ -76,10 +84,26 @@ export class Logs {
     const known = this.byAddress.get(address);
     if (known && !(fresh && (known.left !== undefined || known.stopped))) return known;
     const serial = this.all.length + 1;
-    const about = { time: this.time, address, name: "", serverId: `worker-${serial}`, pid: 0, threads: 1, memoryLimit: 0 };
+    const about = {
+      time: this.time,
+      address,
+      name: "",
+      serverId: `worker-${serial}`,
+      pid: 0,
+      threads: 1,
+      memoryLimit: 0,
+    };
     const worker: Worker = {
       node: { type: "node", node: SCHEDULER + serial, role: "worker", python: "", distributed: "", ...about },
-      joined: { type: "worker-joined", node: SCHEDULER, worker: serial, nanny: "", status: "running", registered: true, ...about },
+      joined: {
+        type: "worker-joined",
+        node: SCHEDULER,
+        worker: serial,
+        nanny: "",
+        status: "running",
+        registered: true,
+        ...about,
+      },
     };
     this.out.push(worker.node, worker.joined);
     this.all.push(worker);
@@ -89,11 +113,14 @@ export class Logs {
 
   /** The worker that wrote a record, as far as can be told. */
   private author({ origin }: LogRecord): Worker {
-    return getOrAdd(this.byOrigin, origin, () => (this.all.length === 1 ? (this.all[0] as Worker) : this.worker("a worker")));
+    return getOrAdd(this.byOrigin, origin, () =>
+      this.all.length === 1 ? (this.all[0] as Worker) : this.worker("a worker"),
+    );
   }
 
   private remove(worker: Worker, stimulus: string, expected = false): void {
-    if (worker.left === undefined) this.add({ type: "worker-left", worker: worker.joined.worker, stimulus, expected });
+    if (worker.left === undefined)
+      this.add({ type: "worker-left", worker: worker.joined.worker, stimulus, expected });
     worker.left ??= this.time;
   }
 
@@ -107,25 +134,43 @@ export class Logs {
       worker.node.name = worker.joined.name = /name: ([^,]*)/.exec(message)?.[1] ?? "";
     } else if (message.startsWith("Remove worker")) {
       const worker = this.worker(address);
-      const abrupt = /handle-worker-cleanup/.test(stimulus) && this.lastClosure === "comm closed" && !/status: closing/.test(message);
+      const abrupt =
+        /handle-worker-cleanup/.test(stimulus) &&
+        this.lastClosure === "comm closed" &&
+        !/status: closing/.test(message);
       if (abrupt && !worker.stopped) this.add({ type: "vanished" }, worker.node.node);
-      else if (!worker.stopped && /handle-worker-cleanup/.test(stimulus)) this.add({ type: "closing", reason: "worker-close" }, worker.node.node);
+      else if (!worker.stopped && /handle-worker-cleanup/.test(stimulus))
+        this.add({ type: "closing", reason: "worker-close" }, worker.node.node);
       this.remove(worker, stimulus, /retire/.test(stimulus));
     } else if (message.startsWith("Worker failed to heartbeat")) {
-      this.add({ type: "topic", topics: ["scheduler"], message: { action: "worker-ttl-timed-out", workers: [this.worker(address).node.address] } });
+      this.add({
+        type: "topic",
+        topics: ["scheduler"],
+        message: { action: "worker-ttl-timed-out", workers: [this.worker(address).node.address] },
+      });
       this.remove(this.worker(address), "check-worker-ttl");
-    } else if (/^(Closing scheduler|Scheduler closing)/.test(message)) this.add({ type: "closing", reason: "scheduler-close" });
+    } else if (/^(Closing scheduler|Scheduler closing)/.test(message))
+      this.add({ type: "closing", reason: "scheduler-close" });
     else if (/^(Connection to \S+ has been closed|Received 'close-stream')/.test(message)) {
       this.lastClosure = message.startsWith("Received") ? "close-stream" : "comm closed";
       this.add({ type: "reader-end", reader: 0, reason: `${this.lastClosure} (${address})` });
     } else if (failed) {
       const { error = { type: "Exception", message: "" }, frames = [] } = tracebackIn(more) ?? {};
-      this.add({ type: "fault", kind: "invalid-transition", key: canonicalKey(failed[1] ?? ""), from: failed[2], to: failed[3], error, frames });
+      this.add({
+        type: "fault",
+        kind: "invalid-transition",
+        key: canonicalKey(failed[1] ?? ""),
+        from: failed[2],
+        to: failed[3],
+        error,
+        frames,
+      });
     } else if (lost) {
       const { worker } = this.worker(address).joined;
       const keys = [...lost.matchAll(/\([^()]*\)|'[^']*'|"[^"]*"/g)].map(([key]) => canonicalKey(key));
       for (const key of keys) this.add({ type: "replica", key, worker, held: 0 });
-      for (const key of keys) this.add({ type: "transition", key, from: "memory", to: "forgotten", stimulus, worker: 0 });
+      for (const key of keys)
+        this.add({ type: "transition", key, from: "memory", to: "forgotten", stimulus, worker: 0 });
     }
   }
 
@@ -133,29 +178,50 @@ export class Logs {
     const { more, logger } = record;
     const message = record.message.trim();
     const address = ADDRESS.exec(message)?.[0] ?? "";
-    const exit = /^Worker process (\d+) (?:was killed by signal (\d+)|exited with status (\d+))/.exec(message);
+    const exit = /^Worker process (\d+) (?:was killed by signal (\d+)|exited with status (\d+))/.exec(
+      message,
+    );
     const stall = /^Event loop was unresponsive in (\w+) for ([\d.]+)s/.exec(message);
     const invalid = /InvalidTransition: (?!InvalidTransition)(.*) :: ([\w-]+)->([\w-]+)/.exec(message);
     if (message.startsWith("Start worker at")) this.byOrigin.set(record.origin, this.worker(address, true));
     else if (message.startsWith("Stopping worker at")) {
       const worker = this.worker(address);
       worker.stopped = true;
-      this.add({ type: "closing", reason: /Reason: (\S+)/.exec(message)?.[1] ?? "worker-close" }, worker.node.node);
+      this.add(
+        { type: "closing", reason: /Reason: (\S+)/.exec(message)?.[1] ?? "worker-close" },
+        worker.node.node,
+      );
     } else if (/^(Closing Nanny|Nanny asking)/.test(message)) this.askedToEnd.push(this.time);
-    else if (exit) this.exits.push({ time: this.time, pid: Number(exit[1]), code: exit[2] ? -exit[2] : Number(exit[3]) });
+    else if (exit)
+      this.exits.push({ time: this.time, pid: Number(exit[1]), code: exit[2] ? -exit[2] : Number(exit[3]) });
     else if (/exceeded \d+% memory budget/.test(message)) {
       const worker = address ? this.worker(address) : this.author(record);
       worker.node.pid = worker.joined.pid = Number(/pid=(\d+)/.exec(message)?.[1] ?? -worker.joined.worker);
       this.add({ type: "topic", topics: ["worker-restart-memory"], message: { pid: worker.node.pid } });
       this.exits.push({ time: this.time, pid: worker.node.pid, code: -15 });
     } else if (stall && stall[1] !== "Nanny") {
-      this.add({ type: "stall", seconds: Number(stall[2]), threads: [] }, stall[1] === "Scheduler" ? SCHEDULER : this.author(record).node.node);
+      this.add(
+        { type: "stall", seconds: Number(stall[2]), threads: [] },
+        stall[1] === "Scheduler" ? SCHEDULER : this.author(record).node.node,
+      );
     } else if (invalid && logger.startsWith("distributed.worker")) {
       const { error = { type: "InvalidTransition", message: "" }, frames = [] } = tracebackIn(more) ?? {};
       const { node } = this.author(record).node;
       const last = this.out.findLast((event) => event.type === "fault" && event.node === node);
       // One failure is logged by each frame that it passes.
-      if (!last || this.time - last.time > 1) this.add({ type: "fault", kind: "invalid-transition", key: canonicalKey(invalid[1] ?? ""), from: invalid[2], to: invalid[3], error, frames }, node);
+      if (!last || this.time - last.time > 1)
+        this.add(
+          {
+            type: "fault",
+            kind: "invalid-transition",
+            key: canonicalKey(invalid[1] ?? ""),
+            from: invalid[2],
+            to: invalid[3],
+            error,
+            frames,
+          },
+          node,
+        );
     } else if (message.startsWith("Batched Comm Closed")) this.streamClosed(record);
     else if (/(Pausing|Resuming) worker|Unmanaged memory use is high/.test(message)) this.memory(record);
   }
@@ -164,8 +230,24 @@ export class Logs {
     const ours = /Scheduler connection to worker|Scheduler->Client/.test(record.message);
     const node = ours ? SCHEDULER : /Client->/.test(record.message) ? 0 : this.author(record).node.node;
     const stream = { type: "stream", stream: ++this.streams, senders: 0, open: false } as const;
-    this.add({ ...stream, action: "start", peerRole: ours ? "" : "scheduler", peer: /remote=([^\s>]+)/.exec(record.message)?.[1] ?? "" }, node);
-    this.add({ ...stream, action: "abort", by: "its sender", error: tracebackIn(record.more)?.error.type ?? "CommClosedError" }, node);
+    this.add(
+      {
+        ...stream,
+        action: "start",
+        peerRole: ours ? "" : "scheduler",
+        peer: /remote=([^\s>]+)/.exec(record.message)?.[1] ?? "",
+      },
+      node,
+    );
+    this.add(
+      {
+        ...stream,
+        action: "abort",
+        by: "its sender",
+        error: tracebackIn(record.more)?.error.type ?? "CommClosedError",
+      },
+      node,
+    );
   }
 
   private memory(record: LogRecord): void {
@@ -174,7 +256,8 @@ export class Logs {
     node.memoryLimit = joined.memoryLimit = bytesIn(message, "memory limit") || joined.memoryLimit;
     const process = bytesIn(message, "Process memory") || bytesIn(message, "Unmanaged memory");
     this.add({ type: "memory", process, managed: 0, spilled: 0 }, node.node);
-    if (/(Pausing|Resuming) worker/.test(message)) this.add({ type: "status", status: /Pausing/.test(message) ? "paused" : "running" }, node.node);
+    if (/(Pausing|Resuming) worker/.test(message))
+      this.add({ type: "status", status: /Pausing/.test(message) ? "paused" : "running" }, node.node);
   }
 
   /** A nanny logs a pid and the scheduler an address, so only their times tie the two together. */
@@ -182,12 +265,23 @@ export class Logs {
     for (const { time, pid, code } of this.exits) {
       this.time = time;
       const distance = (worker: Worker) => Math.abs((worker.left ?? Number.POSITIVE_INFINITY) - time);
-      const near = this.all.filter((worker) => !worker.exited && distance(worker) < SAME_DEATH_SECONDS).sort((a, b) => distance(a) - distance(b));
-      const worker = this.all.find(({ node }) => node.pid === pid) ?? near[0] ?? this.worker(`worker process ${pid}`);
+      const near = this.all
+        .filter((worker) => !worker.exited && distance(worker) < SAME_DEATH_SECONDS)
+        .sort((a, b) => distance(a) - distance(b));
+      const worker =
+        this.all.find(({ node }) => node.pid === pid) ?? near[0] ?? this.worker(`worker process ${pid}`);
       worker.node.pid = worker.joined.pid = pid;
       worker.exited = true;
       this.remove(worker, "");
-      this.add({ type: "worker-exit", pid, code, asked: this.askedToEnd.some((asked) => time >= asked && time - asked < SAME_DEATH_SECONDS) }, 0);
+      this.add(
+        {
+          type: "worker-exit",
+          pid,
+          code,
+          asked: this.askedToEnd.some((asked) => time >= asked && time - asked < SAME_DEATH_SECONDS),
+        },
+        0,
+      );
     }
   }
 }

@@ -14,7 +14,8 @@ export interface LogRecord {
   origin: string;
 }
 
-const HEAD = /(?:(\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:[,.]\d+)?) - )?\b((?:distributed|tornado)(?:\.\w+)*) - (DEBUG|INFO|WARNING|ERROR|CRITICAL) - /;
+const HEAD =
+  /(?:(\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:[,.]\d+)?) - )?\b((?:distributed|tornado)(?:\.\w+)*) - (DEBUG|INFO|WARNING|ERROR|CRITICAL) - /;
 /** Python's own default format. */
 const BASIC_HEAD = /\b(DEBUG|INFO|WARNING|ERROR|CRITICAL):(distributed(?:\.\w+)*):/;
 const STAMP = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:[,.]\d+)?/;
@@ -37,7 +38,11 @@ function unwrapped(line: string): string {
 }
 
 /** Calls `take` with each record. Its `more` fills afterwards. Returns how many there were. */
-export async function readRecords(name: string, lines: AsyncIterable<string[]>, take: (record: LogRecord) => void): Promise<number> {
+export async function readRecords(
+  name: string,
+  lines: AsyncIterable<string[]>,
+  take: (record: LogRecord) => void,
+): Promise<number> {
   /** The last record under each prefix, with the prefix's clocks blanked. Newest last. */
   const open = new Map<string, LogRecord>();
   let [count, size] = [0, 0];
@@ -56,7 +61,14 @@ export async function readRecords(name: string, lines: AsyncIterable<string[]>, 
       const prefix = before.replace(CLOCKS, "\0");
       const [logger = "", level = ""] = usual ? [head[2], head[3]] : [head[2], head[1]];
       const time = timeOf(usual?.[1]) ?? timeOf(STAMP.exec(before)?.[0]);
-      const record = { time, logger, level, message: line.slice(head.index + head[0].length), more: [], origin: `${name} ${prefix}` };
+      const record = {
+        time,
+        logger,
+        level,
+        message: line.slice(head.index + head[0].length),
+        more: [],
+        origin: `${name} ${prefix}`,
+      };
       open.delete(prefix);
       open.set(prefix, record);
       if (open.size > 64) open.delete(open.keys().next().value ?? "");
@@ -73,7 +85,11 @@ export async function readRecords(name: string, lines: AsyncIterable<string[]>, 
 function continueRecord(open: Map<string, LogRecord>, line: string): void {
   if (open.size === 0) return;
   const blanked = line.replace(CLOCKS, "\0");
-  const [prefix, record] = [...open].filter(([known]) => blanked.startsWith(known.trimEnd())).sort(([a], [b]) => a.length - b.length).at(-1) ?? [];
+  const [prefix, record] =
+    [...open]
+      .filter(([known]) => blanked.startsWith(known.trimEnd()))
+      .sort(([a], [b]) => a.length - b.length)
+      .at(-1) ?? [];
   if (!record || prefix === undefined || record.more.length >= MORE_LINES) return;
   // The prefix's own clocks may be of any length.
   const clocks = [...line.matchAll(CLOCKS)].slice(0, prefix.split("\0").length - 1);

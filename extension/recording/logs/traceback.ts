@@ -16,7 +16,15 @@ export function tracebackIn(lines: string[]): Pick<EventOf<"fault">, "error" | "
     if (file?.includes("daskscope_probe")) continue;
     if (file) {
       const source = next.startsWith("    ") ? [next] : [];
-      frames.unshift({ file, line: Number(number), name, user: !isLibrary(file), firstLine: Number(number), source, locals: [] });
+      frames.unshift({
+        file,
+        line: Number(number),
+        name,
+        user: !isLibrary(file),
+        firstLine: Number(number),
+        source,
+        locals: [],
+      });
     } else if (/^\S/.test(line)) {
       const [, type = "Exception", message = ""] = /^(?:\w+\.)*(\w+)(?:: (?:\1: )?(.*))?/.exec(line) ?? [];
       return { error: { type, message: message.split(/: stimulus_id=|, kwargs=/)[0] ?? "" }, frames };

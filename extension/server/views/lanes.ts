@@ -42,7 +42,10 @@ export class Layout {
     this.chart.height += height;
     if (top + height >= this.request.top - OVERSCAN && top <= this.request.bottom + OVERSCAN) {
       const lane = { note: "", first: true, marks: [], top, height, ...fill() };
-      this.chart.lanes.push({ ...lane, marks: lane.marks.filter(({ start, end }) => this.shows(start, end)) });
+      this.chart.lanes.push({
+        ...lane,
+        marks: lane.marks.filter(({ start, end }) => this.shows(start, end)),
+      });
     }
     return top + height / 2;
   }
@@ -65,7 +68,8 @@ export class Layout {
     let last = samples.indexAt(this.request.from);
     return this.binEnds().map((time) => {
       let peak = samples.times.get(last + 1) <= time && last + 1 < values.length ? last + 1 : last;
-      while (last + 1 < values.length && samples.times.get(last + 1) <= time) if (values.get(++last) > values.get(peak)) peak = last;
+      while (last + 1 < values.length && samples.times.get(last + 1) <= time)
+        if (values.get(++last) > values.get(peak)) peak = last;
       return time - BIN_PIXELS * this.secondsPerPixel > until ? -1 : peak;
     });
   }

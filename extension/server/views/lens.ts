@@ -30,7 +30,11 @@ export class Lenses {
     const { model, kept } = this;
     const name = JSON.stringify(terms);
     const filter = kept.get(name)?.filter ?? new Filter(model, terms);
-    const lens = kept.get(name) ?? { model, filter, timeline: terms.length === 0 ? model.timeline : new Timeline(model.history, filter.row) };
+    const lens = kept.get(name) ?? {
+      model,
+      filter,
+      timeline: terms.length === 0 ? model.timeline : new Timeline(model.history, filter.row),
+    };
     kept.delete(name);
     kept.set(name, lens);
     if (kept.size > KEPT) kept.delete(kept.keys().next().value ?? "");

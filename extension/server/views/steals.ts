@@ -10,11 +10,22 @@ import { keyClause } from "./tasks.ts";
 
 const ARROWS = 3000;
 const MATRIX_SIDE = 12;
-const TONES: Record<string, Tone> = { confirm: "green", "already-computing": "grey", "already-aborted": "grey", released: "grey", "in flight": "blue" };
+const TONES: Record<string, Tone> = {
+  confirm: "green",
+  "already-computing": "grey",
+  "already-aborted": "grey",
+  released: "grey",
+  "in flight": "blue",
+};
 
 export function stealsIn({ model, filter }: Lens): Steal[] {
   const { all } = model.steals;
-  return filter.terms.length === 0 ? all : all.filter(({ key, victim, thief, request }) => filter.key(key) && filter.workers(victim, thief) && filter.stimulus(request.stimulus));
+  return filter.terms.length === 0
+    ? all
+    : all.filter(
+        ({ key, victim, thief, request }) =>
+          filter.key(key) && filter.workers(victim, thief) && filter.stimulus(request.stimulus),
+      );
 }
 
 export function stealsChart(lens: Lens, request: ChartRequest): Chart {
@@ -27,54 +38,108 @@ export function stealsChart(lens: Lens, request: ChartRequest): Chart {
     getOrAdd(tally, steal.victim, () => ({ gave: 0, took: 0 })).gave += moved;
     getOrAdd(tally, steal.thief, () => ({ gave: 0, took: 0 })).took += moved;
   }
-  const workers = grouped(model.roster.incarnations).flat().filter((worker) => tally.has(worker));
+  const workers = grouped(model.roster.incarnations)
+    .filter((group) => group.some((worker) => tally.has(worker)))
+    .flat();
   const height = workers.length > 8 ? 22 : 44;
   const middles = new Map<Incarnation | undefined, number>();
   for (const worker of workers) {
-    const life = { ...lifetime(model, worker), shape: "strip", tone: "grey", tip: worker.fullName, select: { kind: "worker", id: worker.id } } as const;
-    const note = `gave ${tally.get(worker)?.gave}, took ${tally.get(worker)?.took}`;
-    middles.set(worker, layout.add(height, () => ({ label: worker.label, note, select: life.select, marks: [life] })));
+    const life = {
+      ...lifetime(model, worker),
+      shape: "strip",
+      tone: "grey",
+      tip: worker.fullName,
+      select: { kind: "worker", id: worker.id },
+    } as const;
+    const note = `gave ${tally.get(worker)?.gave ?? 0}, took ${tally.get(worker)?.took ?? 0}`;
+    middles.set(
+      worker,
+      layout.add(height, () => ({ label: worker.label, note, select: life.select, marks: [life] })),
+    );
   }
 
-  const arrows = new Map<string, { arrow: Arrow; steals: number }>();
+  const arrows = new Map<string, Arrow>();
   const verdicts = new Set<string>();
   for (const steal of steals) {
-    const [start, end] = [steal.request.time, steal.outcome?.time ?? Math.min(model.now, steal.victim?.end ?? model.now)];
+    const [start, end] = [
+      steal.request.time,
+      steal.outcome?.time ?? Math.min(model.now, steal.victim?.end ?? model.now),
+    ];
     const [fromY, toY] = [middles.get(steal.victim), middles.get(steal.thief)];
     if (fromY === undefined || toY === undefined || !layout.shows(start, end)) continue;
     if (Math.max(fromY, toY) < request.top || Math.min(fromY, toY) > request.bottom) continue;
     const verdict = verdictAt(steal);
     const place = `${Math.floor(start / layout.secondsPerPixel / 5)} ${fromY} ${toY} ${verdict}`;
     // Past the limit, only the outcomes that are out of the ordinary are added.
-    if (arrows.size >= ARROWS && !arrows.has(place) && Object.hasOwn(TONES, verdict) && verdict !== "in flight") continue;
+    if (
+      arrows.size >= ARROWS &&
+      !arrows.has(place) &&
+      Object.hasOwn(TONES, verdict) &&
+      verdict !== "in flight"
+    )
+      continue;
     verdicts.add(verdict);
     getOrAdd(arrows, place, () => {
       const tip = `${steal.request.key}\n${steal.victim?.label} → ${steal.thief?.label}: ${meaningOf(verdict)}`;
-      return { steals: 0, arrow: { start, end, fromY, toY, tone: TONES[verdict] ?? "orange", dashed: verdict !== "confirm", tip, select: { kind: "steal" as const, id: steal.id } } };
-    }).steals++;
+      return {
+        count: 0,
+        start,
+        end,
+        fromY,
+        toY,
+        tone: TONES[verdict] ?? "orange",
+        dashed: verdict !== "confirm",
+        tip,
+        select: { kind: "steal" as const, id: steal.id },
+      };
+    }).count++;
   }
-  layout.chart.arrows = [...arrows.values()].map(({ arrow, steals: n }) => (n > 1 ? { ...arrow, tip: `${arrow.tip}\nand ${count(n - 1, "more steal")}` } : arrow));
-  layout.chart.legend = [...verdicts].sort().map((verdict) => ({ label: verdict, tone: TONES[verdict] ?? "orange", shape: verdict === "confirm" ? "arrow" : "dashed" }));
+  layout.chart.arrows = [...arrows.values()].map((arrow) =>
+    arrow.count > 1 ? { ...arrow, tip: `${arrow.tip}\nand ${count(arrow.count - 1, "more steal")}` } : arrow,
+  );
+  layout.chart.arrows.sort((a, b) => Number(b.dashed) - Number(a.dashed));
+  layout.chart.legend = [...verdicts]
+    .sort()
+    .map((verdict) => ({
+      label: verdict,
+      tone: TONES[verdict] ?? "orange",
+      shape: verdict === "confirm" ? "arrow" : "dashed",
+    }));
   return layout.finish(
-    model.steals.all.length > 0 ? "No steal matches the filter." : "No task has been stolen. When one worker has a backlog and another is idle, each request shows here as an arrow from victim to thief.",
+    model.steals.all.length > 0
+      ? "No steal matches the filter."
+      : "No task has been stolen. When one worker has a backlog and another is idle, each request shows here as an arrow from victim to thief.",
   );
 }
 
 export function stealMatrix(lens: Lens, cursor: number): Answer<"matrix"> {
   const steals = stealsIn(lens).filter(({ request }) => request.time <= cursor);
   const involvement = new Map<Incarnation | undefined, number>();
-  for (const { victim, thief } of steals) for (const end of [victim, thief]) involvement.set(end, (involvement.get(end) ?? 0) + 1);
-  const busiest = [...involvement].sort(([, a], [, b]) => b - a).slice(0, MATRIX_SIDE).flatMap(([worker]) => worker ?? []);
+  for (const { victim, thief } of steals)
+    for (const end of [victim, thief]) involvement.set(end, (involvement.get(end) ?? 0) + 1);
+  const busiest = [...involvement]
+    .sort(([, a], [, b]) => b - a)
+    .slice(0, MATRIX_SIDE)
+    .flatMap(([worker]) => worker ?? []);
   const workers: (Incarnation | undefined)[] = grouped(busiest).flat();
   const cells = new Map<number, Answer<"matrix">["cells"][number]>();
   for (const steal of steals) {
     const [victim, thief] = [workers.indexOf(steal.victim), workers.indexOf(steal.thief)];
     if (victim < 0 || thief < 0) continue;
-    const cell = getOrAdd(cells, victim * MATRIX_SIDE + thief, () => ({ victim, thief, confirmed: 0, requested: 0 }));
+    const cell = getOrAdd(cells, victim * MATRIX_SIDE + thief, () => ({
+      victim,
+      thief,
+      confirmed: 0,
+      requested: 0,
+    }));
     cell.requested++;
     if (verdictAt(steal, cursor) === "confirm") cell.confirmed++;
   }
-  return { names: workers.map((worker) => worker?.label ?? ""), cells: [...cells.values()], omitted: involvement.size - workers.length };
+  return {
+    names: workers.map((worker) => worker?.label ?? ""),
+    cells: [...cells.values()],
+    omitted: involvement.size - workers.length,
+  };
 }
 
 export const STEAL_COLUMNS: Table["columns"] = [
@@ -91,7 +156,15 @@ export function stealRow(steal: Steal): TableRow {
   const { request, outcome, victim, thief, id } = steal;
   const latency = outcome ? seconds(outcome.time - request.time) : "";
   return {
-    cells: [moment(request.time), request.key, victim?.label ?? "", thief?.label ?? "", verdictAt(steal), latency, request.stimulus],
+    cells: [
+      moment(request.time),
+      request.key,
+      victim?.label ?? "",
+      thief?.label ?? "",
+      verdictAt(steal),
+      latency,
+      request.stimulus,
+    ],
     time: request.time,
     failed: false,
     select: { kind: "steal", id },

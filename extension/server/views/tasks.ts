@@ -4,7 +4,16 @@ import type { Node } from "../../model/nodes.ts";
 import type { Track } from "../../model/runs.ts";
 import { entryOf } from "../../model/story.ts";
 import { count, moment } from "../../model/words.ts";
-import { type Chart, type ChartRequest, type Lane, type Machine, type Mark, PREFIX_COLOURS, type Table, type TableRow } from "../../protocol/queries.ts";
+import {
+  type Chart,
+  type ChartRequest,
+  type Lane,
+  type Machine,
+  type Mark,
+  PREFIX_COLOURS,
+  type Table,
+  type TableRow,
+} from "../../protocol/queries.ts";
 import { grouped, Layout, lifetime, STATE_TONES } from "./lanes.ts";
 import type { Lens } from "./lens.ts";
 
@@ -19,20 +28,42 @@ const LABEL_PIXELS = 50;
 const SEARCH_RUNS = 4096;
 
 function countsLane(layout: Layout, { timeline }: Lens): Pick<Lane, "label"> & Partial<Lane> {
-  const bins = layout.binEnds().map((time) => (time > layout.model.now + 3 * layout.secondsPerPixel ? new Map() : timeline.stateCounts(timeline.positionAt(time))));
+  const bins = layout
+    .binEnds()
+    .map((time) =>
+      time > layout.model.now + 3 * layout.secondsPerPixel
+        ? new Map()
+        : timeline.stateCounts(timeline.positionAt(time)),
+    );
   const most = Math.max(1, ...bins.map((states) => [...states.values()].reduce((sum, n) => sum + n, 0)));
   const areas = Object.entries(STATE_TONES)
     .filter(([state]) => bins.some((states) => states.has(state)))
     .map(([name, tone]) => ({ name, tone, values: bins.map((states) => (states.get(name) ?? 0) / most) }));
-  layout.chart.legend.push(...areas.map(({ name, tone }) => ({ label: name, tone, shape: "square" as const })));
-  return { label: "Tasks by state", note: `up to ${most.toLocaleString("en-US")}`, areas, scale: { most, unit: "count" } };
+  layout.chart.legend.push(
+    ...areas.map(({ name, tone }) => ({ label: name, tone, shape: "square" as const })),
+  );
+  return {
+    label: "Tasks by state",
+    note: `up to ${most.toLocaleString("en-US")}`,
+    areas,
+    scale: { most, unit: "count" },
+  };
 }
 
 /** Work follows pixels: a binary search steps over the runs that one cluster stands for. */
-function runsOf(layout: Layout, { filter, model }: Lens, track: Track, prefixes: Set<number>, runs: number[]): void {
+function runsOf(
+  layout: Layout,
+  { filter, model }: Lens,
+  track: Track,
+  prefixes: Set<number>,
+  runs: number[],
+): void {
   const { from, to } = layout.request;
   const narrow = RUN_PIXELS * layout.secondsPerPixel;
-  for (let index = track.indexAfter(from - 1e-9); index < track.key.length && track.start.get(index) <= to; ) {
+  for (
+    let index = track.indexAfter(from - 1e-9);
+    index < track.key.length && track.start.get(index) <= to;
+  ) {
     const next = Math.max(index + 1, track.indexAfter(track.start.get(index) + narrow, index));
     let first = index;
     while (first < Math.min(next, index + SEARCH_RUNS) && !filter.key(track.key.get(first))) first++;
@@ -43,8 +74,15 @@ function runsOf(layout: Layout, { filter, model }: Lens, track: Track, prefixes:
     const [start, end] = [track.start.get(first), Math.min(model.now, track.end.get(last))];
     const prefix = model.tasks.prefixId(key);
     prefixes.add(prefix);
-    runs.push(Math.round(start * 1e6) / 1e6, Math.round(end * 1e6) / 1e6, (prefix + PREFIX_COLOURS - 1) % PREFIX_COLOURS, key, last - first + 1);
-    if (first === last && end - start > LABEL_PIXELS * layout.secondsPerPixel) layout.chart.names[key] = model.keyText(key);
+    runs.push(
+      Math.round(start * 1e6) / 1e6,
+      Math.round(end * 1e6) / 1e6,
+      (prefix + PREFIX_COLOURS - 1) % PREFIX_COLOURS,
+      key,
+      last - first + 1,
+    );
+    if (first === last && end - start > LABEL_PIXELS * layout.secondsPerPixel)
+      layout.chart.names[key] = model.keyText(key);
   }
 }
 
@@ -58,9 +96,20 @@ function thinned<T>(layout: Layout, items: T[], timeOf: (item: T) => number): T[
 }
 
 function raised(layout: Layout, { model, filter }: Lens, track: Track): Mark[] {
-  return thinned(layout, track.failed.filter((run) => filter.key(track.key.get(run))), (run) => track.end.get(run)).map((run) => {
+  return thinned(
+    layout,
+    track.failed.filter((run) => filter.key(track.key.get(run))),
+    (run) => track.end.get(run),
+  ).map((run) => {
     const [key, time] = [model.keyText(track.key.get(run)), track.end.get(run)];
-    return { start: time, end: time, shape: "diamond", tone: "red", tip: `${key} raised`, select: { kind: "task", key } };
+    return {
+      start: time,
+      end: time,
+      shape: "diamond",
+      tone: "red",
+      tip: `${key} raised`,
+      select: { kind: "task", key },
+    };
   });
 }
 
@@ -69,19 +118,41 @@ export function tasksChart(lens: Lens, wholeTasks: Lens, request: ChartRequest):
   const { history } = model;
   const layout = new Layout(model, request, []);
   if (wholeTasks.timeline.length === 0 || model.tasks.count === 0) {
-    return layout.finish(filter.namesKeys ? "No task matches the filter." : "No task has been submitted. Each run will show here, on its worker's thread.");
+    return layout.finish(
+      filter.namesKeys
+        ? "No task matches the filter."
+        : "No task has been submitted. Each run will show here, on its worker's thread.",
+    );
   }
   const failures = new Map<number, number[]>();
-  for (const row of model.failedRows) if (filter.key(history.keyOf(row))) getOrAdd(failures, history.nodeOf(row), () => []).push(row);
+  for (const row of model.failedRows)
+    if (filter.key(history.keyOf(row))) getOrAdd(failures, history.nodeOf(row), () => []).push(row);
   const failedOn = (nodes: Node[]): Mark[] =>
-    thinned(layout, nodes.flatMap(({ id }) => failures.get(id) ?? []), (row) => history.timeOf(row)).map((row) => {
+    thinned(
+      layout,
+      nodes.flatMap(({ id }) => failures.get(id) ?? []),
+      (row) => history.timeOf(row),
+    ).map((row) => {
       const { time, key, text } = entryOf(model, row);
-      return { start: time, end: time, shape: "cross", tone: "red", tip: `${key}: ${text}`, select: { kind: "task", key } };
+      return {
+        start: time,
+        end: time,
+        shape: "cross",
+        tone: "red",
+        tip: `${key}: ${text}`,
+        select: { kind: "task", key },
+      };
     });
 
-  layout.add(COUNTS_HEIGHT, () => ({ ...countsLane(layout, wholeTasks), marks: failedOn(model.roster.schedulers) }));
-  const workers = grouped(model.roster.incarnations).flat().filter((worker) => filter.workers(worker));
-  const foldByDefault = workers.reduce((sum, { node }) => sum + (node?.runs.tracks.length ?? 0), 0) > FOLD_FROM;
+  layout.add(COUNTS_HEIGHT, () => ({
+    ...countsLane(layout, wholeTasks),
+    marks: failedOn(model.roster.schedulers),
+  }));
+  const workers = grouped(model.roster.incarnations)
+    .flat()
+    .filter((worker) => filter.workers(worker));
+  const foldByDefault =
+    workers.reduce((sum, { node }) => sum + (node?.runs.tracks.length ?? 0), 0) > FOLD_FROM;
   const prefixes = new Set<number>();
   for (const worker of workers) {
     const own = worker.node?.incarnation === worker ? worker.node : undefined;
@@ -93,19 +164,40 @@ export function tasksChart(lens: Lens, wholeTasks: Lens, request: ChartRequest):
         const runs: number[] = [];
         for (const track of shown) runsOf(layout, lens, track, prefixes, runs);
         const life: Mark = { ...lifetime(model, worker), shape: "bar", tone: "faint", tip: "" };
-        const marks = [life, ...shown.flatMap((track) => raised(layout, lens, track)), ...(own && index === 0 ? failedOn([own]) : [])];
+        const marks = [
+          life,
+          ...shown.flatMap((track) => raised(layout, lens, track)),
+          ...(own && index === 0 ? failedOn([own]) : []),
+        ];
         const fold = index === 0 && tracks.length > 1 ? { id: worker.id, folded } : undefined;
-        const note = rows.length > 1 ? `thread ${index + 1}` : tracks.length > 1 ? count(tracks.length, "thread") : "";
-        return { label: index === 0 ? worker.label : "", note, first: index === 0, select: { kind: "worker", id: worker.id }, fold, runs, marks };
+        const note =
+          rows.length > 1 ? `thread ${index + 1}` : tracks.length > 1 ? count(tracks.length, "thread") : "";
+        return {
+          label: index === 0 ? worker.label : "",
+          note,
+          first: index === 0,
+          select: { kind: "worker", id: worker.id },
+          fold,
+          runs,
+          marks,
+        };
       });
     });
   }
   const { legend, lanes } = layout.chart;
   for (const prefix of [...prefixes].sort((a, b) => a - b).slice(0, 12)) {
-    legend.push({ label: model.tasks.prefixes.text(prefix) || "other", tone: `prefix-${(prefix + PREFIX_COLOURS - 1) % PREFIX_COLOURS}`, shape: "bar" });
+    legend.push({
+      label: model.tasks.prefixes.text(prefix) || "other",
+      tone: `prefix-${(prefix + PREFIX_COLOURS - 1) % PREFIX_COLOURS}`,
+      shape: "bar",
+    });
   }
-  for (const [shape, label] of [["diamond", "raised"], ["cross", "failed transition"]] as const) {
-    if (lanes.some(({ marks }) => marks.some((mark) => mark.shape === shape))) legend.push({ label, tone: "red", shape });
+  for (const [shape, label] of [
+    ["diamond", "raised"],
+    ["cross", "failed transition"],
+  ] as const) {
+    if (lanes.some(({ marks }) => marks.some((mark) => mark.shape === shape)))
+      legend.push({ label, tone: "red", shape });
   }
   return layout.finish("");
 }
@@ -136,7 +228,10 @@ export const TRANSITION_COLUMNS: Table["columns"] = [
 export function transitionRow({ model, timeline }: Lens, position: number): TableRow {
   const row = timeline.rowAt(position);
   const { time, where, key, text, stimulus, failed, kind, from, to, role } = entryOf(model, row);
-  const breakpoint = kind === "transition" ? `${from} -> ${to} ${keyClause(key)} on=${role === "worker" ? "workers" : role}` : undefined;
+  const breakpoint =
+    kind === "transition"
+      ? `${from} -> ${to} ${keyClause(key)} on=${role === "worker" ? "workers" : role}`
+      : undefined;
   const select = key ? ({ kind: "task", key } as const) : ({ kind: "row", id: row } as const);
   return { cells: [moment(time), where, key, text, stimulus], time, failed, select, row, breakpoint };
 }

@@ -17,7 +17,7 @@ const LEGEND: Chart["legend"] = [
   { label: "starting or closing", tone: "yellow", shape: "strip" },
   { label: "paused", tone: "orange", shape: "hatched" },
   { label: "heartbeat", tone: "grey", shape: "tick" },
-  { label: "closed", tone: "grey", shape: "square" },
+  { label: "closed", tone: "grey", shape: "ring" },
   { label: "died", tone: "red", shape: "cross" },
 ];
 
@@ -30,7 +30,9 @@ function memoryOf(layout: Layout, worker: Incarnation): Partial<Lane> {
   if (!memory) return {};
   const { process, managed, spilled } = memory.values;
   const ends = layout.binEnds();
-  const peaks = layout.peaks(memory, "process", worker.end ?? layout.model.now).map((peak, bin) => ((ends[bin] ?? 0) < worker.start ? -1 : peak));
+  const peaks = layout
+    .peaks(memory, "process", worker.end ?? layout.model.now)
+    .map((peak, bin) => ((ends[bin] ?? 0) < worker.start ? -1 : peak));
   const highest = Math.max(1, ...peaks.map((peak) => process.get(peak) + spilled.get(peak)));
   // Against a limit that is far away, the memory would be a flat line.
   const most = highest > worker.memoryLimit / 4 ? Math.max(highest, worker.memoryLimit) : highest * 1.25;
@@ -41,7 +43,11 @@ function memoryOf(layout: Layout, worker: Incarnation): Partial<Lane> {
   ] as const;
   const fractions = worker.node?.about?.fractions;
   return {
-    areas: layers.map(([name, tone, value]) => ({ name, tone, values: peaks.map((peak) => share(value(peak), most)) })),
+    areas: layers.map(([name, tone, value]) => ({
+      name,
+      tone,
+      values: peaks.map((peak) => share(value(peak), most)),
+    })),
     scale: { most, unit: "bytes" },
     rules: (["spill", "pause", "terminate"] as const)
       .map((label) => ({ label, at: ((fractions?.[label] ?? 0) * worker.memoryLimit) / most }))
@@ -55,38 +61,66 @@ function marksOf(layout: Layout, worker: Incarnation): Mark[] {
   const life = lifetime(model, worker);
   const statuses = worker.node?.statuses.length ? worker.node.statuses : worker.statuses;
   const marks = statuses.flatMap(({ time, status }, index): Mark[] => {
-    const span = { start: index === 0 ? life.start : Math.max(time, life.start), end: Math.min(statuses[index + 1]?.time ?? life.end, life.end) };
-    const look = status === "paused" ? ({ shape: "hatched", tone: "orange", label: status } as const) : ({ shape: "strip", tone: status === "running" ? "green" : "yellow" } as const);
+    const span = {
+      start: index === 0 ? life.start : Math.max(time, life.start),
+      end: Math.min(statuses[index + 1]?.time ?? life.end, life.end),
+    };
+    const look =
+      status === "paused"
+        ? ({ shape: "hatched", tone: "orange", label: status } as const)
+        : ({ shape: "strip", tone: status === "running" ? "green" : "yellow" } as const);
     return span.end > span.start ? [{ ...span, ...look, select, tip: `${worker.label}: ${status}` }] : [];
   });
   const { heartbeats } = worker;
   const after = (time: number) => firstIndex(heartbeats.length, (i) => heartbeats.get(i) > time);
-  for (let i = after(request.from); i < heartbeats.length && heartbeats.get(i) <= request.to; i = after(heartbeats.get(i) + 6 * secondsPerPixel)) {
+  for (
+    let i = after(request.from);
+    i < heartbeats.length && heartbeats.get(i) <= request.to;
+    i = after(heartbeats.get(i) + 6 * secondsPerPixel)
+  ) {
     marks.push({ start: heartbeats.get(i), end: heartbeats.get(i), shape: "tick", tone: "grey", tip: "" });
   }
   const ending = endingOf(model, worker);
-  const look = ending?.how === "planned" ? ({ shape: "square", tone: "grey" } as const) : ({ shape: "cross", tone: "red" } as const);
-  return ending ? [...marks, { start: life.end, end: life.end, ...look, select, tip: `${worker.label} ${ending.text}` }] : marks;
+  const look =
+    ending?.how === "planned"
+      ? ({ shape: "ring", tone: "grey" } as const)
+      : ({ shape: "cross", tone: "red" } as const);
+  return ending
+    ? [...marks, { start: life.end, end: life.end, ...look, select, tip: `${worker.label} ${ending.text}` }]
+    : marks;
 }
 
 export function workersChart(lens: Lens, request: ChartRequest): Chart {
   const layout = new Layout(lens.model, request, LEGEND);
   const groups = workersIn(lens);
-  const height = groups.flat().length <= 2 ? 120 : groups.flat().length <= 6 ? 72 : 48;
+  const height = Math.max(48, Math.min(160, Math.floor(300 / groups.flat().length)));
   for (const group of groups) {
     for (const worker of group) {
-      const note = worker.label.includes(worker.address) ? `pid ${worker.pid}` : worker.address.replace(/^tcp:\/\//, "");
-      layout.add(height, () => ({ label: worker.label, note, first: worker === group[0], select: { kind: "worker", id: worker.id }, marks: marksOf(layout, worker), ...memoryOf(layout, worker) }));
+      const note = worker.label.includes(worker.address)
+        ? `pid ${worker.pid}`
+        : worker.address.replace(/^tcp:\/\//, "");
+      layout.add(height, () => ({
+        label: worker.label,
+        note,
+        first: worker === group[0],
+        select: { kind: "worker", id: worker.id },
+        marks: marksOf(layout, worker),
+        ...memoryOf(layout, worker),
+      }));
     }
   }
-  return layout.finish(lens.model.roster.incarnations.length > 0 ? "No worker matches the filter." : "No worker has joined. Each one will get a lane with its status, memory and heartbeats.");
+  return layout.finish(
+    lens.model.roster.incarnations.length > 0
+      ? "No worker matches the filter."
+      : "No worker has joined. Each one will get a lane with its status, memory and heartbeats.",
+  );
 }
 
 export const WORKER_COLUMNS: Table["columns"] = [
   { name: "Worker", width: 14 },
   { name: "Address", width: 21 },
-  { name: "Pid", width: 7, numeric: true },
-  { name: "Status", width: 9 },
+  { name: "Pid", width: 8, numeric: true },
+  { name: "Status", width: 12 },
   { name: "Memory", width: 9, numeric: true },
   { name: "Limit", width: 8, numeric: true },
   { name: "Joined", width: 10, numeric: true },
@@ -95,10 +129,20 @@ export const WORKER_COLUMNS: Table["columns"] = [
 
 export function workerRow(model: Model, worker: Incarnation, cursor: number): TableRow {
   const ending = worker.end !== undefined && worker.end <= cursor ? endingOf(model, worker) : undefined;
-  const memory = worker.node && !ending ? bytes(worker.node.memory.at("process", cursor)) : "";
+  const memory =
+    worker.node && !ending && worker.start <= cursor ? bytes(worker.node.memory.at("process", cursor)) : "";
   const limit = worker.memoryLimit ? bytes(worker.memoryLimit) : "none";
   return {
-    cells: [worker.label, worker.address, String(worker.pid || ""), worker.statusAt(cursor), memory, limit, moment(worker.start), ending?.text ?? ""],
+    cells: [
+      worker.label,
+      worker.address,
+      String(worker.pid || ""),
+      worker.statusAt(cursor),
+      memory,
+      limit,
+      moment(worker.start),
+      ending?.text ?? "",
+    ],
     time: worker.start,
     failed: ending !== undefined && ending.how !== "planned",
     select: { kind: "worker", id: worker.id },

@@ -1,0 +1,28 @@
+/** `npm run bench` prints the table of `docs/performance.md`. Arguments choose parts by name. */
+import { cpus, totalmem } from "node:os";
+import { build } from "../../scripts/lib/build.ts";
+import { StepFailed } from "../../scripts/lib/steps.ts";
+import setUp from "../support/global.ts";
+import { debugging, dump, large, real } from "./large.ts";
+import { overhead, transition } from "./overhead.ts";
+import { screen } from "./screen.ts";
+
+const PARTS = { overhead, transition, large, screen, real, debugging, dump };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+if (chosen.some((name) => !(name in PARTS)))
+  throw new StepFailed(`The parts are ${Object.keys(PARTS).join(", ")}.`);
+
+await build();
+const cleanUp = setUp();
+const table = ["| Measure | Target | Measured | Beside |", "|---|---|---|---|"];
+try {
+  for (const name of chosen) {
+    console.error(`Measuring: ${name}`);
+    for await (const row of PARTS[name]()) console.error(table[table.push(`| ${row.join(" | ")} |`) - 1]);
+  }
+} finally {
+  cleanUp();
+}
+console.log(
+  `\n${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}\n\n${table.join("\n")}`,
+);

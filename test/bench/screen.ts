@@ -1,0 +1,97 @@
+/** The inspector itself, in real VS Code in Chromium. */
+import { copyFileSync, existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect } from "@playwright/test";
+import { packageVsix } from "../../scripts/lib/build.ts";
+import { installCodeServer } from "../../scripts/lib/code-server.ts";
+import { write } from "../support/cli.ts";
+import { Editor } from "../support/editor.ts";
+import { generated } from "./generate.ts";
+import { JOB, ms, quantile } from "./measure.ts";
+
+const DRIPS = 40;
+
+async function panAndZoom(editor) {
+  copyFileSync(await generated(10), join(editor.workspace, "large.daskscope"));
+  await editor.open("large.daskscope");
+  await expect(editor.inspector.getByRole("status")).toHaveText("Ended", { timeout: 120_000 });
+  await editor.tab("Tasks");
+  await editor.inspector.locator(".lane-label").nth(5).waitFor();
+  const { page } = editor;
+  const { x, y, width } = await editor.inspector.locator(".lanes").boundingBox();
+  const [frame, devtools] = [await editor.frame(), await page.context().newCDPSession(page)];
+  await devtools.send("Performance.enable");
+  const script = async () =>
+    (await devtools.send("Performance.getMetrics")).metrics.find(({ name }) => name === "ScriptDuration")
+      .value * 1000;
+  const costs = [];
+  const each = async (times, gesture) => {
+    for (let i = 0; i < times; i++) {
+      const before = await script();
+      await gesture(i);
+      await frame.evaluate(() => new Promise(requestAnimationFrame));
+      costs.push((await script()) - before);
+    }
+  };
+  await page.mouse.move(x + width / 2, y + 100);
+  await page.keyboard.down("Control");
+  await each(100, (i) => page.mouse.wheel(0, i < 70 ? -8 : 8));
+  await page.keyboard.up("Control");
+  await editor.inspector.getByRole("button", { name: "Show all" }).waitFor();
+  await page.mouse.down();
+  await each(100, (i) => page.mouse.move(x + width / 2 + 3 * i, y + 100));
+  await page.mouse.up();
+  return costs;
+}
+
+async function toTheScreen(editor) {
+  write(
+    "drip.py",
+    `import runpy, sys\nif __name__ == "__main__":\n    runpy.run_path(${JSON.stringify(JOB)})["drip"](${DRIPS})\n`,
+    editor.workspace,
+  );
+  await editor.open("drip.py");
+  await editor.command("Dask: Debug Current File");
+  await editor.inspector.locator(".totals").waitFor({ state: "attached" });
+  const frame = await editor.frame();
+  await frame.evaluate(() => {
+    window.seen = [];
+    const totals = document.querySelector(".totals");
+    const note = () =>
+      requestAnimationFrame(() => {
+        window.seen[Number.parseInt(totals.textContent, 10)] ??= Date.now();
+      });
+    new MutationObserver(note).observe(totals, { subtree: true, characterData: true });
+  });
+  const path = join(editor.workspace, "times.json");
+  await expect.poll(() => existsSync(path), { timeout: 120_000 }).toBe(true);
+  const seen = await frame.evaluate(() => window.seen);
+  return JSON.parse(readFileSync(path, "utf8")).map(
+    (time, index) => seen.slice(index + 1).find(Boolean) - time * 1000,
+  );
+}
+
+export async function* screen() {
+  installCodeServer();
+  packageVsix();
+  const editor = await Editor.start();
+  try {
+    const delays = await toTheScreen(editor);
+    yield [
+      "From an event to the screen, live, at the 95th percentile",
+      "250 ms",
+      ms(quantile(delays, 0.95)),
+      `median ${ms(quantile(delays))}`,
+    ];
+    await editor.reset();
+    const costs = await panAndZoom(editor);
+    yield [
+      "The large recording: script per frame of pan and zoom, at the 95th percentile",
+      "16 ms",
+      ms(quantile(costs, 0.95)),
+      `median ${ms(quantile(costs))}, the workbench's own script included`,
+    ];
+  } finally {
+    await editor.close();
+  }
+}

@@ -1,0 +1,185 @@
+/** What a recording holds, on every supported release, and what it survives. */
+import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "vitest";
+import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
+import { CLI, example, folder, isAlive, json, record, scenario, start, write } from "../support/cli.ts";
+import { eventsOf } from "../support/events.ts";
+
+const jobs = scenario("jobs");
+
+for (const release of RELEASES) {
+  const tasks = release === "newest" ? 10_000 : 600;
+  test(`on ${release}, the record of ${tasks} tasks equals Dask's own logs, entry for entry`, async ({
+    expect,
+  }) => {
+    const { file, cwd, summary, faults, stderr } = await record(jobs, {
+      release,
+      args: ["own_logs", String(tasks)],
+    });
+    expect(faults, stderr).toEqual([]);
+    const dask = JSON.parse(readFileSync(join(cwd, "logs.json"), "utf8"));
+    const events = await eventsOf(file);
+    const of = (wanted) => events.filter(({ type }) => type === wanted);
+    const address = (serial) => of("worker-joined").find(({ worker }) => worker === serial).address;
+
+    expect(of("transition").map(({ key, from, to, stimulus }) => [key, from, to, stimulus])).toEqual(
+      dask.transitions,
+    );
+    for (const { node, address: own } of of("node").filter(({ role }) => role === "worker")) {
+      const recorded = of("worker-transition").filter((event) => event.node === node);
+      expect(
+        recorded.map(({ key, from, requested, to, stimulus }) => [key, from, requested, to, stimulus]),
+      ).toEqual(dask.workers[own]);
+    }
+    expect(
+      of("steal-request").map(({ key, victim, thief }) => [key, address(victim), address(thief)]),
+    ).toEqual(dask.requests);
+    const logged = of("steal-outcome").filter(
+      ({ verdict }) => verdict !== "released" && verdict !== "ignored",
+    );
+    expect(logged.map(({ verdict, key, stimulus }) => [verdict, key, stimulus])).toEqual(dask.verdicts);
+
+    expect(summary).toMatchObject({
+      tasks: tasks + 100,
+      workers: 2,
+      streams: 7,
+      dropped: 0,
+      complete: true,
+      notices: [],
+    });
+    expect(summary.transitions).toEqual({
+      scheduler: dask.transitions.length,
+      worker: Object.values(dask.workers).flat().length,
+    });
+    expect(summary.steals.confirmed).toBeGreaterThan(0);
+    expect(of("run-end")).toHaveLength(tasks + 100);
+    expect(
+      of("task")
+        .find(({ key }) => key === "('pair', 1)")
+        .dependencies.toSorted(),
+    ).toEqual(["('load', 1)", "('load', 2)"]);
+    for (const type of ["transfer", "memory", "heartbeat", "topic", "stream-sample", "reader-end", "submit"])
+      expect(of(type), type).not.toEqual([]);
+  });
+}
+
+for (const release of ["2024.1.0", "2025.1.0"]) {
+  test(`on ${release}, failed transitions are recorded on both sides`, async ({ expect }) => {
+    const { faults } = await record(example("invalid_transition"), { release });
+    expect(faults.map(({ check, keys }) => `${check} ${keys}`)).toEqual([
+      "invalid-transition k",
+      "worker-failed-hard k",
+      "invalid-transition x",
+    ]);
+  });
+}
+
+test("arguments and results stay out of the file, which only its owner can read", async ({ expect }) => {
+  const { file, of } = await record(jobs, { args: ["secrets"] });
+  expect(statSync(file).mode & 0o777).toBe(0o600);
+  expect(of("invalid-transition")).toHaveLength(1);
+  expect(of("task-error")[0].stack[0].locals).toEqual([
+    ["password", expect.stringContaining("not recorded")],
+    ["hint", "11"],
+  ]);
+  expect(JSON.stringify(await eventsOf(file))).not.toContain("tell-nobody");
+});
+
+test("--no-locals keeps stacks and leaves out their variables", async ({ expect }) => {
+  const { findings } = await record(jobs, { args: ["secrets"], options: ["--no-locals"] });
+  const frames = findings.flatMap(({ stack }) => stack);
+  expect(frames.length).toBeGreaterThan(5);
+  expect(frames.flatMap(({ locals }) => locals)).toEqual([]);
+});
+
+function running(name) {
+  const cwd = folder();
+  const file = join(cwd, "run.daskscope");
+  return {
+    cwd,
+    file,
+    ...start(process.execPath, [CLI, "run", "--python", pythonFor("newest"), "--out", file, jobs, name], {
+      cwd,
+    }),
+  };
+}
+
+test("when daskscope is killed, no process is left and the recording opens as incomplete", async ({
+  expect,
+}) => {
+  const { child, printed, file } = running("idle");
+  const pids = JSON.parse((await printed(/PIDS (.*)\n/))[1]);
+  await expect.poll(async () => (await json("check", file)).summary.tasks).toBe(1);
+  child.kill("SIGKILL");
+  await expect.poll(() => pids.filter(isAlive)).toEqual([]);
+  expect((await json("check", file)).summary).toMatchObject({ tasks: 1, workers: 2, complete: false });
+});
+
+test("what a worker was running is known after SIGKILL", async ({ expect }) => {
+  const { child, printed, ended, file } = running("idle");
+  const [, ...workers] = JSON.parse((await printed(/PIDS (.*)\n/))[1]);
+  for (const pid of workers) process.kill(pid, "SIGKILL");
+  const deaths = async () => (await json("check", file)).findings.map(({ message }) => message).join("\n");
+  await expect.poll(deaths).toMatch(/killed by SIGKILL while running `sleeper`/);
+  child.kill("SIGINT");
+  await ended;
+});
+
+test("a collector that stops reading does not hold the job up, and catches up afterwards", async ({
+  expect,
+}) => {
+  const { child, printed, ended, cwd, file } = running("steady");
+  await printed(/WORKING/);
+  child.kill("SIGSTOP");
+  writeFileSync(join(cwd, "enough"), "");
+  await expect.poll(() => existsSync(join(cwd, "total"))).toBe(true);
+  child.kill("SIGCONT");
+  expect((await ended).code).toBe(0);
+  const { summary, findings } = await json("check", file);
+  expect(findings).toEqual([]);
+  expect(summary.tasks).toBeGreaterThanOrEqual(100);
+  expect(summary.transitions.worker).toBeGreaterThanOrEqual(400);
+});
+
+test("a full disk costs only the rest of the recording", async ({ expect }) => {
+  const cwd = folder();
+  const file = join(cwd, "run.daskscope");
+  // The limit is for daskscope alone: the script lifts it again.
+  const script = write(
+    "job.py",
+    `import resource, runpy, sys\nresource.setrlimit(resource.RLIMIT_FSIZE, (-1, -1))\nsys.path.insert(0, ${JSON.stringify(join(jobs, ".."))})\nif __name__ == "__main__":\n    import jobs\n    sys.argv[1:] = ["own_logs", "600"]\n    jobs.main(vars(jobs))\n`,
+    cwd,
+  );
+  const command = [
+    "-c",
+    'ulimit -S -f 20; exec "$@"',
+    "bash",
+    process.execPath,
+    CLI,
+    "run",
+    "--python",
+    pythonFor("newest"),
+    "--out",
+    file,
+    script,
+  ];
+  const { stdout, stderr, code } = await start("bash", command, { cwd }).ended;
+  expect([code, stdout]).toEqual([0, "OUTCOME: -89700\n"]);
+  expect(stderr).toMatch(/cannot be written.*The job goes on/);
+  expect((await json("check", file)).summary).toMatchObject({ workers: 2, complete: false });
+});
+
+test("near its size cap, a recording keeps a task in trouble with its story, and drops the rest", async ({
+  expect,
+}) => {
+  const { summary, faults, file, why } = await record(jobs, {
+    args: ["long_run"],
+    options: ["--max-size", "0.2"],
+  });
+  expect(summary.complete).toBe(false);
+  expect(summary.dropped).toBeGreaterThan(1000);
+  expect(faults).toMatchObject([{ check: "unrunnable-task", keys: ["late"] }]);
+  expect((await why("late"))[0].reason).toMatch(/GPU=1/);
+  expect((await json("story", file, "source")).story.map(({ to }) => to)).toContain("memory");
+});

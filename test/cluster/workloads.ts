@@ -1,0 +1,18 @@
+import { example, scenario } from "../support/cli.ts";
+
+/** Each with the outcome that shows that it did what it is here for. */
+export const HEALTHY = [
+  { script: example("healthy_churn"), outcome: /completed steals_confirmed=[1-9]/ },
+  { script: example("stale_thief"), outcome: /completed stale_worker_state=False/ },
+  ...Object.entries({
+    collections: /\(400000, 7\)/,
+    adaptive: /1/,
+    spilling: /\(True, 720000000\)/,
+    coordination: /\(20, 8, 1, 42\)/,
+    near_misses: /\[1, 'kept', 5, 3, 3\]/,
+    stolen_back_once: /\[True, 1, True\]/,
+    short_stall: /0/,
+    closed_with_data: /2/,
+    never_closed: /None/,
+  }).map(([name, outcome]) => ({ script: scenario("healthy"), name, outcome })),
+];

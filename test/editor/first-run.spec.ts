@@ -1,0 +1,48 @@
+/** Editors that start out unready: with no Dask, or with no trust. */
+import { copyFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "@playwright/test";
+import { barePython } from "../../scripts/lib/python.ts";
+import { output } from "../../scripts/lib/steps.ts";
+import { isAlive } from "../support/cli.ts";
+import { Editor } from "../support/editor.ts";
+import { fixture } from "../support/events.ts";
+
+let editor;
+test.afterEach(async () => editor.close());
+
+test("with no Dask, one click makes an environment; an example then runs; killing the editor leaves nothing", async () => {
+  editor = await Editor.start({ settings: { "daskscope.python": barePython() } });
+  await editor.command("Dask: Launch Cluster");
+  await editor
+    .notification('has no "distributed" package')
+    .getByRole("button", { name: "Create Private Environment" })
+    .click();
+  await expect(editor.notification("Dask will run in")).toBeVisible({ timeout: 180_000 });
+  await editor.command("Dask: Run Example");
+  await editor.pick("invalid_transition");
+  await expect(editor.frameInFocus).toContainText("worker_state_machine.py");
+
+  const command = (pid) => output("ps", ["-o", "args=", "-p", String(pid)]) ?? "";
+  const ours = editor
+    .descendants()
+    .filter((pid) => /daskscope/.test(command(pid)) && /cli\.js|server\.js|python/.test(command(pid)));
+  expect(ours.length).toBeGreaterThanOrEqual(3);
+  process.kill(
+    editor.descendants().find((pid) => command(pid).includes("extensionHost")),
+    "SIGKILL",
+  );
+  await expect.poll(() => ours.filter(isAlive)).toEqual([]);
+});
+
+test("in an untrusted workspace a recording can be viewed, but nothing runs", async () => {
+  editor = await Editor.start({
+    settings: { "security.workspace.trust.enabled": true, "security.workspace.trust.startupPrompt": "never" },
+  });
+  await expect(editor.page.locator(".statusbar")).toContainText("Restricted Mode");
+  copyFileSync(fixture("format-1.daskscope"), join(editor.workspace, "tour.daskscope"));
+  await editor.open("tour.daskscope");
+  await expect(editor.inspector.locator(".findings")).toContainText("invalid-transition");
+  await editor.command("Dask: Launch Cluster");
+  await expect(editor.notification("needs a trusted workspace")).toBeVisible();
+});

@@ -1,0 +1,48 @@
+from collections import deque
+
+import msgpack
+from daskscope_probe.events import NAMED, TRANSITION
+from daskscope_probe.outbox import Outbox
+
+
+def transition(n):
+    return (TRANSITION, 0.0, 1, f"key-{n}", "waiting", "processing", "stimulus", 1)
+
+
+def drain(box):
+    rows = [row for _, data in box.batches for row in msgpack.unpackb(data[4:])[2]]
+    box.acknowledge(box.last)
+    return rows
+
+
+def test_a_reader_that_never_acknowledges_cannot_grow_the_buffer_and_the_loss_is_counted():
+    box = Outbox(deque(), limit=100_000)
+    for start in range(0, 50_000, 100):
+        box.rows.extend(map(transition, range(start, start + 100)))
+        box.collect()
+    box.rows.append((NAMED, 0.0, 1, "worker-left", {}))
+    box.collect()
+    assert box.size < 110_000
+
+    kept = drain(box)
+    assert kept.pop()[3] == "worker-left"
+    assert [row[3] for row in kept] == [f"key-{n}" for n in range(len(kept))]
+    box.collect()
+    ((_, _, _, name, gap),) = drain(box)
+    assert (name, gap["count"]) == ("dropped", 50_000 - len(kept))
+
+
+def test_batches_are_kept_until_acknowledged():
+    box = Outbox(deque())
+    for n in range(3):
+        box.rows.append(transition(n))
+        box.collect()
+    box.acknowledge(1)
+    numbers = [batch and msgpack.unpackb(batch[4:])[1] for batch in map(box.after, range(4))]
+    assert numbers == [2, 2, 3, None]
+
+
+def test_a_key_that_is_not_valid_unicode_is_still_sent():
+    box = Outbox(deque([transition("\udc80")]))
+    box.collect()
+    assert drain(box)[0][3] == "key-\\udc80"

@@ -1,0 +1,10 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+
+/** Gives the whole run one temporary folder, and removes it afterwards. */
+export default function setUp() {
+  const folder = mkdtempSync(join(tmpdir(), "daskscope-tests-"));
+  process.env.DASKSCOPE_TEST_FOLDER = folder;
+  return () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+}

@@ -1,0 +1,103 @@
+/** The tree against its own rules. */
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join, relative, sep } from "node:path";
+import { expect, test } from "vitest";
+import { CHECKS } from "../../extension/checks/registry.ts";
+import { ROWS } from "../../extension/protocol/events.ts";
+import { VERSION } from "../../extension/protocol/product.ts";
+import { ROOT } from "../../scripts/lib/steps.ts";
+
+const read = (...path) => readFileSync(join(ROOT, ...path), "utf8");
+const manifest = JSON.parse(read("package.json"));
+
+/** What each layer may import: other layers, then packages. `node` stands for all of Node's own. */
+const LAYERS = {
+  protocol: "",
+  model: "protocol",
+  checks: "protocol model",
+  recording: "protocol model node msgpackr js-yaml crc-32",
+  cluster: "protocol recording node",
+  server: "protocol model checks recording node vscode-languageserver",
+  debug:
+    "protocol model checks recording cluster node @vscode/debugadapter @vscode/debugprotocol vscode-jsonrpc",
+  cli: "protocol model checks recording cluster debug node commander",
+  host: "protocol model cluster node vscode vscode-languageclient",
+  webview: "protocol preact d3",
+};
+
+function layerOf(path) {
+  const [top, second] = relative(ROOT, path).split(sep);
+  return top === "extension" ? second : top;
+}
+
+const sources = ["extension", "webview"].flatMap((top) =>
+  readdirSync(join(ROOT, top), { recursive: true })
+    .filter((name) => /\.tsx?$/.test(name))
+    .map((name) => join(ROOT, top, name)),
+);
+
+test("each layer imports only what the architecture allows", () => {
+  const broken = sources.flatMap((path) =>
+    [...readFileSync(path, "utf8").matchAll(/^(?:import|export|\}) ?(?:.* )?from "([^"]+)";$/gm)]
+      .map(([, name]) =>
+        name.startsWith(".")
+          ? layerOf(join(dirname(path), name))
+          : /^node(?=:)|^(@[^/]+\/)?[^/]+/.exec(name)[0],
+      )
+      .filter((used) => used !== layerOf(path) && !LAYERS[layerOf(path)].split(" ").includes(used))
+      .map((used) => `${relative(ROOT, path)} imports ${used}`),
+  );
+  expect([sources.length > 80, broken]).toEqual([true, []]);
+});
+
+test("the model and the checks read no clock", () => {
+  const pure = sources.filter((path) => ["model", "checks"].includes(layerOf(path)));
+  expect(
+    pure.filter((path) => /\b(Date|performance|setTimeout|Math\.random)\b/.test(readFileSync(path, "utf8"))),
+  ).toEqual([]);
+});
+
+test("every check is in the docs and in the setting's schema", () => {
+  const ids = CHECKS.map(({ id }) => id);
+  expect(ids.filter((id) => !read("docs", "checks.md").includes(`| \`${id}\` |`))).toEqual([]);
+  expect(manifest.contributes.configuration.properties["daskscope.checks"].propertyNames.enum).toEqual(ids);
+});
+
+test("every setting is in the docs", () => {
+  expect(
+    Object.keys(manifest.contributes.configuration.properties).filter(
+      (name) => !read("docs", "settings.md").includes(`\`${name}\``),
+    ),
+  ).toEqual([]);
+});
+
+test("the public commands keep their names", () => {
+  const titles = manifest.contributes.commands.map(({ category, title }) => `${category}: ${title}`);
+  const promised = [
+    "Launch Cluster",
+    "Debug Current File",
+    "Attach to Cluster…",
+    "Run Example…",
+    "Open Inspector",
+    "Open Recording or Dump…",
+    "Validate State",
+    "Explain Task…",
+    "Restart Worker…",
+    "Save Recording…",
+    "Stop Cluster",
+  ];
+  expect(titles).toEqual(expect.arrayContaining(promised.map((title) => `Dask: ${title}`)));
+});
+
+test("the probe and the schema number their rows alike", () => {
+  const numbered = [
+    ...read("extension", "probe", "daskscope_probe", "events.py").matchAll(/^([A-Z_]+) = ([1-9]\d?)$/gm),
+  ];
+  expect(numbered.map(([, name, kind]) => [name.toLowerCase().replaceAll("_", "-"), Number(kind)])).toEqual(
+    ROWS.map(([type], index) => [type, index + 1]),
+  );
+});
+
+test("the version is the package's, and the lock file names no registry", () => {
+  expect([VERSION, read("package-lock.json").includes('"resolved"')]).toEqual([manifest.version, false]);
+});

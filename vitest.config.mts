@@ -1,0 +1,23 @@
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  test: {
+    globalSetup: "test/support/global.ts",
+    // Most tests wait on a cluster, so one file at a time runs several at once.
+    sequence: { concurrent: true },
+    projects: [
+      { test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 120_000 } },
+      { test: { name: "namespaces", include: ["test/cluster/namespaces.root.ts"], testTimeout: 150_000 } },
+      {
+        test: {
+          name: "cluster",
+          include: ["test/cluster/**/*.test.ts"],
+          testTimeout: 150_000,
+          expect: { poll: { timeout: 60_000, interval: 200 } },
+          maxConcurrency: 4,
+          poolOptions: { forks: { singleFork: true } },
+        },
+      },
+    ],
+  },
+});
