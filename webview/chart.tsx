@@ -155,7 +155,6 @@ export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
               </span>
             ))}
       </div>
-      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls must take the keyboard */}
       <div
         class="lanes"
         ref={scroller}

@@ -73,7 +73,6 @@ export function DetailPane({
       {sections.map(({ title: name, items }) => (
         <section key={name} class={name.startsWith("Why") ? "why" : ""}>
           {name && <h3>{name}</h3>}
-          {/* biome-ignore lint/suspicious/noArrayIndexKey: the lines have no identity of their own */}
           <ul>
             {items.map((item, index) => (
               <Line key={index} item={item} inspector={inspector} />

@@ -8,7 +8,6 @@ export function Matrix({ inspector }: { inspector: Inspector }) {
   const most = Math.max(1, ...cells.map(({ requested }) => requested));
   if (names.length === 0) return <p class="muted padded">No steal up to the cursor.</p>;
   return (
-    // biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls must take the keyboard
     <div class="matrix" tabIndex={0}>
       <table>
         <caption>

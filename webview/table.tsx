@@ -85,7 +85,6 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
   const pixels = columns.map(({ width, numeric }) => Math.floor(width * (numeric ? LETTER : perLetter)));
 
   return (
-    // biome-ignore lint/a11y/noNoninteractiveTabindex: a region that scrolls must take the keyboard
     <section
       class="table"
       ref={scroller}

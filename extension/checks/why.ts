@@ -66,8 +66,11 @@ class Inquiry {
             : "The scheduler takes it for done, but no worker holds its result.",
         ];
       default: {
-        const [busy] = [...task.onWorkers.keys()].filter(({ runs }) => runs.at(this.time).some(({ key }) => key === task.key));
-        if (busy) return [`It was cancelled, but a thread cannot be interrupted, so it still runs on ${busy.label}.`];
+        const [busy] = [...task.onWorkers.keys()].filter(({ runs }) =>
+          runs.at(this.time).some(({ key }) => key === task.key),
+        );
+        if (busy)
+          return [`It was cancelled, but a thread cannot be interrupted, so it still runs on ${busy.label}.`];
         const lost = this.finding("data-lost", task.key);
         return [
           lost?.message ?? `It was ${task.state} at ${moment(task.since)}, and nothing is computing it.`,

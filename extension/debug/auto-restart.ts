@@ -15,8 +15,10 @@ export function restartPausedWorkers(
   const restart = async (id: number) => {
     const finding = analysis.findings().find((known) => known.id === id);
     const worker =
-      finding?.check === "worker-stuck-paused" && analysis.model.roster.at(finding.workers[0] ?? "");
-    if (!worker || !worker.ref) return;
+      finding?.check === "worker-stuck-paused"
+        ? analysis.model.roster.at(finding.workers[0] ?? "")
+        : undefined;
+    if (!worker?.ref) return;
     const result = await restartWorker(run.collector, worker.ref, grace ?? DEFAULT_GRACE_SECONDS, true);
     say(restartText(worker.label, result));
   };

@@ -32,9 +32,8 @@ async function ofPythonExtension(resource: Uri | undefined): Promise<string | un
 
 /** The setting's Python, else the Python extension's. With neither, the adapter looks for one. */
 export async function preferredPython(folder: Uri | undefined): Promise<string | undefined> {
-  // biome-ignore lint/suspicious/noTemplateCurlyInString: VS Code's own variable
   const own = setting("python", folder)
-    .replace("${workspaceFolder}", folder?.fsPath ?? "")
+    .replace(/\$\{workspaceFolder\}/, folder?.fsPath ?? "")
     .replace(/^~(?=[\\/])/, homedir());
   return own || ofPythonExtension(folder);
 }

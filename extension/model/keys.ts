@@ -59,7 +59,7 @@ export function similarKeys(keys: Interner, typed: string, limit: number): strin
   const wanted = typed.trim().toLowerCase();
   const found: string[] = [];
   for (const key of keys.texts) {
-    if (key && key.toLowerCase().includes(wanted) && found.push(key) === limit) break;
+    if (key !== "" && key.toLowerCase().includes(wanted) && found.push(key) === limit) break;
   }
   return found;
 }

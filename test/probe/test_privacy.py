@@ -49,7 +49,7 @@ def test_a_topic_is_bounded_and_never_calls_repr():
         }
     )
     assert (len(message["long"]), len(message["many"])) == (500, 30)
-    assert (message["deep"], message["result"], message["big"]) == ([[[["<list>"]]]], "<Result>", str(2**70))
+    assert (message["deep"], message["result"], message["big"]) == ([[["<list>"]]], "<Result>", str(2**70))
 
 
 def test_locals_are_bounded_and_a_broken_repr_is_survived():

@@ -35,9 +35,8 @@ function fileOf(content) {
     Buffer.concat([preamble(), sealBlock(HEADER)]),
     ...content.map((events) => sealBlock(encode(events))),
   ];
-  let end = 0;
-  // biome-ignore lint/suspicious/noAssignInExpressions: a running total
-  return { bytes: Buffer.concat(parts), ends: parts.map(({ length }) => (end += length)) };
+  const ends = parts.map((_, index) => Buffer.concat(parts.slice(0, index + 1)).length);
+  return { bytes: Buffer.concat(parts), ends };
 }
 
 function read(bytes, step = bytes.length) {
@@ -54,15 +53,18 @@ function read(bytes, step = bytes.length) {
 
 test("every kind of row survives encoding, with its fields in the order of the schema", () => {
   fc.assert(
-    fc.property(fc.array(event), (events) => expect(decode(encode(events))).toEqual(events)),
+    fc.property(fc.array(event), (events) => void expect(decode(encode(events))).toEqual(events)),
     { seed: 1 },
   );
 });
 
 test("a file reads the same however its bytes arrive", () => {
   fc.assert(
-    fc.property(blocks, fc.integer({ min: 1, max: 90 }), (content, step) =>
-      expect(read(fileOf(content).bytes, step)).toEqual({ blocks: content, damaged: 0 }),
+    fc.property(
+      blocks,
+      fc.integer({ min: 1, max: 90 }),
+      (content, step) =>
+        void expect(read(fileOf(content).bytes, step)).toEqual({ blocks: content, damaged: 0 }),
     ),
     { seed: 2 },
   );

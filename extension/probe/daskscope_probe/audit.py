@@ -143,7 +143,7 @@ def _origin(error: BaseException) -> object:
     return frame.f_code.co_filename, line
 
 
-def _subjects(error: BaseException) -> dict[str, str]:
+def _subjects(error: BaseException) -> dict[str, Any]:
     """The task and the worker that a failed assertion is about."""
     subjects: dict[str, str] = {}
     for frame, line in frames.of_traceback(error.__traceback__, callers=False):

@@ -65,7 +65,8 @@ class Mailbox:
         if commands:
             self.commands += commands
             self.woken.set()
-        batches, size = [], 0
+        batches: list[bytes] = []
+        size = 0
         with self.lock:
             self.outbox.acknowledge(acked)
             self.outbox.collect()

@@ -26,7 +26,7 @@ from .events import (
 from .patches import Tap, notice, patches, safely, tap, untap
 
 #: Fields of Dask's events that repeat its logs, where old releases keep results.
-_BULKY = ("story", "transition_log", "exception", "traceback")
+_BULKY = ("story", "transition_log", "exception", "exception_text", "traceback", "traceback_text")
 
 
 def restrictions(ts: Any) -> str:

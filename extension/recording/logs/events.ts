@@ -36,7 +36,7 @@ export class Logs {
   private readonly out: Event[] = [];
   private readonly all: Worker[] = [];
   private readonly byAddress = new Map<string, Worker>();
-  private readonly byOrigin = new Map<string, Worker>();
+  private readonly byOrigin = new Map<string, Worker[]>();
   private readonly exits: { time: number; pid: number; code: number }[] = [];
   private readonly askedToEnd: number[] = [];
   private streams = 0;
@@ -62,7 +62,7 @@ export class Logs {
       const text = [record.message, ...record.more].join("\n").slice(0, 4000);
       const node = record.logger.includes("scheduler")
         ? SCHEDULER
-        : (this.byOrigin.get(record.origin)?.node.node ?? 0);
+        : (this.onlyWorker(record)?.node.node ?? 0);
       this.add(
         { type: "log", level: record.level === "WARNING" ? "warning" : "error", logger: record.logger, text },
         node,
@@ -111,11 +111,20 @@ export class Logs {
     return worker;
   }
 
-  /** The worker that wrote a record, as far as can be told. */
-  private author({ origin }: LogRecord): Worker {
-    return getOrAdd(this.byOrigin, origin, () =>
-      this.all.length === 1 ? (this.all[0] as Worker) : this.worker("a worker"),
-    );
+  private workerStarted({ origin }: LogRecord, address: string): void {
+    getOrAdd(this.byOrigin, origin, () => []).push(this.worker(address, true));
+  }
+
+  /** The worker that wrote a record, if only one can have. */
+  private onlyWorker({ origin }: LogRecord): Worker | undefined {
+    const known = this.byOrigin.get(origin) ?? this.all;
+    const living =
+      known.length === 1 ? known : known.filter(({ left, stopped }) => left === undefined && !stopped);
+    return living.length === 1 ? living[0] : undefined;
+  }
+
+  private author(record: LogRecord): Worker {
+    return this.onlyWorker(record) ?? this.worker("a worker");
   }
 
   private remove(worker: Worker, stimulus: string, expected = false): void {
@@ -183,7 +192,7 @@ export class Logs {
     );
     const stall = /^Event loop was unresponsive in (\w+) for ([\d.]+)s/.exec(message);
     const invalid = /InvalidTransition: (?!InvalidTransition)(.*) :: ([\w-]+)->([\w-]+)/.exec(message);
-    if (message.startsWith("Start worker at")) this.byOrigin.set(record.origin, this.worker(address, true));
+    if (message.startsWith("Start worker at")) this.workerStarted(record, address);
     else if (message.startsWith("Stopping worker at")) {
       const worker = this.worker(address);
       worker.stopped = true;

@@ -45,15 +45,13 @@ function workerItem(worker: Incarnation | undefined): Item | undefined {
 }
 
 function taskItems(model: Model, keys: number[], time: number): Item[] {
-  const items = keys
-    .slice(0, LISTED)
-    .map(
-      (key): Item => ({
-        label: taskAt(model, key, time).state,
-        text: model.keyText(key),
-        select: { kind: "task", key: model.keyText(key) },
-      }),
-    );
+  const items = keys.slice(0, LISTED).map(
+    (key): Item => ({
+      label: taskAt(model, key, time).state,
+      text: model.keyText(key),
+      select: { kind: "task", key: model.keyText(key) },
+    }),
+  );
   return keys.length > LISTED
     ? [...items, { text: `and ${(keys.length - LISTED).toLocaleString("en-US")} more` }]
     : items;

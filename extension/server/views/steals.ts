@@ -98,13 +98,11 @@ export function stealsChart(lens: Lens, request: ChartRequest): Chart {
     arrow.count > 1 ? { ...arrow, tip: `${arrow.tip}\nand ${count(arrow.count - 1, "more steal")}` } : arrow,
   );
   layout.chart.arrows.sort((a, b) => Number(b.dashed) - Number(a.dashed));
-  layout.chart.legend = [...verdicts]
-    .sort()
-    .map((verdict) => ({
-      label: verdict,
-      tone: TONES[verdict] ?? "orange",
-      shape: verdict === "confirm" ? "arrow" : "dashed",
-    }));
+  layout.chart.legend = [...verdicts].sort().map((verdict) => ({
+    label: verdict,
+    tone: TONES[verdict] ?? "orange",
+    shape: verdict === "confirm" ? "arrow" : "dashed",
+  }));
   return layout.finish(
     model.steals.all.length > 0
       ? "No steal matches the filter."
