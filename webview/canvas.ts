@@ -150,7 +150,8 @@ export function paintBands(
     context.globalAlpha = 0.3;
     hatch(context, label === "events missing" ? "red" : "grey", left, 0, across, height, 10);
     context.globalAlpha = 1;
-    if (across > context.measureText(label).width + 10) tag(context, label, left + 5, 8);
+    const length = context.measureText(label).width;
+    if (across > length + 30) tag(context, label, left + (across - length) / 2, 8);
   }
 }
 

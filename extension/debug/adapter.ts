@@ -68,7 +68,8 @@ class Adapter extends DebugSession {
         threadId: thread,
         reason,
         text: description,
-        description: description || undefined,
+        // The editor puts this beside the thread's name, which a sentence would push out of sight.
+        description: hit?.reason === "exception" ? hit.name : undefined,
         allThreadsStopped: true,
         hitBreakpointIds: hit?.id ? [hit.id] : undefined,
       }),

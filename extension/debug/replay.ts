@@ -112,6 +112,7 @@ export class Replay implements Debuggee {
     this.position = position;
     this.description = description ?? this.title;
     this.editor.stopped({ thread: this.thread, reason, description: this.description, hit });
+    if (description && !hit) this.editor.output(`${description}.\n`);
     this.editor.tell("dask/stopped", { time: this.model.history.timeOf(this.row), key: this.key });
   }
 

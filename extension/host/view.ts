@@ -51,7 +51,7 @@ function findingEntry(document: string, finding: Finding, all: Finding[]): Entry
   const { id, check, severity, message, selection } = finding;
   const children = all.filter(({ cause }) => cause === id).map((each) => findingEntry(document, each, all));
   return {
-    id: `${document} finding ${id}`,
+    id: `${document} finding ${id} ${children.length > 0}`, // a leaf that gains children would stay folded
     label: check,
     description: inert(message),
     tooltip: message,
@@ -61,7 +61,7 @@ function findingEntry(document: string, finding: Finding, all: Finding[]): Entry
     ),
     contextValue: "finding",
     finding: id,
-    children,
+    children: children.length > 0 ? children : undefined,
     ...opening({ document, show: { tab: "Findings", ...(selection && { selection }) } }),
   };
 }
@@ -168,9 +168,7 @@ export function registerView(context: ExtensionContext, documents: Documents, se
       getChildren: (entry) => entry?.children ?? entries,
       getTreeItem: (entry) => ({
         ...entry,
-        collapsibleState: entry.children?.length
-          ? TreeItemCollapsibleState.Expanded
-          : TreeItemCollapsibleState.None,
+        collapsibleState: entry.children ? TreeItemCollapsibleState.Expanded : TreeItemCollapsibleState.None,
       }),
     }),
   );

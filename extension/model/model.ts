@@ -3,6 +3,7 @@ import type { Event, EventOf, Header } from "../protocol/events.ts";
 import { getOrAdd } from "./columns.ts";
 import { History, type RowKind } from "./history.ts";
 import { prefixOf } from "./keys.ts";
+import { noteKill } from "./kills.ts";
 import { type Incarnation, LAPSE_SECONDS, type Node, Roster } from "./nodes.ts";
 import { Steals } from "./steals.ts";
 import { Streams } from "./streams.ts";
@@ -343,7 +344,7 @@ export class Model {
         return;
       case "topic":
       case "log":
-        this.noteKill(event);
+        noteKill(this.roster, event);
         break;
       case "notice":
         this.notices.set(event.feature, event.text);
@@ -402,23 +403,5 @@ export class Model {
     const keys = (event.keys ?? []).map((text) => this.keyId(text));
     for (const failed of keys) getOrAdd(this.transferFaults, failed, () => []).push(event);
     history.note(event, key || keys[0], event.stimulus);
-  }
-
-  /** Only Dask's own topics and logs say that it ended a worker, and what for. */
-  private noteKill(event: EventOf<"topic"> | EventOf<"log">): void {
-    const said = (event.type === "topic" ? event.message : undefined) as Record<string, unknown> | undefined;
-    const kill = (worker: Incarnation | undefined, why: "memory" | "ttl") => {
-      if (worker) worker.killedFor ??= why;
-    };
-    if (event.type === "log" && /exceeded \d+% memory budget/.test(event.text)) {
-      const pid = /\(pid=(\d+)\)/.exec(event.text)?.[1];
-      const nanny = this.roster.node(event.node).about?.address;
-      const own = this.roster.incarnations.findLast((worker) => worker.joined?.nanny === nanny);
-      kill(pid ? this.roster.withPid(Number(pid)) : own, "memory");
-    } else if (event.type === "topic" && event.topics.includes("worker-restart-memory")) {
-      kill(this.roster.withPid(Number(said?.pid)), "memory");
-    } else if (said?.action === "worker-ttl-timed-out" && Array.isArray(said.workers)) {
-      for (const address of said.workers) kill(this.roster.at(String(address)), "ttl");
-    }
   }
 }

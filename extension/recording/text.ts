@@ -15,7 +15,11 @@ function wideEncoding(head: Buffer): string | undefined {
 }
 
 function narrow(bytes: Buffer): string {
-  const text = isUtf8(bytes) ? bytes.toString() : new TextDecoder("windows-1252").decode(bytes);
+  let text = bytes.toString();
+  // A stray byte leaves the rest valid UTF-8. A legacy encoding leaves hardly anything.
+  const count = (pattern: RegExp) => text.match(pattern)?.length ?? 0;
+  if (!isUtf8(bytes) && count(/\ufffd/g) > count(/[\u0080-\ufffc]/g))
+    text = new TextDecoder("windows-1252").decode(bytes);
   return text.replace(/^\ufeff/, "");
 }
 

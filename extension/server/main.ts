@@ -1,6 +1,6 @@
 /** The language server. It holds the models, so that the extension host never does heavy work. */
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { createConnection, ProposedFeatures, ResponseError } from "vscode-languageserver/node";
+import { type CodeLens, createConnection, ProposedFeatures, ResponseError } from "vscode-languageserver/node";
 import type { CheckSettings } from "../protocol/findings.ts";
 import { METHODS, type QueryName } from "../protocol/queries.ts";
 import { diagnosticsOf, filesOf, hoverOf, lensesOf, sameFile } from "./annotations.ts";
@@ -9,12 +9,14 @@ import { answer } from "./queries.ts";
 
 const CHANGE_MS = 60;
 const ANNOTATE_MS = 500;
+const LENS_MS = 2000;
 const NOT_OPEN = 1;
 
 const connection = createConnection(ProposedFeatures.all);
 /** By the editor's name for them, oldest first. */
 const documents = new Map<string, Document>();
 const published = new Map<string, string>();
+const lensesShown = new Map<string, string>();
 
 /** Runs `work` at once if it has not run lately, and otherwise once more at the end of the interval. */
 function throttled(work: () => void, interval: number): () => void {
@@ -57,8 +59,21 @@ const annotate = throttled(() => {
     published.set(file, JSON.stringify(diagnostics));
     void connection.sendDiagnostics({ uri: pathToFileURL(file).href, diagnostics });
   }
-  connection.sendRequest("workspace/codeLens/refresh").catch(() => undefined);
+  refreshLenses();
 }, ANNOTATE_MS);
+
+function lensesIn(file: string): CodeLens[] {
+  const [id, document] = latestFor(file) ?? [];
+  return id && document ? lensesOf(id, document, file) : [];
+}
+
+// Each refresh restarts the editor's own delay, so frequent ones would keep any from showing.
+const refreshLenses = throttled(() => {
+  const stale = [...lensesShown].some(([file, shown]) => JSON.stringify(lensesIn(file)) !== shown);
+  if (!stale) return;
+  lensesShown.clear(); // the editor asks again for the files that are still in view
+  connection.sendRequest("workspace/codeLens/refresh").catch(() => undefined);
+}, LENS_MS);
 
 async function close(id: string): Promise<void> {
   const document = documents.get(id);
@@ -99,8 +114,9 @@ connection.onRequest(
 
 connection.onCodeLens(({ textDocument }) => {
   const file = fileURLToPath(textDocument.uri);
-  const [id, document] = latestFor(file) ?? [];
-  return id && document ? lensesOf(id, document, file) : [];
+  const lenses = lensesIn(file);
+  lensesShown.set(file, JSON.stringify(lenses));
+  return lenses;
 });
 
 connection.onHover(({ textDocument, position }) => {

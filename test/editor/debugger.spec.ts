@@ -27,27 +27,27 @@ test("F5 stops in each of Dask's faulty frames, and a replay steps back from the
   const { page, inspector } = editor;
   await editor.open("invalid_transition.py");
   await page.keyboard.press("F5");
-  await expect(editor.frameInFocus).toContainText(/_transition.*worker_state_machine\.py/);
+  await editor.stoppedAt(/_transition.*worker_state_machine\.py/);
   await expect(editor.variable("ts")).toContainText("<TaskState 'k'");
   await expect(inspector.getByRole("status")).toHaveText("Held");
   await expect(inspector.locator("aside")).toContainText("memory → long-running failed");
 
   await editor.toolbar("Continue").click();
-  await expect(editor.frameInFocus).toContainText(/_transition.*scheduler\.py/);
+  await editor.stoppedAt(/_transition.*scheduler\.py/);
   await expect(editor.variable("key")).toContainText("'x'");
   await editor.toolbar("Continue").click();
   await expect(inspector.getByRole("status")).toHaveText("Ended");
   await expect(page.locator(".debug-toolbar")).toBeHidden();
 
   await inspector.getByRole("button", { name: "Replay" }).click();
-  await expect(editor.frameInFocus).toContainText(/_transition.*worker_state_machine\.py/);
+  await editor.stoppedAt(/_transition.*worker_state_machine\.py/);
   await expect(editor.variable("finish")).toContainText("'long-running'");
   await editor.toolbar("Step Back").click();
-  await expect(editor.frameInFocus).toContainText("k: memory → released");
+  await editor.stoppedAt("k: memory → released");
   await expect(inspector.locator("aside li.future", { hasText: "long-running failed" })).toBeVisible();
 
   await inspector.locator("aside li", { hasText: "ready → executing" }).first().locator(".time").click();
-  await expect(editor.frameInFocus).toContainText("k: ready → executing");
+  await editor.stoppedAt("k: ready → executing");
 });
 
 test("a source breakpoint in a task, task-error and a state breakpoint each stop in the right place", async ({
@@ -62,9 +62,7 @@ test("a source breakpoint in a task, task-error and a state breakpoint each stop
   await editor.answer("processing -> erred key=parse");
   await editor.command("Dask: Debug Current File");
 
-  await expect(editor.frameInFocus).toContainText(
-    new RegExp(`scale.*job\\.py.*${lineOf(path, "# break here")}`),
-  );
+  await editor.stoppedAt(new RegExp(`scale.*job\\.py.*${lineOf(path, "# break here")}`));
   await expect(editor.variable("x")).toContainText("21");
   const filter = page
     .locator(".debug-breakpoints .monaco-list-row", { hasText: "Task errors" })
@@ -73,11 +71,11 @@ test("a source breakpoint in a task, task-error and a state breakpoint each stop
   await expect(filter).toBeChecked();
   await editor.toolbar("Continue").click();
 
-  await expect(editor.frameInFocus).toContainText(new RegExp(`parse.*job\\.py.*${lineOf(path, "# raises")}`));
+  await editor.stoppedAt(new RegExp(`parse.*job\\.py.*${lineOf(path, "# raises")}`));
   await expect(editor.variable("attempt")).toContainText("'OOPS'");
   await editor.toolbar("Continue").click();
 
-  await expect(editor.frameInFocus).toContainText(/_transition.*scheduler\.py/);
+  await editor.stoppedAt(/_transition.*scheduler\.py/);
   await expect(editor.variable("key")).toContainText("'parse'");
   await filter.click();
   await editor.command("Remove All Breakpoints");

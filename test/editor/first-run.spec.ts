@@ -21,7 +21,7 @@ test("with no Dask, one click makes an environment; an example then runs; killin
   await expect(editor.notification("Dask will run in")).toBeVisible({ timeout: 180_000 });
   await editor.command("Dask: Run Example");
   await editor.pick("invalid_transition");
-  await expect(editor.frameInFocus).toContainText("worker_state_machine.py");
+  await editor.stoppedAt("worker_state_machine.py");
 
   const command = (pid) => output("ps", ["-o", "args=", "-p", String(pid)]) ?? "";
   const ours = editor

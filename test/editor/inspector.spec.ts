@@ -104,8 +104,7 @@ test("a dump opens in the inspector, and a file that is nothing of ours says so"
   const { inspector } = editor;
   const open = async (path) => {
     await editor.command("Dask: Open Recording or Dump");
-    await expect(editor.input).toHaveValue(/\//);
-    await editor.answer(path);
+    await editor.chooseFile(path);
   };
   copyFileSync(fixture("dump.msgpack.gz"), join(editor.workspace, "dump.msgpack.gz"));
   await open(join(editor.workspace, "dump.msgpack.gz"));

@@ -1,5 +1,5 @@
 /** Launching, inspecting and explaining, in real VS Code with the packaged extension. */
-import { readdirSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { VSIX } from "../../scripts/lib/build.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
@@ -97,7 +97,7 @@ test("launching from the palette and running a job with steals fills all five ta
 
   await editor.command("Dask: Save Recording");
   await expect(editor.input).toHaveValue(/\.daskscope$/);
-  await editor.answer(join(editor.workspace, "kept.daskscope"));
+  await editor.chooseFile(join(editor.workspace, "kept.daskscope"));
   await expect(editor.notification("Saved")).toBeVisible();
   expect((await analysisOf(join(editor.workspace, "kept.daskscope"))).summary()).toMatchObject({
     tasks: 121,
@@ -110,7 +110,10 @@ test("a finding is in Problems, with a code lens and a hover, on the line that s
   editor,
 }) => {
   const { page, inspector } = editor;
-  const line = lineOf(join(editor.workspace, "missing_resource.py"));
+  const path = join(editor.workspace, "missing_resource.py");
+  const line = lineOf(path);
+  // It stays stuck for as long as the test needs.
+  writeFileSync(path, readFileSync(path, "utf8").replace("HOLD = 12", "HOLD = 600"));
   await editor.open("missing_resource.py", line);
   await editor.command("Dask: Debug Current File");
   const lens = page.locator(".codelens-decoration", { hasText: "1 task: 1 no-worker · unrunnable-task" });

@@ -4,7 +4,6 @@
  */
 import { copyFileSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { expect } from "@playwright/test";
 import { TABS } from "../../extension/protocol/queries.ts";
 import { build, packageVsix } from "../../scripts/lib/build.ts";
 import { installCodeServer } from "../../scripts/lib/code-server.ts";
@@ -41,7 +40,7 @@ async function forTheDocs(editor) {
 
   await editor.open("invalid_transition.py");
   await editor.command("Dask: Debug Current File");
-  await expect(editor.frameInFocus).toContainText("worker_state_machine.py", { timeout: 60_000 });
+  await editor.stoppedAt("worker_state_machine.py");
   await editor.page.locator(".debug-variables .monaco-list-row", { hasText: "Locals" }).click();
   await editor.page.locator(".debug-variables .monaco-list-row", { hasText: "Cluster" }).click();
   await shoot(editor, image("stop"));

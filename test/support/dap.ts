@@ -73,7 +73,7 @@ export class Dap {
   async stop() {
     const stopped = await this.event("stopped");
     const { stackFrames } = await this.request("stackTrace", { threadId: stopped.threadId });
-    return { ...stopped, frames: stackFrames, top: stackFrames[0] };
+    return { ...stopped, description: stopped.text, frames: stackFrames, top: stackFrames[0] };
   }
 
   /** Variables by name, from a scope down through `path`. */

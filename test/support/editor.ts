@@ -124,6 +124,20 @@ export class Editor {
     await this.page.keyboard.press("Enter");
   }
 
+  /** VS Code's file dialog rewrites its input while it lists a folder, so this tries until it closes. */
+  async chooseFile(path) {
+    await expect(this.input).toHaveValue(/\//);
+    await expect(async () => {
+      if (await this.input.isVisible()) await this.input.fill(path, { timeout: 2000 });
+      if (await this.input.isVisible())
+        await this.page
+          .locator(".quick-input-action")
+          .getByRole("button", { name: "OK" })
+          .click({ timeout: 2000 });
+      await expect(this.input).toBeHidden({ timeout: 3000 });
+    }).toPass({ timeout: 60_000 });
+  }
+
   async open(name, line = undefined) {
     await this.palette(line ? `${name}:${line}` : name, name);
     await expect(this.page.locator(".tab.active").filter({ hasText: name }).first()).toBeVisible();
@@ -137,9 +151,10 @@ export class Editor {
     return this.page.locator(".notification-list-item").filter({ hasText: text });
   }
 
-  /** The frame that the debugger has selected. */
-  get frameInFocus() {
-    return this.page.locator(".debug-call-stack .monaco-list-row.selected");
+  /** Waits until the top frame of some thread in Call Stack says `text`. */
+  async stoppedAt(text) {
+    const tops = this.page.locator('.debug-call-stack [aria-posinset="1"] .stack-frame');
+    await expect(tops.filter({ hasText: text }).first()).toBeVisible({ timeout: 60_000 });
   }
 
   variable(name) {

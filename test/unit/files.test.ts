@@ -29,6 +29,9 @@ const ENCODINGS = {
   "no final newline": (text) => text.trimEnd(),
 };
 const PREFIXES = {
+  "trailing and non-breaking spaces": eachLine(
+    (line) => `${line.slice(0, -1).replaceAll(" ", "\u00a0")}  \n`,
+  ),
   "colour codes": eachLine((line) => `\x1b[31m${line.slice(0, -1)}\x1b[0m\n`),
   "docker compose": eachLine((line) => `dask-1  | ${line}`),
   "kubectl with timestamps": eachLine((line, at) => `[pod/dask-0/main] 2031-01-02T03:04:05.${at}Z ${line}`),

@@ -95,7 +95,7 @@ test("the state reached by stepping back equals the state reached by playing for
     fc.asyncProperty(fc.nat(whole.model.history.length - 2), motions, async (start, moves) => {
       const breakpoints = new Breakpoints();
       breakpoints.setStates([{ name: "* -> memory" }]);
-      const replay = new Replay(whole, breakpoints, { stopped() {}, tell() {} }, undefined);
+      const replay = new Replay(whole, breakpoints, { stopped() {}, tell() {}, output() {} }, undefined);
       await replay.requests["dask/seek"]({ time: 0, row: start + 1 });
       for (const motion of moves) {
         await replay.move(motion);

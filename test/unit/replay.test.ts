@@ -56,7 +56,7 @@ test("a replay honours filters, hit counts and log points in both directions", a
   expect((await dap.after("reverseContinue")).description).toBe(first.description);
   await dap.after("continue");
   expect((await dap.after("continue")).description).toBe("End of the recording");
-  expect(dap.output).toBe("train is no-worker\n");
+  expect(dap.output).toBe("train is no-worker\nEnd of the recording.\n");
   await dap.request("setFunctionBreakpoints", { breakpoints: [] });
   await dap.request("setExceptionBreakpoints", { filters: ["task-error"] });
   expect((await dap.after("reverseContinue")).description).toMatch(/the task raised: ValueError/);

@@ -37,6 +37,20 @@ function unwrapped(line: string): string {
   }
 }
 
+/** Undoes what a mail client or a word processor does to a pasted log. */
+function untidied(line: string): string {
+  const plain: Record<string, string> = {
+    "\u00a0": " ",
+    "‘": "'",
+    "’": "'",
+    "“": '"',
+    "”": '"',
+    "–": "-",
+    "—": "-",
+  };
+  return line.replace(/[\u00a0‘’“”–—]/g, (char) => plain[char] ?? char).trimEnd();
+}
+
 /** Calls `take` with each record. Its `more` fills afterwards. Returns how many there were. */
 export async function readRecords(
   name: string,
@@ -48,7 +62,7 @@ export async function readRecords(
   let [count, size] = [0, 0];
   for await (const some of lines) {
     for (const raw of some) {
-      const line = unwrapped(raw).slice(0, LINE_CHARS);
+      const line = untidied(unwrapped(raw).slice(0, LINE_CHARS));
       const start = line.slice(0, PREFIX_CHARS);
       const usual = HEAD.exec(start);
       const head = usual ?? BASIC_HEAD.exec(start);

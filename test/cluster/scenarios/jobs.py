@@ -234,9 +234,8 @@ def snapshot(dask_worker):
 
     server, is_worker = dask_worker, isinstance(dask_worker, Worker)
     owners = {name: module for name, module in sys.modules.items() if name.startswith(("distributed.", "os"))}
-    owners.update(
-        {repr(v): v for m in list(owners.values()) for v in vars(m).values() if isinstance(v, type)}
-    )
+    classes = {v for m in owners.values() for v in vars(m).values() if isinstance(v, type)}
+    owners.update({repr(v): v for v in classes if v.__module__.startswith("distributed")})
     owners["Logger"] = logging.Logger
     found = {
         f"{name}.{k}": v
@@ -284,7 +283,8 @@ def stuck():
                 client.wait_for_workers(3)
                 print("WORKED", client.submit(scaled, 1, key="later", workers=[2]).result(), flush=True)
             elif line.strip() == "clean":
-                wait_until(lambda: not any(look()))
+                while any(look()):
+                    time.sleep(1)
                 print("CLEAN", flush=True)
             else:
                 print("CHANGED", json.dumps(look()), flush=True)
