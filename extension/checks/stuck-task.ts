@@ -103,6 +103,7 @@ export const stuckTask: Check = {
 
     /** A task can also be stranded by what happens to its worker, with no row of its own. */
     const lookAtWorkers = () => {
+      const stranded = new Set<Node>();
       for (const worker of roster.incarnations) {
         const { node, scheduler, assigned } = worker;
         const resumed = node && node.statuses.length > 1 ? (node.statuses.at(-1)?.time ?? 0) : model.start;
@@ -114,13 +115,14 @@ export const stuckTask: Check = {
             Boolean(worker.left) ||
             ![...(node?.states.values() ?? [])].some((row) => ACTIVE.has(history.stateOf(row)));
           idle.set(worker, { since, still, assigned });
-          if (still)
-            suspectAll(
-              scheduler,
-              (row) => history.stateOf(row) === "processing" && model.workerOfRow(row) === worker,
-            );
+          if (still) stranded.add(scheduler);
         }
       }
+      // One pass serves all of a scheduler's workers, of which there may be hundreds.
+      const isStranded = (row: number) =>
+        history.stateOf(row) === "processing" &&
+        idle.get(model.workerOfRow(row) as Incarnation)?.still === true;
+      for (const scheduler of stranded) suspectAll(scheduler, isStranded);
       for (const scheduler of roster.schedulers) {
         const present = scheduler.leaving() ? [] : workersAt(model, scheduler, model.now);
         const empty =
@@ -147,7 +149,7 @@ export const stuckTask: Check = {
           history.stateOf(row),
         ];
         if (history.edgeOf(row).view !== "scheduler" || scheduler.states.size === 0) return;
-        if (state !== "forgotten") suspect(scheduler, key);
+        if (state !== "forgotten" && state !== "released") suspect(scheduler, key);
         if (SETTLED.has(state))
           for (const dependent of tasks.dependentsOf(key)) suspect(scheduler, dependent);
       },

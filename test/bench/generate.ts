@@ -7,7 +7,7 @@ import { eventsOf } from "../support/events.ts";
 import { resultOf, watched } from "./measure.ts";
 
 const COPIES = 250;
-const SECONDS = 200;
+const SECONDS = 20;
 const BATCH_SECONDS = 0.05;
 /** A task makes about this many events. */
 const EVENTS_PER_TASK = 13.4;
@@ -38,7 +38,8 @@ async function write(path, events) {
   const workers = all.filter(({ role }) => role === "worker");
   const scheduler = all.find(({ role }) => role === "scheduler");
   const job = all.filter(({ type }) => OF_TASKS.has(type));
-  const stretch = SECONDS / (job.at(-1).time - job[0].time);
+  // Evenly spaced: stretching the real times would turn each short pause into a stall.
+  const timeAt = (index) => (SECONDS * index) / job.length;
   const writer = new Writer(
     path,
     { started: 0, title: "generated", producer: "bench", source: "launch" },
@@ -89,10 +90,9 @@ async function write(path, events) {
   for (let [next, step] = [0, 1]; next < job.length; step++) {
     const now = step * BATCH_SECONDS;
     const from = next;
-    while (next < job.length && (job[next].time - job[0].time) * stretch <= now) next++;
+    while (next < job.length && timeAt(next) <= now) next++;
     for (let copy = 0; copy < COPIES; copy++) {
-      for (const event of job.slice(from, next))
-        writer.add(copyOf(event, copy, (event.time - job[0].time) * stretch + copy * 1e-6));
+      for (let at = from; at < next; at++) writer.add(copyOf(job[at], copy, timeAt(at) + copy * 1e-6));
       if (step % 10 === 0)
         for (const event of pulses)
           if (copy === 0 || event.type === "heartbeat" || event.node !== scheduler.node)

@@ -6,6 +6,7 @@ import { createMessageConnection, IPCMessageReader, IPCMessageWriter } from "vsc
 import { DEFAULT_CHECK_SETTINGS } from "../../extension/protocol/findings.ts";
 import { METHODS } from "../../extension/protocol/queries.ts";
 import { BLOCK_HEAD_BYTES, bodyLength, openBlock, PREAMBLE_BYTES } from "../../extension/recording/format.ts";
+import { readFiles } from "../../extension/recording/open.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 import { CLI, example, folder, json, start } from "../support/cli.ts";
@@ -40,6 +41,18 @@ async function serve(path) {
     memory: () => peakMemory(server.pid),
     close: () => server.kill(),
   };
+}
+
+async function countEvents(path) {
+  let count = 0;
+  await readFiles([path], {
+    header() {},
+    damaged() {},
+    events: ({ length }) => {
+      count += length;
+    },
+  });
+  return count;
 }
 
 function decodingAlone(path) {
@@ -84,10 +97,7 @@ async function queries({ ask, view, end }) {
 
 export async function* large() {
   const [small, big] = [await generated(1), await generated(10)];
-  const [smallEvents, events] = [
-    (await analysisOf(small)).model.events,
-    (await analysisOf(big)).model.events,
-  ];
+  const [smallEvents, events] = [await countEvents(small), await countEvents(big)];
   const one = await serve(small);
   const oneMemory = one.memory();
   one.close();
