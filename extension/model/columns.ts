@@ -59,7 +59,8 @@ export class Interner {
 
 /** The first index below `length` for which `isPast` holds, given that it then holds on. */
 export function firstIndex(length: number, isPast: (index: number) => boolean, from = 0): number {
-  let [low, high] = [from, length];
+  let low = from;
+  let high = length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (isPast(middle)) high = middle;

@@ -5,6 +5,7 @@ import type { Model } from "./model.ts";
 import type { Incarnation } from "./nodes.ts";
 
 const FIELDS = ["key", "prefix", "worker", "state", "stimulus"] as const;
+const FEW_KEYS = 5000;
 type Field = (typeof FIELDS)[number];
 export type Term = { field: Field; value: string };
 
@@ -49,6 +50,7 @@ export class Filter {
   private readonly keys = new Column(new Uint8Array(1024));
   private readonly heads = new Column(new Uint8Array(1024));
   private readonly edges: boolean[] = [];
+  private readonly incarnations: boolean[] = [];
   private readonly values: Record<Field, string[]>;
 
   constructor(
@@ -86,6 +88,23 @@ export class Filter {
     return this.values.worker.every((value) => workers.some((worker) => isWorker(worker, value)));
   }
 
+  /** The matching rows, if so few keys match that following their chains beats reading every row. */
+  fewRows(): number[] | undefined {
+    if (!this.namesKeys) return undefined;
+    const { history, tasks } = this.model;
+    const keys: number[] = [];
+    for (let key = 1; key < tasks.keys.texts.length; key++) {
+      if (this.key(key) && keys.push(key) > FEW_KEYS) return undefined;
+    }
+    return keys.flatMap((key) => history.rowsOfKey(key).filter(this.row)).sort(history.compare);
+  }
+
+  private worker(worker: Incarnation | undefined): boolean {
+    if (!worker) return false;
+    this.incarnations[worker.id] ??= this.workers(worker);
+    return this.incarnations[worker.id] === true;
+  }
+
   stimulus(stimulus: string): boolean {
     // A whole id must not match the longer ids that begin with it.
     return this.values.stimulus.every((value) =>
@@ -98,7 +117,7 @@ export class Filter {
     const { state, worker, stimulus } = this.values;
     if (!this.key(history.key[row] as number)) return false;
     if (state.length > 0 && !this.edge(history.edge[row] as number)) return false;
-    if (worker.length > 0 && !this.workers(this.model.workerOfRow(row))) return false;
+    if (worker.length > 0 && !this.worker(this.model.workerOfRow(row))) return false;
     return (
       stimulus.length === 0 ||
       (this.head(history.stimulusHead[row] as number) && this.stimulus(history.stimulusOf(row)))

@@ -152,7 +152,9 @@ export class History {
       this.stimulusTail[row] = this.stimulusTail[row - 1] ?? 0;
       return;
     }
-    let [end, digits, scale] = [stimulus.length, 0, 1];
+    let end = stimulus.length;
+    let digits = 0;
+    let scale = 1;
     for (; end > 0 && end > stimulus.length - TAIL_DIGITS; end--, scale *= 10) {
       const digit = stimulus.charCodeAt(end - 1) - 48;
       if (digit < 0 || digit > 9) break;

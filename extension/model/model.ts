@@ -48,7 +48,7 @@ export class Model {
   /** The failed transfers of each key. */
   readonly transferFaults = new Map<number, EventOf<"fault">[]>();
 
-  private lastKey = { text: "", id: 0 };
+  private readonly lastKey = { text: "", id: 0 };
 
   get complete(): boolean {
     return this.end !== undefined && this.gaps.length === 0 && this.thinnedAt === undefined;
@@ -75,7 +75,10 @@ export class Model {
   }
 
   keyId(text: string): number {
-    if (text !== this.lastKey.text) this.lastKey = { text, id: this.tasks.keys.id(text) };
+    if (text !== this.lastKey.text) {
+      this.lastKey.text = text;
+      this.lastKey.id = this.tasks.keys.id(text);
+    }
     return this.lastKey.id;
   }
 

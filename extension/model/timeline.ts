@@ -16,7 +16,12 @@ export class Timeline {
   constructor(
     private readonly history: History,
     private readonly wanted?: (row: number) => boolean,
-  ) {}
+    /** The wanted rows so far, in order, if the caller has a quicker way to find them. */
+    known?: number[],
+  ) {
+    for (const row of known ?? []) this.order.push(row);
+    if (known) this.taken = history.length;
+  }
 
   get length(): number {
     this.update();
@@ -97,7 +102,8 @@ function sortRuns(rows: Int32Array, time: Float64Array): void {
   const at = (rowsOrSpare: Int32Array, index: number) => time[rowsOrSpare[index] as number] as number;
   for (let start = 0; start < rows.length; start += NEAR) {
     for (let i = start + 1, end = Math.min(start + NEAR, rows.length); i < end; i++) {
-      const [row, when] = [rows[i] as number, at(rows, i)];
+      const row = rows[i] as number;
+      const when = at(rows, i);
       let j = i;
       for (; j > start && at(rows, j - 1) > when; j--) rows[j] = rows[j - 1] as number;
       rows[j] = row;

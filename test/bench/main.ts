@@ -4,11 +4,11 @@ import { build } from "../../scripts/lib/build.ts";
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import setUp from "../support/global.ts";
 import { debugging, dump, large, real } from "./large.ts";
-import { overhead, transition } from "./overhead.ts";
+import { overhead, rivals, transition } from "./overhead.ts";
 import { quiet } from "./quiet.ts";
 import { screen } from "./screen.ts";
 
-const PARTS = { overhead, transition, large, screen, real, debugging, dump, quiet };
+const PARTS = { overhead, rivals, transition, large, screen, real, debugging, dump, quiet };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (chosen.some((name) => !(name in PARTS)))
   throw new StepFailed(`The parts are ${Object.keys(PARTS).join(", ")}.`);

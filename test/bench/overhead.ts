@@ -5,7 +5,8 @@ import { ROOT } from "../../scripts/lib/steps.ts";
 import { launchBrowser } from "../support/editor.ts";
 import { bare, megabytes, percent, quantile, resultOf, spread, watched } from "./measure.ts";
 
-const JOB = ["trivial", "20000"];
+const TASKS = Number(process.env.DASKSCOPE_BENCH_TASKS ?? 20_000);
+const JOB = ["trivial", String(TASKS)];
 const PAIRS = Number(process.env.DASKSCOPE_BENCH_PAIRS ?? 9);
 const RIVAL_RUNS = 3;
 
@@ -31,17 +32,11 @@ export async function* overhead() {
   }
   const added = (name) => pairs.map((pair) => pair.watched[name] / pair.bare[name] - 1);
   const usual = (name) => quantile(pairs.map((pair) => pair.bare[name]));
-  const rival = async (run) => {
-    const shares = [];
-    while (shares.length < Math.min(PAIRS, RIVAL_RUNS)) shares.push((await run()).cpu / usual("cpu") - 1);
-    return percent(quantile(shares));
-  };
-  const rivals = `validate=True ${await rival(() => resultOf(bare([...JOB, "validate"])))}; an open dashboard ${await rival(withDashboard)}`;
   yield [
-    "CPU added to the cluster's processes, 20,000 trivial tasks",
+    `CPU added to the cluster's processes, ${TASKS.toLocaleString("en-US")} trivial tasks`,
     "3%",
     spread(added("cpu"), percent),
-    `bare ${usual("cpu").toFixed(1)} s; ${rivals}`,
+    `bare ${usual("cpu").toFixed(1)} s`,
   ];
   yield [
     "Wall time added, the collector and model included",
@@ -58,6 +53,18 @@ export async function* overhead() {
     ),
     `bare ${megabytes(usual("memory"))}`,
   ];
+}
+
+/** What Dask's own ways of watching cost, on the same job. */
+export async function* rivals() {
+  const shares = { "validate=True": [], "an open Bokeh dashboard": [] };
+  for (let round = 0; round < RIVAL_RUNS; round++) {
+    const { cpu } = await resultOf(bare(JOB));
+    shares["validate=True"].push((await resultOf(bare([...JOB, "validate"]))).cpu / cpu - 1);
+    shares["an open Bokeh dashboard"].push((await withDashboard()).cpu / cpu - 1);
+  }
+  for (const [name, added] of Object.entries(shares))
+    yield [`For comparison: CPU added by ${name}`, "", spread(added, percent), ""];
 }
 
 export async function* transition() {

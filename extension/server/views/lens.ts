@@ -33,7 +33,8 @@ export class Lenses {
     const lens = kept.get(name) ?? {
       model,
       filter,
-      timeline: terms.length === 0 ? model.timeline : new Timeline(model.history, filter.row),
+      timeline:
+        terms.length === 0 ? model.timeline : new Timeline(model.history, filter.row, filter.fewRows()),
     };
     kept.delete(name);
     kept.set(name, lens);
