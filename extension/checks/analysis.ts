@@ -129,7 +129,7 @@ export class Analysis {
       if (view === "none" && kind !== "replica") continue;
       if (!this.lasted(history.timeOf(row))) break;
       const current = model.roster.node(history.nodeOf(row)).states.get(history.keyOf(row));
-      const stands = current === row || (current === undefined ? to === "forgotten" : kind === "replica");
+      const stands = current === row || (current === 0 ? to === "forgotten" : kind === "replica");
       if (stands) for (const aged of ageing) aged(row);
     }
     for (const { watcher } of able) watcher.tick?.();

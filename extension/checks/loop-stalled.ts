@@ -10,6 +10,8 @@ function heartbeatInterval(workers: number): number {
 }
 
 interface Stall {
+  /** The last pulse that was known when the silence was noticed. */
+  noticed: number;
   start: number;
   running: number[];
 }
@@ -24,7 +26,7 @@ export const loopStalled: Check = {
     /** When the collector last woke from a gap of its own, as when the machine sleeps. */
     let [lastClock, awoke] = [0, 0];
 
-    const describe = (node: Node, { start, running }: Stall, end: number | null): Draft => {
+    const describe = (node: Node, { start, running }: Omit<Stall, "noticed">, end: number | null): Draft => {
       const sample = stacks.get(node);
       const threads = sample && sample.time > start ? sample.threads : [];
       const busy = threads.filter(
@@ -56,6 +58,14 @@ export const loopStalled: Check = {
       };
     };
 
+    const merelyLate = (node: Node, { noticed }: Stall): Draft => ({
+      severity: "info",
+      message: `Nothing was heard from ${nodeName(node)} for ${seconds(model.elapsed(noticed))}, although its event loop ran.`,
+      advice: "Its events were only late in reaching daskscope. None was lost.",
+      start: noticed,
+      workers: [node.incarnation],
+    });
+
     const lookAtLoops = () => {
       const watched = [
         ...model.roster.incarnations.flatMap(({ node }) => node ?? []),
@@ -71,11 +81,21 @@ export const loopStalled: Check = {
         if (model.attachedAt !== undefined && node.incarnation && !responsive(node.incarnation.scheduler))
           continue;
         if ([...stalls.keys()].some((other) => other.about?.pid === node.about?.pid)) continue;
-        stalls.set(node, { start: node.lastPulse, running: node.runs.at(model.now).map(({ key }) => key) });
+        const running = node.runs.at(model.now).map(({ key }) => key);
+        stalls.set(node, { noticed: node.lastPulse, start: node.lastPulse, running });
       }
       for (const [node, stall] of stalls) {
-        const end = node.lastPulse > stall.start ? node.steadySince : (node.endedAt ?? null);
-        happened(`${node.id} ${stall.start}`, describe(node, stall, end), end);
+        const subject = `${node.id} ${stall.noticed}`;
+        const resumed = node.steadySince > stall.noticed;
+        // What a node said just before it stalled is delivered only afterwards.
+        if (!resumed) stall.start = node.lastPulse;
+        if (!resumed && !lasted(stall.start)) {
+          happened(subject, merelyLate(node, stall), model.now);
+          stalls.delete(node);
+          continue;
+        }
+        const end = resumed ? node.steadySince : (node.endedAt ?? null);
+        happened(subject, describe(node, stall, end), end);
         if (end !== null && model.elapsed(end) > 1) stalls.delete(node); // its stack may come a moment later
       }
     };

@@ -20,12 +20,12 @@ export const stateDivergence: Check = {
     const disagreement = (worker: Incarnation, key: number) => {
       const { scheduler, node } = worker;
       if (!scheduler || !node || worker.end !== undefined) return undefined;
-      const [here, there] = [scheduler.states.get(key) ?? 0, node.states.get(key) ?? 0];
+      const [here, there] = [scheduler.states.get(key), node.states.get(key)];
       const [said, state] = [history.stateOf(here), history.stateOf(there)];
       const assigned = said === "processing" && model.workerOfRow(here) === worker;
       let belief: string | undefined;
       if (assigned && DONE_WITH.has(state)) belief = `processing on ${worker.label}`;
-      else if (said === "memory" && state !== "memory" && scheduler.holders.get(key)?.includes(worker))
+      else if (said === "memory" && state !== "memory" && scheduler.holders.includes(key, worker.id))
         belief = `in memory on ${worker.label}`;
       else if (!assigned && WORKING.has(state))
         belief = said === "processing" ? "processing on another worker" : said || "forgotten";

@@ -48,7 +48,7 @@ export const stuckTask: Check = {
     ): Impasse | undefined => {
       let [latest, moving] = [since, false];
       for (const input of tasks.declarationAt(key).dependencies) {
-        const row = scheduler.states.get(input) ?? 0;
+        const row = scheduler.states.get(input);
         const has = history.stateOf(row) || "forgotten";
         latest = Math.max(latest, history.timeOf(row));
         if (has === "memory") continue;
@@ -66,7 +66,7 @@ export const stuckTask: Check = {
     };
 
     const impasse = (scheduler: Node, key: number): Impasse | undefined => {
-      const row = scheduler.states.get(key) ?? 0;
+      const row = scheduler.states.get(key);
       const [state, since] = [history.stateOf(row), history.timeOf(row)];
       if (state === "waiting" || state === "queued") {
         const queue = state === "queued" ? queues.get(scheduler) : undefined;
@@ -78,7 +78,7 @@ export const stuckTask: Check = {
         return inputImpasse(scheduler, key, state, since) ?? unfed;
       }
       if (state === "memory")
-        return scheduler.holders.get(key)?.length
+        return scheduler.holders.any(key)
           ? undefined
           : { kind: "unheld", reason: "no worker holds it", since };
       const worker = state === "processing" ? model.workerOfRow(row) : undefined;
@@ -98,7 +98,7 @@ export const stuckTask: Check = {
     };
 
     const suspectAll = (scheduler: Node, wanted: (row: number) => boolean) => {
-      for (const [key, row] of scheduler.states) if (wanted(row)) suspect(scheduler, key);
+      for (const key of scheduler.states.keys(wanted)) suspect(scheduler, key);
     };
 
     /** A task can also be stranded by what happens to its worker, with no row of its own. */
@@ -112,8 +112,7 @@ export const stuckTask: Check = {
         if (assigned === 0 || !scheduler || !able || !delivered(since)) idle.delete(worker);
         else if (idle.get(worker)?.since !== since || idle.get(worker)?.assigned !== assigned) {
           const still =
-            Boolean(worker.left) ||
-            ![...(node?.states.values() ?? [])].some((row) => ACTIVE.has(history.stateOf(row)));
+            Boolean(worker.left) || !node?.states.keys((row) => ACTIVE.has(history.stateOf(row))).length;
           idle.set(worker, { since, still, assigned });
           if (still) stranded.add(scheduler);
         }

@@ -39,6 +39,7 @@ export const transitionLoop: Check = {
         if (loops.size > 0) loops.get(model.roster.node(event.node))?.delete(key);
       } else if (
         from !== "released" &&
+        from !== to &&
         from !== "memory" &&
         BACKWARDS.has(to) &&
         SETBACKS.has(`${from} ${to}`) &&

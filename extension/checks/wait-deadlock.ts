@@ -67,7 +67,7 @@ class Solver {
 
   private search(key: number): boolean {
     const { model, scheduler } = this;
-    const row = scheduler.states.get(key) ?? 0;
+    const row = scheduler.states.get(key);
     const state = model.history.stateOf(row);
     const { dependencies, restrictions } = model.tasks.declarationAt(key);
     if (state === "waiting") return dependencies.every((input) => this.canFinish(input));
@@ -108,7 +108,7 @@ export const waitDeadlock: Check = {
       ) {
         seen.add(key);
         const wait: Wait | undefined = solver.stuck.get(key)?.wait;
-        const row: number = scheduler.states.get(key) ?? 0;
+        const row: number = scheduler.states.get(key);
         const inputs: number[] =
           model.history.stateOf(row) === "waiting" ? [...model.tasks.declarationAt(key).dependencies] : [];
         const next: number | undefined = (wait ? solver.targets(wait) : inputs).find(

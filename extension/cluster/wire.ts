@@ -65,6 +65,9 @@ class RowFields implements Fields {
   text(): string {
     return String(this.row[this.at++] ?? "");
   }
+  word(): string {
+    return this.text();
+  }
   texts(): string[] {
     return (this.row[this.at++] as unknown[]).map(String);
   }

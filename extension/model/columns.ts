@@ -2,9 +2,10 @@
 
 type Numbers = Uint8Array | Uint16Array | Int32Array | Uint32Array | Float64Array;
 
-/** A copy with room for twice as much. The system commits its pages only as they are written. */
-export function doubled<T extends Numbers>(values: T): T {
-  const larger = new (values.constructor as new (length: number) => T)(values.length * 2);
+/** A copy with more room. The system commits pages only as they are written, so a large one is generous. */
+export function grown<T extends Numbers>(values: T): T {
+  const length = values.length * (values.length >= 2 ** 16 && values.length < 2 ** 24 ? 4 : 2);
+  const larger = new (values.constructor as new (length: number) => T)(length);
   larger.set(values);
   return larger;
 }
@@ -15,7 +16,7 @@ export class Column<T extends Numbers> {
   constructor(public values: T) {}
 
   push(value: number): number {
-    if (this.length === this.values.length) this.values = doubled(this.values);
+    if (this.length === this.values.length) this.values = grown(this.values);
     this.values[this.length] = value;
     return this.length++;
   }
@@ -25,7 +26,7 @@ export class Column<T extends Numbers> {
   }
 
   set(index: number, value: number): void {
-    while (index >= this.values.length) this.values = doubled(this.values);
+    while (index >= this.values.length) this.values = grown(this.values);
     this.values[index] = value;
     if (index >= this.length) this.length = index + 1;
   }
@@ -33,29 +34,6 @@ export class Column<T extends Numbers> {
 
 export const integers = () => new Column(new Int32Array(16));
 export const reals = () => new Column(new Float64Array(16));
-
-/** Numbers strings. The empty string is 0. */
-export class Interner {
-  readonly texts: string[] = [""];
-  private readonly ids = new Map([["", 0]]);
-
-  id(text: string): number {
-    let id = this.ids.get(text);
-    if (id === undefined) {
-      id = this.texts.push(text) - 1;
-      this.ids.set(text, id);
-    }
-    return id;
-  }
-
-  find(text: string): number | undefined {
-    return this.ids.get(text);
-  }
-
-  text(id: number): string {
-    return this.texts[id] ?? "";
-  }
-}
 
 /** The first index below `length` for which `isPast` holds, given that it then holds on. */
 export function firstIndex(length: number, isPast: (index: number) => boolean, from = 0): number {

@@ -3,8 +3,11 @@ import { Column } from "./columns.ts";
 import { canonicalKey } from "./keys.ts";
 import type { Model } from "./model.ts";
 import type { Incarnation } from "./nodes.ts";
+import { maskOf, narrowed, onWorkers, setIn } from "./scans.ts";
+import type { Timeline } from "./timeline.ts";
 
 const FIELDS = ["key", "prefix", "worker", "state", "stimulus"] as const;
+/** Up to this many, following each key's chain of rows beats reading every row. */
 const FEW_KEYS = 5000;
 type Field = (typeof FIELDS)[number];
 export type Term = { field: Field; value: string };
@@ -46,8 +49,9 @@ export function parseFilter(model: Model, text: string): Term[] {
 }
 
 export class Filter {
-  /** For each key: 0 not yet tried, 1 matches, 2 does not. */
-  private readonly keys = new Column(new Uint8Array(1024));
+  /** Which keys match, of those that `select` has tried. */
+  private keys: Uint8Array = new Uint8Array(0);
+  /** For each: 0 not yet tried, 1 matches, 2 does not. */
   private readonly heads = new Column(new Uint8Array(1024));
   private readonly edges: boolean[] = [];
   private readonly incarnations: boolean[] = [];
@@ -73,14 +77,11 @@ export class Filter {
 
   key(key: number): boolean {
     if (!this.namesKeys) return true;
-    if (this.keys.get(key) === 0) {
-      const text = this.model.keyText(key);
-      const matches =
-        this.values.key.every((value) => text.includes(value)) &&
-        this.values.prefix.every((value) => this.model.tasks.prefixOf(key) === value);
-      this.keys.set(key, matches ? 1 : 2);
-    }
-    return this.keys.get(key) === 1;
+    if (key < this.keys.length) return this.keys[key] === 1;
+    const { tasks } = this.model;
+    for (const value of this.values.prefix) if (tasks.prefixOf(key) !== value) return false;
+    for (const value of this.values.key) if (!tasks.keys.text(key).includes(value)) return false;
+    return true;
   }
 
   /** Each worker term must match one of them. */
@@ -88,15 +89,34 @@ export class Filter {
     return this.values.worker.every((value) => workers.some((worker) => isWorker(worker, value)));
   }
 
-  /** The matching rows, if so few keys match that following their chains beats reading every row. */
-  fewRows(): number[] | undefined {
-    if (!this.namesKeys) return undefined;
-    const { history, tasks } = this.model;
-    const keys: number[] = [];
-    for (let key = 1; key < tasks.keys.texts.length; key++) {
-      if (this.key(key) && keys.push(key) > FEW_KEYS) return undefined;
+  /** The matching rows of a timeline, in its order. Each term takes one quick pass over what is left. */
+  select(timeline: Timeline): Int32Array {
+    const { history, roster, tasks } = this.model;
+    const { state, worker, stimulus } = this.values;
+    let rows = timeline.rows();
+    if (this.namesKeys) {
+      const keys = maskOf(tasks.keys.texts.length, (key) => this.key(key));
+      this.keys = keys;
+      const few = setIn(keys, FEW_KEYS)?.flatMap((key) => history.rowsOfKey(key));
+      rows = few ? Int32Array.from(few.sort(history.compare)) : narrowed(rows, history.key, keys);
     }
-    return keys.flatMap((key) => history.rowsOfKey(key).filter(this.row)).sort(history.compare);
+    if (worker.length > 0) {
+      const asRef = maskOf(roster.incarnations.length + 1, (id) => this.worker(roster.incarnation(id)));
+      const asNode = maskOf(roster.nodes.length, (id) => this.worker(roster.node(id).incarnation));
+      rows = onWorkers(rows, history, asRef, asNode);
+    }
+    if (state.length > 0)
+      rows = narrowed(
+        rows,
+        history.edge,
+        maskOf(history.edges.length, (id) => this.edge(id)),
+      );
+    if (stimulus.length > 0) {
+      const heads = maskOf(history.stimulusHeads.texts.length, (id) => this.head(id));
+      rows = narrowed(rows, history.stimulusHead, heads);
+      if (stimulus.some((value) => /\d$/.test(value))) rows = rows.filter(this.row);
+    }
+    return rows;
   }
 
   private worker(worker: Incarnation | undefined): boolean {

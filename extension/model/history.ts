@@ -1,6 +1,7 @@
 /** Every transition and every other happening worth stepping to, one row each, as they arrived. */
 import type { Event } from "../protocol/events.ts";
-import { doubled, Interner, integers } from "./columns.ts";
+import { grown, integers } from "./columns.ts";
+import { Interner } from "./hashing.ts";
 
 export type RowKind =
   | "scheduler"
@@ -30,6 +31,8 @@ export interface Edge {
   to: string;
   /** Whose view of the task the row changes. */
   view: "scheduler" | "worker" | "none";
+  /** Whether the row's `ref` is an incarnation that a scheduler speaks of. */
+  namesWorker: boolean;
 }
 
 const VIEWS: Partial<Record<RowKind, Edge["view"]>> = {
@@ -76,7 +79,9 @@ export class History {
     const known = this.edgeIndex.get(kind)?.get(from)?.get(to);
     if (known) return known;
     if (this.edges.length === EDGE_LIMIT) throw new Error("There are too many kinds of transition.");
-    const edge = { id: this.edges.length, kind, from, to, view: VIEWS[kind] ?? "none" };
+    const view = VIEWS[kind] ?? "none";
+    const namesWorker = view === "scheduler" || kind === "replica" || kind === "replica-gone";
+    const edge = { id: this.edges.length, kind, from, to, view, namesWorker };
     const byFrom = this.edgeIndex.get(kind) ?? new Map<string, Map<string, Edge>>();
     this.edgeIndex.set(kind, byFrom.set(from, (byFrom.get(from) ?? new Map()).set(to, edge)));
     this.edges.push(edge);
@@ -166,13 +171,13 @@ export class History {
   }
 
   private grow(): void {
-    this.time = doubled(this.time);
-    this.edge = doubled(this.edge);
-    this.node = doubled(this.node);
-    this.key = doubled(this.key);
-    this.ref = doubled(this.ref);
-    this.previous = doubled(this.previous);
-    this.stimulusHead = doubled(this.stimulusHead);
-    this.stimulusTail = doubled(this.stimulusTail);
+    this.time = grown(this.time);
+    this.edge = grown(this.edge);
+    this.node = grown(this.node);
+    this.key = grown(this.key);
+    this.ref = grown(this.ref);
+    this.previous = grown(this.previous);
+    this.stimulusHead = grown(this.stimulusHead);
+    this.stimulusTail = grown(this.stimulusTail);
   }
 }

@@ -1,5 +1,5 @@
 /** Keys as people paste them: with either quote, with any spacing, or as a JSON list. */
-import type { Interner } from "./columns.ts";
+import type { Interner } from "./hashing.ts";
 
 const TOKEN = /\s*(?:(["'])((?:\\.|(?!\1)[^\\])*)\1|([[\](),])|([^\s[\](),"']+))\s*/sy;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t" };

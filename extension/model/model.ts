@@ -1,10 +1,11 @@
 /** Takes in a recording's events, and keeps what the checks and the views ask about. */
 import type { Event, EventOf, Header } from "../protocol/events.ts";
 import { getOrAdd } from "./columns.ts";
-import { History, type RowKind } from "./history.ts";
+import { History } from "./history.ts";
 import { prefixOf } from "./keys.ts";
 import { noteKill } from "./kills.ts";
 import { type Incarnation, LAPSE_SECONDS, type Node, Roster } from "./nodes.ts";
+import { States } from "./states.ts";
 import { Steals } from "./steals.ts";
 import { Streams } from "./streams.ts";
 import { Tasks } from "./tasks.ts";
@@ -14,8 +15,6 @@ export interface Span {
   start: number;
   end: number | undefined;
 }
-
-const ON_A_THREAD = new Set(["executing", "long-running", "cancelled", "resumed"]);
 
 export class Model {
   header: Header = { started: 0, title: "", producer: "", source: "launch" };
@@ -48,6 +47,7 @@ export class Model {
   /** The failed transfers of each key. */
   readonly transferFaults = new Map<number, EventOf<"fault">[]>();
 
+  private readonly states = new States(this.history, this.roster);
   private readonly lastKey = { text: "", id: 0 };
 
   get complete(): boolean {
@@ -88,9 +88,7 @@ export class Model {
 
   /** The incarnation that a row of a scheduler names, or that a row of a worker happened on. */
   workerOfRow(row: number): Incarnation | undefined {
-    const { view, kind } = this.history.edgeOf(row);
-    const named = view === "scheduler" || kind === "replica" || kind === "replica-gone";
-    if (named) return this.roster.incarnation(this.history.refOf(row));
+    if (this.history.edgeOf(row).namesWorker) return this.roster.incarnation(this.history.refOf(row));
     return this.roster.node(this.history.nodeOf(row)).incarnation;
   }
 
@@ -104,20 +102,21 @@ export class Model {
     const { history, roster } = this;
     const node = roster.node(event.node);
     this.events++;
-    if (event.time > this.now) this.now = event.time;
-    else if (event.time < this.start) this.start = event.time;
+    const { time } = event;
+    if (time > this.now) this.now = time;
+    else if (time < this.start) this.start = time;
     switch (event.type) {
       case "transition": {
         this.transitions.scheduler++;
         const worker = event.worker === 0 ? undefined : node.incarnations.get(event.worker);
         const key = this.keyId(event.key);
         if (this.header.source !== "launch") this.catchUp(event, node, key);
-        this.setState("scheduler", event, key, event.from, event.to, worker);
+        this.states.onScheduler("scheduler", event, node, key, worker);
         return;
       }
       case "worker-transition": {
         this.transitions.worker++;
-        this.setWorkerState("worker", event, node);
+        this.states.onWorker("worker", event, node, this.keyId(event.key));
         return;
       }
       case "task":
@@ -133,7 +132,7 @@ export class Model {
         node.runs.finish(this.keyId(event.key), event.time, event.failed !== 0);
         return;
       case "replica":
-        this.setReplica(event, node);
+        this.states.replica(event, node, this.keyId(event.key));
         return;
       case "stream-sample":
         this.streams.of(event).samples.add(event);
@@ -158,62 +157,11 @@ export class Model {
     }
   }
 
-  private setState(
-    kind: RowKind,
-    cause: { time: number; node: number; stimulus?: string },
-    key: number,
-    from: string,
-    to: string,
-    worker?: Incarnation,
-  ): void {
-    const { history } = this;
-    const { states, holders } = this.roster.node(cause.node);
-    const edge = history.edgeFor(kind, from, to);
-    const row = history.add(edge, cause.time, cause.node, key, cause.stimulus ?? "", worker?.id ?? 0);
-    const previous = from === "processing" ? this.workerOfRow(states.get(key) ?? 0) : undefined;
-    if (previous) previous.assigned--;
-    if (to === "processing" && worker) worker.assigned++;
-    if (to === "forgotten") states.delete(key);
-    else states.set(key, row);
-    if (to === "memory" && worker) holders.set(key, [worker]);
-    else if (from === "memory" && to !== "memory") holders.delete(key);
-  }
-
   /** Dask's own logs begin in mid-story, so a task may already be in the state that it leaves. */
   private catchUp(event: EventOf<"transition">, node: Node, key: number): void {
-    const known = this.stateOn(node, key);
     if (this.tasks.prefixId(key) === 0) this.tasks.name(key, prefixOf(event.key));
-    if (known !== event.from)
-      this.setState("found", { time: event.time, node: node.id }, key, known, event.from);
-  }
-
-  private setWorkerState(kind: RowKind, event: EventOf<"worker-transition">, node: Node): void {
-    const { history } = this;
-    const key = this.keyId(event.key);
-    const requested = event.requested === event.to ? 0 : history.words.id(event.requested);
-    const edge = history.edgeFor(kind, event.from, event.to);
-    const row = history.add(edge, event.time, event.node, key, event.stimulus, requested);
-    const before = event.from === "executing" ? node.states.get(key) : undefined;
-    node.lastTransition = event.time;
-    if (event.to === "forgotten") node.states.delete(key);
-    else node.states.set(key, row);
-    if (event.from === "executing" && (event.to === "memory" || event.to === "error")) {
-      // A coroutine, or a task in another kind of executor, has no run of its own on record.
-      const since = history.timeOf(before ?? row);
-      if (!node.runs.find(key, since - 1e-6, event.time)) node.runs.begin(key, since, 0);
-      node.runs.finish(key, event.time, event.to === "error");
-    } else if (this.attachedAt !== undefined && !ON_A_THREAD.has(event.to)) {
-      node.runs.finish(key, event.time, event.to === "error"); // it began before the probe came
-    }
-  }
-
-  private setReplica(event: EventOf<"replica">, node: Node): void {
-    const key = this.keyId(event.key);
-    const worker = node.incarnations.get(event.worker);
-    const others = (node.holders.get(key) ?? []).filter((holder) => holder !== worker);
-    node.holders.set(key, event.held && worker ? [...others, worker] : others);
-    const edge = this.history.edgeFor(event.held ? "replica" : "replica-gone", "", "");
-    this.history.add(edge, event.time, event.node, key, "", worker?.id ?? 0);
+    if (this.states.on(node, key) !== event.from)
+      this.states.jump("found", event.time, node, key, event.from);
   }
 
   private startTransfer(event: EventOf<"transfer">): void {
@@ -224,25 +172,10 @@ export class Model {
     }
   }
 
-  private stateOn(node: Node, key: number): string {
-    return this.history.stateOf(node.states.get(key)) || "released";
-  }
-
-  /** Dask forgets these tasks without a transition. */
-  private clear(node: Node, time: number): void {
-    for (const key of [...node.states.keys()]) {
-      const from = this.stateOn(node, key);
-      if (node.role === "scheduler")
-        this.setState("cleared", { time, node: node.id }, key, from, "forgotten");
-      else this.history.add(this.history.edgeFor("gone", from, "forgotten"), time, node.id, key, "", 0);
-    }
-    node.states.clear();
-  }
-
   private endNode(node: Node, time: number): void {
     node.endedAt ??= time;
     node.runs.cutOff(time);
-    this.clear(node, time);
+    this.states.clear(node, time);
   }
 
   private applyRare(event: Event, node: Node): void {
@@ -300,20 +233,22 @@ export class Model {
         for (const text of event.keys) {
           const scattered = this.keyId(text);
           if (this.tasks.prefixId(scattered) === 0) this.tasks.name(scattered, prefixOf(text));
-          this.setState("scattered", event, scattered, this.stateOn(node, scattered), "memory");
+          this.states.jump("scattered", event.time, node, scattered, "memory");
         }
         return;
       case "found":
-        this.takeStates(event, node);
+        for (const [text, state, age, holder] of event.tasks)
+          this.states.found(node, this.keyId(text), state, event.time - age, node.incarnations.get(holder));
         return;
       case "attached":
         this.attachedAt ??= event.time;
+        this.states.joinedLate = true;
         break;
       case "thinned":
         this.thinnedAt ??= event.time;
         return;
       case "cleared":
-        this.clear(node, event.time);
+        this.states.clear(node, event.time);
         break;
       case "steal-request": {
         const [victim, thief] = [roster.of(event, event.victim), roster.of(event, event.thief)];
@@ -322,8 +257,8 @@ export class Model {
       }
       case "steal-outcome": {
         const thief = this.steals.answered(event)?.thief;
-        if (event.verdict === "confirm")
-          this.setState("stolen", event, key, "processing", "processing", thief);
+        const move = { time: event.time, from: "processing", to: "processing", stimulus };
+        if (event.verdict === "confirm") this.states.onScheduler("stolen", move, node, key, thief);
         break;
       }
       case "stream":
@@ -372,26 +307,6 @@ export class Model {
         return;
     }
     history.note(event, key, stimulus);
-  }
-
-  private takeStates(event: EventOf<"found">, node: Node): void {
-    for (const [text, state, since, worker] of event.tasks) {
-      const key = this.keyId(text);
-      const logged = node.states.get(key);
-      const at = {
-        time: Math.max(event.time - since, logged ? this.history.timeOf(logged) : Number.NEGATIVE_INFINITY),
-        node: event.node,
-      };
-      const from = this.stateOn(node, key);
-      const holder = node.incarnations.get(worker);
-      if (node.role === "scheduler") this.setState("found", at, key, from, state, holder);
-      else if (from !== state)
-        this.setWorkerState(
-          "found-on-worker",
-          { type: "worker-transition", ...at, key: text, from, to: state, requested: state, stimulus: "" },
-          node,
-        );
-    }
   }
 
   private takeFault(event: EventOf<"fault">, node: Node, key: number): void {

@@ -2,6 +2,8 @@
 import type { EventOf, Role } from "../protocol/events.ts";
 import type { WorkerRef } from "../protocol/session.ts";
 import { latest, reals, Samples } from "./columns.ts";
+import { IdMap } from "./hashing.ts";
+import { Holders } from "./holders.ts";
 import { Runs } from "./runs.ts";
 
 export interface Status {
@@ -25,11 +27,11 @@ export class Node {
   steadySince = 0;
   readonly memory = new Samples(["process", "managed", "spilled"] as const);
   /** The row of each task's present state, in this node's view. */
-  readonly states = new Map<number, number>();
+  readonly states = new IdMap();
 
   // Of a scheduler.
   readonly incarnations = new Map<number, Incarnation>();
-  readonly holders = new Map<number, Incarnation[]>();
+  readonly holders = new Holders();
 
   // Of a worker.
   incarnation: Incarnation | undefined;

@@ -79,6 +79,13 @@ export class Runs {
     });
   }
 
+  /** As `find`, but quick for the run that has just ended. */
+  hasRun(key: number, earliest: number, time: number): boolean {
+    const isLast = ({ key: keys, end }: Track) =>
+      keys.get(keys.length - 1) === key && end.get(end.length - 1) > earliest;
+    return this.tracks.some(isLast) || this.find(key, earliest, time) !== undefined;
+  }
+
   /** When a key last ran here, as of `time`. It cannot have begun before `earliest`. */
   find(key: number, earliest: number, time: number): { start: number; end: number } | undefined {
     for (const track of this.tracks) {

@@ -1,7 +1,8 @@
 /** What is known of each key apart from its states: prefix, inputs, restrictions, and who submitted it. */
 import type { EventOf, Restrictions } from "../protocol/events.ts";
 import type { Source } from "../protocol/findings.ts";
-import { getOrAdd, Interner, integers, reals } from "./columns.ts";
+import { getOrAdd, integers, reals } from "./columns.ts";
+import { Interner } from "./hashing.ts";
 
 export interface Declaration {
   dependencies: Int32Array;

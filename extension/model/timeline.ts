@@ -17,15 +17,22 @@ export class Timeline {
     private readonly history: History,
     private readonly wanted?: (row: number) => boolean,
     /** The wanted rows so far, in order, if the caller has a quicker way to find them. */
-    known?: number[],
+    known?: Int32Array,
   ) {
-    for (const row of known ?? []) this.order.push(row);
-    if (known) this.taken = history.length;
+    if (!known) return;
+    if (known.length > 0) Object.assign(this.order, { values: known, length: known.length });
+    this.taken = history.length;
   }
 
   get length(): number {
     this.update();
     return this.order.length;
+  }
+
+  /** All of them, until the next row comes. */
+  rows(): Int32Array {
+    this.update();
+    return this.order.values.subarray(0, this.order.length);
   }
 
   rowAt(position: number): number {

@@ -1,8 +1,9 @@
 /** Events to and from a block's content. Each block stands alone, with its own table of strings. */
 import { type Event, type FieldType, ROWS } from "../protocol/events.ts";
+import { Cursor } from "./cursor.ts";
 
 /** Strings; then for each event its kind, time step, node and fields; then the named events. */
-export type Content = [strings: string[], numbers: number[], named: object[]];
+type Content = [strings: string[], numbers: number[], named: object[]];
 
 const TICKS_PER_SECOND = 1e6;
 const NAMED = 0;
@@ -47,6 +48,8 @@ export function encode(events: Event[]): Content {
 /** Where the fields of a row come from. */
 export interface Fields {
   text(): string;
+  /** A text of which there are only a few, such as a state. */
+  word(): string;
   texts(): string[];
   number(): number;
 }
@@ -55,13 +58,13 @@ export interface Fields {
 export function readRow(kind: number, time: number, node: number, f: Fields): Event {
   // biome-ignore format: one row a line
   switch (kind) {
-    case 1: return { type: "transition", time, node, key: f.text(), from: f.text(), to: f.text(), stimulus: f.text(), worker: f.number() };
-    case 2: return { type: "worker-transition", time, node, key: f.text(), from: f.text(), to: f.text(), stimulus: f.text(), requested: f.text() };
+    case 1: return { type: "transition", time, node, key: f.text(), from: f.word(), to: f.word(), stimulus: f.text(), worker: f.number() };
+    case 2: return { type: "worker-transition", time, node, key: f.text(), from: f.word(), to: f.word(), stimulus: f.text(), requested: f.word() };
     case 3: return { type: "task", time, node, key: f.text(), prefix: f.text(), dependencies: f.texts(), restrictions: f.text() };
     case 4: return { type: "run-start", time, node, key: f.text(), thread: f.number() };
     case 5: return { type: "run-end", time, node, key: f.text(), failed: f.number(), bytes: f.number() };
     case 6: return { type: "replica", time, node, key: f.text(), worker: f.number(), held: f.number() };
-    case 7: return { type: "transfer", time, node, stage: f.text(), peer: f.text(), keys: f.texts(), stimulus: f.text() };
+    case 7: return { type: "transfer", time, node, stage: f.word(), peer: f.text(), keys: f.texts(), stimulus: f.text() };
     case 8: return { type: "stream-sample", time, node, stream: f.number(), buffered: f.number(), messages: f.number(), batches: f.number(), bytes: f.number() };
     case 9: return { type: "memory", time, node, process: f.number(), managed: f.number(), spilled: f.number() };
     case 10: return { type: "heartbeat", time, node, worker: f.number() };
@@ -72,26 +75,40 @@ export function readRow(kind: number, time: number, node: number, f: Fields): Ev
 
 const NONE: string[] = [];
 
-class BlockFields implements Fields {
-  at = 0;
-  private known = 0;
+/** A string that has named a property is the engine's one copy of it, and compares by address. */
+function canonical(text: string): string {
+  return Object.keys({ [text]: 0 })[0] as string;
+}
 
-  constructor(
-    private readonly strings: string[],
-    private readonly numbers: number[],
-  ) {}
+class BlockFields implements Fields {
+  /** How many numbers are still to come. */
+  left: number;
+  private known = 0;
+  private readonly strings: string[];
+
+  constructor(private readonly cursor: Cursor) {
+    this.strings = cursor.strings();
+    this.left = cursor.arrayLength();
+  }
 
   number(): number {
-    const value = this.numbers[this.at++];
-    if (typeof value !== "number" || !Number.isFinite(value)) throw new Error("A number is missing.");
-    return value;
+    this.left--;
+    return this.cursor.number();
   }
 
   text(): string {
     const back = this.number();
     const value = this.strings[back === 0 ? this.known++ : this.known - back];
-    if (typeof value !== "string") throw new Error("A string is missing.");
+    if (value === undefined) throw new Error("A string is missing.");
     return value;
+  }
+
+  word(): string {
+    const next = this.known;
+    const value = this.text();
+    if (this.known === next) return value;
+    this.strings[next] = canonical(value);
+    return this.strings[next];
   }
 
   texts(): string[] {
@@ -103,18 +120,26 @@ class BlockFields implements Fields {
   }
 }
 
-export function decode([strings, numbers, named]: Content): Event[] {
-  const fields = new BlockFields(strings, numbers);
+/** From the msgpack of a `Content`. */
+export function decode(packed: Buffer): Event[] {
+  const cursor = new Cursor(packed);
+  cursor.arrayLength();
+  const fields = new BlockFields(cursor);
   const events: Event[] = [];
+  const unnamed: number[] = [];
   let ticks = 0;
-  let nextNamed = 0;
-  while (fields.at < numbers.length) {
+  while (fields.left > 0) {
     const kind = fields.number();
     ticks += fields.number();
     const time = ticks / TICKS_PER_SECOND;
     const node = fields.number();
-    if (kind === NAMED) events.push({ ...named[nextNamed++], time, node } as Event);
-    else events.push(readRow(kind, time, node, fields));
+    if (kind === NAMED) unnamed.push(events.length);
+    events.push(kind === NAMED ? { type: "clock", time, node } : readRow(kind, time, node, fields));
   }
+  const named = cursor.rest() as object[];
+  unnamed.forEach((at, index) => {
+    const { time, node } = events[at] as Event;
+    events[at] = { ...named[index], time, node } as Event;
+  });
   return events;
 }

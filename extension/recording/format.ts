@@ -45,9 +45,9 @@ export function bodyLength(head: Buffer): number | undefined {
   return sound && head.readUInt32BE(4) <= BLOCK_LIMIT ? head.readUInt32BE(4) : undefined;
 }
 
-/** A whole block's content. Throws if it is damaged. */
-export function openBlock(block: Buffer): unknown {
+/** A whole block's msgpack. Throws if it is damaged. */
+export function openBlock(block: Buffer): Buffer {
   const body = block.subarray(BLOCK_HEAD_BYTES);
   if (crc32(body) !== block.readUInt32BE(8)) throw new Error("The checksum does not match.");
-  return msgpack.unpack(inflateRawSync(body, { maxOutputLength: BLOCK_LIMIT, chunkSize: 2 ** 18 }));
+  return inflateRawSync(body, { maxOutputLength: BLOCK_LIMIT, chunkSize: 2 ** 18 });
 }

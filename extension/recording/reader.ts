@@ -1,8 +1,18 @@
 /** Turns a recording's bytes into events, as the bytes come. */
 import type { Event, Header } from "../protocol/events.ts";
-import { type Content, decode } from "./codec.ts";
+import { decode } from "./codec.ts";
+import { Cursor } from "./cursor.ts";
 import { UnreadableFile } from "./errors.ts";
-import { BLOCK_HEAD_BYTES, bodyLength, MAGIC, openBlock, PREAMBLE_BYTES, SYNC, VERSION } from "./format.ts";
+import {
+  BLOCK_HEAD_BYTES,
+  bodyLength,
+  MAGIC,
+  msgpack,
+  openBlock,
+  PREAMBLE_BYTES,
+  SYNC,
+  VERSION,
+} from "./format.ts";
 
 /** Whatever takes in a file's events, be it a recording, a dump or a log. */
 export interface Sink {
@@ -59,7 +69,7 @@ export class Reader {
     let content: Event[] | Header;
     try {
       const opened = openBlock(this.rest.subarray(0, length));
-      content = Array.isArray(opened) ? decode(opened as Content) : (opened as Header);
+      content = Cursor.startsWithArray(opened) ? decode(opened) : (msgpack.unpack(opened) as Header);
     } catch {
       return false;
     }

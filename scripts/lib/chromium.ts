@@ -20,7 +20,9 @@ export function findChromium(): string {
   if (process.getuid?.() === 0 && onPath("apt-get")) {
     const env = { ...process.env, DEBIAN_FRONTEND: "noninteractive" };
     run("apt-get", ["update", "-qq"], { env });
-    run("apt-get", ["install", "-y", "-qq", "chromium", "fonts-dejavu-core"], { env });
+    run("apt-get", ["install", "-y", "-qq", "--no-install-recommends", "chromium", "fonts-dejavu-core"], {
+      env,
+    });
   } else {
     tool("playwright", "install", "chromium");
   }

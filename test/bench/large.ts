@@ -5,7 +5,13 @@ import { join } from "node:path";
 import { createMessageConnection, IPCMessageReader, IPCMessageWriter } from "vscode-jsonrpc/node";
 import { DEFAULT_CHECK_SETTINGS } from "../../extension/protocol/findings.ts";
 import { METHODS } from "../../extension/protocol/queries.ts";
-import { BLOCK_HEAD_BYTES, bodyLength, openBlock, PREAMBLE_BYTES } from "../../extension/recording/format.ts";
+import {
+  BLOCK_HEAD_BYTES,
+  bodyLength,
+  msgpack,
+  openBlock,
+  PREAMBLE_BYTES,
+} from "../../extension/recording/format.ts";
 import { readFiles } from "../../extension/recording/open.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
@@ -59,7 +65,7 @@ function decodingAlone(path) {
   const bytes = readFileSync(path);
   for (let at = PREAMBLE_BYTES; at < bytes.length; ) {
     const end = at + BLOCK_HEAD_BYTES + bodyLength(bytes.subarray(at));
-    openBlock(bytes.subarray(at, end));
+    msgpack.unpack(openBlock(bytes.subarray(at, end)));
     at = end;
   }
 }

@@ -3,6 +3,8 @@ import { expect, test } from "vitest";
 import { Analysis } from "../../extension/checks/analysis.ts";
 import { Breakpoints } from "../../extension/debug/breakpoints.ts";
 import { Replay } from "../../extension/debug/replay.ts";
+import { Filter, parseFilter } from "../../extension/model/filter.ts";
+import { IdMap, Interner } from "../../extension/model/hashing.ts";
 import { History } from "../../extension/model/history.ts";
 import { canonicalKey, prefixOf, pythonString, pythonTuple } from "../../extension/model/keys.ts";
 import { taskAt } from "../../extension/model/snapshot.ts";
@@ -35,6 +37,68 @@ test("a timeline is in time order and counts rightly, however rows arrive and wh
   );
 });
 
+test("an IdMap agrees with a Map through any additions and removals", () => {
+  const changes = fc.array(fc.tuple(fc.integer({ min: 1, max: 90 }), fc.nat(2)), {
+    maxLength: 400,
+    size: "max",
+  });
+  fc.assert(
+    fc.property(changes, (all) => {
+      const [ours, theirs] = [new IdMap(), new Map()];
+      for (const [key, value] of all) {
+        expect(ours.set(key, value)).toBe(theirs.get(key) ?? 0);
+        if (value === 0) theirs.delete(key);
+        else theirs.set(key, value);
+      }
+      expect([...ours.keys()].map((key) => [key, ours.get(key)])).toEqual(
+        [...theirs].sort(([a], [b]) => a - b),
+      );
+      expect(ours.size).toBe(theirs.size);
+    }),
+    { seed: 9, numRuns: 50 },
+  );
+});
+
+test("300,000 keys, enough for some hashes to be equal, each keep their own id", () => {
+  const keys = new Interner();
+  const texts = Array.from(
+    { length: 300_000 },
+    (_, index) => `('é-${(index * 7919).toString(16)}', ${index})`,
+  );
+  expect(texts.filter((text, index) => keys.id(text) !== index + 1)).toEqual([]);
+  expect(texts.filter((text, index) => keys.find(text) !== index + 1)).toEqual([]);
+  expect([keys.id(""), keys.find("absent")]).toEqual([0, undefined]);
+});
+
+test("a filter selects from a whole recording what it accepts row by row", async () => {
+  const { model } = analyse(await eventsOf(fixture("format-1.daskscope")));
+  const { history, timeline, tasks } = model;
+  const rows = [...timeline.rows()];
+  const terms = fc.oneof(
+    fc.constantFrom(
+      "worker:0",
+      "worker:1",
+      "memory",
+      "*->released",
+      "key:o",
+      "key:nothing",
+      "stimulus:task-fin",
+    ),
+    fc.constantFrom(...tasks.prefixes.texts.slice(1).map((prefix) => `prefix:${prefix}`)),
+    fc.constantFrom(...rows.map((row) => `stimulus:${history.stimulusOf(row) || "none"}`)),
+  );
+  let found = 0;
+  fc.assert(
+    fc.property(fc.array(terms, { minLength: 1, maxLength: 3 }), (words) => {
+      const filter = new Filter(model, parseFilter(model, words.join(" ")));
+      expect([...filter.select(timeline)]).toEqual(rows.filter(filter.row));
+      if (rows.some(filter.row)) found++;
+    }),
+    { seed: 10, numRuns: 200 },
+  );
+  expect(found).toBeGreaterThan(50);
+});
+
 test("a stimulus id comes back exactly", () => {
   const history = new History();
   const stimulus = fc.oneof(fc.string(), fc.stringMatching(/^[a-z-]{0,8}0{0,3}\d{0,12}(\.0{0,2}\d{0,9})?$/));
@@ -56,7 +120,7 @@ test("the state reached by stepping back equals the state reached by playing for
     keys.map((text) =>
       model.roster.nodes
         .flatMap(({ id, states }) =>
-          states.has(model.keyId(text))
+          states.get(model.keyId(text))
             ? `${id} ${model.history.stateOf(states.get(model.keyId(text)))}`
             : [],
         )
@@ -132,6 +196,23 @@ test("held time does not count towards a finding", () => {
   expect(analysis.findings()).toMatchObject([
     { check: "unrunnable-task", start: 1, end: null, message: expect.stringContaining("for 5.1 s") },
   ]);
+});
+
+test.each([
+  ["a stall", [1.5], { severity: "warning", end: 10, message: expect.stringContaining("not run for 8.5 s") }],
+  ["no stall", [2, 3, 4, 5, 6, 7, 8, 9], { severity: "info" }],
+])("pulses that arrive late show %s", (_, late, expected) => {
+  const pulse = (time) => ({ type: "memory", time, node: 1, process: 1, managed: 0, spilled: 0 });
+  const clock = (time) => ({ type: "clock", time, node: 0 });
+  const analysis = analyse([
+    { type: "node", time: 0, node: 1, role: "scheduler" },
+    pulse(1),
+    ...[1, 2, 3, 4, 5, 6, 7, 8, 9].map(clock),
+    ...late.map(pulse),
+    clock(10),
+    ...[10, 11, 12].flatMap((time) => [pulse(time), clock(time + 0.5)]),
+  ]);
+  expect(analysis.findings()).toMatchObject([{ check: "loop-stalled", ...expected }]);
 });
 
 test("findings are the same however the events are split into batches, and appear within 7 s", async () => {

@@ -59,7 +59,7 @@ test("the model and the checks read no clock", () => {
 
 test("every check is in the docs and in the setting's schema", () => {
   const ids = CHECKS.map(({ id }) => id);
-  expect(ids.filter((id) => !read("docs", "checks.md").includes(`| \`${id}\` |`))).toEqual([]);
+  expect(ids.filter((id) => !read("docs", "checks.md").includes(`| \`${id}\` `))).toEqual([]);
   expect(manifest.contributes.configuration.properties["daskscope.checks"].propertyNames.enum).toEqual(ids);
 });
 

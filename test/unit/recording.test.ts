@@ -4,15 +4,29 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { ROWS } from "../../extension/protocol/events.ts";
 import { decode, encode } from "../../extension/recording/codec.ts";
-import { MAGIC, PREAMBLE_BYTES, preamble, sealBlock, VERSION } from "../../extension/recording/format.ts";
+import {
+  MAGIC,
+  msgpack,
+  PREAMBLE_BYTES,
+  preamble,
+  sealBlock,
+  VERSION,
+} from "../../extension/recording/format.ts";
 import { Reader } from "../../extension/recording/reader.ts";
 import { Tail } from "../../extension/recording/tail.ts";
 import { Writer } from "../../extension/recording/writer.ts";
 import { folder, write } from "../support/cli.ts";
 import { analysisOf, fixture } from "../support/events.ts";
 
-const text = fc.oneof(fc.constantFrom("", "a", "memory", "('x', 1)"), fc.string({ unit: "grapheme" }));
-const FIELDS = { text, texts: fc.array(text, { maxLength: 4 }), number: fc.nat(2 ** 40) };
+const text = fc.oneof(
+  fc.constantFrom("", "a", "memory", "('x', 1)", "__proto__", "7", "é".repeat(200), "k".repeat(70_000)),
+  fc.string({ unit: "grapheme" }),
+);
+const number = fc.oneof(
+  ...[6, 8, 16, 32, 52].map((bits) => fc.integer({ min: -(2 ** bits), max: 2 ** bits })),
+  fc.constant(0.5),
+);
+const FIELDS = { text, texts: fc.array(text, { maxLength: 4 }), number };
 const common = { time: fc.integer({ min: -1e9, max: 1e9 }).map((ticks) => ticks / 1e6), node: fc.nat(600) };
 const event = fc.oneof(
   ...ROWS.map(([type, fields]) =>
@@ -53,7 +67,10 @@ function read(bytes, step = bytes.length) {
 
 test("every kind of row survives encoding, with its fields in the order of the schema", () => {
   fc.assert(
-    fc.property(fc.array(event), (events) => void expect(decode(encode(events))).toEqual(events)),
+    fc.property(
+      fc.array(event),
+      (events) => void expect(decode(msgpack.pack(encode(events)))).toEqual(events),
+    ),
     { seed: 1 },
   );
 });

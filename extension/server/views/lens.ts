@@ -34,7 +34,9 @@ export class Lenses {
       model,
       filter,
       timeline:
-        terms.length === 0 ? model.timeline : new Timeline(model.history, filter.row, filter.fewRows()),
+        terms.length === 0
+          ? model.timeline
+          : new Timeline(model.history, filter.row, filter.select(model.timeline)),
     };
     kept.delete(name);
     kept.set(name, lens);

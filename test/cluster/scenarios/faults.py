@@ -91,9 +91,8 @@ async def dropped_message():
 async def busy_victim(client, victim):
     hog = client.submit(at_gate, key="hog", workers=[victim.address])
     await until(lambda: state_on(victim, "hog") == "executing")
-    job = client.submit(
-        abs, -1, key="job", workers=[victim.address], allow_other_workers=True
-    )  # submits: steal
+    preferred = {"workers": [victim.address], "allow_other_workers": True}
+    job = client.submit(abs, -1, key="job", **preferred)  # submits: steal
     await until(lambda: state_on(victim, "job") == "ready")
     return hog, job
 
@@ -216,9 +215,7 @@ def lock_both(first, second):
 def crossed_locks():
     with processes() as client:
         orders = zip(("ab", "ba"), sorted(client.nthreads()))
-        wait(
-            [client.submit(lock_both, *order, key=order, workers=[at]) for order, at in orders]
-        )  # submits: locks
+        wait([client.submit(lock_both, *ab, key=ab, workers=[at]) for ab, at in orders])  # submits: locks
 
 
 async def collisions():

@@ -1,0 +1,128 @@
+/**
+ * Hash tables in typed arrays, for what has an entry per task. A `Map` of a million entries misses
+ * the processor's cache five times a lookup, and keeps the garbage collector busy.
+ */
+
+const GOLDEN = 0x9e3779b1;
+/** Each table is a run of pairs, at most half of them in use. A pair that begins with 0 is free. */
+const FIRST_SIZE = 32;
+
+function home(table: Int32Array, tag: number): number {
+  return (Math.imul(tag, GOLDEN) >>> (Math.clz32(table.length) + 2)) << 1;
+}
+
+function enlarged(table: Int32Array): Int32Array {
+  const larger = new Int32Array(table.length * 2);
+  for (let from = 0; from < table.length; from += 2) {
+    const tag = table[from] as number;
+    if (tag === 0) continue;
+    let at = home(larger, tag);
+    while (larger[at] !== 0) at = (at + 2) & (larger.length - 1);
+    larger[at] = tag;
+    larger[at + 1] = table[from + 1] as number;
+  }
+  return larger;
+}
+
+/** From a key's id to a number. Neither is ever 0, which stands for none. */
+export class IdMap {
+  size = 0;
+  private table: Int32Array = new Int32Array(FIRST_SIZE);
+
+  get(key: number): number {
+    return this.table[this.placeOf(key) + 1] as number;
+  }
+
+  /** Setting 0 removes the key. Returns what it had before. */
+  set(key: number, value: number): number {
+    const { table } = this;
+    const at = this.placeOf(key);
+    const before = table[at + 1] as number;
+    if (value === 0 || key === 0) {
+      if (before !== 0) this.free(at);
+      return before;
+    }
+    table[at] = key;
+    table[at + 1] = value;
+    if (before === 0 && ++this.size * 4 > table.length) this.table = enlarged(table);
+    return before;
+  }
+
+  /** The keys whose values are wanted, in order. */
+  keys(wanted: (value: number) => boolean = () => true): Int32Array {
+    const { table } = this;
+    const keys = [];
+    for (let at = 0; at < table.length; at += 2) {
+      if (table[at] !== 0 && wanted(table[at + 1] as number)) keys.push(table[at] as number);
+    }
+    return Int32Array.from(keys).sort();
+  }
+
+  private placeOf(key: number): number {
+    const { table } = this;
+    let at = home(table, key);
+    while (table[at] !== key && table[at] !== 0) at = (at + 2) & (table.length - 1);
+    return at;
+  }
+
+  /** Moves up the later entries that a search would no longer reach past the hole. */
+  private free(place: number): void {
+    const { table } = this;
+    const mask = table.length - 1;
+    let hole = place;
+    for (let at = (hole + 2) & mask; table[at] !== 0; at = (at + 2) & mask) {
+      if (((at - home(table, table[at] as number)) & mask) < ((at - hole) & mask)) continue;
+      table[hole] = table[at] as number;
+      table[hole + 1] = table[at + 1] as number;
+      hole = at;
+    }
+    table[hole] = table[hole + 1] = 0;
+    this.size--;
+  }
+}
+
+function hashOf(text: string): number {
+  let hash = text.length;
+  for (let at = text.length - 1; at > 0; at -= 2) {
+    hash = Math.imul(hash ^ text.charCodeAt(at) ^ (text.charCodeAt(at - 1) << 16), GOLDEN);
+    hash ^= hash >>> 15;
+  }
+  return hash ^ text.charCodeAt(0) || 1;
+}
+
+/** Numbers strings. The empty string is 0. */
+export class Interner {
+  readonly texts: string[] = [""];
+  /** Pairs of a string's hash and its id. */
+  private table: Int32Array = new Int32Array(FIRST_SIZE);
+
+  id(text: string): number {
+    if (text.length === 0) return 0;
+    const { table, texts } = this;
+    const hash = hashOf(text);
+    const at = this.placeOf(text, hash);
+    if (table[at] !== 0) return table[at + 1] as number;
+    const id = texts.push(text) - 1;
+    table[at] = hash;
+    table[at + 1] = id;
+    if (id * 4 > table.length) this.table = enlarged(table);
+    return id;
+  }
+
+  find(text: string): number | undefined {
+    return this.table[this.placeOf(text, hashOf(text)) + 1] || undefined;
+  }
+
+  text(id: number): string {
+    return this.texts[id] ?? "";
+  }
+
+  private placeOf(text: string, hash: number): number {
+    const { table, texts } = this;
+    let at = home(table, hash);
+    while (table[at] !== 0 && (table[at] !== hash || texts[table[at + 1] as number] !== text)) {
+      at = (at + 2) & (table.length - 1);
+    }
+    return at;
+  }
+}
