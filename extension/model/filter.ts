@@ -90,14 +90,14 @@ export class Filter {
   }
 
   /** The matching rows of a timeline, in its order. Each term takes one quick pass over what is left. */
-  select(timeline: Timeline): Int32Array {
+  select(timeline: Timeline, fewKeys = FEW_KEYS): Int32Array {
     const { history, roster, tasks } = this.model;
     const { state, worker, stimulus } = this.values;
     let rows = timeline.rows();
     if (this.namesKeys) {
       const keys = maskOf(tasks.keys.texts.length, (key) => this.key(key));
       this.keys = keys;
-      const few = setIn(keys, FEW_KEYS)?.flatMap((key) => history.rowsOfKey(key));
+      const few = setIn(keys, fewKeys)?.flatMap((key) => history.rowsOfKey(key));
       rows = few ? Int32Array.from(few.sort(history.compare)) : narrowed(rows, history.key, keys);
     }
     if (worker.length > 0) {

@@ -7,8 +7,9 @@ const GOLDEN = 0x9e3779b1;
 /** Each table is a run of pairs, at most half of them in use. A pair that begins with 0 is free. */
 const FIRST_SIZE = 32;
 
+/** Tasks that were submitted together move together, so eight neighbours share a cache line. */
 function home(table: Int32Array, tag: number): number {
-  return (Math.imul(tag, GOLDEN) >>> (Math.clz32(table.length) + 2)) << 1;
+  return ((Math.imul(tag >>> 3, GOLDEN) >>> (Math.clz32(table.length) + 2)) ^ (tag & 7)) << 1;
 }
 
 function enlarged(table: Int32Array): Int32Array {

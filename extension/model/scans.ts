@@ -1,4 +1,4 @@
-/** Passes over millions of rows. The loops have no calls and no branches, so a row costs about 2 ns. */
+/** Passes over millions of rows. The loops have no calls and no branches. */
 import type { History } from "./history.ts";
 
 export function maskOf(length: number, matches: (id: number) => boolean): Uint8Array {

@@ -77,8 +77,10 @@ async function queries({ ask, view, end }) {
     .map(({ cells }) => cells[2])
     .filter(Boolean);
   const span = (i) => ({ from: ((i % 7) * end) / 16, to: ((i % 7) * end) / 16 + end / 2 ** (i % 10) });
-  const filters = (i) =>
-    [keys[i], `worker:${i + 10}`, "state:processing->memory", "add", `${i + 1000})`][i % 5];
+  // Enough of them that none is still kept from its last turn.
+  const broad = (i) =>
+    [`worker:${i + 10}`, "state:processing->memory", "add", "prefix:load", "state:forgotten"][i % 5];
+  const table = (filter) => ask("table", { tab: "Tasks", filter, cursor: null, first: null, count: 30 });
   const kinds = {
     viewport: (i) =>
       ask("chart", {
@@ -89,7 +91,8 @@ async function queries({ ask, view, end }) {
         bottom: i * 80 + 800,
       }),
     story: (i) => ask("detail", { selection: { kind: "task", key: keys[i] }, cursor: (i * end) / 100 }),
-    filter: (i) => ask("table", { tab: "Tasks", filter: filters(i), cursor: null, first: null, count: 30 }),
+    "a new filter by key": (i) => table([keys[i], `${i + 1000})`][i % 2]),
+    "by worker, state or prefix": (i) => table(broad(i)),
     why: (i) => ask("why", { key: keys[i + 100] }),
   };
   const results = [];

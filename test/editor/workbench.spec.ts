@@ -129,7 +129,7 @@ test("a finding is in Problems, with a code lens and a hover, on the line that s
   ).toContainText(`Ln ${line},`);
   await editor.open("missing_resource.py", line + 1);
   await editor.command("Show or Focus Hover");
-  await expect(page.locator(".monaco-hover:visible")).toContainText(/Dask.*1 task/);
+  await expect(page.locator(".monaco-hover:visible:not(.workbench-hover)")).toContainText(/Dask.*1 task/);
   await page.keyboard.press("Escape");
 
   await editor.command("Dask: Explain Task");

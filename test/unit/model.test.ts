@@ -91,7 +91,8 @@ test("a filter selects from a whole recording what it accepts row by row", async
   fc.assert(
     fc.property(fc.array(terms, { minLength: 1, maxLength: 3 }), (words) => {
       const filter = new Filter(model, parseFilter(model, words.join(" ")));
-      expect([...filter.select(timeline)]).toEqual(rows.filter(filter.row));
+      const expected = rows.filter(filter.row);
+      for (const fewKeys of [0, 1000]) expect([...filter.select(timeline, fewKeys)]).toEqual(expected);
       if (rows.some(filter.row)) found++;
     }),
     { seed: 10, numRuns: 200 },
