@@ -57,11 +57,11 @@ async function toTheScreen(editor) {
   await frame.evaluate(() => {
     window.seen = [];
     const totals = document.querySelector(".totals");
-    const note = () =>
+    new MutationObserver(() =>
       requestAnimationFrame(() => {
         window.seen[Number.parseInt(totals.textContent, 10)] ??= Date.now();
-      });
-    new MutationObserver(note).observe(totals, { subtree: true, characterData: true });
+      }),
+    ).observe(totals, { subtree: true, characterData: true });
   });
   const path = join(editor.workspace, "times.json");
   await expect.poll(() => existsSync(path), { timeout: 120_000 }).toBe(true);
