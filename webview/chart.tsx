@@ -71,7 +71,7 @@ export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
     to: view[1],
     pixels: width,
     top,
-    bottom: top + Math.max(height, 600) + SCROLL_STEP,
+    bottom: top + height + SCROLL_STEP,
     filter,
     cursor,
     toggled,
@@ -116,7 +116,7 @@ export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
     context.fillStyle = colour("faint");
     for (const tick of ticks) context.fillRect(Math.round(x(tick)), 0, 1, height);
     context.translate(0, -scroll);
-    if (frame) paintChart(context, frame);
+    if (frame) paintChart(context, frame, scroll, scroll + height);
     context.translate(0, scroll);
     paintBands(context, overview.bands, x, width, height);
     paintCursor(context, x(inspector.time), height);

@@ -64,14 +64,24 @@ function paintRuns(
   selectedKey: string,
 ): void {
   const { chart, x, width } = frame;
+  // Setting a colour costs more than drawing a run, so the runs of one colour are one path.
+  const paths: Path2D[] = [];
+  const labels: [name: string, left: number, across: number][] = [];
   for (let at = 0; at < runs.length; at += RUN_FIELDS) {
     const left = Math.max(-1, x(runs[at] as number));
     const across = Math.min(width + 1, x(runs[at + 1] as number)) - left;
     if (across < 0) continue;
-    context.fillStyle = colour(`prefix-${runs[at + 2]}`);
-    context.fillRect(left, top + 2, Math.max(1.5, across > 5 ? across - 1 : across), height - 4);
-    const name = chart.names[runs[at + 3] as number];
-    if (!name || across < 30) continue;
+    const prefix = runs[at + 2] as number;
+    paths[prefix] ??= new Path2D();
+    paths[prefix].rect(left, top + 2, Math.max(1.5, across > 5 ? across - 1 : across), height - 4);
+    const name = across >= 30 && chart.names[runs[at + 3] as number];
+    if (name) labels.push([name, left, across]);
+  }
+  paths.forEach((path, prefix) => {
+    context.fillStyle = colour(`prefix-${prefix}`);
+    context.fill(path);
+  });
+  for (const [name, left, across] of labels) {
     const fits = Math.floor((across - 8) / 6.2);
     context.fillStyle = colour("on-prefix");
     context.fillText(
@@ -132,9 +142,15 @@ function paintArrow(
   context.fill();
 }
 
-export function paintChart(context: CanvasRenderingContext2D, frame: Frame): void {
+export function paintChart(
+  context: CanvasRenderingContext2D,
+  frame: Frame,
+  top: number,
+  bottom: number,
+): void {
   const { chart, width, selection } = frame;
   for (const lane of chart.lanes) {
+    if (lane.top + lane.height < top || lane.top > bottom) continue;
     context.fillStyle = colour("selected");
     if (isSelected(lane.select, frame)) context.fillRect(0, lane.top, width, lane.height);
     context.fillStyle = colour("border");

@@ -84,6 +84,7 @@ export async function* screen() {
       `median ${ms(quantile(delays))}`,
     ];
     await editor.reset();
+    await editor.command("View: Toggle Panel Visibility");
     const costs = await panAndZoom(editor);
     yield [
       "The large recording: script per frame of pan and zoom, at the 95th percentile",

@@ -7,7 +7,7 @@ import type { Chart, ChartRequest, Lane, Tone } from "../../protocol/queries.ts"
 /** Areas are sampled once in this many pixels. */
 const BIN_PIXELS = 3;
 /** Lanes this far out of view are filled too, so that scrolling shows no blank. */
-const OVERSCAN = 200;
+const OVERSCAN = 100;
 
 export const STATE_TONES: Record<string, Tone> = {
   erred: "red",
