@@ -11,6 +11,26 @@ import { JOB, ms, quantile } from "./measure.ts";
 
 const DRIPS = 40;
 
+const SCRIPT = new Set(["FunctionCall", "EvaluateScript", "RunMicrotasks"]);
+
+/** The milliseconds of script from each frame of a Chromium trace to the next, leaving out idle ones. */
+function scriptPerFrame(events) {
+  const threads = new Map();
+  const costs = [];
+  for (const { name, pid, tid, ts, dur = 0 } of events.toSorted((a, b) => a.ts - b.ts)) {
+    const thread = threads.get(`${pid} ${tid}`) ?? { cost: 0, until: 0 };
+    threads.set(`${pid} ${tid}`, thread);
+    if (name === "BeginMainThreadFrame") {
+      if (thread.cost > 0) costs.push(thread.cost / 1000);
+      thread.cost = 0;
+    } else if (SCRIPT.has(name) && ts + dur > thread.until) {
+      thread.cost += ts + dur - Math.max(ts, thread.until); // calls nest
+      thread.until = ts + dur;
+    }
+  }
+  return costs;
+}
+
 async function panAndZoom(editor) {
   copyFileSync(await generated(10), join(editor.workspace, "large.daskscope"));
   await editor.open("large.daskscope");
@@ -19,20 +39,16 @@ async function panAndZoom(editor) {
   await editor.inspector.locator(".lane-label").nth(5).waitFor();
   const { page } = editor;
   const { x, y, width } = await editor.inspector.locator(".lanes").boundingBox();
-  const [frame, devtools] = [await editor.frame(), await page.context().newCDPSession(page)];
-  await devtools.send("Performance.enable");
-  const script = async () =>
-    (await devtools.send("Performance.getMetrics")).metrics.find(({ name }) => name === "ScriptDuration")
-      .value * 1000;
-  const costs = [];
+  const [frame, browser] = [await editor.frame(), page.context().browser()];
   const each = async (times, gesture) => {
     for (let i = 0; i < times; i++) {
-      const before = await script();
       await gesture(i);
       await frame.evaluate(() => new Promise(requestAnimationFrame));
-      costs.push((await script()) - before);
     }
   };
+  await browser.startTracing(page, {
+    categories: ["devtools.timeline", "disabled-by-default-devtools.timeline.frame", "v8.execute"],
+  });
   await page.mouse.move(x + width / 2, y + 100);
   await page.keyboard.down("Control");
   await each(100, (i) => page.mouse.wheel(0, i < 70 ? -8 : 8));
@@ -41,7 +57,7 @@ async function panAndZoom(editor) {
   await page.mouse.down();
   await each(100, (i) => page.mouse.move(x + width / 2 + 3 * i, y + 100));
   await page.mouse.up();
-  return costs;
+  return scriptPerFrame(JSON.parse(await browser.stopTracing()).traceEvents);
 }
 
 async function toTheScreen(editor) {
@@ -90,7 +106,7 @@ export async function* screen() {
       "The large recording: script per frame of pan and zoom, at the 95th percentile",
       "16 ms",
       ms(quantile(costs, 0.95)),
-      `median ${ms(quantile(costs))}, the workbench's own script included`,
+      `median ${ms(quantile(costs))} over ${costs.length} frames, the workbench's own script included`,
     ];
   } finally {
     await editor.close();
