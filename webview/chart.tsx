@@ -103,6 +103,8 @@ export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
       )
       .on("start", () => {
         latest.atStart = latest.x;
+        latest.pointed++;
+        setHover(undefined);
       })
       .on("zoom", ({ transform }: D3ZoomEvent<HTMLCanvasElement, unknown>) =>
         latest.inspector.setView(transform.rescaleX(latest.atStart).domain() as Range),

@@ -2,6 +2,7 @@
 import type { Selection } from "../extension/protocol/findings.ts";
 import { type Arrow, type Chart, type Lane, type Mark, RUN_FIELDS } from "../extension/protocol/queries.ts";
 import { colour, GLYPHS, glyph, hatch, line, tag } from "./canvas.ts";
+import { brief } from "./text.tsx";
 
 const STRIP = 4;
 /** Under a lane's areas: its strip of statuses, and its heartbeats. */
@@ -84,8 +85,9 @@ function paintRuns(
   for (const [name, left, across] of labels) {
     const fits = Math.floor((across - 8) / 6.2);
     context.fillStyle = colour("on-prefix");
+    const text = brief(name);
     context.fillText(
-      name.length > fits ? `${name.slice(0, fits - 1)}…` : name,
+      text.length > fits ? `${text.slice(0, fits - 1)}…` : text,
       left + 4,
       top + height / 2 + 0.5,
       across - 8,

@@ -4,6 +4,7 @@ import type { ChartTab, TableRow } from "../extension/protocol/queries.ts";
 import { useSize } from "./canvas.ts";
 import { useQuery } from "./host.ts";
 import type { Inspector } from "./state.ts";
+import { brief } from "./text.tsx";
 
 const ROW_HEIGHT = 22;
 const [LETTER, LEAST_LETTER] = [8.4, 6.6];
@@ -147,7 +148,7 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
                       title={cell}
                       class={columns[column]?.numeric ? "numeric" : ""}
                     >
-                      {cell}
+                      {columns[column]?.name === "Key" ? brief(cell) : cell}
                     </td>
                   ))}
                 </tr>

@@ -24,6 +24,11 @@ export function SourceLink({ source, text }: { source: Source; text?: string }) 
   );
 }
 
+/** Dask's tokens are long, and would push the index that tells two keys apart out of a narrow place. */
+export function brief(key: string): string {
+  return key.replace(/(?<=-[0-9a-f]{6})[0-9a-f]{26}\b/g, "…");
+}
+
 export function moment(time: number): string {
   return `${time.toFixed(3)} s`;
 }

@@ -45,4 +45,6 @@ def test_batches_are_kept_until_acknowledged():
 def test_a_key_that_is_not_valid_unicode_is_still_sent():
     box = Outbox(deque([transition("\udc80")]))
     box.collect()
-    assert drain(box)[0][3] == "key-\\udc80"
+    box.rows.append(transition("next"))
+    box.collect()
+    assert [row[3] for row in drain(box)] == ["key-\\udc80", "key-next"]

@@ -15,6 +15,9 @@ from .patches import patches, safely
 
 #: An audit waits this many times its own cost before the next, so audits take about 0.5% of a core.
 REST_FACTOR = 200
+#: While its tasks move briskly a node needs the time more, and is not stuck.
+BUSY_REST_FACTOR = 2000
+BUSY_TRANSITIONS = 50
 MIN_REST_SECONDS = 1.0
 #: However large the cluster, a fault is looked for this often.
 MAX_REST_SECONDS = 120.0
@@ -32,7 +35,9 @@ class Audited(nodes.Node):
 
     def __init__(self, server: Any) -> None:
         super().__init__(server)
-        self.next_audit = monotonic() + MIN_REST_SECONDS
+        #: When the last audit ended, and the seconds of CPU that it took.
+        self.audited, self.cost = monotonic(), 0.0
+        self.transitions = 0
         self.auditing = False
         self.validating = False
         self.published = identity.Found()
@@ -52,7 +57,10 @@ class Audited(nodes.Node):
         return self.status in ("running", "paused", "closing_gracefully")
 
     def pulse(self, server: Any) -> None:
-        if self.steady and not self.auditing and monotonic() >= self.next_audit:
+        before, self.transitions = self.transitions, getattr(self.machine(server), "transition_counter", 0)
+        factor = BUSY_REST_FACTOR if self.transitions - before > BUSY_TRANSITIONS else REST_FACTOR
+        rest = min(max(MIN_REST_SECONDS, self.cost * factor), MAX_REST_SECONDS)
+        if self.steady and not self.auditing and monotonic() >= self.audited + rest:
             self.audit(server)
 
     def audit(self, server: Any, done: Done | None = None) -> None:
@@ -70,8 +78,7 @@ class Audited(nodes.Node):
         finally:
             cost += thread_time() - cpu
             if pause is None:
-                rest = min(max(MIN_REST_SECONDS, cost * REST_FACTOR), MAX_REST_SECONDS)
-                self.auditing, self.next_audit = False, monotonic() + rest
+                self.auditing, self.audited, self.cost = False, monotonic(), cost
                 if done:
                     done()
             else:

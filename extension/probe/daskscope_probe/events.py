@@ -43,8 +43,18 @@ def tell(message: str, /, **fields: Any) -> None:
     put((CONTROL, time(), 0, message, fields))
 
 
+_last_key: tuple[object, str] = ("", "")
+
+
 def key_text(key: object) -> str:
-    return key if type(key) is str else repr(key)
+    """A key's events come in bursts, and `repr` costs as much as all the rest of a hook."""
+    global _last_key
+    if type(key) is str:
+        return key
+    last = _last_key
+    if last[0] is not key:
+        last = _last_key = (key, repr(key))
+    return last[1]
 
 
 def key_texts(keys: Iterable[object]) -> list[str]:

@@ -24,9 +24,12 @@ def pack(message: object) -> bytes:
     return packed
 
 
-def frame(message: object) -> bytes:
-    body = pack(message)
+def _framed(body: bytes) -> bytes:
     return struct.pack(">I", len(body)) + body
+
+
+def frame(message: object) -> bytes:
+    return _framed(pack(message))
 
 
 def _packable(row: Row) -> bool:
@@ -46,6 +49,8 @@ class Outbox:
         self.last = 0
         self.dropped = 0
         self.dropping_since = 0.0
+        #: Twice as fast as `pack`, but it refuses a string with a lone surrogate.
+        self.packer = msgpack.Packer()
 
     def collect(self) -> None:
         """Turn the waiting rows into batches. What does not fit is counted."""
@@ -74,7 +79,7 @@ class Outbox:
 
     def _add(self, batch: list[Row]) -> None:
         try:
-            data = frame(("batch", self.last + 1, batch))
+            data = _framed(self.packer.pack(("batch", self.last + 1, batch)))
         except Exception:
             data = frame(("batch", self.last + 1, self._keep(batch, _packable)))
         self.last += 1

@@ -107,9 +107,7 @@ class SchedulerNode(Audited):
                     elif finish == "memory":
                         for ws in tasks[key].who_has or ():
                             worker = serial(ws)
-                    if type(key) is not str:
-                        key = repr(key)
-                    row = (TRANSITION, when, node, key, start, finish, stimulus, worker)
+                    row = (TRANSITION, when, node, key_text(key), start, finish, stimulus, worker)
                     put(row)
                     if armed:
                         stops.offer_transition(row, "transition", start, finish)

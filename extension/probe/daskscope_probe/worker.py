@@ -71,9 +71,7 @@ class WorkerNode(Audited):
                 try:
                     if len(entry) == 7:
                         key, start, asked, finish, _, stimulus, when = entry
-                        if type(key) is not str:
-                            key = repr(key)
-                        row = (WORKER_TRANSITION, when, node, key, start, finish, stimulus, asked)
+                        row = (WORKER_TRANSITION, when, node, key_text(key), start, finish, stimulus, asked)
                         put(row)
                         if armed:
                             stops.offer_transition(row, "worker-transition", start, finish)
