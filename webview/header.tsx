@@ -101,7 +101,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
             aria-pressed={state.cursor === null}
             onClick={() => change({ cursor: state.cursor === null ? overview.end : null })}
           >
-            {growing ? "Follow live" : "At the end"}
+            {growing ? "Follow live" : state.cursor === null ? "At the end" : "Go to the end"}
           </button>
         </span>
       </div>

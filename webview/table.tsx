@@ -1,6 +1,6 @@
 /** A virtual table: the server sends only the rows in view. */
 import { useEffect, useRef, useState } from "preact/hooks";
-import type { ChartTab, TableRow } from "../extension/protocol/queries.ts";
+import type { ChartTab, Table, TableRow } from "../extension/protocol/queries.ts";
 import { useSize } from "./canvas.ts";
 import { useQuery } from "./host.ts";
 import type { Inspector } from "./state.ts";
@@ -16,6 +16,11 @@ const NAMES: Record<ChartTab, string> = {
   Streams: "Streams",
   Workers: "Workers",
 };
+
+/** A long text may then run on over the empty cell after it. */
+function withoutEmptyEnd(cells: string[], columns: Table["columns"]): string[] {
+  return cells.at(-1) === "" && !columns.at(-2)?.numeric ? cells.slice(0, -1) : cells;
+}
 
 export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
   const scroller = useRef<HTMLDivElement>(null);
@@ -142,8 +147,9 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
                   data-vscode-context={menu}
                   onClick={() => choose(row, index)}
                 >
-                  {row.cells.map((cell, column) => (
+                  {withoutEmptyEnd(row.cells, columns).map((cell, column, { length }) => (
                     <td
+                      colSpan={column === length - 1 ? columns.length - column : 1}
                       key={columns[column]?.name}
                       title={cell}
                       class={columns[column]?.numeric ? "numeric" : ""}

@@ -26,7 +26,7 @@ export function SourceLink({ source, text }: { source: Source; text?: string }) 
 
 /** Dask's tokens are long, and would push the index that tells two keys apart out of a narrow place. */
 export function brief(key: string): string {
-  return key.replace(/(?<=-[0-9a-f]{6})[0-9a-f]{26}\b/g, "…");
+  return key.replace(/(?<=-[0-9a-f]{6})[0-9a-f]{26}(?=')/g, "…");
 }
 
 export function moment(time: number): string {

@@ -59,12 +59,15 @@ class Inquiry {
         return this.processing(task);
       case "erred":
         return this.erred(task);
-      case "memory":
+      case "memory": {
+        const trouble =
+          this.finding("transfer-failed", task.key) ?? this.finding("invalid-transition", task.key);
         return [
           task.holders.length > 0
-            ? `It is done, and ${list(task.holders.map(({ label }) => label))} ${task.holders.length > 1 ? "hold" : "holds"} its result.`
+            ? `It is done, and ${list(task.holders.map(({ label }) => label))} ${task.holders.length > 1 ? "hold" : "holds"} its result.${trouble ? ` But ${trouble.message}` : ""}`
             : "The scheduler takes it for done, but no worker holds its result.",
         ];
+      }
       default: {
         const [busy] = [...task.onWorkers.keys()].filter(({ runs }) =>
           runs.at(this.time).some(({ key }) => key === task.key),

@@ -9,9 +9,11 @@ const TASKS = Number(process.env.DASKSCOPE_BENCH_TASKS ?? 20_000);
 const JOB = ["trivial", String(TASKS)];
 const PAIRS = Number(process.env.DASKSCOPE_BENCH_PAIRS ?? 9);
 const RIVAL_RUNS = 3;
+const RIVAL_TASKS = 5000;
+const RIVAL_JOB = ["trivial", String(RIVAL_TASKS)];
 
 async function withDashboard() {
-  const run = bare([...JOB, "dashboard"], {}, dashboardPython());
+  const run = bare([...RIVAL_JOB, "dashboard"], {}, dashboardPython());
   const [, url] = await run.printed(/DASHBOARD (\S+)\n/);
   const browser = await launchBrowser();
   const page = await browser.newPage();
@@ -55,16 +57,21 @@ export async function* overhead() {
   ];
 }
 
-/** What Dask's own ways of watching cost, on the same job. */
+/** What Dask's own ways of watching cost, on a smaller job of the same kind. */
 export async function* rivals() {
   const shares = { "validate=True": [], "an open Bokeh dashboard": [] };
   for (let round = 0; round < RIVAL_RUNS; round++) {
-    const { cpu } = await resultOf(bare(JOB));
-    shares["validate=True"].push((await resultOf(bare([...JOB, "validate"]))).cpu / cpu - 1);
+    const { cpu } = await resultOf(bare(RIVAL_JOB));
+    shares["validate=True"].push((await resultOf(bare([...RIVAL_JOB, "validate"]))).cpu / cpu - 1);
     shares["an open Bokeh dashboard"].push((await withDashboard()).cpu / cpu - 1);
   }
   for (const [name, added] of Object.entries(shares))
-    yield [`For comparison: CPU added by ${name}`, "", spread(added, percent), ""];
+    yield [
+      `For comparison: CPU added by ${name}, ${RIVAL_TASKS.toLocaleString("en-US")} tasks`,
+      "",
+      spread(added, percent),
+      "",
+    ];
 }
 
 export async function* transition() {

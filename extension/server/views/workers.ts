@@ -117,10 +117,10 @@ export function workersChart(lens: Lens, request: ChartRequest): Chart {
 }
 
 export const WORKER_COLUMNS: Table["columns"] = [
-  { name: "Worker", width: 14 },
-  { name: "Address", width: 21 },
+  { name: "Worker", width: 17 },
+  { name: "Address", width: 25 },
   { name: "Pid", width: 8, numeric: true },
-  { name: "Status", width: 12 },
+  { name: "Status", width: 16 },
   { name: "Memory", width: 9, numeric: true },
   { name: "Limit", width: 8, numeric: true },
   { name: "Joined", width: 10, numeric: true },
@@ -129,8 +129,7 @@ export const WORKER_COLUMNS: Table["columns"] = [
 
 export function workerRow(model: Model, worker: Incarnation, cursor: number): TableRow {
   const ending = worker.end !== undefined && worker.end <= cursor ? endingOf(model, worker) : undefined;
-  const memory =
-    worker.node && !ending && worker.start <= cursor ? bytes(worker.node.memory.at("process", cursor)) : "";
+  const used = ending ? 0 : worker.node?.memory.at("process", cursor);
   const limit = worker.memoryLimit ? bytes(worker.memoryLimit) : "none";
   return {
     cells: [
@@ -138,7 +137,7 @@ export function workerRow(model: Model, worker: Incarnation, cursor: number): Ta
       worker.address,
       String(worker.pid || ""),
       worker.statusAt(cursor),
-      memory,
+      used ? bytes(used) : "",
       limit,
       moment(worker.start),
       ending?.text ?? "",
