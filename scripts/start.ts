@@ -30,6 +30,7 @@ if (desktop && output(desktop, ["--version"]) !== undefined) {
   const password = randomBytes(12).toString("base64url");
   const settings = {
     "daskscope.python": python,
+    "git.openRepositoryInParentFolders": "never",
     "remote.autoForwardPorts": false,
     "security.workspace.trust.enabled": false,
     "workbench.secondarySideBar.defaultVisibility": "hidden",

@@ -138,6 +138,7 @@ export const waitDeadlock: Check = {
         else blocked.delete(model.keyId(event.key));
       },
       lock({ name, key, held, leases }) {
+        blocked.delete(model.keyId(key)); // it has moved on, though the next sample has yet to show it
         const { holders } = getOrAdd(locks, name, () => ({ leases, holders: new Set<number>() }));
         if (held) holders.add(model.keyId(key));
         else holders.delete(model.keyId(key));

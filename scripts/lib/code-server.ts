@@ -81,6 +81,7 @@ export async function startCodeServer(
   run(node, [...args, "--install-extension", options.vsix, "--force"], { env, stdio: "pipe" });
   const flags = [
     "--bind-addr=127.0.0.1:0",
+    "--disable-getting-started-override",
     "--disable-telemetry",
     "--disable-update-check",
     "--ignore-last-opened",

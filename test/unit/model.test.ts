@@ -216,6 +216,28 @@ test.each([
   expect(analysis.findings()).toMatchObject([{ check: "loop-stalled", ...expected }]);
 });
 
+test.each([
+  ["at last gets it is not deadlocked", false],
+  ["then waits for it again is", true],
+])("a task that waits long for a lock and %s", (_, again) => {
+  const on = (node, time, type, rest = {}) => ({ type, time, node, ...rest });
+  const worker = { address: "tcp://w:1", name: "w", serverId: "w", threads: 2 };
+  const waits = { key: "b", frames: [], wait: { kind: "lock", name: "turn", keys: [], any: false } };
+  const lock = (time, key, held) => on(2, time, "lock", { key, name: "turn", held, leases: 1 });
+  const analysis = analyse([
+    on(1, 0, "node", { role: "scheduler" }),
+    on(2, 0, "node", { role: "worker", ...worker }),
+    on(1, 0, "worker-joined", { worker: 1, ...worker, status: "running", registered: true }),
+    ...["a", "b"].map((key, thread) => on(2, 1, "run-start", { key, thread: thread + 1 })),
+    lock(1, "a", true),
+    on(2, 2, "activity", waits),
+    lock(10, "a", false),
+    lock(10.6, "b", true),
+    ...(again ? [on(2, 11, "activity", waits), on(0, 17, "clock")] : []),
+  ]);
+  expect(analysis.findings().map(({ check }) => check)).toEqual(again ? ["wait-deadlock"] : []);
+});
+
 test("findings are the same however the events are split into batches, and appear within 7 s", async () => {
   const events = await eventsOf(fixture("format-1.daskscope"));
   const single = new Analysis();

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from threading import get_ident
 from time import monotonic
 from types import FrameType
 from typing import Any
@@ -23,6 +24,7 @@ KEYS_LISTED = 200
 _FUTURE_CALLS = {"gather": "futures", "get": "futures", "wait": "fs", "__next__": "self"}
 _PRIMITIVES = {"Lock": "lock", "Semaphore": "lock", "Event": "event", "Queue": "queue"}
 
+_UNSEEN = object()
 _stalled: dict[int, float] = {}
 _reported: dict[tuple[int, object], object] = {}
 
@@ -104,12 +106,13 @@ def _look_at_tasks() -> None:
     for node in nodes.alive():
         for ident, key in _running(node):
             run = (ident, key)
-            if run not in _reported:
+            before = _reported.get(run, _UNSEEN)
+            if before is _UNSEEN:
                 seen[run] = "new"  # most tasks end before the next look
                 continue
             places = frames.outwards(sys._current_frames().get(ident))
             wait = seen[run] = _wait_of(places)  # type: ignore[assignment]
-            if wait != _reported[run] and (ident, key) in _running(node):
+            if wait != before and (ident, key) in _running(node):
                 stack = frames.capture(places[:FRAMES_SHOWN])
                 emit(node.id, "activity", key=key_text(key), wait=wait, frames=stack)
     _reported.clear()
@@ -122,6 +125,7 @@ def _lock_changed(lock: Any, held: bool) -> None:
     node = nodes.of(getattr(state, "execution_state", {}).get("worker"))
     if node is not None and getattr(state, "key", None) is not None:
         leases = getattr(lock, "max_leases", 1)
+        _reported.pop((get_ident(), state.key), None)  # its next wait is news, even for the same lock
         emit(node.id, "lock", key=key_text(state.key), name=str(lock.name), held=held, leases=leases)
 
 
