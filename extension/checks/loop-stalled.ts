@@ -48,9 +48,11 @@ export const loopStalled: Check = {
         advice:
           keys.length > 0
             ? `Use a call that releases the GIL in the task submitted${atSource(model, keys[0])}, or split it. A stall longer than distributed.scheduler.worker-ttl gets the worker removed.`
-            : thread
-              ? "Move blocking work off the event loop: plugins, async tasks and client.run all run on it."
-              : "No stack could be taken. The process may have been suspended or swapping, or a native call kept the GIL.",
+            : thread?.frames[0]?.name === "_gc_callback"
+              ? "Python was collecting garbage, which takes longer the more tasks there are. Submit fewer at a time, or use larger chunks."
+              : thread
+                ? "Move blocking work off the event loop: plugins, async tasks and client.run all run on it."
+                : "No stack could be taken. The process may have been suspended or swapping, or a native call kept the GIL.",
         start,
         keys,
         workers: [node.incarnation],

@@ -37,7 +37,7 @@ function kindOf(head: Buffer): Kind {
     throw new UnreadableFile("it is a pickle, and daskscope never unpickles a file");
   const text = decodeText(head.subarray(0, 4096));
   if (
-    /^(\s*(#.*|%.*|---.*)?[\r\n])*(scheduler|workers|versions):[ \t]*[\r\n]|^\s*\{\s*"scheduler"\s*:/.test(
+    /^(\s*(#.*|%.*|---.*|```.*)?[\r\n])*(scheduler|workers|versions):[ \t]*[\r\n]|^\s*\{\s*"scheduler"\s*:/.test(
       text.slice(0, 400),
     )
   )

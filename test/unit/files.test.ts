@@ -26,6 +26,7 @@ const ENCODINGS = {
   "UTF-16": (text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le"),
   "UTF-16, big-endian and unmarked": (text) => Buffer.from(text, "utf16le").swap16(),
   "gzip, twice": (text) => gzipSync(gzipSync(text)),
+  "a Markdown fence": (text) => `\`\`\`yaml\n${text}\`\`\`\n`,
   "no final newline": (text) => text.trimEnd(),
 };
 const PREFIXES = {

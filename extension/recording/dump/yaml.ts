@@ -43,7 +43,7 @@ class Walker {
         throw new UnreadableFile(`it has an entry of over ${LIMITS.itemBytes / 2 ** 20} MB`);
       return;
     }
-    if (indent === text.length || /^(#|%|---|\.\.\.)/.test(text)) return;
+    if (indent === text.length || /^(#|%|---|\.\.\.|```)/.test(text)) return;
     this.flush();
     let level = this.levels.at(-1) as Level;
     while (indent < level.indent || (indent === level.indent && !isItem)) {
