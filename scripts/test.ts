@@ -1,9 +1,9 @@
 /** Installs what the tests need, and runs lint, types and every test. Arguments choose stages by name. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { build, packageVsix } from "./lib/build.ts";
-import { findChromium } from "./lib/chromium.ts";
-import { installCodeServer } from "./lib/code-server.ts";
-import { barePython, pythonFor, RELEASES } from "./lib/python.ts";
-import { run, StepFailed, tool } from "./lib/steps.ts";
+import { barePython, pythonFor } from "./lib/python.ts";
+import { ROOT, run, StepFailed, tool } from "./lib/steps.ts";
 
 const python = (...args: string[]) => run(pythonFor("newest"), ["-m", ...args]);
 
@@ -19,32 +19,40 @@ const STAGES: Record<string, () => void> = {
   },
   probe: () => python("pytest", "-q"),
   unit: () => tool("vitest", "run", "--project", "unit"),
-  cluster() {
-    for (const release of RELEASES) pythonFor(release);
-    barePython();
-    tool("vitest", "run", "--project", "cluster");
-  },
+  cluster: () => tool("vitest", "run", "--project", "cluster"),
   editor() {
-    barePython();
-    findChromium();
-    installCodeServer();
     packageVsix();
     tool("playwright", "test");
   },
 };
 
+/** Tells whether it succeeded. */
+async function install(stage: string): Promise<boolean> {
+  const args = ["scripts/bootstrap.mjs", "scripts/install.ts", stage];
+  const [code] = await once(spawn(process.execPath, args, { cwd: ROOT, stdio: "inherit" }), "exit");
+  return code === 0;
+}
+
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(STAGES);
 await build();
-const failed = chosen.filter((name) => {
+pythonFor("newest");
+barePython();
+const installs = new Map(
+  chosen
+    .filter((name) => name === "cluster" || name === "editor")
+    .map((name): [string, Promise<boolean>] => [name, install(name)]),
+);
+const failed = [];
+for (const name of chosen) {
   console.log(`\n== ${name}`);
   try {
     const stage = STAGES[name];
     if (!stage) throw new StepFailed(`The stages are ${Object.keys(STAGES).join(", ")}.`);
+    if ((await installs.get(name)) === false) throw new StepFailed("What it needs could not be installed.");
     stage();
-    return false;
   } catch (error) {
     console.error((error as Error).message);
-    return true;
+    failed.push(name);
   }
-});
+}
 if (failed.length > 0) throw new StepFailed(`\nThese stages failed: ${failed.join(", ")}.`);
