@@ -233,6 +233,13 @@ const CASES = [
     only: true,
   },
   {
+    script: scenario("tallies"),
+    name: "fault_behind_a_wrong_count",
+    release: "2022.4.2",
+    finds: { "invalid-state": { key: "held", says: /`assert ts.key in self.data/ } },
+    counts: { "invalid-state": 1 },
+  },
+  {
     name: "blocked_scheduler",
     finds: { "loop-stalled": { says: /the scheduler.*block_the_loop/, line: "# blocks" } },
     only: true,

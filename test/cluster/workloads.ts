@@ -15,4 +15,9 @@ export const HEALTHY = [
     closed_with_data: /2/,
     never_closed: /None/,
   }).map(([name, outcome]) => ({ script: scenario("healthy"), name, outcome })),
+  { script: scenario("everyday"), name: "everything", outcome: /13/ },
+  // Each outcome is Dask's own total, which is still wrong after the audits.
+  ...Object.entries({ released_while_waiting: /1/, seceded: /True/, rounded: /True/ }).map(
+    ([name, outcome]) => ({ script: scenario("tallies"), name, outcome, release: "2022.4.2" }),
+  ),
 ];

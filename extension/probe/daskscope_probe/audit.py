@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from time import monotonic, thread_time
 from typing import Any
 
-from . import faults, frames, identity, logs, nodes, runtime, stops
+from . import faults, frames, identity, logs, nodes, runtime, stops, tallies
 from .events import emit, key_text
 from .patches import patches, safely
 
@@ -116,7 +116,7 @@ class Audited(nodes.Node):
     def _validate(self, machine: Any) -> Exception | None:
         self.validating = True
         try:
-            with logs.muted():
+            with logs.muted(), tallies.recounted(machine):
                 machine.validate_state()
         except Exception as error:
             return error
