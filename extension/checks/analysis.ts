@@ -1,7 +1,7 @@
 /** A model with the checks running on it. The same events always give the same findings. */
 import { getOrAdd } from "../model/columns.ts";
 import { Model } from "../model/model.ts";
-import { LAPSE_SECONDS, type Node } from "../model/nodes.ts";
+import { type Incarnation, LAPSE_SECONDS, type Node } from "../model/nodes.ts";
 import type { Event, Header } from "../protocol/events.ts";
 import {
   type CheckSettings,
@@ -35,7 +35,7 @@ export class Analysis {
         patience: settings.patience,
         lasted: (since, share) => this.lasted(since, share),
         happened: (subject, draft, end = draft.start) => ledger.put(check, subject, draft, end),
-        delivered: (since) => this.delivered(since),
+        delivered: (since, worker) => this.delivered(since, worker),
         responsive: (node) => this.responsive(node),
         holding: (conditions) => ledger.hold(check, conditions),
       }),
@@ -110,11 +110,12 @@ export class Analysis {
     );
   }
 
-  private delivered(since: number): boolean {
+  private delivered(since: number, worker: Incarnation | undefined): boolean {
+    const { model } = this;
     // The parts of a dump are taken one after another, the scheduler's first.
-    return this.model.imported
-      ? since <= (this.model.attachedAt ?? 0) - DUMP_MARGIN_SECONDS
-      : this.lasted(since);
+    if (model.imported) return since <= (model.attachedAt ?? 0) - DUMP_MARGIN_SECONDS;
+    if (!this.lasted(since)) return false;
+    return !worker || !model.deliveries.pending(worker, since, model.now, (time) => this.lasted(time));
   }
 
   private tick(): void {

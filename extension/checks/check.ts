@@ -29,8 +29,8 @@ export interface Context {
   patience: number;
   /** Whether something that began at `since` has gone on long enough to report. */
   lasted(since: number, share?: number): boolean;
-  /** Whether a message that was sent at `since` has had time to arrive. */
-  delivered(since: number): boolean;
+  /** Whether a message that was sent at `since` has had time to arrive, behind any backlog to or from `worker`. */
+  delivered(since: number, worker?: Incarnation): boolean;
   /** Reports something that happened at one moment. A second report of `subject` replaces the first. */
   happened(subject: string, draft: Draft, end?: number | null): void;
   /** Whether a node's event loop has run without a lapse for long enough to have read its messages. */

@@ -52,12 +52,8 @@ export const stateDivergence: Check = {
             if (!found || !responsive(worker.node) || !responsive(worker.scheduler)) continue;
             const since = history.timeOf(history.lastOfKey.get(key));
             // A dumped worker that is still busy may have forgotten the key, and the log entry too.
-            if (
-              !delivered(
-                model.imported && !found.state ? Math.max(since, worker.node?.lastTransition ?? 0) : since,
-              )
-            )
-              continue;
+            const busyUntil = model.imported && !found.state ? worker.node?.lastTransition : undefined;
+            if (!delivered(Math.max(since, busyUntil ?? since), worker)) continue;
             const start = () => ({ worker, ...found, keys: [], since });
             getOrAdd(groups, `${worker.id} ${found.belief} ${found.state}`, start).keys.push(key);
           }

@@ -48,7 +48,8 @@ export const stealInconsistent: Check = {
           if (!delivered(request.time)) break;
           if (victim?.end !== undefined || !responsive(victim?.node) || !responsive(victim?.scheduler))
             continue;
-          getOrAdd(unanswered, `unanswered ${victim?.id}`, () => []).push(steal);
+          if (delivered(request.time, victim))
+            getOrAdd(unanswered, `unanswered ${victim?.id}`, () => []).push(steal);
         }
         for (const [subject, draft] of open)
           if (!unanswered.has(subject)) happened(subject, draft, model.now);

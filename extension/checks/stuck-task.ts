@@ -161,7 +161,7 @@ export const stuckTask: Check = {
             const found = impasse(scheduler, key);
             if (!found) keys.delete(key);
             else if (
-              (found.kind.startsWith("idle") ? delivered : lasted)(found.since) &&
+              (found.kind.startsWith("idle") ? delivered(found.since, found.worker) : lasted(found.since)) &&
               responsive(scheduler)
             ) {
               getOrAdd(groups, `${scheduler.id} ${found.kind}`, () => ({

@@ -10,6 +10,8 @@ export type RowKind =
   | "stolen"
   | "scattered"
   | "cleared"
+  /** A worker's view did. */
+  | "scattered-on-worker"
   /** A state that was already so when the recording began. */
   | "found"
   | "found-on-worker"
@@ -43,6 +45,7 @@ const VIEWS: Partial<Record<RowKind, Edge["view"]>> = {
   found: "scheduler",
   worker: "worker",
   "found-on-worker": "worker",
+  "scattered-on-worker": "worker",
   gone: "worker",
 };
 const TAIL_DIGITS = 8;

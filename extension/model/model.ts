@@ -1,6 +1,7 @@
 /** Takes in a recording's events, and keeps what the checks and the views ask about. */
 import type { Event, EventOf, Header } from "../protocol/events.ts";
 import { getOrAdd } from "./columns.ts";
+import { Deliveries } from "./deliveries.ts";
 import { History } from "./history.ts";
 import { prefixOf } from "./keys.ts";
 import { noteKill } from "./kills.ts";
@@ -43,6 +44,7 @@ export class Model {
   readonly roster = new Roster();
   readonly steals = new Steals();
   readonly streams = new Streams(this.roster);
+  readonly deliveries = new Deliveries(this.roster, this.streams);
   readonly failedRows: number[] = [];
   /** The failed transfers of each key. */
   readonly transferFaults = new Map<number, EventOf<"fault">[]>();
@@ -142,6 +144,9 @@ export class Model {
         if (this.elapsed(node.lastPulse, event.time) > LAPSE_SECONDS) node.steadySince = event.time;
         node.lastPulse = event.time;
         return;
+      case "handled":
+        this.deliveries.counted(event);
+        return;
       case "heartbeat":
         roster.of(event, event.worker)?.heartbeats.push(event.time);
         return;
@@ -233,7 +238,7 @@ export class Model {
         for (const text of event.keys) {
           const scattered = this.keyId(text);
           if (this.tasks.prefixId(scattered) === 0) this.tasks.name(scattered, prefixOf(text));
-          this.states.jump("scattered", event.time, node, scattered, "memory");
+          this.states.scattered(node, scattered, event.time);
         }
         return;
       case "found":

@@ -61,6 +61,14 @@ export class States {
     }
   }
 
+  /** Up to early 2023, scattered data enters a worker's memory without a transition too. */
+  scattered(node: Node, key: number, time: number): void {
+    const [from, to] = [this.on(node, key), "memory"];
+    if (node.role !== "worker") this.jump("scattered", time, node, key, to);
+    else if (from !== to)
+      this.onWorker("scattered-on-worker", { time, from, to, requested: to, stimulus: "" }, node, key);
+  }
+
   /** A state that was already so at `since`, before the recording began. */
   found(node: Node, key: number, to: string, since: number, holder: Incarnation | undefined): void {
     const logged = node.states.get(key);

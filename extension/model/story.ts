@@ -134,6 +134,7 @@ function rowText(model: Model, row: number): string {
     case "stolen":
       return `now processing on ${worker}`;
     case "scattered":
+    case "scattered-on-worker":
       return "scattered";
     case "cleared":
       return `${from}, when the scheduler closed or restarted`;

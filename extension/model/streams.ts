@@ -73,6 +73,8 @@ export class Streams {
   readonly all: Stream[] = [];
   private readonly byName = new Map<number, Stream>();
   private readonly readers = new Map<number, Reader[]>();
+  /** The latest stream to each incarnation, and from each worker's node. */
+  private readonly ofWorker = new Map<Incarnation | Node | undefined, Stream>();
 
   constructor(private readonly roster: Roster) {}
 
@@ -90,8 +92,20 @@ export class Streams {
       stream.peerRole = event.peerRole ?? "";
       stream.peer = event.peer ?? "";
       stream.target = this.roster.of(event, event.worker ?? 0);
+      if (stream.target || stream.node.role === "worker")
+        this.ofWorker.set(stream.target ?? stream.node, stream);
     }
     stream.apply(event);
+  }
+
+  /** The scheduler's stream to a worker. */
+  to(worker: Incarnation | undefined): Stream | undefined {
+    return this.ofWorker.get(worker);
+  }
+
+  /** A worker's stream to its scheduler. */
+  from(worker: Incarnation | undefined): Stream | undefined {
+    return this.ofWorker.get(worker?.node);
   }
 
   readerStarted(start: EventOf<"reader-start">): void {

@@ -121,6 +121,7 @@ interface NamedFields {
   found: { tasks: [key: string, state: string, seconds: number, worker: number][] };
   /** Everything from here on is recorded as it happens. */
   attached: object;
+  /** From a scheduler, and from a worker that logs no transition for it. */
   scatter: { keys: string[] };
   /** The scheduler forgot every task, as in `Client.restart`. */
   cleared: object;
@@ -151,6 +152,8 @@ interface NamedFields {
   };
   "reader-start": { reader: number; peerRole: string; peer: string };
   "reader-end": { reader: number; reason: string };
+  /** How many messages a node has handled from each stream that moved: by the worker's address, or "" for the scheduler. */
+  handled: { counts: [peer: string, messages: number][] };
   fault: {
     kind: FaultKind;
     error: { type: string; message: string };

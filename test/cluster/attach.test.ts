@@ -242,3 +242,23 @@ test("the log of a cluster that ran alone gives its failed transitions, with the
     "invalid-transition x _transition",
   ]);
 });
+
+test("on an attached cluster, a backlog is no fault and a lost message is", async ({
+  expect,
+  onTestFinished,
+}) => {
+  const cluster = start(pythonFor("newest"), [scenario("backlogs"), "attached_to"]);
+  onTestFinished(async () => {
+    cluster.child.stdin.end();
+    await cluster.ended;
+  });
+  const file = join(folder(), "attached.daskscope");
+  const session = attach((await cluster.printed(/ADDRESS (\S+)\n/))[1], file);
+  await session.printed(/attached to/);
+  await expect.poll(() => covered(file)).toBe(2);
+  cluster.child.stdin.write("go\n");
+  const faulted = async () =>
+    (await analysisOf(file)).findings().flatMap(({ severity, keys }) => (severity === "info" ? [] : keys));
+  await expect.poll(faulted).toEqual(["unheard"]);
+  await detach(session);
+});

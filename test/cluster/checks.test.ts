@@ -149,6 +149,11 @@ const CASES = [
     why: ["unheard", "unheard", /has not heard/],
   },
   {
+    script: scenario("backlogs"),
+    name: "lost_amid_traffic",
+    finds: { "state-divergence": { key: "unheard", says: /a has it in state memory/ } },
+  },
+  {
     name: "unanswered_steal",
     finds: { "steal-inconsistent": { key: "job", says: /has not answered/, line: "submits: steal" } },
   },

@@ -16,6 +16,10 @@ export const HEALTHY = [
     never_closed: /None/,
   }).map(([name, outcome]) => ({ script: scenario("healthy"), name, outcome })),
   { script: scenario("everyday"), name: "everything", outcome: /13/ },
+  { script: scenario("healthy"), name: "holds_scattered_data", outcome: /\[1, 2\]/, release: "2022.6.0" },
+  ...Object.entries({ slow_scheduler: /7/, slow_worker: /7/, slow_answer_to_a_steal: /\(1, True\)/ }).map(
+    ([name, outcome]) => ({ script: scenario("backlogs"), name, outcome }),
+  ),
   // Each outcome is Dask's own total, which is still wrong after the audits.
   ...Object.entries({ released_while_waiting: /1/, seceded: /True/, rounded: /True/ }).map(
     ([name, outcome]) => ({ script: scenario("tallies"), name, outcome, release: "2022.4.2" }),

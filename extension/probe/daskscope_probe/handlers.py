@@ -6,14 +6,16 @@ import asyncio
 import inspect
 import itertools
 import sys
+from collections import defaultdict
 from types import FrameType, MethodType
 from typing import Any
 
-from . import faults, frames, nodes
+from . import faults, frames, nodes, runtime
 from .events import emit, key_text
 from .patches import patches, safely
 from .streams import summarise
 
+COUNT_SECONDS = 0.5
 _ids = itertools.count(1)
 
 
@@ -25,6 +27,9 @@ class Handlers(dict[str, Any]):
         self.original = original
         self.node = node
         self.guards: dict[str, tuple[Any, Any]] = {}
+        #: Messages handled, by the worker that sent them. All others go under "".
+        self.handled: defaultdict[str, int] = defaultdict(int)
+        self.reported: dict[str, int] = {}
 
     def __getitem__(self, op: str) -> Any:
         handler = self.get(op)
@@ -38,16 +43,18 @@ class Handlers(dict[str, Any]):
         except KeyError as error:
             _failed(self.node, error, op, {}, sys._getframe(1), unknown=True)
             raise
-        self.guards[op] = (handler, _guard(self.node, op, handler))
+        self.guards[op] = (handler, _guard(self.node, op, handler, self.handled))
         return self.guards[op][1]
 
 
-def _guard(node: nodes.Node, op: str, handler: Any) -> Any:
+def _guard(node: nodes.Node, op: str, handler: Any, handled: defaultdict[str, int]) -> Any:
     from distributed import utils
 
     call = _patched(handler)
+    sender = "worker" if node.role == "scheduler" else ""
 
     async def handle_async(*args: Any, **message: Any) -> Any:
+        handled[message.get(sender, "")] += 1
         try:
             return await call(*args, **message)
         except Exception as error:
@@ -55,6 +62,7 @@ def _guard(node: nodes.Node, op: str, handler: Any) -> Any:
             raise
 
     def handle(*args: Any, **message: Any) -> Any:
+        handled[message.get(sender, "")] += 1
         try:
             return call(*args, **message)
         except Exception as error:
@@ -63,6 +71,26 @@ def _guard(node: nodes.Node, op: str, handler: Any) -> Any:
 
     is_async = getattr(utils, "iscoroutinefunction", inspect.iscoroutinefunction)
     return handle_async if is_async(handler) else handle
+
+
+def _handlers_of(node: nodes.Node) -> Handlers | None:
+    handlers = getattr(node.ref(), "stream_handlers", None)
+    return handlers if isinstance(handlers, Handlers) else None
+
+
+@runtime.every(COUNT_SECONDS)
+def _report_counts() -> None:
+    """Beside a sender's own count, these tell a backlog from a message that was lost."""
+    for node in nodes.alive():
+        if (handlers := _handlers_of(node)) is not None:
+            before, handlers.reported = handlers.reported, handlers.handled.copy()
+            moved = [
+                (peer, count)
+                for peer, count in handlers.reported.items()
+                if count != before.get(peer) and isinstance(peer, str) and (peer or node.role == "worker")
+            ]
+            if moved:
+                emit(node.id, "handled", counts=moved)
 
 
 def _patched(handler: Any) -> Any:
@@ -111,7 +139,8 @@ def _watch_reading(original: Any) -> Any:
         if node is None:
             return await original(self, comm, *args, **kwargs)
         reader = next(_ids)
-        _began(node, reader, comm, args[0] if args else kwargs.get("extra"))
+        extra = args[0] if args else kwargs.get("extra")
+        _began(node, reader, comm, extra)
         reading = original(self, comm, *args, **kwargs)
         frame = getattr(reading, "cr_frame", None)
         reason = "comm closed"
@@ -127,6 +156,7 @@ def _watch_reading(original: Any) -> Any:
             if frame is not None and frame.f_locals.get("op") == "close-stream":
                 reason = "close-stream"
             emit(node.id, "reader-end", reader=reader, reason=reason)
+            _stop_counting(node, extra)
 
     return handle_stream
 
@@ -135,6 +165,12 @@ def _watch_reading(original: Any) -> Any:
 def _began(node: nodes.Node, reader: int, comm: Any, extra: dict[str, str] | None) -> None:
     role, peer = next(iter((extra or {"scheduler": comm.peer_address}).items()))
     emit(node.id, "reader-start", reader=reader, peerRole=str(role), peer=str(peer))
+
+
+@safely
+def _stop_counting(node: nodes.Node, extra: dict[str, str] | None) -> None:
+    if (handlers := _handlers_of(node)) is not None:
+        handlers.handled.pop((extra or {}).get("worker", ""), None)
 
 
 def _adopted(node: nodes.Node, server: Any) -> None:

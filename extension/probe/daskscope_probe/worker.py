@@ -77,6 +77,8 @@ class WorkerNode(Audited):
                             stops.offer_transition(row, "worker-transition", start, finish)
                     elif entry[0] in _TRANSFER_STAGES and not isinstance(entry[2], str):
                         self._transfer(*entry)
+                    elif entry[1] == "receive-from-scatter":
+                        self._scattered(entry[0])
                 except Exception as error:
                     notice("worker transitions", error)
 
@@ -84,6 +86,11 @@ class WorkerNode(Audited):
 
         tap(self.machine(server), "log", make_append)
         self.undo.append(lambda server: untap(self.machine(server), "log"))
+
+    def _scattered(self, key: Any) -> None:
+        # Later releases log this first, and then make a transition.
+        if self.machine(self.ref()).tasks[key].state == "memory":
+            emit(self.id, "scatter", keys=[key_text(key)])
 
     def _transfer(self, stage: str, peer: str, keys: Any, stimulus: str, when: float) -> None:
         stage, names = _TRANSFER_STAGES[stage], key_texts(keys)

@@ -1,5 +1,6 @@
 """Workloads in which nothing is wrong, and near misses of each check."""
 
+import asyncio
 import operator
 import os
 import sys
@@ -158,6 +159,13 @@ async def near_misses():
         await retried
         gate().set()
         return await client.gather([after, data, recomputed, *same])
+
+
+async def holds_scattered_data():
+    async with in_process({}, {}) as (_, client, *_workers):
+        data = await client.scatter([1, 2], broadcast=True)
+        await asyncio.sleep(LINGER)
+        return await client.gather(data)
 
 
 def stolen_back_once():
