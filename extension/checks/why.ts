@@ -11,6 +11,7 @@ import { amounts, meets, unmet, workersAt } from "./restrictions.ts";
 
 const LINKS = 200;
 const PENDING = new Set(["waiting", "no-worker", "queued", "processing"]);
+const CORRUPTIONS = new Set(["invalid-state", "duplicate-task-identity"]);
 
 /** A reason, and the task that it leads on to: with a reason of its own, if that is the last. */
 type Step = [reason: string, next?: number, final?: string];
@@ -87,6 +88,19 @@ class Inquiry {
     return this.findings.find(
       (finding) => finding.check === check && finding.start <= this.time && finding.keys.includes(text),
     );
+  }
+
+  /** What Dask's own bookkeeping has wrong about a task at this moment, if anything. */
+  corruption(key: number): string | undefined {
+    const text = this.model.keyText(key);
+    return this.findings.find(
+      ({ check, severity, keys, start, end }) =>
+        CORRUPTIONS.has(check) &&
+        severity !== "info" &&
+        keys.includes(text) &&
+        start <= this.time &&
+        this.time <= (end ?? this.time),
+    )?.message;
   }
 
   private inputs(key: number): number[] {
@@ -283,7 +297,7 @@ class Inquiry {
     const from = there?.peer ? ` from ${there.peer.label}` : "";
     const stages: Record<string, string> = {
       flight: `It has been in transfer${from}${this.age(there?.since ?? 0)}.${this.stalled(there?.peer?.node)}`,
-      fetch: `${node.label} has yet to fetch it: it is busy with other transfers, or the holder is.`,
+      fetch: `${node.label} has yet to fetch it${this.corruption(input) ? "" : ": it is busy with other transfers, or the holder is"}.`,
       missing: `${node.label} knows of no worker that holds it.`,
     };
     return [
@@ -341,10 +355,11 @@ export function why(
     // A long chain keeps its beginning and its root.
     if (chain.length === LINKS) skipped += chain.splice(-1).length;
     const gap = skipped > 0 ? `(After ${count(skipped, "more task")}.) ` : "";
+    const corruption = next === undefined ? inquiry.corruption(key) : undefined;
     chain.push({
       key: model.keyText(key),
       state: task.state || "unknown",
-      reason: gap + reason,
+      reason: `${gap}${reason}${corruption ? ` ${corruption}` : ""}`,
       source: model.tasks.sourceOf(key),
     });
     [key, final] = [next, last];

@@ -48,7 +48,7 @@ if __name__ == "__main__":
             nap, range(300), seconds=0.05, key="piled", workers=[first], allow_other_workers=True
         )
         cluster.scale(3)
-        client.wait_for_workers(3, timeout=15)
+        client.wait_for_workers(3)
         wait(piled)
         unwanted = client.map(nap, range(100), seconds=0.2, key="unwanted")
         time.sleep(0.3)

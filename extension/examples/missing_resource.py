@@ -39,7 +39,7 @@ if __name__ == "__main__":
         sizes = client.map(len, batches)
         model = client.submit(train, batches, key="train", resources={"GPU": 1})  # submits
         summary = client.submit(report, model, sizes, key="report")
-        wait(batches + sizes, timeout=10)
+        wait(batches + sizes, timeout=60)
 
         time.sleep(HOLD)
 

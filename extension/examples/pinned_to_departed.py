@@ -12,7 +12,7 @@ READER, WRITER = 0, 1  # LocalCluster names its workers with numbers
 
 
 def download() -> list[int]:
-    Event("source-ready").wait(timeout=20)
+    Event("source-ready").wait(timeout=60)
     return [1, 2, 3]
 
 
@@ -42,11 +42,11 @@ if __name__ == "__main__":
         time.sleep(0.5)  # let the scheduler receive both tasks
 
         client.restart_workers([before])
-        client.wait_for_workers(2, timeout=10)
+        client.wait_for_workers(2, timeout=60)
         after = address_of(client, WRITER)
         Event("source-ready").set()
         retry = client.submit(store, rows, key="retry", workers=[WRITER])
-        wait([rows, retry], timeout=10)
+        wait([rows, retry], timeout=60)
 
         time.sleep(HOLD)
 

@@ -46,7 +46,7 @@ if __name__ == "__main__":
         session = client.submit(connect, key="connect", workers=[here])
         local = client.submit(query, session, key="local_query", workers=[here])
         remote = client.submit(query, session, key="remote_query", workers=[there])  # submits
-        wait([session, local], timeout=10)
+        wait([session, local], timeout=60)
 
         time.sleep(HOLD)
 

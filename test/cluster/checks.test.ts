@@ -245,6 +245,15 @@ const CASES = [
     counts: { "invalid-state": 1 },
   },
   {
+    name: "never_fetched",
+    release: "2022.4.2",
+    finds: {
+      "invalid-state": { key: "source", says: /`assert ts in self.data_needed`/ },
+      "stuck-task": { key: "again", says: /runs and fetches nothing/, under: "invalid-state" },
+    },
+    why: ["again", "source", /^b has yet to fetch it\. validate_state fails on b/],
+  },
+  {
     name: "blocked_scheduler",
     finds: { "loop-stalled": { says: /the scheduler.*block_the_loop/, line: "# blocks" } },
     only: true,

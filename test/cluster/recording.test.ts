@@ -17,12 +17,7 @@ for (const release of RELEASES) {
       release,
       args: ["own_logs", String(tasks)],
     });
-    // The balancer of the 2022 releases at times really does send these tasks back and forth.
-    const excused = release.startsWith("2022") ? "steal-thrash" : "";
-    expect(
-      faults.filter(({ check }) => check !== excused),
-      stderr,
-    ).toEqual([]);
+    expect(faults, stderr).toEqual([]);
     const dask = JSON.parse(readFileSync(join(cwd, "logs.json"), "utf8"));
     const events = await eventsOf(file);
     const of = (wanted) => events.filter(({ type }) => type === wanted);

@@ -23,6 +23,7 @@ from common import (
     wait_until,
 )
 from distributed import Lock, Reschedule, SchedulerPlugin, Worker, get_client, wait
+from tallies import release_a_waiting_task
 
 
 async def reconnected():
@@ -256,6 +257,18 @@ async def twin_task():
             inputs.add(original)
         gate().set()
         return await sink
+
+
+async def never_fetched():
+    """On 2022.4.2 the heap of inputs to fetch takes a key that is wanted again for its forgotten self."""
+    async with in_process({}, {}) as (_, client, holder, fetcher):
+        source = await release_a_waiting_task(client, holder, fetcher)
+        again = client.submit(abs, source, key="again", workers=[fetcher.address])
+        await until(lambda: state_on(fetcher, "again") == "waiting")
+        fetcher.total_out_connections = 1
+        fetcher.ensure_communicating()
+        await asyncio.sleep(LINGER)
+        return again.status
 
 
 async def miscounted():

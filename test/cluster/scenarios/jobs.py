@@ -8,6 +8,7 @@ import sys
 import time
 
 import dask
+import distributed
 from common import (
     LOCAL,
     in_process,
@@ -47,6 +48,10 @@ def scheduler_logs(dask_scheduler):
     }
 
 
+async def stop_stealing(dask_scheduler):
+    await dask_scheduler.extensions["stealing"].stop()
+
+
 def own_logs():
     """Runs a job with steals and transfers, and writes what Dask itself logged."""
     n = int(sys.argv[2]) // 2
@@ -57,6 +62,9 @@ def own_logs():
     with dask.config.set(unlimited), processes(threads_per_worker=2) as client:
         first = min(client.nthreads())
         wait(client.map(time.sleep, [0.05] * 100, pure=False, workers=[first], allow_other_workers=True))
+        if distributed.__version__ < "2023":
+            # There a steal of a task with inputs can really deadlock, as `never_fetched` in faults.py shows.
+            client.run_on_scheduler(stop_stealing)
         graph = {("load", i): (operator.neg, i) for i in range(n)}
         graph.update({("pair", i): (operator.add, ("load", i), ("load", (i + 1) % n)) for i in range(n)})
         total = sum(client.get(graph, [("pair", i) for i in range(n)]))

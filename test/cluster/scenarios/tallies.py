@@ -16,6 +16,7 @@ async def release_a_waiting_task(client, holder, fetcher):
     await until(lambda: state_on(fetcher, "sink") == "waiting")
     await sink.cancel()
     await until(lambda: not fetcher.tasks)
+    return source
 
 
 async def released_while_waiting():
