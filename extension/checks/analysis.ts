@@ -114,8 +114,11 @@ export class Analysis {
     const { model } = this;
     // The parts of a dump are taken one after another, the scheduler's first.
     if (model.imported) return since <= (model.attachedAt ?? 0) - DUMP_MARGIN_SECONDS;
-    if (!this.lasted(since)) return false;
-    return !worker || !model.deliveries.pending(worker, since, model.now, (time) => this.lasted(time));
+    if (!worker) return this.lasted(since);
+    return (
+      this.lasted(Math.max(since, model.listeningSince(worker))) &&
+      !model.deliveries.pending(worker, since, model.now, (time) => this.lasted(time))
+    );
   }
 
   private tick(): void {

@@ -9,6 +9,9 @@ function heartbeatInterval(workers: number): number {
   return workers <= 10 ? 0.5 : workers < 50 ? 1 : workers < 200 ? 2 : workers / 200 + 1;
 }
 
+/** Plugins that install packages take their time, so a slow start is at first only a note. */
+const SLOW_START_PATIENCES = 12;
+
 interface Stall {
   /** The last pulse that was known when the silence was noticed. */
   noticed: number;
@@ -23,6 +26,7 @@ export const loopStalled: Check = {
     const stalls = new Map<Node, Stall>();
     const stacks = new Map<Node, EventOf<"stall">>();
     const unheard = new Map<Incarnation, Draft>();
+    const starting = new Set<Incarnation>();
     /** When the collector last woke from a gap of its own, as when the machine sleeps. */
     let [lastClock, awoke] = [0, 0];
 
@@ -106,8 +110,8 @@ export const loopStalled: Check = {
       const present = model.roster.incarnations.filter((worker) => worker.end === undefined);
       for (const worker of new Set([...present, ...unheard.keys()])) {
         const last = worker.heartbeats.get(worker.heartbeats.length - 1);
-        const late =
-          last > 0 && model.elapsed(Math.max(last, awoke)) > patience + 2 * heartbeatInterval(present.length);
+        const due = Math.max(last, awoke, model.listeningSince(worker));
+        const late = last > 0 && model.elapsed(due) > patience + 2 * heartbeatInterval(present.length);
         const known = unheard.get(worker);
         if (
           late &&
@@ -132,6 +136,25 @@ export const loopStalled: Check = {
       }
     };
 
+    const lookAtStarts = () => {
+      for (const worker of model.roster.incarnations) {
+        const [joined, listening] = [worker.joined?.time, model.listeningSince(worker)];
+        const waits = worker.end === undefined && listening > model.now;
+        if (joined === undefined || !(waits ? lasted(joined) : starting.has(worker))) continue;
+        const end = waits ? null : Math.min(listening, worker.end ?? model.now);
+        const length = model.elapsed(joined, end ?? model.now);
+        starting[waits ? "add" : "delete"](worker);
+        const draft: Draft = {
+          severity: length > patience * SLOW_START_PATIENCES ? "warning" : "info",
+          message: `After it registered, ${worker.label} ${waits ? "has spent" : "spent"} ${seconds(length)} setting up its plugins. Meanwhile it sends no heartbeat, and the tasks that it is given wait.`,
+          advice: "Look at the setup method of each worker plugin, if this is longer than you expect.",
+          start: joined,
+          workers: [worker],
+        };
+        happened(`start ${worker.id}`, draft, end);
+      }
+    };
+
     return {
       clock({ time }) {
         if (time - lastClock > 2) awoke = time;
@@ -148,6 +171,7 @@ export const loopStalled: Check = {
         if (model.imported || model.now - lastClock > 2) return;
         lookAtLoops();
         lookAtHeartbeats();
+        lookAtStarts();
       },
     };
   },

@@ -33,6 +33,17 @@ interface Watch {
   growth: Map<number, Growth>;
 }
 
+/** A leak that has been reported. */
+interface Leak {
+  draft: Draft;
+  /** The message's words for how much it grew. */
+  grew: string;
+  /** For each worker, the unmanaged bytes below which most of it has come back. */
+  marks: Map<Node, number>;
+  /** Whether it has taken a worker near its pause line. */
+  pressed: boolean;
+}
+
 /** A leak that pauses its worker within a few samples has had no time for more steps. */
 function isSteady({ steps, total, runs }: Growth, paused: boolean): boolean {
   const rising = steps.filter((step) => step > total / steps.length / 4).length;
@@ -45,6 +56,21 @@ export const memoryLeak: Check = {
   watch({ model, lasted, happened, holding }) {
     const watches = new Map<Node, Watch>();
     const suspects = new Set<Node>();
+    const reported = new Map<string, Leak>();
+
+    const isPressing = (node: Node) =>
+      (watches.get(node)?.unmanaged ?? 0) > (node.incarnation?.memoryLimit || Number.POSITIVE_INFINITY) * 0.7;
+
+    /** A leak ends with its workers, or when its memory comes back, which shows that it was none. */
+    const settle = (subject: string, { draft, grew, marks, pressed }: Leak) => {
+      const isBack = ([node, mark]: [Node, number]) => (watches.get(node)?.unmanaged ?? 0) < mark;
+      if (![...marks].every((entry) => entry[0].endedAt !== undefined || isBack(entry))) return;
+      reported.delete(subject);
+      if (![...marks].every(isBack)) return;
+      const message = `${grew}. It came back later.`;
+      happened(subject, { ...draft, message, severity: pressed ? draft.severity : "info" }, model.now);
+    };
+
     return {
       log({ node, text, time }) {
         const said =
@@ -104,6 +130,7 @@ export const memoryLeak: Check = {
         for (const [prefix, growth] of watch.growth) {
           const { base, total, suspected } = growth;
           if (unmanaged - base < total * KEPT || total <= 0) watch.growth.delete(prefix);
+          else if (total < enough * KEPT) growth.suspected = undefined;
           else if (total >= enough && suspected === undefined && isSteady(growth, pausedIdle)) {
             growth.suspected = Math.min(event.time, watch.lastRun);
             suspects.add(node);
@@ -125,27 +152,37 @@ export const memoryLeak: Check = {
             continue;
           }
           // Shuffles and caches hold memory for a while too, and give it back.
-          const pressing =
-            watch.unmanaged > (node.incarnation?.memoryLimit || Number.POSITIVE_INFINITY) * 0.7;
           const idle = model.elapsed(watch.lastRun) > IDLE_SECONDS && node.runs.at(model.now).length === 0;
-          if (pressing || (idle && lasted(growth.suspected ?? 0)))
+          if (isPressing(node) || (idle && lasted(growth.suspected ?? 0)))
             getOrAdd(leaks, prefix, () => ({ growth, nodes: [] })).nodes.push(node);
         }
-        const drafts = new Map<string, Draft>();
         for (const [prefix, { growth, nodes }] of leaks) {
-          const key = model.keyId(growth.key);
+          const [key, known] = [model.keyId(growth.key), reported.get(String(prefix))];
+          const marks = known?.marks ?? new Map<Node, number>();
+          for (const node of nodes) {
+            const { base, total } = watches.get(node)?.growth.get(prefix) ?? growth;
+            marks.set(node, base + total / 2);
+          }
           const elsewhere =
-            nodes.length > 1 ? ` It does the same on ${count(nodes.length - 1, "other worker")}.` : "";
-          drafts.set(String(prefix), {
+            marks.size > 1 ? ` It does the same on ${count(marks.size - 1, "other worker")}.` : "";
+          const grew = `Unmanaged memory on ${nodes[0]?.label} grows with ${code(model.tasks.prefixes.text(prefix))} tasks: ${bytes(growth.total)} over ${count(growth.runs, "run")}, about ${bytes(growth.total / growth.runs)} each`;
+          const draft: Draft = {
             severity: "warning",
-            message: `Unmanaged memory on ${nodes[0]?.label} grows with ${code(model.tasks.prefixes.text(prefix))} tasks: ${bytes(growth.total)} over ${count(growth.runs, "run")}, about ${bytes(growth.total / growth.runs)} each, and it has not come back.${elsewhere}`,
-            advice: `Look for a global, a cache or a native library that keeps what the function submitted${atSource(model, key)} allocates. If it is only the allocator, set MALLOC_TRIM_THRESHOLD_=65536.`,
+            message: `${grew}, and it has not come back.${elsewhere}`,
+            advice: `Look for a global, a cache or a native library that keeps what the function submitted${atSource(model, key)} allocates. If it returns objects that Dask cannot measure, register their class with dask.sizeof. If it is only the allocator, set MALLOC_TRIM_THRESHOLD_=65536.`,
             start: growth.suspected ?? model.now,
             keys: [key],
-            workers: nodes.map((node) => node.incarnation),
+            workers: [...marks.keys()].map((node) => node.incarnation),
+          };
+          reported.set(String(prefix), {
+            draft,
+            grew,
+            marks,
+            pressed: known?.pressed || nodes.some(isPressing),
           });
         }
-        holding(drafts);
+        for (const [subject, leak] of reported) settle(subject, leak);
+        holding(new Map([...reported].map(([subject, { draft }]) => [subject, draft])));
       },
     };
   },

@@ -231,6 +231,8 @@ class Inquiry {
   }
 
   private unheard(worker: Incarnation, state: string | undefined): string {
+    if (this.time < this.model.listeningSince(worker))
+      return `The scheduler sent it to ${worker.label}, which reads nothing until it has set up its plugins.`;
     const dead = this.model.streams.all.find(
       (stream) => stream.worker === worker && stream.phaseAt(this.time) === "no sender",
     );

@@ -117,6 +117,11 @@ export class Streams {
     if (reader) reader.end = end;
   }
 
+  /** When a node first began to read a stream. */
+  firstRead(node: Node): number | undefined {
+    return this.readers.get(node.id)?.[0]?.start.time;
+  }
+
   /** The `handle_stream` at a stream's far end. A client reads with a loop of its own. */
   readerOf(stream: Stream): Reader | undefined {
     const { node, target, worker } = stream;

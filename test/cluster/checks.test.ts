@@ -259,6 +259,21 @@ const CASES = [
     only: true,
   },
   {
+    script: scenario("lifecycles"),
+    name: "slow_plugin",
+    finds: { "loop-stalled": { says: /a spent .* setting up its plugins/, severity: "info" } },
+    only: true,
+    counts: { "loop-stalled": 1 },
+    why: ["early", "early", /until it has set up its plugins/],
+  },
+  {
+    script: scenario("lifecycles"),
+    name: "opaque_released_later",
+    finds: { "memory-leak": { says: /grows with `Opaque` tasks.*came back later/, severity: "info" } },
+    only: true,
+    counts: { "memory-leak": 1 },
+  },
+  {
     name: "from_a_task",
     finds: { "unrunnable-task": { key: "inner", line: "submits: from_a_task" } },
     only: true,

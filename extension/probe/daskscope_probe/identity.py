@@ -25,6 +25,10 @@ _SKIPPED = frozenset(
 )
 _LEAVES = frozenset({str, bytes, int, float, bool, type(None)})
 _TASK_LINKS = ("dependencies", "dependents", "waiting_on", "waiters", "waiting_for_data")
+#: Where a scheduler's WorkerState and ClientState keep the tasks that scheduling relies on.
+_PLACEMENTS = frozenset({"processing", "has_what", "needs_what", "wants_what"})
+#: A scheduler's statistics of run times, which outlive a forgotten task by design.
+_STATISTICS = frozenset({"executing", "unknown_durations"})
 
 
 @dataclass(frozen=True)
@@ -152,7 +156,9 @@ def walk_scheduler(scheduler: Any, found: Found, serial: Serial) -> Walk:
             if not type(state).__module__.endswith(".scheduler"):
                 return
             if type(state).__name__ == "TaskState":
-                _check_task(scheduler.tasks, state, holder, found, essential)
+                place = holder.rpartition(".")[2].lstrip("_")
+                if place not in _STATISTICS:
+                    _check_task(scheduler.tasks, state, holder, found, essential and place in _PLACEMENTS)
             else:
                 _check_worker(scheduler, state, holder, found, serial)
 
