@@ -7,7 +7,7 @@ const AT_ONCE = 5;
 
 export async function* quiet() {
   const workloads = HEALTHY.filter(({ name, script }) =>
-    /churn|collections|adaptive|spilling|coordination/.test(name ?? script),
+    /churn|collections|adaptive|spilling|coordination|everything/.test(name ?? script),
   );
   const pending = Array(RUNS).fill(workloads).flat();
   const [alarms, total] = [[], pending.length];
