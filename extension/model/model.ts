@@ -80,8 +80,10 @@ export class Model {
    * When a worker began to read its stream and to send heartbeats. That is Infinity while it sets up
    * its plugins, which it does after it has registered.
    */
-  listeningSince({ node, start, heartbeats }: Incarnation): number {
-    if (!node || this.imported || start < (this.attachedAt ?? 0)) return Number.NEGATIVE_INFINITY;
+  listeningSince(worker: Incarnation): number {
+    const { node, start, heartbeats } = worker;
+    if (!node || !this.streams.from(worker) || start < (this.attachedAt ?? 0) || this.imported)
+      return Number.NEGATIVE_INFINITY;
     const heard = heartbeats.get(heartbeats.length - 1) > heartbeats.get(0) + LAPSE_SECONDS;
     return this.streams.firstRead(node) ?? (heard ? start : Number.POSITIVE_INFINITY);
   }

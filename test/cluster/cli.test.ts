@@ -19,6 +19,12 @@ test("run passes arguments, output and the exit code through, and keeps the reco
   expect(summary.complete).toBe(true);
 });
 
+test("a script that logs while its interpreter ends still exits", async ({ expect }) => {
+  const { code, stderr, summary } = await record(scenario("lifecycles"), { args: ["logs_while_exiting"] });
+  expect([code, summary.complete]).toEqual([0, true]);
+  expect(stderr).toContain("never retrieved");
+});
+
 test("--fail-on turns findings into an exit code, and --level re-ranks them", async ({ expect }) => {
   const run = (options) => record(scenario("faults"), { args: ["collisions"], options });
   const [lenient, strict] = [

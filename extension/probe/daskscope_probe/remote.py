@@ -130,7 +130,7 @@ def detach() -> None:
     install.unhook()
     runtime.make_transport = None
     runtime.stop()
-    atexit.unregister(runtime.stop)
+    atexit.unregister(runtime.exiting)
     events.rows.clear()
     for name in [name for name in sys.modules if name.partition(".")[0] == __package__]:
         del sys.modules[name]

@@ -45,6 +45,7 @@ _commands: dict[str, Callable[..., Any]] = {}
 _periodic: list[tuple[float, Callable[[], object]]] = []
 _transport: Transport | None = None
 _starting = threading.RLock()
+_exited = False
 _errands: deque[Callable[[], object]] | None = None
 
 
@@ -89,6 +90,8 @@ def lost() -> None:
 
 def spawn(name: str, work: Callable[[], object]) -> None:
     """Start a thread that a debugger neither traces nor lists."""
+    if _exited:
+        return
     thread = threading.Thread(target=safely(work), name=f"daskscope-{name}", daemon=True)
     thread.pydev_do_not_trace = thread.is_pydev_daemon_thread = True  # type: ignore[attr-defined]
     thread.start()
@@ -97,6 +100,8 @@ def spawn(name: str, work: Callable[[], object]) -> None:
 def start() -> None:
     """Connect, unless that is done. A process that makes no node never does."""
     global _transport
+    if _exited:
+        return
     with _starting:
         if _transport is not None or make_transport is None:
             return
@@ -148,13 +153,21 @@ def flush() -> None:
         _transport.flush()
 
 
-@atexit.register
 def stop() -> None:
     global _transport
     transport, _transport = _transport, None
     if transport is not None:
         events.tell("bye")
         transport.close(EXIT_SECONDS)
+
+
+@atexit.register
+def exiting() -> None:
+    """Stop for good. Destructors can still reach a hook, and starting a thread then never returns."""
+    global _exited
+    _exited = True
+    stop()
+    lost()  # nobody is left to continue from a breakpoint
 
 
 def _forked() -> None:

@@ -1,6 +1,10 @@
 """Healthy workloads in which keys, workers and memory come and go by design."""
 
 import asyncio
+import atexit
+import gc
+import logging
+import sys
 import time
 
 from common import LINGER, LOCAL, at_gate, gate, in_process, main, processes, until
@@ -61,6 +65,22 @@ def opaque_released_at_once():
 
 def opaque_released_later():
     return opaque(LINGER)
+
+
+class LastWords:
+    def __del__(self, log=logging.getLogger("asyncio").error):  # noqa: B008
+        log("Task exception was never retrieved")
+
+
+async def logs_while_exiting():
+    """Garbage that is collected as the interpreter ends can log, when no thread can start any more."""
+    async with in_process({}) as nodes:
+        vars(sys)["_kept"] = nodes
+    gc.disable()
+    garbage = LastWords()
+    garbage.itself = garbage
+    atexit.register(gc.enable)
+    return "exiting"
 
 
 if __name__ == "__main__":
