@@ -90,16 +90,19 @@ class Inquiry {
     );
   }
 
+  private isOpen({ start, end }: Finding): boolean {
+    return start <= this.time && this.time <= (end ?? this.time);
+  }
+
   /** What Dask's own bookkeeping has wrong about a task at this moment, if anything. */
   corruption(key: number): string | undefined {
     const text = this.model.keyText(key);
     return this.findings.find(
-      ({ check, severity, keys, start, end }) =>
-        CORRUPTIONS.has(check) &&
-        severity !== "info" &&
-        keys.includes(text) &&
-        start <= this.time &&
-        this.time <= (end ?? this.time),
+      (finding) =>
+        CORRUPTIONS.has(finding.check) &&
+        finding.severity !== "info" &&
+        finding.keys.includes(text) &&
+        this.isOpen(finding),
     )?.message;
   }
 
@@ -243,11 +246,10 @@ class Inquiry {
   }
 
   private stalled(node: Node | undefined): string {
-    const during = ({ check, workers, start, end }: Finding) =>
-      check === "loop-stalled" &&
-      workers.includes(node?.incarnation?.address ?? "") &&
-      start <= this.time &&
-      this.time <= (end ?? this.time);
+    const during = (finding: Finding) =>
+      finding.check === "loop-stalled" &&
+      finding.workers.includes(node?.incarnation?.address ?? "") &&
+      this.isOpen(finding);
     const stall = this.findings.find(during);
     return stall ? ` ${stall.message}` : "";
   }
