@@ -22,6 +22,7 @@ export const HEALTHY = [
   ...Object.entries({ slow_scheduler: /7/, slow_worker: /7/, slow_answer_to_a_steal: /\(1, True\)/ }).map(
     ([name, outcome]) => ({ script: scenario("backlogs"), name, outcome }),
   ),
+  { script: scenario("backlogs"), name: "own_op", outcome: /'name': 'a'/ },
   // Each outcome is Dask's own total, which is still wrong after the audits.
   ...Object.entries({ released_while_waiting: /1/, seceded: /True/, rounded: /True/ }).map(
     ([name, outcome]) => ({ script: scenario("tallies"), name, outcome, release: "2022.4.2" }),

@@ -53,8 +53,13 @@ def _guard(node: nodes.Node, op: str, handler: Any, handled: defaultdict[str, in
     call = _patched(handler)
     sender = "worker" if node.role == "scheduler" else ""
 
+    def count(message: dict[str, Any]) -> None:
+        peer = message.get(sender, "")
+        if isinstance(peer, str):  # a plugin's own op may put anything there
+            handled[peer] += 1
+
     async def handle_async(*args: Any, **message: Any) -> Any:
-        handled[message.get(sender, "")] += 1
+        count(message)
         try:
             return await call(*args, **message)
         except Exception as error:
@@ -62,7 +67,7 @@ def _guard(node: nodes.Node, op: str, handler: Any, handled: defaultdict[str, in
             raise
 
     def handle(*args: Any, **message: Any) -> Any:
-        handled[message.get(sender, "")] += 1
+        count(message)
         try:
             return call(*args, **message)
         except Exception as error:
@@ -87,7 +92,7 @@ def _report_counts() -> None:
             moved = [
                 (peer, count)
                 for peer, count in handlers.reported.items()
-                if count != before.get(peer) and isinstance(peer, str) and (peer or node.role == "worker")
+                if count != before.get(peer) and (peer or node.role == "worker")
             ]
             if moved:
                 emit(node.id, "handled", counts=moved)

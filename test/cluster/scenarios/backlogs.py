@@ -43,6 +43,16 @@ async def slow_answer_to_a_steal():
         return await job, await hog
 
 
+async def own_op():
+    """A plugin's message whose `worker` is no address reaches its handler."""
+    async with in_process() as (scheduler, client):
+        heard = []
+        scheduler.stream_handlers["own"] = lambda worker, **message: heard.append(worker)
+        client.scheduler_comm.send({"op": "own", "worker": {"name": "a"}})
+        await asyncio.wait_for(until(lambda: heard), 60)
+        return heard
+
+
 async def lose_one_amid_others(client, worker):
     """The counts of sender and reader never meet again, though other messages keep arriving."""
     write = worker.batched_stream.comm.write
