@@ -1,8 +1,10 @@
+import { getOrAdd } from "../model/columns.ts";
 import type { Incarnation, Node } from "../model/nodes.ts";
 import { capital, seconds } from "../model/words.ts";
 import type { EventOf } from "../protocol/events.ts";
 import type { Check, Draft } from "./check.ts";
-import { atSource, frameText, keyList, nodeName, tellingFrame } from "./phrases.ts";
+import { nodeName } from "./phrases.ts";
+import { blame } from "./stall-blame.ts";
 
 /** Dask's own interval between heartbeats, in seconds. */
 function heartbeatInterval(workers: number): number {
@@ -16,7 +18,6 @@ interface Stall {
   /** The last pulse that was known when the silence was noticed. */
   noticed: number;
   start: number;
-  running: number[];
 }
 
 export const loopStalled: Check = {
@@ -24,43 +25,34 @@ export const loopStalled: Check = {
   title: "An event loop or a heartbeat stalled",
   watch({ model, patience, lasted, responsive, happened }) {
     const stalls = new Map<Node, Stall>();
-    const stacks = new Map<Node, EventOf<"stall">>();
+    /** By process: what the probe saw, and the last stall to end, whose sample may be still to come. */
+    const samples = new Map<string, EventOf<"stall">[]>();
+    const ended = new Map<string, { node: Node; subject: string; start: number; end: number }>();
     const unheard = new Map<Incarnation, Draft>();
     const starting = new Set<Incarnation>();
     /** When the collector last woke from a gap of its own, as when the machine sleeps. */
     let [lastClock, awoke] = [0, 0];
 
-    const describe = (node: Node, { start, running }: Omit<Stall, "noticed">, end: number | null): Draft => {
-      const sample = stacks.get(node);
-      const threads = sample && sample.time > start ? sample.threads : [];
-      const busy = threads.filter(
-        ({ frames }) => frames[0] && !/^(select|poll|wait|_run_once)$/.test(frames[0].name),
-      );
-      const thread = busy.find(({ frames }) => frames[0]?.user) ?? busy[0];
-      const keys = thread ? (thread.key ? [model.keyId(thread.key)] : []) : running;
-      const at = thread ? `, in ${frameText(tellingFrame(thread.frames))}` : "";
-      const cause =
-        keys.length > 0
-          ? ` ${keyList(model, keys)} ${thread ? "kept the GIL" : "was running, and may be keeping the GIL"}${at}.`
-          : thread
-            ? ` Its own thread was blocked${at}.`
-            : "";
-      const length = seconds(model.elapsed(start, end ?? model.now));
+    /** Nodes in one process share one loop. Containers repeat process ids, but not hosts. */
+    const processOf = ({ id, about }: Node) => {
+      const host = model.attachedAt === undefined ? "" : about?.address?.replace(/[:/]\d+$/, "");
+      return about?.pid ? `${about.pid} ${host}` : `node ${id}`;
+    };
+
+    const describe = (node: Node, start: number, end: number | null): Draft => {
+      const span = { start, end: end ?? model.now };
+      const process = processOf(node);
+      const running = model.roster.incarnations
+        .flatMap(({ node: other }) => (other && processOf(other) === process ? other : []))
+        .flatMap(({ runs }) => runs.at((span.start + span.end) / 2).map(({ key }) => key));
+      const { cause, ...blamed } = blame(model, samples.get(process) ?? [], span, running);
+      const length = seconds(model.elapsed(span.start, span.end));
       return {
         severity: "warning",
-        message: `${capital(`the event loop of ${nodeName(node)}`)} ${end === null ? "has not run" : "did not run"} for ${length}, so it ${node.role === "worker" ? "sent no heartbeat and served no data" : "scheduled nothing"}.${cause}`,
-        advice:
-          keys.length > 0
-            ? `Use a call that releases the GIL in the task submitted${atSource(model, keys[0])}, or split it. A stall longer than distributed.scheduler.worker-ttl gets the worker removed.`
-            : thread?.frames[0]?.name === "_gc_callback"
-              ? "Python was collecting garbage, which takes longer the more tasks there are. Submit fewer at a time, or use larger chunks."
-              : thread
-                ? "Move blocking work off the event loop: plugins, async tasks and client.run all run on it."
-                : "No stack could be taken. The process may have been suspended or swapping, or a native call kept the GIL.",
+        message: `${capital(`the event loop of ${nodeName(node)}`)} ${end === null ? "has not run" : "did not run"} for ${length}, so it ${node.role === "worker" ? "sent no heartbeat and served no data" : "scheduled nothing"}.${cause && ` ${cause}`}`,
         start,
-        keys,
         workers: [node.incarnation],
-        stack: thread?.frames,
+        ...blamed,
       };
     };
 
@@ -83,12 +75,11 @@ export const loopStalled: Check = {
           node.memory.times.length > 0 &&
           lasted(Math.max(node.lastPulse, awoke));
         if (!silent || stalls.has(node) || node.leaving() || model.stoppingAt !== undefined) continue;
-        // An attached worker is heard through its scheduler; nodes in one process share one loop.
+        // An attached worker is heard through its scheduler.
         if (model.attachedAt !== undefined && node.incarnation && !responsive(node.incarnation.scheduler))
           continue;
-        if ([...stalls.keys()].some((other) => other.about?.pid === node.about?.pid)) continue;
-        const running = node.runs.at(model.now).map(({ key }) => key);
-        stalls.set(node, { noticed: node.lastPulse, start: node.lastPulse, running });
+        if ([...stalls.keys()].some((other) => processOf(other) === processOf(node))) continue;
+        stalls.set(node, { noticed: node.lastPulse, start: node.lastPulse });
       }
       for (const [node, stall] of stalls) {
         const subject = `${node.id} ${stall.noticed}`;
@@ -101,8 +92,10 @@ export const loopStalled: Check = {
           continue;
         }
         const end = resumed ? node.steadySince : (node.endedAt ?? null);
-        happened(subject, describe(node, stall, end), end);
-        if (end !== null && model.elapsed(end) > 1) stalls.delete(node); // its stack may come a moment later
+        happened(subject, describe(node, stall.start, end), end);
+        if (end === null || model.elapsed(end) <= 1) continue; // the other nodes of its process resume too
+        stalls.delete(node);
+        ended.set(processOf(node), { node, subject, start: stall.start, end });
       }
     };
 
@@ -162,10 +155,18 @@ export const loopStalled: Check = {
       },
       stall(event) {
         const node = model.roster.node(event.node);
-        stacks.set(node, event);
-        if (!model.imported || event.seconds < patience) return;
-        const start = event.time - event.seconds; // a log tells of a stall only once it is over
-        happened(`${node.id} ${start}`, describe(node, { start, running: [] }, event.time), event.time);
+        const start = event.time - event.seconds;
+        if (model.imported) {
+          // A log tells of a stall only once it is over.
+          if (event.seconds >= patience)
+            happened(`${node.id} ${start}`, describe(node, start, event.time), event.time);
+          return;
+        }
+        const process = processOf(node);
+        getOrAdd(samples, process, () => []).push(event);
+        const last = ended.get(process);
+        if (last && start < last.end)
+          happened(last.subject, describe(last.node, last.start, last.end), last.end);
       },
       tick() {
         if (model.imported || model.now - lastClock > 2) return;

@@ -189,8 +189,14 @@ interface NamedFields {
   audited: { tasks: number };
   activity: { key: string; wait: Wait | null; frames: Frame[] };
   lock: { key: string; name: string; held: boolean; leases: number };
-  /** The node's loop has not run for this long. The loop's own thread has an empty key. */
-  stall: { seconds: number; threads: { key: string; frames: Frame[] }[] };
+  /** The node's loop has not run for this long. */
+  stall: {
+    /** Only the loop's thread stood still; or every thread waited for the GIL; or none ran at all. */
+    kind?: "blocked" | "starved" | "suspended";
+    seconds: number;
+    /** A task's thread has its key, the loop's has neither key nor name, and any other has a name. */
+    threads: { key: string; name?: string; computed?: boolean; frames: Frame[] }[];
+  };
   /** The stack at a breakpoint that could not stop, as on an attached cluster. */
   capture: { reason: string; key: string; frames: Frame[] };
   topic: { topics: string[]; message: unknown };

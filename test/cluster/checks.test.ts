@@ -258,6 +258,17 @@ const CASES = [
     finds: { "loop-stalled": { says: /the scheduler.*block_the_loop/, line: "# blocks" } },
     only: true,
   },
+  ...Object.entries({
+    task_computes: { key: "culprit", says: /data\. `culprit` kept the GIL/, line: "# submits" },
+    loop_computes: { says: /data\. Its own thread was blocked/ },
+    thread_computes: { says: /data\. The thread `cruncher` kept the GIL/ },
+    suspended: { says: /data\. Its whole process was suspended/ },
+  }).map(([name, stall]) => ({
+    script: scenario("stalls"),
+    name,
+    finds: { "loop-stalled": stall },
+    only: true,
+  })),
   {
     script: scenario("lifecycles"),
     name: "slow_plugin",

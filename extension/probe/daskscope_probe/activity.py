@@ -1,4 +1,4 @@
-"""What slow threads are doing: a stalled event loop's stack, and what each long task waits for.
+"""What each long task is doing, and what it waits for.
 
 Stacks are sampled, so quick tasks cost nothing, and a task that is already stuck is seen too.
 """
@@ -8,15 +8,13 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from threading import get_ident
-from time import monotonic
 from types import FrameType
 from typing import Any
 
-from . import frames, hold, nodes, runtime
+from . import frames, nodes, runtime
 from .events import emit, key_text, key_texts
 from .patches import patches, safely
 
-STALL_SECONDS = 1.5
 FRAMES_SHOWN = 15
 KEYS_LISTED = 200
 
@@ -25,46 +23,12 @@ _FUTURE_CALLS = {"gather": "futures", "get": "futures", "wait": "fs", "__next__"
 _PRIMITIVES = {"Lock": "lock", "Semaphore": "lock", "Event": "event", "Queue": "queue"}
 
 _UNSEEN = object()
-_stalled: dict[int, float] = {}
 _reported: dict[tuple[int, object], object] = {}
 
 
-def _running(node: nodes.Node) -> list[tuple[int, Any]]:
+def running(node: nodes.Node) -> list[tuple[int, Any]]:
     server = node.ref() if node.role == "worker" else None
     return list(getattr(server, "active_threads", {}).items())
-
-
-def _stall(node: nodes.Node, seconds: float, threads: list[tuple[str, list[frames.Place]]]) -> None:
-    stacks = [{"key": key, "frames": frames.capture(at[:FRAMES_SHOWN])} for key, at in threads]
-    emit(node.id, "stall", seconds=seconds, threads=stacks)
-
-
-def _starved(seconds: float) -> None:
-    """Something kept the GIL. It has only just let go, so it is still on the same line."""
-    current = sys._current_frames()
-    suspects = []
-    for node in nodes.alive():
-        if node.role in ("scheduler", "worker"):
-            threads = [(key_text(key), ident) for ident, key in _running(node)]
-            threads.append(("", node.thread))
-            suspects.append((node, [(k, frames.outwards(current.get(t))) for k, t in threads]))
-    for node, stacks in suspects:
-        _stall(node, seconds, stacks)
-
-
-runtime.on_starved.append(_starved)
-
-
-@runtime.every(0.5)
-def _look_at_loops() -> None:
-    for node in nodes.alive():
-        due = node.pulse_due
-        if due is None or hold.is_held() or node.role not in ("scheduler", "worker"):
-            _stalled.pop(node.id, None)
-        elif monotonic() - due > STALL_SECONDS and _stalled.get(node.id) != due:
-            _stalled[node.id] = due
-            stack = frames.outwards(sys._current_frames().get(node.thread))
-            _stall(node, monotonic() - due, [("", stack)])
 
 
 def _waits_for(frame: FrameType) -> dict[str, Any] | None:
@@ -104,7 +68,7 @@ def _wait_of(places: list[frames.Place]) -> dict[str, Any] | None:
 def _look_at_tasks() -> None:
     seen = {}
     for node in nodes.alive():
-        for ident, key in _running(node):
+        for ident, key in running(node):
             run = (ident, key)
             before = _reported.get(run, _UNSEEN)
             if before is _UNSEEN:
@@ -112,7 +76,7 @@ def _look_at_tasks() -> None:
                 continue
             places = frames.outwards(sys._current_frames().get(ident))
             wait = seen[run] = _wait_of(places)  # type: ignore[assignment]
-            if wait != before and (ident, key) in _running(node):
+            if wait != before and (ident, key) in running(node):
                 stack = frames.capture(places[:FRAMES_SHOWN])
                 emit(node.id, "activity", key=key_text(key), wait=wait, frames=stack)
     _reported.clear()

@@ -48,7 +48,7 @@ def _features() -> dict[str, Callable[[], None]]:
 
 
 def hook() -> None:
-    from . import control  # noqa: F401  (registers the commands)
+    from . import control, stalls  # noqa: F401  (they register the commands and the watchdog)
 
     for feature, install in _features().items():
         try:
@@ -74,7 +74,7 @@ def _link() -> runtime.Transport:
 
 
 def _read_settings() -> None:
-    from . import control  # noqa: F401  (registers the commands)
+    from . import control, stalls  # noqa: F401  (they register the commands and the watchdog)
 
     runtime.settings.update(json.loads(os.environ[boot.SETTINGS]))
     runtime.make_transport = _link

@@ -1,4 +1,4 @@
-"""The probe's one thread: it flushes the link, runs periodic work and carries out commands."""
+"""The probe's main thread: it flushes the link, runs periodic work and carries out commands."""
 
 from __future__ import annotations
 
@@ -16,7 +16,6 @@ from .patches import safely
 #: The most that a killed process can lose, against waking the process more often.
 FLUSH_SECONDS = 0.05
 EXIT_SECONDS = 3.0
-STARVED_SECONDS = 1.0
 #: How long a debugged process waits to learn its breakpoints before it runs on without them.
 CONFIGURE_SECONDS = 20.0
 
@@ -37,8 +36,8 @@ configured = threading.Event()
 on_lost: list[Callable[[], object]] = []
 #: Called in a forked child, which inherits none of its parent's nodes.
 on_fork: list[Callable[[], object]] = []
-#: Called with the length of a spell in which this thread could not run, the moment it can again.
-on_starved: list[Callable[[float], object]] = []
+#: Further threads, by name. Each is given a function that says whether to go on.
+threads: dict[str, Callable[[Callable[[], bool]], object]] = {}
 make_transport: Callable[[], Transport] | None = None
 
 _commands: dict[str, Callable[..., Any]] = {}
@@ -88,11 +87,11 @@ def lost() -> None:
         safely(callback)()
 
 
-def spawn(name: str, work: Callable[[], object]) -> None:
+def spawn(name: str, work: Callable[..., object], *args: object) -> None:
     """Start a thread that a debugger neither traces nor lists."""
     if _exited:
         return
-    thread = threading.Thread(target=safely(work), name=f"daskscope-{name}", daemon=True)
+    thread = threading.Thread(target=safely(work), args=args, name=f"daskscope-{name}", daemon=True)
     thread.pydev_do_not_trace = thread.is_pydev_daemon_thread = True  # type: ignore[attr-defined]
     thread.start()
 
@@ -107,6 +106,8 @@ def start() -> None:
             return
         transport = _transport = make_transport()
         spawn("probe", lambda: _serve(transport))
+        for name, work in threads.items():
+            spawn(name, work, lambda: _transport is transport)
     if settings.get("debug"):
         _await_configuration()
 
@@ -134,13 +135,9 @@ def import_apart(name: str, work: Callable[[], object]) -> None:
 
 def _serve(transport: Transport) -> None:
     due: dict[int, float] = {}
-    now = monotonic()
     while _transport is transport:
         transport.wait(FLUSH_SECONDS)
-        last, now = now, monotonic()
-        if now - last > STARVED_SECONDS:
-            for callback in on_starved:
-                safely(callback)(now - last)
+        now = monotonic()
         transport.exchange()
         for index, (seconds, work) in enumerate(_periodic):
             if now >= due.get(index, 0):

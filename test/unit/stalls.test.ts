@@ -1,0 +1,103 @@
+/** Samples of a stall race with the threads that resume. Each order must blame the same culprit. */
+import { expect, test } from "vitest";
+import { analyse } from "../support/events.ts";
+
+const on = (node, time, type, rest = {}) => ({ type, time, node, ...rest });
+const inside = (name, user = false) => [
+  { file: `${name}.py`, line: 1, name, user, firstLine: 1, source: [], locals: [] },
+];
+const loop = (name, rest) => ({ key: "", frames: inside(name), ...rest });
+const task = (key, rest) => ({ key, frames: inside(`do_${key}`, true), ...rest });
+const sample = (time, kind, seconds, ...threads) => on(2, time, "stall", { kind, seconds, threads });
+
+/** A worker is silent from 2 s to 10 s, with `keys` running. */
+function findingsWith(keys, samples) {
+  const worker = { address: "tcp://w:1", name: "w", serverId: "w", threads: 2 };
+  const pulse = (time) => on(2, time, "memory", { process: 1, managed: 0, spilled: 0 });
+  const events = [
+    on(1, 0, "node", { role: "scheduler", pid: 1 }),
+    on(2, 0, "node", { role: "worker", pid: 2, ...worker }),
+    on(1, 0, "worker-joined", { worker: 1, ...worker, status: "running", registered: true }),
+    ...keys.map((key, thread) => on(2, 1.5, "run-start", { key, thread: thread + 1 })),
+    ...keys.map((key) => on(2, 10, "run-end", { key, failed: 0, bytes: 0 })),
+    ...[1, 2, 10, 11, 12, 13, 14, 15].map(pulse),
+    ...Array.from({ length: 30 }, (_, half) => on(0, half / 2 + 0.25, "clock")),
+    ...samples,
+  ];
+  return analyse(events.sort((a, b) => a.time - b.time)).findings();
+}
+
+test.each([
+  [
+    "a task that is still in its call",
+    ["a"],
+    [sample(10, "starved", 8, task("a"), loop("select"))],
+    "`a` kept the GIL, in do_a (do_a.py:1).",
+  ],
+  [
+    "a task that has ended, wherever the loop waited",
+    ["a"],
+    [sample(10, "starved", 8, loop("updatecache"))],
+    "`a` kept the GIL.",
+  ],
+  [
+    "a task, though the loop is seen at work just after",
+    ["a"],
+    [sample(9.9, "starved", 8, task("a")), sample(10, "blocked", 8, loop("updatecache"))],
+    "`a` kept the GIL, in do_a (do_a.py:1).",
+  ],
+  [
+    "a task whose sample comes late",
+    ["a"],
+    [sample(13, "starved", 11, task("a"))],
+    "`a` kept the GIL, in do_a (do_a.py:1).",
+  ],
+  [
+    "a task, from a sample that has no kind",
+    ["a"],
+    [sample(10, undefined, 8, task("a"), loop("updatecache"))],
+    "`a` kept the GIL, in do_a (do_a.py:1).",
+  ],
+  [
+    "the task that computed",
+    ["a", "b"],
+    [sample(10, "starved", 8, task("a"), task("b", { computed: true }))],
+    "`b` kept the GIL, in do_b (do_b.py:1).",
+  ],
+  [
+    "the task that computed and ended",
+    ["a", "b"],
+    [sample(10, "starved", 8, task("a"), loop("wait", { name: "pool", computed: true }))],
+    "`b` kept the GIL.",
+  ],
+  [
+    "neither of two tasks alone",
+    ["a", "b"],
+    [sample(10, "starved", 8, task("a"), task("b"))],
+    "One of `a` and `b` kept the GIL.",
+  ],
+  [
+    "the loop, if it computed",
+    ["a"],
+    [sample(10, "starved", 8, task("a"), loop("loads", { computed: true }))],
+    "Its own thread was blocked, in loads (loads.py:1).",
+  ],
+  [
+    "the loop, if it alone stood still",
+    ["a"],
+    [sample(4, "blocked", 2, loop("flush"))],
+    "Its own thread was blocked, in flush (flush.py:1).",
+  ],
+  [
+    "another thread that computed",
+    ["a"],
+    [sample(10, "starved", 8, task("a"), loop("crunch", { name: "t", computed: true }))],
+    "The thread `t` kept the GIL, in crunch (crunch.py:1).",
+  ],
+  ["nobody in a suspended process", ["a"], [sample(10, "suspended", 8)], "Its whole process was suspended."],
+  ["a task only as a guess, with no sample", ["a"], [], "`a` may have kept the GIL."],
+])("a stall blames %s", (_, keys, samples, cause) => {
+  expect(findingsWith(keys, samples).map(({ message }) => message)).toEqual([
+    `The event loop of w did not run for 8.0 s, so it sent no heartbeat and served no data. ${cause}`,
+  ]);
+});
