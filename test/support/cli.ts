@@ -45,8 +45,9 @@ export function start(program, args, options = {}) {
   return { child, ended, printed };
 }
 
+/** A run that hangs is ended once its test has timed out, so that its cluster does not slow the others. */
 export function daskscope(args, options = {}) {
-  return start(process.execPath, [CLI, ...args], options).ended;
+  return start(process.execPath, [CLI, ...args], { timeout: 155_000, ...options }).ended;
 }
 
 export async function json(...args) {
