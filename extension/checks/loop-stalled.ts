@@ -39,6 +39,10 @@ export const loopStalled: Check = {
       return about?.pid ? `${about.pid} ${host}` : `node ${id}`;
     };
 
+    /** A worker can stop between starting up and its first pulse. */
+    const lastRan = (node: Node) =>
+      node.memory.times.length > 0 ? node.lastPulse : node.incarnation && model.streams.firstRead(node);
+
     const describe = (node: Node, start: number, end: number | null): Draft => {
       const span = { start, end: end ?? model.now };
       const process = processOf(node);
@@ -70,22 +74,20 @@ export const loopStalled: Check = {
         ...model.roster.schedulers,
       ];
       for (const node of watched) {
-        const silent =
-          node.endedAt === undefined &&
-          node.memory.times.length > 0 &&
-          lasted(Math.max(node.lastPulse, awoke));
+        const ran = lastRan(node);
+        const silent = node.endedAt === undefined && ran !== undefined && lasted(Math.max(ran, awoke));
         if (!silent || stalls.has(node) || node.leaving() || model.stoppingAt !== undefined) continue;
         // An attached worker is heard through its scheduler.
         if (model.attachedAt !== undefined && node.incarnation && !responsive(node.incarnation.scheduler))
           continue;
         if ([...stalls.keys()].some((other) => processOf(other) === processOf(node))) continue;
-        stalls.set(node, { noticed: node.lastPulse, start: node.lastPulse });
+        stalls.set(node, { noticed: ran, start: ran });
       }
       for (const [node, stall] of stalls) {
         const subject = `${node.id} ${stall.noticed}`;
         const resumed = node.steadySince > stall.noticed;
         // What a node said just before it stalled is delivered only afterwards.
-        if (!resumed) stall.start = node.lastPulse;
+        if (!resumed) stall.start = lastRan(node) ?? stall.start;
         if (!resumed && !lasted(stall.start)) {
           happened(subject, merelyLate(node, stall), model.now);
           stalls.delete(node);

@@ -2,7 +2,7 @@
 import type { Model } from "../model/model.ts";
 import { code } from "../model/words.ts";
 import type { EventOf, Frame } from "../protocol/events.ts";
-import { agree, atSource, frameText, keyList, tellingFrame } from "./phrases.ts";
+import { agree, atSource, frameText, keyList, tellingFrame, usersFrame } from "./phrases.ts";
 
 type Sample = EventOf<"stall">;
 type Thread = Sample["threads"][number];
@@ -35,8 +35,16 @@ const GARBAGE =
 const isLoop = ({ key, name }: Thread) => !key && name === undefined;
 const isIdle = ({ frames: [top] }: Thread) =>
   !top || (!top.user && /^(select|poll|wait|_run_once)$/.test(top.name));
-const collects = (thread?: Thread) => thread?.frames[0]?.name === "_gc_callback";
-const at = (thread?: Thread) => (thread ? `, in ${frameText(tellingFrame(thread.frames))}` : "");
+/** Collecting takes CPU time. A thread that used none has only just begun. */
+const collects = (thread?: Thread) =>
+  thread?.computed !== false && thread?.frames[0]?.name === "_gc_callback";
+
+function at(thread?: Thread): string {
+  if (!thread) return "";
+  // A loop that kept the GIL may be on its next callback by the time that it is sampled.
+  const doubtful = isLoop(thread) && thread.computed && !collects(thread) && !usersFrame(thread.frames);
+  return `, ${doubtful ? "probably " : ""}in ${frameText(tellingFrame(thread.frames))}`;
+}
 
 /** Recordings made before samples had a kind list tasks only when the GIL was kept. */
 const stoodStill = ({ kind, threads }: Sample) => (kind ? kind !== "blocked" : !threads.every(isLoop));

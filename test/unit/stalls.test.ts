@@ -11,7 +11,7 @@ const task = (key, rest) => ({ key, frames: inside(`do_${key}`, true), ...rest }
 const sample = (time, kind, seconds, ...threads) => on(2, time, "stall", { kind, seconds, threads });
 
 /** A worker is silent from 2 s to 10 s, with `keys` running. */
-function findingsWith(keys, samples) {
+function findingsWith(keys, samples, before = [1, 2]) {
   const worker = { address: "tcp://w:1", name: "w", serverId: "w", threads: 2 };
   const pulse = (time) => on(2, time, "memory", { process: 1, managed: 0, spilled: 0 });
   const events = [
@@ -20,7 +20,7 @@ function findingsWith(keys, samples) {
     on(1, 0, "worker-joined", { worker: 1, ...worker, status: "running", registered: true }),
     ...keys.map((key, thread) => on(2, 1.5, "run-start", { key, thread: thread + 1 })),
     ...keys.map((key) => on(2, 10, "run-end", { key, failed: 0, bytes: 0 })),
-    ...[1, 2, 10, 11, 12, 13, 14, 15].map(pulse),
+    ...[...before, 10, 11, 12, 13, 14, 15].map(pulse),
     ...Array.from({ length: 30 }, (_, half) => on(0, half / 2 + 0.25, "clock")),
     ...samples,
   ];
@@ -59,6 +59,18 @@ test.each([
     "`a` kept the GIL, in do_a (do_a.py:1).",
   ],
   [
+    "a task, though the loop has just begun to collect garbage",
+    ["a"],
+    [sample(10, "starved", 8, loop("_gc_callback", { computed: false }))],
+    "`a` kept the GIL.",
+  ],
+  [
+    "the loop's garbage collection, where CPU time is not known",
+    ["a"],
+    [sample(10, "starved", 8, task("a"), loop("_gc_callback"))],
+    "Its own thread was blocked, in _gc_callback (_gc_callback.py:1).",
+  ],
+  [
     "the task that computed",
     ["a", "b"],
     [sample(10, "starved", 8, task("a"), task("b", { computed: true }))],
@@ -80,7 +92,7 @@ test.each([
     "the loop, if it computed",
     ["a"],
     [sample(10, "starved", 8, task("a"), loop("loads", { computed: true }))],
-    "Its own thread was blocked, in loads (loads.py:1).",
+    "Its own thread was blocked, probably in loads (loads.py:1).",
   ],
   [
     "the loop, if it alone stood still",
@@ -100,4 +112,9 @@ test.each([
   expect(findingsWith(keys, samples).map(({ message }) => message)).toEqual([
     `The event loop of w did not run for 8.0 s, so it sent no heartbeat and served no data. ${cause}`,
   ]);
+});
+
+test("a worker that stops before its first pulse has stalled too", () => {
+  const reads = on(2, 2, "reader-start", { reader: 1, peerRole: "scheduler", peer: "tcp://s:1" });
+  expect(findingsWith([], [reads], [])).toMatchObject([{ check: "loop-stalled", start: 2, end: 10 }]);
 });

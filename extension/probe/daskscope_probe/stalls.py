@@ -81,7 +81,8 @@ def _stood_still(before: _Reading, now: _Reading) -> None:
         threads = []
         for ident, stack in stacks.items():
             if ident in tasks or ident == node.thread:
-                threads.append(_thread(stack, tasks.get(ident, ""), computed=ident in computed))
+                measured = {"computed": ident in computed} if now.cpu else {}
+                threads.append(_thread(stack, tasks.get(ident, ""), **measured))
             elif ident in computed:
                 threads.append(_thread(stack, name=computed[ident], computed=True))
         emit(node.id, "stall", kind="starved", seconds=seconds, threads=threads)

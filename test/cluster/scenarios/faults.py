@@ -202,6 +202,9 @@ def out_of_memory():
 def frozen():
     with processes(n_workers=1, scheduler_kwargs={"worker_ttl": "7s"}) as client:
         ((address, pid),) = client.run(os.getpid).items()
+        (state,) = client.cluster.scheduler.workers.values()
+        joined = state.last_seen
+        wait_until(lambda: state.last_seen > joined + 1)  # it is past starting up
         os.kill(pid, signal.SIGSTOP)
         wait_until(lambda: address not in client.nthreads())
 
