@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { build, packageVsix } from "./lib/build.ts";
 import { barePython, pythonFor } from "./lib/python.ts";
-import { ROOT, run, StepFailed, tool } from "./lib/steps.ts";
+import { installPackages, onPath, ROOT, run, StepFailed, tool } from "./lib/steps.ts";
 
 const python = (...args: string[]) => run(pythonFor("newest"), ["-m", ...args]);
 
@@ -37,6 +37,8 @@ const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(STA
 await build();
 pythonFor("newest");
 barePython();
+if (!["bzip2", "xz", "zstd", "lz4"].every((packer) => onPath(packer)))
+  installPackages("bzip2", "xz-utils", "zstd", "lz4");
 const installs = new Map(
   chosen
     .filter((name) => name === "cluster" || name === "editor")

@@ -5,18 +5,11 @@ import { pipeline, Readable, type Transform } from "node:stream";
 import { constants, createGunzip, createInflateRaw } from "node:zlib";
 import { UnreadableFile } from "./errors.ts";
 import { LIMITS } from "./limits.ts";
+import { unpackedBy, unpackerOf } from "./unpackers.ts";
 
 const CHUNK_BYTES = 2 ** 18;
 const HEAD_BYTES = 2 ** 16;
 const TAR_BLOCK = 512;
-
-const OTHER_PACKERS: [magic: string, name: string][] = [
-  ["BZh", "bzip2"],
-  ["\xfd7zXZ", "xz"],
-  ["\x28\xb5\x2f\xfd", "zstd"],
-  ["\x04\x22\x4d\x18", "lz4"],
-  ["7z\xbc\xaf", "7-Zip"],
-];
 
 export interface Bytes {
   /** The first chunk, which `chunks` yields too. */
@@ -99,12 +92,9 @@ function unpacked(bytes: Bytes): AsyncIterable<Buffer> | undefined {
   if (begins("\x1f\x8b")) return through(bytes.chunks, createGunzip(options));
   if (begins("PK\x03\x04")) return zipped(bytes, options);
   if (begins("ustar", 257)) return tarred(bytes);
-  const [, packer] = OTHER_PACKERS.find(([magic]) => begins(magic)) ?? [];
-  if (packer)
-    throw new UnreadableFile(
-      `it is compressed with ${packer}. Unpack it first; gzip and zip are read as they are`,
-    );
-  return undefined;
+  if (begins("7z\xbc\xaf")) throw new UnreadableFile("it is a 7-Zip archive. Unpack it first");
+  const program = unpackerOf(bytes.head);
+  return program ? unpackedBy(program, bytes.chunks) : undefined;
 }
 
 /** Calls `read` with the file's content, whatever it is packed in. */
@@ -131,15 +121,23 @@ export async function withBytes<T>(
       reading.onProgress?.(file.bytesRead / Math.max(1, size));
     }
   }
+  const layers: AsyncGenerator<Buffer>[] = [];
+  const opened = (chunks: AsyncIterable<Buffer>) => {
+    const layer = limited(chunks);
+    layers.push(layer);
+    return withHead(layer);
+  };
   try {
-    let bytes = await withHead(limited(file));
-    for (let layers = 0, inner = unpacked(bytes); inner; inner = unpacked(bytes)) {
-      if (++layers > LIMITS.layers)
+    let bytes = await opened(file);
+    for (let inner = unpacked(bytes); inner; inner = unpacked(bytes)) {
+      if (layers.length > LIMITS.layers)
         throw new UnreadableFile(`it is packed more than ${LIMITS.layers} times over`);
-      bytes = await withHead(limited(inner));
+      bytes = await opened(inner);
     }
     return await read(bytes);
   } finally {
+    // A file that is refused by its first bytes would otherwise leave its unpacker waiting.
+    for (const layer of layers) layer.return(undefined).catch(() => undefined);
     file.destroy();
   }
 }

@@ -43,6 +43,15 @@ export function onPath(...names: string[]): string | undefined {
     .find(existsSync);
 }
 
+/** Installs Debian's packages, and tells whether it could: that takes root. */
+export function installPackages(...names: string[]): boolean {
+  if (process.getuid?.() !== 0 || !onPath("apt-get")) return false;
+  const env = { ...process.env, DEBIAN_FRONTEND: "noninteractive" };
+  run("apt-get", ["update", "-qq"], { env });
+  run("apt-get", ["install", "-y", "-qq", "--no-install-recommends", ...names], { env });
+  return true;
+}
+
 /** Fills `folder` from nothing, unless an earlier run finished it from the same recipe. */
 export function ensureFolder(folder: string, title: string, recipe: unknown, fill: () => void) {
   const stamp = join(folder, ".daskscope-recipe");

@@ -1,4 +1,5 @@
 /** Dumps and logs as people really save them, and as nobody should. */
+import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
@@ -104,6 +105,30 @@ test("a dump or a recording reads the same unpacked, repacked or in an archive",
   }
 });
 
+const packed = (program, input) => execFileSync(program, ["-c"], { input });
+
+test.each(["bzip2", "xz", "zstd", "lz4"])("%s is unpacked, and its faults are named", async (program) => {
+  const [recording, clean] = [fixture("format-1.daskscope"), await result(fixture("cluster.log"))];
+  const pack = (input) => packed(program, input);
+  expect(await result(write("a", pack(readFileSync(recording))))).toEqual(await result(recording));
+  const joined = Buffer.concat([pack(log.slice(0, 5000)), pack(log.slice(5000))]);
+  const cut = Buffer.concat([pack(log), pack("\n").subarray(0, 12)]);
+  for (const bytes of [joined, pack(pack(log)), gzipSync(pack(log)), cut])
+    expect(await result(write("cluster.log.1", bytes))).toEqual(clean);
+
+  const damaged = pack(log).fill(0x55, 600, 620);
+  await expect(analysisOf(write("a", damaged))).rejects.toThrow(/compressed data is damaged \(\S/);
+  // It exits, so no unpacker is left waiting to write the rest.
+  expect(await daskscope(["check", write("a", pack(Buffer.alloc(2 ** 22, 1)))])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining("not a daskscope recording"),
+  });
+  expect(await daskscope(["check", write("a", joined)], { env: { PATH: folder() } })).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining(`compressed with ${program}, and that program could not be started`),
+  });
+});
+
 test("a dump that is cut short gives what it has, says so, and blames no worker", async () => {
   const dump = gunzipSync(readFileSync(fixture("dump.msgpack.gz")));
   for (const cut of [dump.subarray(0, dump.length - 2000), yaml.slice(0, yaml.indexOf("\n  thread_id"))]) {
@@ -129,7 +154,8 @@ test.each([
   ["prose", "Dear diary,\n", /not a daskscope recording, a Dask cluster dump or a Dask log/],
   ["binary", Buffer.from([1, 2, 3, 0, 0, 0, 5, 6]), /not a daskscope recording/],
   ["a pickle", Buffer.from([0x80, 4, 0x95]), /never unpickles/],
-  ["bzip2", "BZh91AY&SY", /compressed with bzip2\. Unpack it first/],
+  ["7-Zip", Buffer.from("377abcaf271c", "hex"), /7-Zip archive\. Unpack it first/],
+  ["bzip2 with nothing whole in it", "BZh91AY&SY", /damaged \(bzip2: Compressed file ends unexpectedly\)/],
   ["broken gzip", Buffer.from("1f8b0800000000000003ffffffffff", "hex"), /compressed data is damaged/],
   ["other YAML", "workers:\n  - a\n", /not a Dask cluster dump/],
   ["a recording as text", "\ufffdDASKSCOPE\n\x1a\n", /Copy it again, as a binary file/],
@@ -147,6 +173,14 @@ test.each([
     Buffer.concat([
       gzipSync(Buffer.from("81a97363686564756c657281a178dbffffffff", "hex")),
       ...Array(400).fill(gzipSync(Buffer.alloc(2 ** 23))),
+    ]),
+    /unpacks to over 400 times/,
+  ],
+  [
+    "a bomb in zstd",
+    Buffer.concat([
+      packed("zstd", Buffer.from("81a97363686564756c657281a178dbffffffff", "hex")),
+      ...Array(400).fill(packed("zstd", Buffer.alloc(2 ** 23))),
     ]),
     /unpacks to over 400 times/,
   ],
