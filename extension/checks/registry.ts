@@ -13,6 +13,7 @@ import { loopStalled } from "./loop-stalled.ts";
 import { memoryLeak } from "./memory-leak.ts";
 import { messagesLost } from "./messages-lost.ts";
 import { poisonTask } from "./poison-task.ts";
+import { schedulerDied } from "./scheduler-died.ts";
 import { stateDivergence } from "./state-divergence.ts";
 import { stealInconsistent } from "./steal-inconsistent.ts";
 import { stealThrash } from "./steal-thrash.ts";
@@ -43,6 +44,7 @@ export const CHECKS: Check[] = [
   workerStuckPaused,
   memoryLeak,
   workerDied,
+  schedulerDied,
   poisonTask,
   dataLost,
   loopStalled,

@@ -3,14 +3,13 @@ import { latest } from "../model/columns.ts";
 import { endingOf } from "../model/endings.ts";
 import type { Model } from "../model/model.ts";
 import type { Incarnation, Node } from "../model/nodes.ts";
-import { rowsUntil, type TaskSnapshot, taskAt } from "../model/snapshot.ts";
+import { PENDING, rowsUntil, type TaskSnapshot, taskAt } from "../model/snapshot.ts";
 import { bytes, code, count, errorText, list, moment, seconds } from "../model/words.ts";
 import type { Finding, Reason } from "../protocol/findings.ts";
 import { frameText, keyList, keyName, tellingFrame } from "./phrases.ts";
 import { amounts, meets, unmet, workersAt } from "./restrictions.ts";
 
 const LINKS = 200;
-const PENDING = new Set(["waiting", "no-worker", "queued", "processing"]);
 const CORRUPTIONS = new Set(["invalid-state", "duplicate-task-identity"]);
 
 /** A reason, and the task that it leads on to: with a reason of its own, if that is the last. */
@@ -104,6 +103,18 @@ class Inquiry {
         finding.keys.includes(text) &&
         this.isOpen(finding),
     )?.message;
+  }
+
+  /** How the scheduler died, if that is what put an end to a task's wait. */
+  cutShort({ key, row }: TaskSnapshot): string | undefined {
+    const { history } = this.model;
+    const rows = history.rowsOfKey(key).filter((each) => history.edgeOf(each).view === "scheduler");
+    const last = rows[rows.indexOf(row) + 1] ?? row;
+    if (history.edgeOf(last).kind !== "cleared" || !PENDING.has(history.edgeOf(last).from)) return undefined;
+    const death = this.findings.find(
+      ({ check, start }) => check === "scheduler-died" && start === history.timeOf(last),
+    );
+    return death && `It never finished. ${death.message}`;
   }
 
   private inputs(key: number): number[] {
@@ -359,11 +370,11 @@ export function why(
     // A long chain keeps its beginning and its root.
     if (chain.length === LINKS) skipped += chain.splice(-1).length;
     const gap = skipped > 0 ? `(After ${count(skipped, "more task")}.) ` : "";
-    const corruption = next === undefined ? inquiry.corruption(key) : undefined;
+    const fault = next === undefined ? (inquiry.corruption(key) ?? inquiry.cutShort(task)) : undefined;
     chain.push({
       key: model.keyText(key),
       state: task.state || "unknown",
-      reason: `${gap}${reason}${corruption ? ` ${corruption}` : ""}`,
+      reason: `${gap}${reason}${fault ? ` ${fault}` : ""}`,
       source: model.tasks.sourceOf(key),
     });
     [key, final] = [next, last];

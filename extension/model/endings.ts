@@ -16,6 +16,11 @@ const SIGNALS: Record<number, string> = {
   15: "SIGTERM",
 };
 
+/** The signal that an exit code stands for, in the way of shells. */
+export function signalOfExit(code: number | null): string | undefined {
+  return SIGNALS[(code ?? 0) - 128];
+}
+
 export interface Ending {
   how: "memory" | "ttl" | "signal" | "exit" | "vanished" | "disconnected" | "failed" | "planned";
   /** Completes "The worker …". */

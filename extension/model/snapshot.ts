@@ -2,6 +2,9 @@
 import type { Model } from "./model.ts";
 import type { Incarnation, Node } from "./nodes.ts";
 
+/** The scheduler's states in which a task has yet to finish. */
+export const PENDING = new Set(["waiting", "no-worker", "queued", "processing"]);
+
 /** A time; or, to tell apart events that share a time, just after one row. */
 export type Moment = number | { row: number };
 

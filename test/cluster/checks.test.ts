@@ -285,6 +285,25 @@ const CASES = [
     counts: { "memory-leak": 1 },
   },
   {
+    script: scenario("schedulers"),
+    name: "killed_while_busy",
+    finds: {
+      "scheduler-died": {
+        says: /ended abruptly, with 2 tasks unfinished: `slow` and `total`/,
+        line: "# submits",
+      },
+    },
+    only: true,
+    why: ["total", "slow", /never finished\. The scheduler ended abruptly/],
+  },
+  {
+    script: scenario("schedulers"),
+    name: "killed_with_its_script",
+    code: 137,
+    finds: { "scheduler-died": { key: "slow", says: /and its script were killed by SIGKILL/ } },
+    only: true,
+  },
+  {
     name: "from_a_task",
     finds: { "unrunnable-task": { key: "inner", line: "submits: from_a_task" } },
     only: true,
@@ -303,12 +322,12 @@ const CASES = [
 const fits = (text, wanted) =>
   wanted === undefined || (wanted instanceof RegExp ? wanted.test(text) : wanted === text);
 
-for (const { script = faults, name, release, finds, only, counts = {}, why } of CASES) {
+for (const { script = faults, name, release, code = 0, finds, only, counts = {}, why } of CASES) {
   test(`${name ?? script.split(/[\\/]/).at(-1)} on ${release ?? "the newest release"} gives ${Object.keys(finds).join(", ")}`, async ({
     expect,
   }) => {
     const run = await record(script, { release, args: name ? [name] : [] });
-    expect(run.code, run.stderr).toBe(0);
+    expect(run.code, run.stderr).toBe(code);
     expect(run.summary).toMatchObject({ complete: true, notices: [] });
     const all = run.findings.map(({ check, message }) => `${check}: ${message}`).join("\n");
     for (const [check, { key, says, line, under, severity }] of Object.entries(finds)) {
