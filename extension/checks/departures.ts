@@ -1,7 +1,8 @@
 /** Workers that left, each with what it was doing and what went with it. */
-import { type Ending, endingOf, runningAtEnd } from "../model/endings.ts";
+import { culpritOf, type Ending, endingOf, runningAtEnd } from "../model/endings.ts";
 import type { Model } from "../model/model.ts";
 import type { Incarnation } from "../model/nodes.ts";
+import type { Frame } from "../protocol/events.ts";
 import type { Watcher } from "./check.ts";
 import { Deferred } from "./deferred.ts";
 
@@ -19,8 +20,9 @@ export interface Departure {
 export interface Death extends Departure {
   ending: Ending;
   running: number[];
-  /** The task whose own thread ended the process, or 0. */
+  /** The task whose own thread ended the process, or 0, and its stack. */
   culprit: number;
+  stack: Frame[];
 }
 
 /** Tells of each worker that left, once the other processes have said how. */
@@ -64,8 +66,8 @@ export function watchDeaths(model: Model, onDeath: (death: Death) => void): Watc
     const { worker } = departure;
     const ending = endingOf(model, worker);
     if (!ending || ending.how === "planned" || ending.how === "failed") return;
-    const culprit = model.keyId((worker.node?.vanished && worker.node.blackBox?.culprit) || "");
+    const { culprit, stack } = culpritOf(model, worker);
     const running = runningAtEnd(model, worker).sort((a, b) => Number(b === culprit) - Number(a === culprit));
-    onDeath({ ...departure, ending, running, culprit });
+    onDeath({ ...departure, ending, running, culprit, stack });
   });
 }

@@ -42,7 +42,7 @@ export const poisonTask: Check = {
       const innocent = [...new Set(deaths.flatMap(({ killed }) => killed))].filter(
         (key) => !group.poison.has(key),
       );
-      const stack = death.culprit ? (death.worker.node?.blackBox?.frames ?? []) : [];
+      const { stack } = death;
       const who =
         suspects.length > 1
           ? `One of ${keyList(model, poison)} kills its worker`

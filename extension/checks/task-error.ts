@@ -10,7 +10,9 @@ export const taskError: Check = {
     const repeats = new Repeats(model);
     return {
       fault(event) {
-        if (event.kind !== "task-error") return;
+        // A task that waits on a comm raises as its cluster closes, and nobody hears of that.
+        const unheard = model.roster.node(event.node).leaving(event.time);
+        if (event.kind !== "task-error" || event.fatal || unheard) return;
         const subject = `${model.tasks.prefixId(model.keyId(event.key ?? ""))} ${event.error.type}`;
         const { first, keys, workers } = repeats.add(subject, event);
         const frame = tellingFrame(first.frames);

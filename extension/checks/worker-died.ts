@@ -23,8 +23,7 @@ export const workerDied: Check = {
       const subject = `${death.ending.text} ${[...new Set(suspects.map((key) => model.tasks.prefixId(key)))].sort()} ${disconnected}`;
       const deaths = getOrAdd(groups, subject, () => []);
       deaths.push(death);
-      const [{ worker, ending, running, assigned, culprit, time }] = deaths as [Death];
-      const stack = culprit ? (worker.node?.blackBox?.frames ?? []) : [];
+      const [{ worker, ending, running, assigned, culprit, stack, time }] = deaths as [Death];
       const idle = assigned.filter((key) => !running.includes(key));
       const parts = [
         `${worker.label} ${ending.text}${running.length > 0 ? ` while running ${keyList(model, running)}` : worker.node && !model.imported ? ", with no task running" : ""}.`,

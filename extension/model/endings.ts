@@ -1,4 +1,5 @@
 /** How a worker incarnation ended. */
+import type { Frame } from "../protocol/events.ts";
 import type { Model } from "./model.ts";
 import type { Incarnation } from "./nodes.ts";
 import { bytes } from "./words.ts";
@@ -39,6 +40,8 @@ export function endingOf(model: Model, worker: Incarnation): Ending | undefined 
   if (end === undefined) return undefined;
   const reason = node?.closeReason;
   if (worker.restarted) return { how: "planned", text: "was restarted by daskscope" };
+  if (node?.fatal && !shuttingDown(model, worker, node.fatal.time))
+    return { how: "exit", text: `exited on ${node.fatal.error.type}` };
   if (worker.killedFor === "memory") {
     return {
       how: "memory",
@@ -69,9 +72,17 @@ export function endingOf(model: Model, worker: Incarnation): Ending | undefined 
   };
 }
 
+/** The task whose own thread ended the worker, or 0, and where it did so. */
+export function culpritOf(model: Model, { node }: Incarnation): { culprit: number; stack: Frame[] } {
+  if (node?.fatal) return { culprit: model.keyId(node.fatal.key ?? ""), stack: node.fatal.frames };
+  const box = node?.vanished && node.blackBox?.culprit ? node.blackBox : undefined;
+  return { culprit: model.keyId(box?.culprit ?? ""), stack: box?.frames ?? [] };
+}
+
 /** The tasks that were on a thread when the worker ended, as against merely assigned to it. */
 export function runningAtEnd(model: Model, worker: Incarnation): number[] {
   const { node, end = model.now } = worker;
+  if (node?.fatal) return node.runs.at(node.fatal.time).map(({ key }) => key);
   if (node?.vanished && node.blackBox) return node.blackBox.tasks.map(({ key }) => model.keyId(key));
   return node?.runs.at(Math.min(end, node.endedAt ?? end)).map(({ key }) => key) ?? [];
 }

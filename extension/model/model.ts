@@ -335,6 +335,7 @@ export class Model {
       );
       return;
     }
+    if (event.fatal) node.fatal ??= event;
     const keys = (event.keys ?? []).map((text) => this.keyId(text));
     for (const failed of keys) getOrAdd(this.transferFaults, failed, () => []).push(event);
     history.note(event, key || keys[0], event.stimulus);

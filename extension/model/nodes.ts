@@ -38,6 +38,8 @@ export class Node {
   runs = new Runs(1);
   lastTransition = 0;
   blackBox: EventOf<"running"> | undefined;
+  /** The exception with which a task ended it. */
+  fatal: EventOf<"fault"> | undefined;
   readonly activities: EventOf<"activity">[] = [];
 
   constructor(readonly id: number) {}

@@ -167,6 +167,8 @@ interface NamedFields {
     address?: string;
     /** The node's previous fault was the same exception. */
     repeated?: boolean;
+    /** A task raised `SystemExit` or `KeyboardInterrupt`, which ends its worker. */
+    fatal?: boolean;
     network?: boolean;
     op?: string;
     unknown?: boolean;

@@ -198,6 +198,17 @@ const CASES = [
     },
     why: ["bystander", "('crash', 0)", /SIGSEGV/],
   },
+  ...["newest", "2022.6.0"].map((release) => ({
+    name: "exits",
+    release,
+    finds: {
+      "poison-task": { key: "quit", says: /in give_up \(faults.py.*SystemExit/, line: "submits: exits" },
+      "worker-died": { says: /exited on SystemExit while running `quit`/, under: "poison-task" },
+    },
+    only: true,
+    counts: { "task-error": 0 },
+    why: ["quit", "quit", /kills its worker/],
+  })),
   { name: "out_of_memory", finds: { "poison-task": { key: "hoard", says: /memory limit of 300 MB/ } } },
   {
     name: "frozen",

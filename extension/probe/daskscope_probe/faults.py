@@ -27,7 +27,7 @@ def report(node: Node, kind: str, error: BaseException, stop: bool = True, **fie
         hidden = frames.arguments(own[-1]) if in_task and own else None
         stack = frames.capture(places, runtime.settings.get("locals", True), hidden)
     row = emit(node.id, "fault", kind=kind, error=frames.error_of(error), frames=stack, **fields)
-    if not in_task:
+    if not in_task or fields.get("fatal"):
         runtime.flush()  # the process may be about to end
     if stop and kind in stops.armed:
         stops.offer(row, error=error)

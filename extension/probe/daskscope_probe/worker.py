@@ -170,6 +170,9 @@ def _watch_runs(key_at: int) -> Callable[[Any], Any]:
             try:
                 result = original(*args)
                 return result
+            except (SystemExit, KeyboardInterrupt) as error:  # Dask lets these end the worker
+                faults.report(node, "task-error", error, key=key, fatal=True)
+                raise
             finally:
                 node.box.leave(slot)
                 _ran(node, key, result or {})

@@ -185,6 +185,17 @@ def segfault():
         return future.status
 
 
+def give_up(error):
+    raise error
+
+
+def exits(error=SystemExit):
+    with processes(n_workers=1, scheduler_kwargs={"allowed_failures": 0}) as client:
+        future = client.submit(give_up, error, key="quit")  # submits: exits
+        wait(future)
+        return future.status
+
+
 def hoard():
     hoarded = []
     while True:
