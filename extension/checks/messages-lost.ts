@@ -18,7 +18,7 @@ const CHATTER = new Set([
 export const messagesLost: Check = {
   id: "messages-lost",
   title: "A stream closed with messages unsent",
-  causes: ["dead-sender", "handler-error", "worker-failed-hard", "worker-died"],
+  causes: ["dead-sender", "handler-error", "unreadable-message", "worker-failed-hard", "worker-died"],
   watch({ model, happened }) {
     const deferred = new Deferred<EventOf<"stream">>(model);
     const planned = (event: EventOf<"stream">) => {

@@ -21,6 +21,7 @@ import { stuckTask } from "./stuck-task.ts";
 import { taskError } from "./task-error.ts";
 import { transferFailed } from "./transfer-failed.ts";
 import { transitionLoop } from "./transition-loop.ts";
+import { unreadableMessage } from "./unreadable-message.ts";
 import { unrunnableTask } from "./unrunnable-task.ts";
 import { waitDeadlock } from "./wait-deadlock.ts";
 import { workerDied } from "./worker-died.ts";
@@ -41,6 +42,7 @@ export const CHECKS: Check[] = [
   doubleSender,
   messagesLost,
   handlerError,
+  unreadableMessage,
   workerStuckPaused,
   memoryLeak,
   workerDied,

@@ -1,14 +1,17 @@
 import { getOrAdd } from "../model/columns.ts";
 import type { Model } from "../model/model.ts";
-import type { Node } from "../model/nodes.ts";
+import type { Incarnation, Node } from "../model/nodes.ts";
 import { code, count, seconds } from "../model/words.ts";
 import type { EventOf, Wait } from "../protocol/events.ts";
 import type { Check, Draft } from "./check.ts";
 import { frameText, keyList, keyName, tellingFrame } from "./phrases.ts";
-import { meets, workersAt } from "./restrictions.ts";
+import { amounts, meets, workersAt } from "./restrictions.ts";
 
 /** A search that has seen this many tasks gives up, and assumes that they can finish. */
 const SEARCH_LIMIT = 20_000;
+
+/** Resources may be fractions. */
+const ROUNDING = 1e-9;
 
 interface Blocked {
   node: Node;
@@ -49,6 +52,20 @@ class Solver {
     return running.filter((key) => this.model.history.stateOf(node.states.get(key)) !== "long-running");
   }
 
+  /** The stuck tasks that keep `key` from a worker's resources. One that has seceded keeps them too. */
+  onResources(key: number, { node, resources }: Incarnation): number[] {
+    const needsOf = (task: number) => this.model.tasks.declarationAt(task).restrictions?.resources ?? {};
+    const stuck = (node?.runs.at(this.model.now) ?? [])
+      .map((run) => run.key)
+      .filter((task) => this.stuck.has(task));
+    for (const [name, amount] of Object.entries(needsOf(key))) {
+      const holders = stuck.filter((task) => needsOf(task)[name]);
+      const taken = holders.reduce((sum, task) => sum + (needsOf(task)[name] ?? 0), 0);
+      if (holders.length > 0 && (resources[name] ?? 0) - taken < amount - ROUNDING) return holders;
+    }
+    return [];
+  }
+
   canFinish(key: number): boolean {
     if (this.stuck.has(key)) return false;
     if (this.known.size > SEARCH_LIMIT) return true;
@@ -76,6 +93,7 @@ class Solver {
     if (assigned?.node?.runs.isRunning(key)) return true;
     return workersAt(model, scheduler, model.now).some((worker) => {
       if (!worker.node) return true;
+      if (this.onResources(key, worker).length > 0) return false;
       const holders = this.onThreads(worker.node);
       if (holders.some((holder) => !this.stuck.has(holder))) return meets(restrictions, worker);
       // Another worker's idle thread is no help: it has had time to steal the task, and has not.
@@ -101,7 +119,7 @@ export const waitDeadlock: Check = {
 
     const cycleFrom = (solver: Solver, scheduler: Node, start: number) => {
       const steps: string[] = [];
-      let needsThread = false;
+      let needs: "thread" | "resource" | undefined;
       for (
         let key: number | undefined = start, seen = new Set<number>();
         key !== undefined && !seen.has(key);
@@ -114,19 +132,24 @@ export const waitDeadlock: Check = {
         const next: number | undefined = (wait ? solver.targets(wait) : inputs).find(
           (target) => !solver.canFinish(target),
         );
-        if (next === undefined) {
-          const worker = model.workerOfRow(row);
+        const worker = model.workerOfRow(row);
+        const owners = worker && !wait ? solver.onResources(key, worker) : [];
+        if (next === undefined && owners.length > 0) {
+          const wanted = amounts(model.tasks.declarationAt(key).restrictions?.resources ?? {});
+          steps.push(`needs ${wanted} on ${worker?.label}, held by ${keyList(model, owners)}`);
+          needs = "resource";
+        } else if (next === undefined) {
           const holders = worker?.node ? solver.onThreads(worker.node) : [...solver.stuck.keys()];
           steps.push(
             `needs a thread${worker ? ` on ${worker.label}` : ""}, and every one is held by a waiting task (${keyList(model, holders)})`,
           );
-          needsThread = true;
+          needs = "thread";
         } else if (wait?.kind === "lock")
           steps.push(`waits for the lock ${code(wait.name)}, held by ${keyName(model, next)}`);
         else steps.push(`${wait ? "waits for" : "depends on"} ${keyName(model, next)}`);
         key = next;
       }
-      return { text: `${keyName(model, start)} ${steps.slice(0, 8).join(", which ")}`, needsThread };
+      return { text: `${keyName(model, start)} ${steps.slice(0, 8).join(", which ")}`, needs };
     };
 
     return {
@@ -156,14 +179,16 @@ export const waitDeadlock: Check = {
           if (!first) continue;
           const waits = [...solver.stuck.values()];
           const start = Math.max(...waits.map(({ event }) => event.time));
-          const { text, needsThread } = cycleFrom(solver, scheduler, first[0]);
+          const { text, needs } = cycleFrom(solver, scheduler, first[0]);
           const where = frameText(tellingFrame(first[1].event.frames));
           drafts.set(String(scheduler.id), {
             severity: "error",
             message: `${count(waits.length, "task has", "tasks have")} been deadlocked for ${seconds(model.elapsed(start))}: ${text}.`,
-            advice: needsThread
-              ? `Give the thread back before waiting: in ${where}, use \`with worker_client()\`, or call secede() first.`
-              : `Break the cycle in ${where}: take locks in one order, and do not wait for a task that needs this one.`,
+            advice: {
+              thread: `Give the thread back before waiting: in ${where}, use \`with worker_client()\`, or call secede() first.`,
+              resource: `A task keeps its resources while it waits, even after secede(). Let the task that waits in ${where} ask for none.`,
+              cycle: `Break the cycle in ${where}: take locks in one order, and do not wait for a task that needs this one.`,
+            }[needs ?? "cycle"],
             start,
             keys: [...solver.stuck.keys()],
             workers: waits.map(({ node }) => node.incarnation),

@@ -94,7 +94,7 @@ class Inquiry {
   }
 
   /** What Dask's own bookkeeping has wrong about a task at this moment, if anything. */
-  corruption(key: number): string | undefined {
+  private corruption(key: number): string | undefined {
     const text = this.model.keyText(key);
     return this.findings.find(
       (finding) =>
@@ -105,8 +105,14 @@ class Inquiry {
     )?.message;
   }
 
+  /** What went wrong with the task at the root of a chain, beyond what its state shows. */
+  fault(task: TaskSnapshot): string | undefined {
+    const undelivered = task.state === "memory" ? undefined : this.finding("unreadable-message", task.key);
+    return this.corruption(task.key) ?? undelivered?.message ?? this.cutShort(task);
+  }
+
   /** How the scheduler died, if that is what put an end to a task's wait. */
-  cutShort({ key, row }: TaskSnapshot): string | undefined {
+  private cutShort({ key, row }: TaskSnapshot): string | undefined {
     const { history } = this.model;
     const rows = history.rowsOfKey(key).filter((each) => history.edgeOf(each).view === "scheduler");
     const last = rows[rows.indexOf(row) + 1] ?? row;
@@ -154,6 +160,8 @@ class Inquiry {
   }
 
   private paused(worker: Incarnation): string {
+    if (worker.pauseLine === 0 && !this.model.imported)
+      return `${worker.label} is paused, and not for lack of memory.`;
     const memory = worker.node?.memory;
     const [used, managed] = [memory?.at("process", this.time) ?? 0, memory?.at("managed", this.time) ?? 0];
     const leak = this.findings.find(
@@ -191,11 +199,12 @@ class Inquiry {
     const running = able.filter((worker) => worker.statusAt(time) === "running");
     const paused = able.find((worker) => worker.statusAt(time) === "paused");
     if (running.length > 0) return this.busy(`${opening} on the scheduler`, running);
-    return [
-      paused
-        ? `${opening}, and no worker that could take it is running. ${this.paused(paused)}`
-        : `${opening}: the cluster has no running worker.`,
-    ];
+    if (paused) return [`${opening}, and no worker that could take it is running. ${this.paused(paused)}`];
+    const [last] = model.roster.incarnations
+      .filter((worker) => worker.scheduler === scheduler && (worker.end ?? Infinity) <= time)
+      .sort((a, b) => (b.end ?? 0) - (a.end ?? 0));
+    const gone = last ? ` The last to leave, ${last.label}, ${endingOf(model, last)?.text}.` : "";
+    return [`${opening}: the cluster has no running worker.${gone}`];
   }
 
   private processing(task: TaskSnapshot): Step {
@@ -308,6 +317,8 @@ class Inquiry {
         `The transfer to ${node.label} failed at ${moment(fault.time)}: ${errorText(fault.error)}.`,
       ];
     if (state !== "memory") return [opening, input];
+    const unreachable = this.finding("transfer-failed", input);
+    if (unreachable && this.isOpen(unreachable)) return [opening, input, unreachable.message];
     const there = onWorkers.get(node);
     const from = there?.peer ? ` from ${there.peer.label}` : "";
     const stages: Record<string, string> = {
@@ -370,7 +381,7 @@ export function why(
     // A long chain keeps its beginning and its root.
     if (chain.length === LINKS) skipped += chain.splice(-1).length;
     const gap = skipped > 0 ? `(After ${count(skipped, "more task")}.) ` : "";
-    const fault = next === undefined ? (inquiry.corruption(key) ?? inquiry.cutShort(task)) : undefined;
+    const fault = next === undefined ? inquiry.fault(task) : undefined;
     chain.push({
       key: model.keyText(key),
       state: task.state || "unknown",

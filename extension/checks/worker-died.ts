@@ -14,7 +14,14 @@ const ADVICE: Partial<Record<Ending["how"], string>> = {
 export const workerDied: Check = {
   id: "worker-died",
   title: "A worker died",
-  causes: ["poison-task", "handler-error", "worker-failed-hard", "memory-leak", "loop-stalled"],
+  causes: [
+    "poison-task",
+    "handler-error",
+    "unreadable-message",
+    "worker-failed-hard",
+    "memory-leak",
+    "loop-stalled",
+  ],
   watch({ model, happened }) {
     const groups = new Map<string, Death[]>();
     return watchDeaths(model, (death) => {

@@ -1,16 +1,40 @@
-import type { Node } from "../model/nodes.ts";
+import type { Incarnation, Node } from "../model/nodes.ts";
 import { bytes, count, seconds } from "../model/words.ts";
-import type { Check, Draft } from "./check.ts";
-import { keyList } from "./phrases.ts";
+import type { Check, Context, Draft } from "./check.ts";
+import { agree, keyList } from "./phrases.ts";
+import { workersAt } from "./restrictions.ts";
 
 /** A task that began with memory already this close to the pause line is not what filled it. */
 const ALREADY_FULL = 0.9;
+
+/** A worker that never pauses for memory never resumes for it either. That matters once tasks wait. */
+function pausedByHand({ model, lasted }: Context, worker: Incarnation, since: number): Draft | undefined {
+  const { history } = model;
+  const others = workersAt(model, worker.scheduler, model.now);
+  const alone = !others.some((other) => other.statusAt(model.now) === "running");
+  if (!alone && worker.assigned === 0) return undefined;
+  const waits = (row: number) =>
+    history.stateOf(row) === "processing"
+      ? model.workerOfRow(row) === worker && !worker.node?.runs.isRunning(history.keyOf(row))
+      : alone && /^(queued|no-worker)$/.test(history.stateOf(row));
+  const keys = [...(worker.scheduler?.states.keys((row) => waits(row) && lasted(history.timeOf(row))) ?? [])];
+  if (keys.length === 0) return undefined;
+  return {
+    severity: "warning",
+    message: `${worker.label} has been paused for ${seconds(model.elapsed(since))}, and will not resume by itself: it was not its memory that paused it. ${keyList(model, keys)} ${agree(keys, "waits", "wait")} for it.`,
+    advice: "Look for a plugin or a client.run that sets its status, and have that set it to running again.",
+    start: since,
+    keys,
+    workers: [worker],
+  };
+}
 
 export const workerStuckPaused: Check = {
   id: "worker-stuck-paused",
   title: "A worker stays paused with nothing to spill",
   causes: ["memory-leak"],
-  watch({ model, lasted, holding }) {
+  watch(context) {
+    const { model, lasted, holding } = context;
     /** For each paused worker, the last time that waiting might still have helped. */
     const hopeless = new Map<Node, number>();
     return {
@@ -22,7 +46,7 @@ export const workerStuckPaused: Check = {
         const drafts = new Map<string, Draft>();
         for (const [node, since] of hopeless) {
           const { memory, incarnation: worker } = node;
-          const line = (node.about?.fractions?.pause ?? 0) * (worker?.memoryLimit ?? 0);
+          const line = worker?.pauseLine ?? 0;
           const [used, managed] = [memory.at("process"), memory.at("managed")];
           if (worker && model.header.source === "log") {
             drafts.set(String(node.id), {
@@ -34,7 +58,12 @@ export const workerStuckPaused: Check = {
               workers: [worker],
             });
           }
-          if (!worker || node.leaving() || line === 0) continue;
+          if (!worker || node.leaving()) continue;
+          if (line === 0) {
+            const draft = !model.imported && lasted(since) && pausedByHand(context, worker, since);
+            if (draft) drafts.set(String(node.id), draft);
+            continue;
+          }
           const running = node.runs.at(model.now);
           const mayFree = running.some((run) => memory.at("process", run.since) < line * ALREADY_FULL);
           const spilling = managed < memory.at("managed", since) && memory.indexAt(since) >= 0;

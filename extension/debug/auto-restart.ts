@@ -1,4 +1,4 @@
-/** Restarts each worker that the checks find stuck paused, once. */
+/** Restarts each worker that the checks find stuck paused on its memory, once. */
 import type { Analysis } from "../checks/analysis.ts";
 import { restartWorker } from "../cluster/remedy.ts";
 import type { Run } from "../cluster/run.ts";
@@ -18,7 +18,7 @@ export function restartPausedWorkers(
       finding?.check === "worker-stuck-paused"
         ? analysis.model.roster.at(finding.workers[0] ?? "")
         : undefined;
-    if (!worker?.ref) return;
+    if (!worker?.ref || worker.pauseLine === 0) return;
     const result = await restartWorker(run.collector, worker.ref, grace ?? DEFAULT_GRACE_SECONDS, true);
     say(restartText(worker.label, result));
   };

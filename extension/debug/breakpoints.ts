@@ -37,9 +37,10 @@ export const FILTERS = {
   "stream-fault": {
     label: "Stream faults",
     on: false,
-    kinds: ["handler"],
+    kinds: ["handler", "unreadable"],
     checks: ["dead-sender", "double-sender", "messages-lost"],
-    about: "A handler that raises, a dead or doubled sender, or lost messages",
+    about:
+      "A handler that raises, a message that cannot be unpickled, a dead or doubled sender, or lost messages",
   },
   "task-error": {
     label: "Task errors",

@@ -102,6 +102,11 @@ export class Incarnation {
     return this.joined?.memoryLimit ?? this.node?.about?.memoryLimit ?? 0;
   }
 
+  /** The memory at which it pauses, or 0 if it never does. */
+  get pauseLine(): number {
+    return (this.node?.about?.fractions?.pause ?? 0) * this.memoryLimit;
+  }
+
   get label(): string {
     const name = /^\d+$/.test(this.name) ? `worker ${this.name}` : this.name || this.address;
     return this.ordinal > 1 ? `${name} #${this.ordinal}` : name;

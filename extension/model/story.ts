@@ -53,6 +53,7 @@ function faultText(fault: EventOf<"fault">): string {
     "failed-hard": "failed hard",
     "invalid-state": "validate_state failed",
     handler: fault.unknown ? `no handler for ${fault.op}` : `the handler for ${fault.op} raised`,
+    unreadable: "a message could not be unpickled",
     transfer: `the transfer from ${fault.address} failed`,
     "task-error": "the task raised",
   };
@@ -89,6 +90,8 @@ function noteText(model: Model, event: Event): string {
       return `closing: ${event.reason}`;
     case "transfer":
       return `transfer from ${event.peer}: ${event.stage}`;
+    case "dialling":
+      return event.peers.length > 0 ? `still connecting to ${list(event.peers)}` : "no longer connecting";
     case "activity":
       return event.wait ? `blocks, waiting for ${waitText(event.wait)}` : "runs";
     case "stall":

@@ -72,7 +72,13 @@ type RowFields = {
 };
 
 export type FaultKind =
-  "invalid-transition" | "failed-hard" | "invalid-state" | "handler" | "transfer" | "task-error";
+  | "invalid-transition"
+  | "failed-hard"
+  | "invalid-state"
+  | "handler"
+  | "unreadable"
+  | "transfer"
+  | "task-error";
 
 /** The other events, which go by name. */
 interface NamedFields {
@@ -191,6 +197,8 @@ interface NamedFields {
   audited: { tasks: number };
   activity: { key: string; wait: Wait | null; frames: Frame[] };
   lock: { key: string; name: string; held: boolean; leases: number };
+  /** The peers to which a worker is still connecting, to fetch from them. */
+  dialling: { peers: string[] };
   /** The node's loop has not run for this long. */
   stall: {
     /** Only the loop's thread stood still; or every thread waited for the GIL; or none ran at all. */

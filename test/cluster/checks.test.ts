@@ -4,7 +4,7 @@ import { CHECKS } from "../../extension/checks/registry.ts";
 import { example, lineOf, record, scenario } from "../support/cli.ts";
 import { eventsOf } from "../support/events.ts";
 
-const faults = scenario("faults");
+const [faults, hangs] = [scenario("faults"), scenario("hangs")];
 
 /** `finds` lists, for each check, its first key, words of its message, and the check that it is filed under. */
 const CASES = [
@@ -315,6 +315,76 @@ const CASES = [
     only: true,
   },
   {
+    script: hangs,
+    name: "missing_module",
+    finds: {
+      "unreadable-message": {
+        key: "job",
+        says: /on worker 0.*No module named 'mylib', in __setstate__.*It had been sent `job`, which/,
+        line: "submits: missing_module",
+      },
+      "worker-died": { under: "unreadable-message" },
+    },
+    only: true,
+    why: ["job", "job", /No module named 'mylib'/],
+    omits: "tell-nobody",
+  },
+  ...["newest", "2022.6.0"].map((release) => ({
+    script: hangs,
+    name: "unreachable",
+    release,
+    finds: {
+      "transfer-failed": {
+        key: "source",
+        says: /^b cannot fetch `source` from a: connecting to \S+ gets no answer\. `sink` waits/,
+        line: "submits: unreachable",
+      },
+    },
+    why: ["sink", "source", /gets no answer/],
+  })),
+  {
+    script: hangs,
+    name: "paused_by_hand",
+    finds: {
+      "worker-stuck-paused": { key: "job", says: /not its memory/, line: "submits: paused_by_hand" },
+    },
+    only: true,
+    why: ["job", "job", /a is paused, and not for lack of memory/],
+  },
+  {
+    script: hangs,
+    name: "resource_deadlock",
+    finds: {
+      "wait-deadlock": {
+        key: "parent",
+        says: /waits for `child`, which needs GPU=1 on worker 0, held by `parent`/,
+        line: "submits: resource_deadlock",
+      },
+    },
+    only: true,
+    why: ["parent", "child", /`parent` is using that/],
+  },
+  {
+    script: hangs,
+    name: "coroutine_exits",
+    finds: {
+      "poison-task": {
+        key: "abrupt",
+        says: /exited with code 4 while running it/,
+        line: "submits: coroutine_exits",
+      },
+      "worker-died": { under: "poison-task" },
+    },
+    only: true,
+  },
+  ...["newest", "2022.6.0"].map((release) => ({
+    script: hangs,
+    name: "coroutine_raises",
+    release,
+    finds: { "task-error": { key: "wrong", says: /TypeError.*in leave/, severity: "info" } },
+    only: true,
+  })),
+  {
     name: "from_a_task",
     finds: { "unrunnable-task": { key: "inner", line: "submits: from_a_task" } },
     only: true,
@@ -333,7 +403,7 @@ const CASES = [
 const fits = (text, wanted) =>
   wanted === undefined || (wanted instanceof RegExp ? wanted.test(text) : wanted === text);
 
-for (const { script = faults, name, release, code = 0, finds, only, counts = {}, why } of CASES) {
+for (const { script = faults, name, release, code = 0, finds, only, counts = {}, why, omits } of CASES) {
   test(`${name ?? script.split(/[\\/]/).at(-1)} on ${release ?? "the newest release"} gives ${Object.keys(finds).join(", ")}`, async ({
     expect,
   }) => {
@@ -355,6 +425,7 @@ for (const { script = faults, name, release, code = 0, finds, only, counts = {},
         all,
       ).toEqual([]);
     for (const [check, count] of Object.entries(counts)) expect(run.of(check), all).toHaveLength(count);
+    if (omits) expect(JSON.stringify(await eventsOf(run.file))).not.toContain(omits);
     if (!why) return;
     const root = (await run.why(why[0] ?? run.faults[0].keys[0])).at(-1);
     expect(fits(root.key, why[1]) && fits(root.reason, why[2]), JSON.stringify(root)).toBe(true);

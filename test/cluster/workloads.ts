@@ -19,6 +19,8 @@ export const HEALTHY = [
   { script: scenario("lifecycles"), name: "opaque_released_at_once", outcome: /released/ },
   { script: scenario("schedulers"), name: "killed_when_done", outcome: /7/ },
   { script: scenario("schedulers"), name: "left_by_its_script", outcome: /ending/ },
+  { script: scenario("hangs"), name: "close_calls", outcome: /\[7, None\]/ },
+  { script: scenario("hangs"), name: "refused_graph", outcome: /\('error', 7\)/ },
   { script: scenario("everyday"), name: "everything", outcome: /13/ },
   { script: scenario("healthy"), name: "holds_scattered_data", outcome: /\[1, 2\]/, release: "2022.6.0" },
   ...Object.entries({ slow_scheduler: /7/, slow_worker: /7/, slow_answer_to_a_steal: /\(1, True\)/ }).map(

@@ -63,3 +63,16 @@ def test_locals_are_bounded_and_a_broken_repr_is_survived():
     assert "Broken" in values["broken"]
     assert len(values["long"]) <= 200
     assert "frames.capture" in frame["source"][frame["line"] - frame["firstLine"]]
+
+
+@pytest.mark.parametrize(
+    ("file", "own"),
+    [
+        ("job.py", True),
+        ("<ipython-input-1>", True),
+        ("pandas/_libs/index.pyx", False),
+        (pytest.__file__, False),
+    ],
+)
+def test_only_the_users_frames_show_their_values(file, own):
+    assert frames.is_user(file) is own

@@ -11,7 +11,6 @@ import mmap
 import os
 import struct
 import sys
-from threading import get_ident
 from typing import Any
 
 from . import runtime
@@ -59,13 +58,13 @@ class BlackBox:
             patches.observe(os, name, before=before)
             patches.set(sys.modules[os.name], name, getattr(os, name))  # where pickle looks
 
-    def enter(self, node: int, when: float, key: str) -> int | None:
+    def enter(self, node: int, when: float, key: str, thread: int) -> int | None:
         try:
             slot = self.free.pop()
         except IndexError:
             return None
         text = key.encode(errors="backslashreplace")[: SLOT_BYTES - _HEAD.size]
-        entry = _HEAD.pack(len(text), node & 0xFFFF, when, get_ident()) + text
+        entry = _HEAD.pack(len(text), node & 0xFFFF, when, thread) + text
         self.memory[slot * SLOT_BYTES : slot * SLOT_BYTES + len(entry)] = entry
         return slot
 

@@ -12,6 +12,8 @@ from .patches import safely
 
 #: Ten thousand tasks can fail on one line. Past this many, faults there are kept without a stack.
 STACKS_PER_LINE = 20
+#: In these the user's code was called with a task's arguments, or with a result to unpickle.
+_GIVEN_DATA = frozenset({"task-error", "transfer", "unreadable"})
 _seen: Counter[tuple[object, ...]] = Counter()
 
 
@@ -23,8 +25,9 @@ def report(node: Node, kind: str, error: BaseException, stop: bool = True, **fie
     _seen[where] += 1
     stack = []
     if _seen[where] <= STACKS_PER_LINE:
-        own = [frame for frame, _ in places if frames.is_user(frame.f_code.co_filename)]
-        hidden = frames.arguments(own[-1]) if in_task and own else None
+        inner = frames.of_traceback(error.__traceback__, callers=False) if kind in _GIVEN_DATA else []
+        own = [frame for frame, _ in inner if frames.is_user(frame.f_code.co_filename)]
+        hidden = frames.arguments(own[-1]) if own else None
         stack = frames.capture(places, runtime.settings.get("locals", True), hidden)
     row = emit(node.id, "fault", kind=kind, error=frames.error_of(error), frames=stack, **fields)
     if not in_task or fields.get("fatal"):

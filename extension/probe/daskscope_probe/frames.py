@@ -24,7 +24,8 @@ CONTEXT_LINES = 4
 
 HERE = os.path.dirname(os.path.abspath(__file__))
 _STANDARD = sysconfig.get_paths()["stdlib"]
-_PACKAGES = re.compile(r"[\\/](site|dist)-packages[\\/]")
+#: A compiled module's frames name its source by a relative path, as in pandas/_libs/index.pyx.
+_PACKAGES = re.compile(r"[\\/](site|dist)-packages[\\/]|\.(pyx|pxi|pxd)$")
 
 #: In a library's frame any variable may hold a task's data, so only these show their value.
 _PLAIN_NAMES = frozenset(

@@ -6,6 +6,7 @@ import asyncio
 import inspect
 import itertools
 import sys
+import traceback
 from collections import defaultdict
 from types import FrameType, MethodType
 from typing import Any
@@ -156,6 +157,7 @@ def _watch_reading(original: Any) -> Any:
             raise
         except Exception as error:
             reason = "{type}: {message}".format(**frames.error_of(error))
+            _blame_unpickling(node, error, extra)
             raise
         finally:
             if frame is not None and frame.f_locals.get("op") == "close-stream":
@@ -170,6 +172,14 @@ def _watch_reading(original: Any) -> Any:
 def _began(node: nodes.Node, reader: int, comm: Any, extra: dict[str, str] | None) -> None:
     role, peer = next(iter((extra or {"scheduler": comm.peer_address}).items()))
     emit(node.id, "reader-start", reader=reader, peerRole=str(role), peer=str(peer))
+
+
+@safely
+def _blame_unpickling(node: nodes.Node, error: Exception, extra: dict[str, str] | None) -> None:
+    names = [frame.f_code.co_name for frame, _ in traceback.walk_tb(error.__traceback__)]
+    # A handler may read from another comm. Its failure has been reported as the handler's.
+    if "from_frames" in names and getattr(node, "last_error", None) != id(error):
+        faults.report(node, "unreadable", error, address=(extra or {}).get("worker", ""))
 
 
 @safely

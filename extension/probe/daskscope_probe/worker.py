@@ -1,19 +1,17 @@
-"""Hooks on a worker: transitions, runs, transfers, memory and failures."""
+"""Hooks on a worker: transitions, transfers, memory and failures."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from threading import get_native_id
 from time import time
 from typing import Any
 
 from . import blackbox, faults, frames, identity, nodes, runtime, stops
 from .audit import Audited
+from .dialling import Dialling
 from .events import (
     MEMORY,
-    RUN_END,
-    RUN_START,
     TRANSFER,
     WORKER_TRANSITION,
     emit,
@@ -40,6 +38,7 @@ class WorkerNode(Audited):
     def __init__(self, server: Any) -> None:
         super().__init__(server)
         self.box = blackbox.of_process()
+        self.dialling = Dialling(self.id)
         #: The exception that was last reported, to tell a second report of it from a new one.
         self.last_error = 0
 
@@ -55,7 +54,8 @@ class WorkerNode(Audited):
         fractions = {line: getattr(memory, f"memory_{line}_fraction") or 0 for line in lines}
         terminate = sys.modules["dask"].config.get("distributed.worker.memory.terminate")
         return {
-            "address": nodes.listen_address(server),
+            # The scheduler and its peers know it by its contact address, if it has one.
+            "address": server.contact_address or nodes.listen_address(server),
             "name": "" if server.name is None else str(server.name),
             "threads": self.machine(server).nthreads,
             "memoryLimit": memory.memory_limit or 0,
@@ -110,7 +110,12 @@ class WorkerNode(Audited):
         spilled = getattr(getattr(data, "spilled_total", None), "disk", 0)
         process = server.monitor.get_process_memory()
         put((MEMORY, time(), self.id, process, int(managed), spilled))
+        self._look_at_transfers(server)
         super().pulse(server)
+
+    @safely
+    def _look_at_transfers(self, server: Any) -> None:
+        self.dialling.look(server, set(self.machine(server).in_flight_workers))
 
 
 def _node_of_machine(machine: Any) -> WorkerNode | None:
@@ -156,42 +161,6 @@ def _logging_event(server: Any, topic: Any = None, *args: Any, **kwargs: Any) ->
         faults.report(node, "failed-hard", error, stop=not known, repeated=known)
 
 
-def _watch_runs(key_at: int) -> Callable[[Any], Any]:
-    def make(original: Any) -> Any:
-        def run_task(*args: Any) -> Any:
-            try:
-                node: Any = nodes.of(args[key_at - 1]["worker"])
-                key, now = key_text(args[key_at]), time()
-                put((RUN_START, now, node.id, key, get_native_id()))
-                slot = node.box.enter(node.id, now, key)
-            except Exception:
-                return original(*args)  # a worker from before the probe, or after it
-            result = None
-            try:
-                result = original(*args)
-                return result
-            except (SystemExit, KeyboardInterrupt) as error:  # Dask lets these end the worker
-                faults.report(node, "task-error", error, key=key, fatal=True)
-                raise
-            finally:
-                node.box.leave(slot)
-                _ran(node, key, result or {})
-
-        return run_task
-
-    return make
-
-
-@safely
-def _ran(node: WorkerNode, key: str, result: dict[str, Any]) -> None:
-    failed = result.get("op") != "task-finished"
-    put((RUN_END, time(), node.id, key, int(failed), int(result.get("nbytes") or 0)))
-    if failed:
-        error = result.get("actual_exception") or result.get("actual-exception")
-        if error is not None and type(error).__name__ != "Reschedule":
-            faults.report(node, "task-error", error, key=key)
-
-
 def _closing(server: Any, *args: Any, **kwargs: Any) -> None:
     node = nodes.of(server)
     if node is not None and node.status not in ("closing", "closed"):
@@ -211,11 +180,3 @@ def install() -> None:
     )
     patches.observe(worker.Worker, "log_event", before=_logging_event)
     patches.observe(worker.Worker, "close", before=_closing)
-
-
-def install_runs() -> None:
-    from distributed import worker
-
-    name = "_run_task" if hasattr(worker, "_run_task") else "apply_function"
-    key_at = getattr(worker, name).__code__.co_varnames.index("key")
-    patches.wrap(worker, name, _watch_runs(key_at))

@@ -2,7 +2,7 @@
 import type { EventOf, Frame } from "../../protocol/events.ts";
 
 export function isLibrary(file: string): boolean {
-  return /[\\/]((site|dist)-packages|lib[\\/]python3[^\\/]*|Lib)[\\/]/.test(file);
+  return /[\\/]((site|dist)-packages|lib[\\/]python3[^\\/]*|Lib)[\\/]|\.(pyx|pxi|pxd)$/.test(file);
 }
 
 /** The last traceback among `lines`, innermost frame first. */
