@@ -20,8 +20,9 @@ export interface Departure {
 export interface Death extends Departure {
   ending: Ending;
   running: number[];
-  /** The task whose own thread ended the process, or 0, and its stack. */
+  /** The task whose own thread ended the process, or 0. */
   culprit: number;
+  /** Of the thread that ended the process, if one did. */
   stack: Frame[];
 }
 

@@ -117,7 +117,8 @@ export class Ledger {
     if (draft.stream) selection = { kind: "stream", id: draft.stream.id };
     else if (key) selection = { kind: "task", key: model.keyText(key) };
     else if (worker) selection = { kind: "worker", id: worker.id };
-    const own = usersFrame(draft.stack ?? []);
+    // Code with a name such as <dynamic-code> has no file to open.
+    const own = usersFrame((draft.stack ?? []).filter(({ file }) => !file.startsWith("<")));
     return {
       id: item.id,
       check: item.check.id,

@@ -47,7 +47,7 @@ export const poisonTask: Check = {
         suspects.length > 1
           ? `One of ${keyList(model, poison)} kills its worker`
           : `${keyList(model, poison)} ${agree(poison, "kills its", "kill their")} worker`;
-      const proof = death.culprit ? `, in ${frameText(tellingFrame(stack))}` : "";
+      const proof = stack.length > 0 ? `, in ${frameText(tellingFrame(stack))}` : "";
       const others =
         innocent.length > 0
           ? ` ${keyList(model, innocent)} also got KilledWorker, but ${agree(innocent, "is", "are")} innocent: ${agree(innocent, "it", "they")} only shared the worker.`

@@ -11,6 +11,18 @@ const ADVICE: Partial<Record<Ending["how"], string>> = {
   disconnected: "Look at its streams for why the comm closed, and at the network between the two.",
 };
 
+function adviceOn({ ending, running, culprit, stack }: Death): string {
+  const known = ADVICE[ending.how];
+  if (known) return known;
+  if (!culprit && stack.length > 0)
+    return "That was on no task's own thread. Unpickling, plugins and async tasks all run beside those.";
+  if (!culprit && (ending.how === "vanished" || /SIG(KILL|TERM|HUP|INT)/.test(ending.text)))
+    return "Something outside Dask ended it: look for the kernel's out-of-memory killer, or a job scheduler's limit.";
+  return running.length > 0
+    ? "Run that task's function on its own to see why it ends the process."
+    : "Look at the end of its log, and at its plugins and preloads.";
+}
+
 export const workerDied: Check = {
   id: "worker-died",
   title: "A worker died",
@@ -32,23 +44,21 @@ export const workerDied: Check = {
       deaths.push(death);
       const [{ worker, ending, running, assigned, culprit, stack, time }] = deaths as [Death];
       const idle = assigned.filter((key) => !running.includes(key));
+      const where = frameText(tellingFrame(stack));
       const parts = [
         `${worker.label} ${ending.text}${running.length > 0 ? ` while running ${keyList(model, running)}` : worker.node && !model.imported ? ", with no task running" : ""}.`,
-        culprit && `The thread of ${keyName(model, culprit)} ended it, in ${frameText(tellingFrame(stack))}.`,
+        culprit
+          ? `The thread of ${keyName(model, culprit)} ended it, in ${where}.`
+          : stack.length > 0 && `It ended in ${where}.`,
         idle.length > 0 && `${keyList(model, idle)} ${agree(idle, "was", "were")} only assigned to it.`,
         deaths.length > 1 && `${count(deaths.length - 1, "more worker")} ended the same way.`,
       ];
-      const outside =
-        "Something outside Dask ended it: look for the kernel's out-of-memory killer, or a job scheduler's limit.";
-      const inside = "Run that task's function on its own to see why it ends the process.";
       happened(
         subject,
         {
           severity: "error",
           message: parts.filter(Boolean).join(" "),
-          advice:
-            ADVICE[ending.how] ??
-            (culprit || (running.length > 0 && !/SIG(KILL|TERM)/.test(ending.text)) ? inside : outside),
+          advice: adviceOn(deaths[0] as Death),
           start: time,
           moment: Math.min(time, worker.node?.endedAt ?? time) - 0.001,
           keys: deaths.flatMap((each) => each.running),

@@ -183,7 +183,7 @@ export class Collector extends EventEmitter<{
       const own = box?.tasks.filter((task) => task.node === node.local) ?? [];
       const culprit = own.find((task) => task.culprit)?.key ?? "";
       const tasks = own.map(({ key, since }) => ({ key, since: since - this.started }));
-      const frames = culprit && box ? box.frames : [];
+      const frames = box?.frames ?? [];
       this.emit("event", { type: "running", time: this.now(), node: node.id, tasks, culprit, frames });
     }
   }

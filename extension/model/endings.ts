@@ -65,17 +65,17 @@ export function endingOf(model: Model, worker: Incarnation): Ending | undefined 
     return { how: "signal", text: `was killed by ${SIGNALS[-exit.code] ?? `signal ${-exit.code}`}` };
   }
   if (exit) return { how: "exit", text: `exited with code ${exit.code}` };
-  if (node?.vanished) return { how: "vanished", text: "ended abruptly, with no nanny to tell why" };
+  if (node?.vanished) return { how: "vanished", text: "ended abruptly (no nanny could tell why)" };
   return {
     how: "planned",
     text: `was removed by the scheduler${left?.stimulus ? ` (${left.stimulus})` : ""}`,
   };
 }
 
-/** The task whose own thread ended the worker, or 0, and where it did so. */
+/** The task whose own thread ended the worker, or 0, and where the thread that did so was. */
 export function culpritOf(model: Model, { node }: Incarnation): { culprit: number; stack: Frame[] } {
   if (node?.fatal) return { culprit: model.keyId(node.fatal.key ?? ""), stack: node.fatal.frames };
-  const box = node?.vanished && node.blackBox?.culprit ? node.blackBox : undefined;
+  const box = node?.vanished ? node.blackBox : undefined;
   return { culprit: model.keyId(box?.culprit ?? ""), stack: box?.frames ?? [] };
 }
 

@@ -221,8 +221,9 @@ interface NamedFields {
   /** What a silent or vanished process was running, from its black box. */
   running: {
     tasks: { key: string; since: number }[];
-    /** The task whose thread crashed or ended the process, and where it was. */
+    /** The task whose thread crashed or ended the process. */
     culprit: string;
+    /** Where that thread was, be it a task's or not. */
     frames: Frame[];
   };
   /** The node's process ended, or its link did, without a goodbye. */

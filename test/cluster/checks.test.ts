@@ -344,6 +344,14 @@ const CASES = [
   })),
   {
     script: hangs,
+    name: "crashes_unpickling",
+    finds: {
+      "worker-died": { says: /SIGSEGV, with no task running\. It ended in __setstate__/ },
+    },
+    only: true,
+  },
+  {
+    script: hangs,
     name: "paused_by_hand",
     finds: {
       "worker-stuck-paused": { key: "job", says: /not its memory/, line: "submits: paused_by_hand" },
@@ -370,7 +378,7 @@ const CASES = [
     finds: {
       "poison-task": {
         key: "abrupt",
-        says: /exited with code 4 while running it/,
+        says: /in leave \(hangs.py.*exited with code 4 while running it/,
         line: "submits: coroutine_exits",
       },
       "worker-died": { under: "poison-task" },

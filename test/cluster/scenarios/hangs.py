@@ -1,6 +1,7 @@
 """Jobs that hang on how their cluster is set up, and healthy ones that come close."""
 
 import asyncio
+import ctypes
 import os
 import socket
 import sys
@@ -34,6 +35,22 @@ def missing_module():
         wait_until(lambda: not client.nthreads())
         time.sleep(LINGER / 4)
         return future.status
+
+
+class Fragile:
+    def __init__(self):
+        self.address = 0
+
+    def __setstate__(self, state):
+        ctypes.string_at(state["address"])
+
+
+def crashes_unpickling():
+    with processes(scheduler_kwargs={"allowed_failures": 0}) as client:
+        source = client.submit(Fragile, workers=[0])
+        sink = client.submit(repr, source, workers=[1])
+        wait(sink)
+        return sink.status
 
 
 async def unreachable():
