@@ -3,7 +3,7 @@ import { Column } from "./columns.ts";
 import { canonicalKey } from "./keys.ts";
 import type { Model } from "./model.ts";
 import type { Incarnation } from "./nodes.ts";
-import { maskOf, narrowed, onWorkers, setIn } from "./scans.ts";
+import { maskOf, RowSet, setIn } from "./scans.ts";
 import type { Timeline } from "./timeline.ts";
 
 const FIELDS = ["key", "prefix", "worker", "state", "stimulus"] as const;
@@ -89,34 +89,49 @@ export class Filter {
     return this.values.worker.every((value) => workers.some((worker) => isWorker(worker, value)));
   }
 
-  /** The matching rows of a timeline, in its order. Each term takes one quick pass over what is left. */
+  /** The matching rows of a timeline, in its order. Each kind of term takes one quick pass. */
   select(timeline: Timeline, fewKeys = FEW_KEYS): Int32Array {
-    const { history, roster, tasks } = this.model;
+    const { history, roster } = this.model;
     const { state, worker, stimulus } = this.values;
-    let rows = timeline.rows();
+    const kept = new RowSet(history);
     if (this.namesKeys) {
-      const keys = maskOf(tasks.keys.texts.length, (key) => this.key(key));
-      this.keys = keys;
-      const few = setIn(keys, fewKeys)?.flatMap((key) => history.rowsOfKey(key));
-      rows = few ? Int32Array.from(few.sort(history.compare)) : narrowed(rows, history.key, keys);
-    }
-    if (worker.length > 0) {
-      const asRef = maskOf(roster.incarnations.length + 1, (id) => this.worker(roster.incarnation(id)));
-      const asNode = maskOf(roster.nodes.length, (id) => this.worker(roster.node(id).incarnation));
-      rows = onWorkers(rows, history, asRef, asNode);
+      this.keys = this.matchingKeys();
+      const few = setIn(this.keys, fewKeys)?.flatMap((key) => history.rowsOfKey(key));
+      if (few) return Int32Array.from(few.filter(this.row).sort(history.compare));
+      kept.narrow(history.key, this.keys);
     }
     if (state.length > 0)
-      rows = narrowed(
-        rows,
+      kept.narrow(
         history.edge,
         maskOf(history.edges.length, (id) => this.edge(id)),
       );
-    if (stimulus.length > 0) {
-      const heads = maskOf(history.stimulusHeads.texts.length, (id) => this.head(id));
-      rows = narrowed(rows, history.stimulusHead, heads);
-      if (stimulus.some((value) => /\d$/.test(value))) rows = rows.filter(this.row);
+    if (stimulus.length > 0)
+      kept.narrow(
+        history.stimulusHead,
+        maskOf(history.stimulusHeads.texts.length, (id) => this.head(id)),
+      );
+    if (worker.length > 0) {
+      kept.narrowToWorkers(
+        maskOf(roster.incarnations.length + 1, (id) => this.worker(roster.incarnation(id))),
+        maskOf(roster.nodes.length, (id) => this.worker(roster.node(id).incarnation)),
+      );
     }
-    return rows;
+    const rows = kept.among(timeline.rows());
+    return stimulus.some((value) => /\d$/.test(value)) ? rows.filter(this.row) : rows;
+  }
+
+  private matchingKeys(): Uint8Array {
+    const { tasks } = this.model;
+    const { key: parts, prefix } = this.values;
+    const { texts } = tasks.keys;
+    const prefixes = maskOf(tasks.prefixes.texts.length, (id) =>
+      prefix.every((value) => tasks.prefixes.text(id) === value),
+    );
+    const keys = maskOf(texts.length, (key) => prefixes[tasks.prefixId(key)] === 1);
+    for (const part of parts) {
+      for (let key = 0; key < keys.length; key++) if (keys[key] && !texts[key]?.includes(part)) keys[key] = 0;
+    }
+    return keys;
   }
 
   private worker(worker: Incarnation | undefined): boolean {

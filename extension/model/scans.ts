@@ -1,4 +1,7 @@
-/** Passes over millions of rows. The loops have no calls and no branches. */
+/**
+ * Passes over millions of rows. Columns are read in the order of arrival, into a bit for each row:
+ * in time order they would be read all over, which takes four times as long.
+ */
 import type { History } from "./history.ts";
 
 export function maskOf(length: number, matches: (id: number) => boolean): Uint8Array {
@@ -16,34 +19,59 @@ export function setIn(mask: Uint8Array, limit: number): number[] | undefined {
   return ids;
 }
 
-/** The rows whose value in `column` is in the mask. */
-export function narrowed(rows: Int32Array, column: Int32Array | Uint16Array, mask: Uint8Array): Int32Array {
-  const kept = new Int32Array(rows.length + 1);
-  let count = 0;
-  for (let at = 0; at < rows.length; at++) {
-    const row = rows[at] as number;
-    kept[count] = row;
-    count += mask[column[row] as number] as number;
-  }
-  return kept.subarray(0, count);
-}
+/** A bit for each row of the history, 32 to a word. A column always has room for a whole last word. */
+export class RowSet {
+  private readonly words: Int32Array;
 
-/** The rows that name a wanted incarnation, or that happened on a wanted node. */
-export function onWorkers(
-  rows: Int32Array,
-  { edges, edge, ref, node }: History,
-  incarnations: Uint8Array,
-  nodes: Uint8Array,
-): Int32Array {
-  const naming = Uint8Array.from(edges, ({ namesWorker }) => Number(namesWorker));
-  const kept = new Int32Array(rows.length + 1);
-  let count = 0;
-  for (let at = 0; at < rows.length; at++) {
-    const row = rows[at] as number;
-    const named = naming[edge[row] as number] as number;
-    kept[count] = row;
-    count += incarnations[(ref[row] as number) & -named] as number;
-    count += (nodes[node[row] as number] as number) & (named ^ 1);
+  /** It begins with every row. */
+  constructor(private readonly history: History) {
+    this.words = new Int32Array((history.length + 31) >> 5).fill(-1);
   }
-  return kept.subarray(0, count);
+
+  /** Keeps the rows whose value in `column` is in the mask. */
+  narrow(column: Int32Array | Uint16Array, mask: Uint8Array): void {
+    const { words } = this;
+    for (let word = 0; word < words.length; word++) {
+      if (words[word] === 0) continue;
+      let bits = 0;
+      for (let row = word << 5, end = row + 32; row < end; row += 4) {
+        bits |=
+          ((mask[column[row] as number] as number) << row) |
+          ((mask[column[row + 1] as number] as number) << (row + 1)) |
+          ((mask[column[row + 2] as number] as number) << (row + 2)) |
+          ((mask[column[row + 3] as number] as number) << (row + 3));
+      }
+      words[word] = (words[word] as number) & bits;
+    }
+  }
+
+  /** Keeps the rows that name a wanted incarnation, or that happened on a wanted node. */
+  narrowToWorkers(incarnations: Uint8Array, nodes: Uint8Array): void {
+    const { words, history } = this;
+    const { edge, ref, node } = history;
+    const naming = Uint8Array.from(history.edges, ({ namesWorker }) => Number(namesWorker));
+    for (let word = 0; word < words.length; word++) {
+      if (words[word] === 0) continue;
+      let bits = 0;
+      for (let row = word << 5, end = row + 32; row < end; row++) {
+        const wanted = naming[edge[row] as number]
+          ? incarnations[ref[row] as number]
+          : nodes[node[row] as number];
+        bits |= (wanted as number) << row;
+      }
+      words[word] = (words[word] as number) & bits;
+    }
+  }
+
+  /** Those of `rows` that are in the set, in their order. */
+  among(rows: Int32Array): Int32Array {
+    const { words } = this;
+    const kept = new Int32Array(rows.length);
+    let count = 0;
+    for (let at = 0; at < rows.length; at++) {
+      const row = rows[at] as number;
+      if (((words[row >> 5] as number) >>> row) & 1) kept[count++] = row;
+    }
+    return kept.subarray(0, count);
+  }
 }
