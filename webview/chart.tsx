@@ -10,6 +10,8 @@ import { Swatch } from "./text.tsx";
 
 /** The view is asked for in steps of this many pixels, so that scrolling a little asks nothing. */
 const SCROLL_STEP = 100;
+/** The style sheet gives the chart this share of its panel, of which the legend and the axis take some pixels. */
+const [PANEL_SHARE, ABOVE_LANES] = [0.62, 62];
 
 function LaneLabel({ lane, inspector }: { lane: Lane; inspector: Inspector }) {
   const { label, note, top, height, fold, select: selection, first } = lane;
@@ -53,7 +55,15 @@ async function named(hit: Hit | undefined): Promise<Hit | undefined> {
   return { ...hit, tip: `${key}\n${hit.tip}`, select: { kind: "task", key } };
 }
 
-export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
+export function ChartView({
+  tab,
+  inspector,
+  panelHeight,
+}: {
+  tab: ChartTab;
+  inspector: Inspector;
+  panelHeight: number;
+}) {
   const [scroller, plot, canvas] = [
     useRef<HTMLDivElement>(null),
     useRef<HTMLDivElement>(null),
@@ -72,6 +82,7 @@ export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
     pixels: width,
     top,
     bottom: top + height + SCROLL_STEP,
+    room: panelHeight * PANEL_SHARE - ABOVE_LANES,
     filter,
     cursor,
     toggled,
@@ -142,6 +153,7 @@ export function ChartView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
       <div class="legend" hidden={Boolean(chart?.empty)}>
         {chart?.legend.map((entry) => (
           <span key={entry.label + entry.tone} title={entry.label}>
+            {entry.heading && <b>{entry.heading} </b>}
             <Swatch {...entry} /> {entry.label}
           </span>
         ))}

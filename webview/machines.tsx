@@ -62,7 +62,7 @@ function Graph({ machine, inspector }: { machine: Machine; inspector: Inspector 
       {edges.length === 0 && <p class="muted">No transition up to the cursor.</p>}
       {/* biome-ignore lint/a11y/useSemanticElements: an SVG cannot be a fieldset */}
       <svg
-        viewBox={`0 0 ${extent(0, 450) + 55} ${extent(1, 235) + 25}`}
+        viewBox={`0 0 ${extent(0, 450) + 55} ${extent(1, 0) + 45}`}
         role="group"
         aria-label={`${title}: transitions by count`}
       >

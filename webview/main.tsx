@@ -1,7 +1,8 @@
 /** The inspector. One page serves a live cluster and a file. */
 import { render } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import { type ChartTab, TABS } from "../extension/protocol/queries.ts";
+import { useSize } from "./canvas.ts";
 import { ChartView } from "./chart.tsx";
 import { DetailPane } from "./detail.tsx";
 import { Findings } from "./findings.tsx";
@@ -68,9 +69,11 @@ function Panel({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
   const halves = LOWER_HALVES[tab];
   const diagram = halves && inspector.state.diagram;
   const Diagram = tab === "Tasks" ? Machines : Matrix;
+  const panel = useRef<HTMLDivElement>(null);
+  const { height } = useSize(panel);
   return (
-    <>
-      <ChartView tab={tab} inspector={inspector} />
+    <div class="panel" ref={panel}>
+      <ChartView tab={tab} inspector={inspector} panelHeight={height} />
       <div class="row switch">
         {halves?.map((name, index) => (
           <button
@@ -84,7 +87,7 @@ function Panel({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
         ))}
       </div>
       {diagram ? <Diagram inspector={inspector} /> : <TableView tab={tab} inspector={inspector} />}
-    </>
+    </div>
   );
 }
 

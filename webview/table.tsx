@@ -22,6 +22,13 @@ function withoutEmptyEnd(cells: string[], columns: Table["columns"]): string[] {
   return cells.at(-1) === "" && !columns.at(-2)?.numeric ? cells.slice(0, -1) : cells;
 }
 
+/** Numbers keep their width, and text shares what is left. */
+function pixelsPerLetter(columns: Table["columns"], across: number): number {
+  const letters = (numbers: boolean) =>
+    columns.reduce((sum, { width, numeric = false }) => sum + (numeric === numbers ? width : 0), 0);
+  return (across - letters(true) * LETTER) / letters(false);
+}
+
 export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
   const scroller = useRef<HTMLDivElement>(null);
   const { height, width: across } = useSize(scroller);
@@ -32,7 +39,10 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
   const { filter, cursor, selection } = inspector.state;
   const count = Math.max(1, Math.floor(height / ROW_HEIGHT) - 1);
   const table = useQuery("table", height > 0 ? { tab, filter, cursor, first, count } : undefined);
-  const { total = 0, rows = [], columns = [], past = 0 } = table ?? {};
+  const { total = 0, rows = [], columns: all = [], past = 0 } = table ?? {};
+  const narrow = pixelsPerLetter(all, across) < LEAST_LETTER;
+  const fitting = <T,>(cells: T[]) => cells.filter((_, column) => !(narrow && all[column]?.minor));
+  const columns = fitting(all);
   const timed = tab === "Tasks" || tab === "Steals";
   const hidden = Math.max(0, total - count);
   const range = Math.min(TALLEST, hidden * ROW_HEIGHT);
@@ -84,10 +94,8 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
     if (Math.abs(scrollTop - own.scrolledTo) >= 1) setFirst(Math.round((scrollTop / (range || 1)) * hidden));
     own.scrolledTo = Math.abs(scrollTop - own.scrolledTo) >= 1 ? Number.MIN_SAFE_INTEGER : own.scrolledTo;
   };
-  const span = columns.reduce((sum, { width }) => sum + width, 0);
-  // Numbers keep their width, and text shares what is left. Past a point the table scrolls sideways.
-  const fixed = columns.reduce((sum, { width, numeric }) => sum + (numeric ? width : 0), 0);
-  const perLetter = Math.max(LEAST_LETTER, (across - fixed * LETTER) / (span - fixed));
+  // Past a point the table scrolls sideways.
+  const perLetter = Math.max(LEAST_LETTER, pixelsPerLetter(columns, across));
   const pixels = columns.map(({ width, numeric }) => Math.floor(width * (numeric ? LETTER : perLetter)));
 
   return (
@@ -147,7 +155,7 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
                   data-vscode-context={menu}
                   onClick={() => choose(row, index)}
                 >
-                  {withoutEmptyEnd(row.cells, columns).map((cell, column, { length }) => (
+                  {withoutEmptyEnd(fitting(row.cells), columns).map((cell, column, { length }) => (
                     <td
                       colSpan={column === length - 1 ? columns.length - column : 1}
                       key={columns[column]?.name}

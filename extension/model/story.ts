@@ -60,6 +60,20 @@ function faultText(fault: EventOf<"fault">): string {
   return `${what[fault.kind]}: ${errorText(fault.error)}`;
 }
 
+/** Most of Dask's events are dictionaries with an `action`, which is what to read first. */
+function topicText({ topics, message }: EventOf<"topic">): string {
+  const text = (value: unknown) => (typeof value === "string" ? value : (JSON.stringify(value) ?? ""));
+  const isDictionary = typeof message === "object" && message !== null && !Array.isArray(message);
+  const { action, ...fields } = (isDictionary ? message : {}) as Record<string, unknown>;
+  const body = isDictionary
+    ? Object.entries(fields)
+        .map(([name, value]) => `${name}=${text(value)}`)
+        .join(", ")
+    : text(message);
+  const [name, where] = action ? [text(action), ` (topic ${topics.join(", ")})`] : [topics.join(", "), ""];
+  return `event ${clip(body ? `${name}: ${body}` : name, 300)}${where}`;
+}
+
 function noteText(model: Model, event: Event): string {
   const worker = ("worker" in event && model.roster.of(event, event.worker ?? 0)?.label) || "a worker";
   const steal = model.steals.of(event);
@@ -105,7 +119,7 @@ function noteText(model: Model, event: Event): string {
     case "log":
       return `${event.level}: ${clip(event.text, 300)}`;
     case "topic":
-      return `${event.topics.join(", ")}: ${clip(JSON.stringify(event.message) ?? "", 300)}`;
+      return topicText(event);
     case "dropped":
       return `${count(event.count, "event")} dropped`;
     case "vanished":

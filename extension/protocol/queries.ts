@@ -86,7 +86,8 @@ export interface Chart {
   arrows: Arrow[];
   /** The keys of the runs that are wide enough to carry one. */
   names: Record<number, string>;
-  legend: { label: string; tone: Tone; shape: Shape | "arrow" | "dashed" }[];
+  /** A heading stands before its entry, and holds for those that follow. */
+  legend: { label: string; tone: Tone; shape: Shape | "arrow" | "dashed"; heading?: string }[];
   /** What would fill it, if it is empty. */
   empty: string;
 }
@@ -103,7 +104,8 @@ export interface TableRow {
 }
 
 export interface Table {
-  columns: { name: string; width: number; numeric?: boolean }[];
+  /** A narrow table leaves out the minor ones, which the detail pane has too. */
+  columns: { name: string; width: number; numeric?: boolean; minor?: boolean }[];
   total: number;
   first: number;
   rows: TableRow[];
@@ -163,6 +165,8 @@ export interface ChartRequest extends Filtered {
   /** The part of the lanes that is scrolled into view. */
   top: number;
   bottom: number;
+  /** How tall the lanes may be together without scrolling. */
+  room?: number;
   /** The workers that are not folded as they would be by default. */
   toggled: number[];
 }

@@ -50,6 +50,18 @@ test("no tab has a serious accessibility problem, light or dark, and markup stay
   }
 });
 
+test("at 700 pixels each table fits, and keeps the column that says most", async ({ editor }) => {
+  const table = editor.inspector.locator(".table");
+  await openTour(editor);
+  await editor.inspector.locator("body").evaluate(({ style }) => style.setProperty("width", "700px"));
+  const columns = { Tasks: "What happened", Steals: "Outcome", Streams: "Ending", Workers: "Ending" };
+  for (const [tab, column] of Object.entries(columns)) {
+    await editor.tab(tab);
+    await expect(table.locator("th", { hasText: column })).toBeVisible();
+    await expect.poll(() => table.evaluate((it) => it.scrollWidth - it.clientWidth)).toBe(0);
+  }
+});
+
 test("the keyboard alone leads from a finding to its source line", async ({ editor }) => {
   const { page, inspector } = editor;
   const script = join(editor.workspace, "invalid_transition.py");

@@ -139,6 +139,28 @@ test("the filter takes a key, a prefix, a worker, a state or a stimulus", async 
   expect(rows("no-such-thing")).toEqual([]);
 });
 
+test("Dask's own events read as words, their action first", async () => {
+  const ask = await opened();
+  const { rows } = ask("table", { tab: "Tasks", filter: "", cursor: null, first: 0, count: 5000 });
+  const texts = rows.map(({ cells }) => cells[3]);
+  expect(texts).toContain("event gather: count=1 (topic all)");
+  expect(texts).toContainEqual(
+    expect.stringMatching(/^event invalid-worker-transition: key=k, start=memory/),
+  );
+});
+
+test("workers' lanes share the room that there is, and each has a scale", async () => {
+  const ask = await opened();
+  const { start, end } = ask("overview", { cursor: null, bins: 1 });
+  const view = { from: start, to: end, pixels: 500, top: 0, bottom: 1000, toggled: [] };
+  const chart = (room) => ask("chart", { tab: "Workers", filter: "", cursor: null, room, ...view });
+  const { lanes } = chart(0);
+  expect(chart(70 * lanes.length).height).toBe(70 * lanes.length);
+  expect(lanes.flatMap(({ rules = [] }) => rules.map(({ label }) => label))).toContainEqual(
+    expect.stringMatching(/^peak \d+ MB$/),
+  );
+});
+
 test("on a chart a few pixels wide, a failed transition and a steal still show, and can be chosen", async () => {
   const ask = await opened();
   const chart = (tab) =>

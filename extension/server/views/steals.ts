@@ -98,10 +98,13 @@ export function stealsChart(lens: Lens, request: ChartRequest): Chart {
     arrow.count > 1 ? { ...arrow, tip: `${arrow.tip}\nand ${count(arrow.count - 1, "more steal")}` } : arrow,
   );
   layout.chart.arrows.sort((a, b) => Number(b.dashed) - Number(a.dashed));
-  layout.chart.legend = [...verdicts].sort().map((verdict) => ({
-    label: verdict,
-    tone: TONES[verdict] ?? "orange",
-    shape: verdict === "confirm" ? "arrow" : "dashed",
+  const alike = new Map<Tone, string[]>();
+  for (const verdict of [...verdicts].sort())
+    getOrAdd(alike, TONES[verdict] ?? "orange", () => []).push(verdict);
+  layout.chart.legend = [...alike].map(([tone, names]) => ({
+    label: names.join(" or "),
+    tone,
+    shape: names.includes("confirm") ? "arrow" : "dashed",
   }));
   return layout.finish(
     model.steals.all.length > 0
@@ -145,9 +148,9 @@ export const STEAL_COLUMNS: Table["columns"] = [
   { name: "Key", width: 22 },
   { name: "Victim", width: 14 },
   { name: "Thief", width: 14 },
-  { name: "Outcome", width: 17 },
+  { name: "Outcome", width: 20 },
   { name: "Latency", width: 9, numeric: true },
-  { name: "Stimulus", width: 11 },
+  { name: "Stimulus", width: 11, minor: true },
 ];
 
 export function stealRow(steal: Steal): TableRow {

@@ -99,11 +99,11 @@ export const STREAM_COLUMNS: Table["columns"] = [
   { name: "State", width: 10 },
   { name: "Senders", width: 9, numeric: true },
   { name: "Buffered", width: 9, numeric: true },
-  { name: "Messages", width: 10, numeric: true },
-  { name: "Batches", width: 9, numeric: true },
-  { name: "Sent", width: 8, numeric: true },
+  { name: "Messages", width: 10, numeric: true, minor: true },
+  { name: "Batches", width: 9, numeric: true, minor: true },
+  { name: "Sent", width: 8, numeric: true, minor: true },
   { name: "Unsent", width: 8, numeric: true },
-  { name: "Ending", width: 30 },
+  { name: "Ending", width: 28 },
 ];
 
 export function workerClause(name: string | undefined): string {

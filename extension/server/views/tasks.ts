@@ -40,7 +40,12 @@ function countsLane(layout: Layout, { timeline }: Lens): Pick<Lane, "label"> & P
     .filter(([state]) => bins.some((states) => states.has(state)))
     .map(([name, tone]) => ({ name, tone, values: bins.map((states) => (states.get(name) ?? 0) / most) }));
   layout.chart.legend.push(
-    ...areas.map(({ name, tone }) => ({ label: name, tone, shape: "square" as const })),
+    ...areas.map(({ name, tone }, index) => ({
+      label: name,
+      tone,
+      shape: "square" as const,
+      heading: index === 0 ? "States" : undefined,
+    })),
   );
   return {
     label: "Tasks by state",
@@ -185,11 +190,15 @@ export function tasksChart(lens: Lens, wholeTasks: Lens, request: ChartRequest):
     });
   }
   const { legend, lanes } = layout.chart;
-  for (const prefix of [...prefixes].sort((a, b) => a - b).slice(0, 12)) {
+  for (const [index, prefix] of [...prefixes]
+    .sort((a, b) => a - b)
+    .slice(0, 12)
+    .entries()) {
     legend.push({
       label: model.tasks.prefixes.text(prefix) || "other",
       tone: `prefix-${(prefix + PREFIX_COLOURS - 1) % PREFIX_COLOURS}`,
       shape: "bar",
+      heading: index === 0 ? "Runs" : undefined,
     });
   }
   for (const [shape, label] of [
@@ -222,7 +231,7 @@ export const TRANSITION_COLUMNS: Table["columns"] = [
   { name: "Where", width: 15 },
   { name: "Key", width: 26 },
   { name: "What happened", width: 32 },
-  { name: "Stimulus", width: 24 },
+  { name: "Stimulus", width: 24, minor: true },
 ];
 
 export function transitionRow({ model, timeline }: Lens, position: number): TableRow {

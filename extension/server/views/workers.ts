@@ -42,6 +42,10 @@ function memoryOf(layout: Layout, worker: Incarnation): Partial<Lane> {
     ["spilled", "grey", (peak: number) => spilled.get(peak)],
   ] as const;
   const fractions = worker.node?.about?.fractions;
+  const thresholds = (["spill", "pause", "terminate"] as const)
+    .map((label) => ({ label, at: ((fractions?.[label] ?? 0) * worker.memoryLimit) / most }))
+    .filter(({ at }) => at > 0 && at <= 1);
+  const peak = highest > 1 ? [{ label: `peak ${bytes(highest)}`, at: highest / most }] : [];
   return {
     areas: layers.map(([name, tone, value]) => ({
       name,
@@ -49,9 +53,7 @@ function memoryOf(layout: Layout, worker: Incarnation): Partial<Lane> {
       values: peaks.map((peak) => share(value(peak), most)),
     })),
     scale: { most, unit: "bytes" },
-    rules: (["spill", "pause", "terminate"] as const)
-      .map((label) => ({ label, at: ((fractions?.[label] ?? 0) * worker.memoryLimit) / most }))
-      .filter(({ at }) => at > 0 && at <= 1),
+    rules: thresholds.length > 0 ? thresholds : peak,
   };
 }
 
@@ -93,7 +95,7 @@ function marksOf(layout: Layout, worker: Incarnation): Mark[] {
 export function workersChart(lens: Lens, request: ChartRequest): Chart {
   const layout = new Layout(lens.model, request, LEGEND);
   const groups = workersIn(lens);
-  const height = Math.max(48, Math.min(160, Math.floor(300 / groups.flat().length)));
+  const height = Math.max(40, Math.min(160, Math.floor((request.room ?? 0) / groups.flat().length)));
   for (const group of groups) {
     for (const worker of group) {
       const note = worker.label.includes(worker.address)
@@ -119,11 +121,11 @@ export function workersChart(lens: Lens, request: ChartRequest): Chart {
 export const WORKER_COLUMNS: Table["columns"] = [
   { name: "Worker", width: 17 },
   { name: "Address", width: 25 },
-  { name: "Pid", width: 8, numeric: true },
+  { name: "Pid", width: 8, numeric: true, minor: true },
   { name: "Status", width: 16 },
   { name: "Memory", width: 9, numeric: true },
-  { name: "Limit", width: 8, numeric: true },
-  { name: "Joined", width: 10, numeric: true },
+  { name: "Limit", width: 8, numeric: true, minor: true },
+  { name: "Joined", width: 10, numeric: true, minor: true },
   { name: "Ending", width: 32 },
 ];
 
