@@ -136,17 +136,19 @@ test("an attached cluster covers later workers, corrects their clocks, and is ne
   await dap.printed(
     /later: processing → memory.*goes on.*\n {2}_transition \(scheduler.py:\d+\)\n.*key = 'later'/s,
   );
-  const states = async () =>
-    (await json("story", file, "later")).story
-      .filter(({ kind }) => kind === "transition")
-      .map(({ role, to }) => `${role} ${to}`);
-  await expect.poll(states).toEqual(expect.arrayContaining(["worker memory", "scheduler memory"]));
-  const order = await states();
-  expect(
-    ["scheduler processing", "worker executing", "worker memory", "scheduler memory"].map((step) =>
-      order.indexOf(step),
-    ),
-  ).toEqual(order.flatMap((step, index) => (/processing|executing|memory/.test(step) ? [index] : [])));
+  const times = async () =>
+    Object.fromEntries(
+      (await json("story", file, "later")).story
+        .filter(({ kind }) => kind === "transition")
+        .map(({ role, to, time }) => [`${role} ${to}`, time]),
+    );
+  await expect
+    .poll(times)
+    .toMatchObject({ "worker memory": expect.any(Number), "scheduler memory": expect.any(Number) });
+  const at = await times();
+  // What is left of the hour depends on this machine's round trips; test_clocks.py holds the bound.
+  expect(Math.abs(at["worker executing"] - at["scheduler processing"])).toBeLessThan(30);
+  expect(Math.abs(at["scheduler memory"] - at["worker memory"])).toBeLessThan(30);
   expect(dap.events.filter(({ event }) => event === "stopped")).toEqual([]);
 });
 

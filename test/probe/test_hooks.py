@@ -1,10 +1,8 @@
 import asyncio
-import random
 from collections import deque
 from types import SimpleNamespace
 
 from daskscope_probe import events, patches
-from daskscope_probe.bridge import Offset
 
 
 class Server:
@@ -42,15 +40,3 @@ def test_a_tapped_log_keeps_its_limit_and_goes_back_with_its_entries():
     patches.untap(owner, "log")
     assert owner.log is original
     assert (list(original), seen) == ([2, 3, 4], [2, 3, 4])
-
-
-def test_a_corrected_clock_never_puts_an_answer_outside_its_round_trip():
-    generator = random.Random(11)
-    for ahead in (0.0, 0.0005, -3600.0, 42.0):
-        offset, trips = Offset(), []
-        for now in range(50):
-            there, back = generator.uniform(0.001, 0.2), generator.uniform(0.001, 0.2)
-            trips.append((now, now + there + ahead, now + there + back))
-            offset.narrow(*trips[-1])
-        assert all(began <= remote - offset.seconds <= ended for began, remote, ended in trips)
-        assert abs(offset.seconds - ahead) < 0.02

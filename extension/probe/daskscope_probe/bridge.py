@@ -21,6 +21,7 @@ from typing import Any
 
 import msgpack
 
+from .clocks import Offset
 from .outbox import frame
 
 POLL_SECONDS = 0.1
@@ -38,23 +39,6 @@ def say(message: str, **fields: Any) -> None:
 
 class Refused(Exception):
     pass
-
-
-class Offset:
-    """How far a remote clock is ahead. Each round trip narrows the range that it must lie in."""
-
-    def __init__(self) -> None:
-        self.low, self.high = -float("inf"), float("inf")
-
-    def narrow(self, began: float, remote: float, ended: float) -> None:
-        low, high = remote - ended, remote - began
-        if low > self.high or high < self.low:  # one of the clocks was set, or has drifted
-            self.low, self.high = low, high
-        self.low, self.high = max(self.low, low), min(self.high, high)
-
-    @property
-    def seconds(self) -> float:
-        return 0.0 if self.low <= 0 <= self.high else (self.low + self.high) / 2
 
 
 class Process:
@@ -83,6 +67,8 @@ class Process:
         request = {"acked": self.acked, "sent": self.sent, "commands": commands, "leave": leave}
         answer, began, ended = await bridge.call(address, "daskscope_exchange", request)
         self.offset.narrow(began, answer["time"], ended)
+        if not leave:
+            await self.offset.settle(lambda: bridge.call(address, "daskscope_time", {}))
         # A worker is timed by the scheduler, whose round trip to it is the shorter.
         ahead = self.offset.seconds + (bridge.head.offset.seconds if address else 0)
         writer.write(frame(("clock", ahead)) + b"".join(answer["batches"]))

@@ -99,6 +99,7 @@ def _serve(node: nodes.Node, server: Any) -> None:
 
     added = {
         "daskscope_exchange": exchange,
+        "daskscope_time": lambda: time(),  # Dask reads a handler's signature, which a builtin lacks
         **({"daskscope_relay": relay} if node.role == "scheduler" else {}),
     }
     server.handlers.update(added)
