@@ -60,7 +60,7 @@ export const loopStalled: Check = {
       };
     };
 
-    const merelyLate = (node: Node, { noticed }: Stall): Draft => ({
+    const merelyLate = (node: Node, noticed: number): Draft => ({
       severity: "info",
       message: `Nothing was heard from ${nodeName(node)} for ${seconds(model.elapsed(noticed))}, although its event loop ran.`,
       advice: "Its events were only late in reaching daskscope. None was lost.",
@@ -89,7 +89,7 @@ export const loopStalled: Check = {
         // What a node said just before it stalled is delivered only afterwards.
         if (!resumed) stall.start = lastRan(node) ?? stall.start;
         if (!resumed && !lasted(stall.start)) {
-          happened(subject, merelyLate(node, stall), model.now);
+          happened(subject, merelyLate(node, stall.noticed), model.now);
           stalls.delete(node);
           continue;
         }
@@ -135,10 +135,15 @@ export const loopStalled: Check = {
       for (const worker of model.roster.incarnations) {
         const [joined, listening] = [worker.joined?.time, model.listeningSince(worker)];
         const waits = worker.end === undefined && listening > model.now;
-        if (joined === undefined || !(waits ? lasted(joined) : starting.has(worker))) continue;
+        if (joined === undefined || !(waits ? lasted(Math.max(joined, awoke)) : starting.has(worker)))
+          continue;
         const end = waits ? null : Math.min(listening, worker.end ?? model.now);
         const length = model.elapsed(joined, end ?? model.now);
         starting[waits ? "add" : "delete"](worker);
+        if (length < patience && worker.node && worker.end === undefined) {
+          happened(`start ${worker.id}`, merelyLate(worker.node, joined), model.now);
+          continue;
+        }
         const draft: Draft = {
           severity: length > patience * SLOW_START_PATIENCES ? "warning" : "info",
           message: `After it registered, ${worker.label} ${waits ? "has spent" : "spent"} ${seconds(length)} setting up its plugins. Meanwhile it sends no heartbeat, and the tasks that it is given wait.`,

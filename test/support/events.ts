@@ -28,3 +28,21 @@ export function analyse(events, settings = undefined) {
 export function fixture(name) {
   return join(ROOT, "test", "fixtures", name);
 }
+
+/**
+ * The events as they would have come, had the collector not run for `seconds` after `from`: it wakes,
+ * and reads one process's backlog after another's. `first` chooses the process that it starts with.
+ */
+export function withCollectorPaused(events, from, seconds, first) {
+  const pids = new Map(events.filter(({ type }) => type === "node").map(({ node, pid }) => [node, pid]));
+  const indexAt = (moment) => events.findIndex(({ type, time }) => type === "clock" && time >= moment);
+  const [start, end] = [indexAt(from), indexAt(from + seconds)];
+  if (end < 0) return undefined;
+  const missed = events.slice(start, end).filter(({ type }) => type !== "clock");
+  const processes = [...new Set(missed.map(({ node }) => pids.get(node)))];
+  const backlogs = processes.map((_, index) => {
+    const pid = processes[(index + first) % processes.length];
+    return missed.filter(({ node }) => pids.get(node) === pid);
+  });
+  return [...events.slice(0, start), events[end], ...backlogs.flat(), ...events.slice(end + 1)];
+}

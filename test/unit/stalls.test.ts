@@ -1,6 +1,6 @@
 /** Samples of a stall race with the threads that resume. Each order must blame the same culprit. */
 import { expect, test } from "vitest";
-import { analyse } from "../support/events.ts";
+import { analyse, withCollectorPaused } from "../support/events.ts";
 
 const on = (node, time, type, rest = {}) => ({ type, time, node, ...rest });
 const inside = (name, user = false) => [
@@ -117,4 +117,55 @@ test.each([
 test("a worker that stops before its first pulse has stalled too", () => {
   const reads = on(2, 2, "reader-start", { reader: 1, peerRole: "scheduler", peer: "tcp://s:1" });
   expect(findingsWith([], [reads], [])).toMatchObject([{ check: "loop-stalled", start: 2, end: 10 }]);
+});
+
+/** A worker registers at 2 s, and reads its stream from `ready`. Both loops run throughout. */
+function startUp(ready) {
+  const worker = { address: "tcp://w:1", name: "w", serverId: "w", threads: 2 };
+  const seconds = Array.from({ length: 20 }, (_, second) => second + 1);
+  return [
+    on(1, 0, "node", { role: "scheduler", pid: 1 }),
+    on(2, 0, "node", { role: "worker", pid: 2, ...worker }),
+    on(2, 1, "stream", {
+      stream: 1,
+      action: "start",
+      senders: 1,
+      open: true,
+      peerRole: "scheduler",
+      peer: "tcp://s:1",
+    }),
+    on(1, 2, "worker-joined", { worker: 1, ...worker, status: "running", registered: true }),
+    on(2, ready, "reader-start", { reader: 1, peerRole: "scheduler", peer: "tcp://s:1" }),
+    ...seconds.flatMap((time) => [
+      on(0, time, "clock"),
+      on(0, time + 0.5, "clock"),
+      ...[1, 2].map((node) => on(node, time + 0.1, "memory", { process: 1, managed: 0, spilled: 0 })),
+    ]),
+  ].sort((a, b) => a.time - b.time);
+}
+
+const messagesOf = (events) =>
+  analyse(events)
+    .findings()
+    .map(({ message }) => message);
+
+test("a slow start is noted, and a quick one is not, whenever the collector itself paused", () => {
+  expect(messagesOf(startUp(10))).toEqual([expect.stringContaining("spent 8.0 s setting up its plugins")]);
+  for (const from of [1, 1.5, 2, 2.5])
+    for (const first of [0, 1])
+      expect(messagesOf(withCollectorPaused(startUp(2.6), from, 8, first))).toEqual([]);
+});
+
+test("a quick start that is heard of late is not blamed on plugins", () => {
+  const events = startUp(2.6);
+  const [ready] = events.splice(
+    events.findIndex(({ type }) => type === "reader-start"),
+    1,
+  );
+  events.splice(
+    events.findIndex(({ time }) => time === 10),
+    0,
+    ready,
+  );
+  expect(messagesOf(events)).toEqual([expect.stringContaining("Nothing was heard from w")]);
 });
