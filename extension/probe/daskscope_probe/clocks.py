@@ -36,14 +36,18 @@ class Offset:
 
         async def measure() -> None:
             with contextlib.suppress(Exception):
-                while self.trips < SETTLED_TRIPS and self.high - self.low > SETTLED_SECONDS:
+                while self.rough:
                     remote, began, ended = await ask()
                     self.narrow(began, remote, ended)
 
         # A slow call is left to finish: cancelling it would cost its connection.
-        if self.measuring is None or self.measuring.done():
+        if self.rough and (self.measuring is None or self.measuring.done()):
             self.measuring = asyncio.ensure_future(measure())
             await asyncio.wait([self.measuring], timeout=PATIENCE_SECONDS)
+
+    @property
+    def rough(self) -> bool:
+        return self.trips < SETTLED_TRIPS and self.high - self.low > SETTLED_SECONDS
 
     @property
     def seconds(self) -> float:
