@@ -45,6 +45,7 @@ if __name__ == "__main__":
         deadline = time.monotonic() + 90
         while not all(f.done() for f in futures) and time.monotonic() < deadline:
             time.sleep(0.1)
+        client.wait_for_workers(1, timeout=60)  # closing can fail while the nanny is replacing it
 
         time.sleep(HOLD)
 

@@ -8,6 +8,7 @@ import threading
 import time
 
 from distributed import Client, LocalCluster, Scheduler, Worker
+from distributed.core import Status
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 #: Longer than the checks' patience, with room for a loaded machine.
@@ -19,10 +20,21 @@ def local_cluster(**options):
     return LocalCluster(worker_dashboard_address="127.0.0.1:0", **options)
 
 
+def nannies_at_rest(cluster):
+    """Whether each nanny has closed or has a worker up.
+
+    The scheduler is asked, since a nanny whose worker died early can keep that worker's address.
+    """
+    served = {worker.nanny for worker in list(cluster.scheduler.workers.values())}
+    return all(n.status == Status.closed or n.address in served for n in list(cluster.workers.values()))
+
+
 @contextlib.contextmanager
 def processes(**options):
     with local_cluster(**options) as cluster, Client(cluster) as client:
         yield client
+        # Dask can raise from `close` if a nanny is replacing its worker just then.
+        wait_until(lambda: nannies_at_rest(cluster))
 
 
 @contextlib.asynccontextmanager

@@ -168,7 +168,6 @@ def lost_scatter():
         wait_until(lambda: client.run_on_scheduler(lambda dask_scheduler: "total" in dask_scheduler.tasks))
         os.kill(client.run(os.getpid)[doomed], signal.SIGKILL)
         wait_until(lambda: total.status != "pending")
-        client.wait_for_workers(2)
         return total.status
 
 
