@@ -282,6 +282,20 @@ test("a launched cluster validates, refuses a restart that would lose data, scal
   });
 });
 
+test("scaling down keeps a worker's data, even if its nanny has a stale address for it", async ({
+  dap,
+  expect,
+}) => {
+  await dap.launch({ cluster: { workers: 2, threads: 1 } });
+  await dap.request("dask/run", { program: jobs, args: ["keep_data_under_a_stale_nanny"] });
+  await dap.printed("SCATTERED");
+  await dap.request("dask/scale", { workers: 1 });
+  writeFileSync(join(dap.cwd, "enough"), "");
+  expect((await dap.printed(/OUTCOME: (\w+)/))[1]).toBe("7");
+  await dap.request("disconnect");
+  expect(await json("check", dap.file)).toMatchObject({ findings: [], summary: { complete: true } });
+});
+
 test("a taken port gets one clear message", async ({ dap, expect }) => {
   const taken = createServer().listen(0, "127.0.0.1");
   await once(taken, "listening");

@@ -73,7 +73,8 @@ class Cluster:
         await asyncio.gather(*(self.add_worker() for _ in range(workers - len(self.nannies))))
         surplus, self.nannies = self.nannies[workers:], self.nannies[:workers]
         if surplus:
-            await self.scheduler.retire_workers([n.worker_address for n in surplus], remove=True)
+            # By name: a nanny whose worker died early can keep that worker's address.
+            await self.scheduler.retire_workers(names=[nanny.name for nanny in surplus], remove=True)
             await asyncio.gather(*(nanny.close() for nanny in surplus))
 
     async def run(self) -> int:
@@ -114,7 +115,8 @@ class Cluster:
             loop.add_signal_handler(signal.SIGTERM, stopping.set)
         ends = [asyncio.ensure_future(end) for end in (stopping.wait(), self.scheduler.finished())]
         await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
-        await asyncio.gather(*(nanny.close() for nanny in self.nannies))
+        # A nanny that is replacing its worker can raise here, and the scheduler must still be closed.
+        await asyncio.gather(*(nanny.close() for nanny in self.nannies), return_exceptions=True)
         await self.scheduler.close()
 
 

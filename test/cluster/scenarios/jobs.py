@@ -227,6 +227,20 @@ def keep_data():
         return data["precious"].result()
 
 
+def forget_address(dask_worker):
+    dask_worker.process.worker_address = "tcp://127.0.0.1:1"
+
+
+def keep_data_under_a_stale_nanny():
+    """A nanny is left like this when a worker dies before the nanny has heard that it started."""
+    with Client() as client:
+        data = client.scatter({"precious": 7}, workers=["worker-1"])
+        client.run(forget_address, nanny=True)
+        print("SCATTERED", flush=True)
+        wait_until(lambda: os.path.exists("enough"))
+        return data["precious"].result() if client.who_has().get("precious") else "lost"
+
+
 def child(i):
     return i
 
