@@ -1,6 +1,6 @@
 /** The debug adapter on live clusters, through `daskscope dap`. */
 import { once } from "node:events";
-import { readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
@@ -294,6 +294,19 @@ test("scaling down keeps a worker's data, even if its nanny has a stale address 
   expect((await dap.printed(/OUTCOME: (\w+)/))[1]).toBe("7");
   await dap.request("disconnect");
   expect(await json("check", dap.file)).toMatchObject({ findings: [], summary: { complete: true } });
+});
+
+test("stopping closes the scheduler and leaves no process, even if a nanny fails to close", async ({
+  dap,
+  expect,
+}) => {
+  await dap.launch({ cluster: { workers: 1, threads: 1 } });
+  await dap.request("dask/run", { program: jobs, args: ["nanny_that_cannot_close"] });
+  await dap.printed("OUTCOME");
+  const pids = await dap.pids();
+  await dap.request("disconnect");
+  expect(readdirSync(dap.cwd)).toContain("scheduler-closed");
+  await expect.poll(() => pids.filter(isAlive)).toEqual([]);
 });
 
 test("a taken port gets one clear message", async ({ dap, expect }) => {

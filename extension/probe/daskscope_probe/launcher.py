@@ -107,10 +107,6 @@ class Cluster:
 
             return begin
 
-        @runtime.command
-        def shut_down() -> None:
-            loop.call_soon_threadsafe(stopping.set)
-
         with contextlib.suppress(NotImplementedError):  # Windows has no signal handlers
             loop.add_signal_handler(signal.SIGTERM, stopping.set)
         ends = [asyncio.ensure_future(end) for end in (stopping.wait(), self.scheduler.finished())]

@@ -241,6 +241,25 @@ def keep_data_under_a_stale_nanny():
         return data["precious"].result() if client.who_has().get("precious") else "lost"
 
 
+def break_close(dask_worker):
+    async def close(*args, **kwargs):
+        raise AssertionError("can only join a started process")
+
+    dask_worker.close = close
+
+
+class MarkClosing(distributed.SchedulerPlugin):
+    async def close(self):
+        with open("scheduler-closed", "w"):
+            pass
+
+
+def nanny_that_cannot_close():
+    with Client() as client:
+        client.register_plugin(MarkClosing())
+        client.run(break_close, nanny=True)
+
+
 def child(i):
     return i
 
