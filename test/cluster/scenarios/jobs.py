@@ -219,12 +219,17 @@ def two_faults():
         return [future.status for future in futures]
 
 
+def hold_data(client, worker):
+    """Leave the only copy of a value on `worker` until the test says "enough", then fetch it."""
+    data = client.scatter({"precious": 7}, workers=[worker])
+    print("SCATTERED", flush=True)
+    wait_until(lambda: os.path.exists("enough"))
+    return data["precious"].result() if client.who_has().get("precious") else "lost"
+
+
 def keep_data():
     with Client() as client:
-        data = client.scatter({"precious": 7}, workers=["worker-0"])
-        print("SCATTERED", flush=True)
-        wait_until(lambda: os.path.exists("enough"))
-        return data["precious"].result()
+        return hold_data(client, "worker-0")
 
 
 def forget_address(dask_worker):
@@ -234,11 +239,8 @@ def forget_address(dask_worker):
 def keep_data_under_a_stale_nanny():
     """A nanny is left like this when a worker dies before the nanny has heard that it started."""
     with Client() as client:
-        data = client.scatter({"precious": 7}, workers=["worker-1"])
         client.run(forget_address, nanny=True)
-        print("SCATTERED", flush=True)
-        wait_until(lambda: os.path.exists("enough"))
-        return data["precious"].result() if client.who_has().get("precious") else "lost"
+        return hold_data(client, "worker-1")
 
 
 def break_close(dask_worker):
