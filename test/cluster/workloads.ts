@@ -15,7 +15,7 @@ export const HEALTHY = [
     closed_with_data: /2/,
     never_closed: /None/,
   }).map(([name, outcome]) => ({ script: scenario("healthy"), name, outcome })),
-  { script: scenario("lifecycles"), name: "resubmitted", outcome: /True/ },
+  { script: scenario("lifecycles"), name: "resubmitted", outcome: /\(True, True\)/ },
   { script: scenario("lifecycles"), name: "opaque_released_at_once", outcome: /released/ },
   { script: scenario("schedulers"), name: "killed_when_done", outcome: /7/ },
   { script: scenario("schedulers"), name: "left_by_its_script", outcome: /ending/ },

@@ -12,18 +12,21 @@ from distributed import Worker, WorkerPlugin, wait
 
 
 async def resubmitted():
-    """The scheduler's statistics still hold the cancelled task when its key comes back."""
+    """The scheduler's statistics still hold the released task when its key comes back."""
     async with in_process({}) as (scheduler, client, worker):
         first = client.submit(at_gate, key="same")
         await until(lambda: scheduler.workers[worker.address].executing)
         worker.periodic_callbacks["heartbeat"].stop()
-        await first.cancel()
+        first.release()  # Dask reports a `cancel` back by key, which can cancel the next future
         await until(lambda: not scheduler.tasks)
         second = client.submit(at_gate, key="same")
         await asyncio.sleep(3)  # for an audit or two
+        await until(lambda: scheduler.tasks)
+        (held,) = scheduler.workers[worker.address].executing
+        stale = held is not scheduler.tasks["same"]
         worker.periodic_callbacks["heartbeat"].start()
         gate().set()
-        return await second
+        return stale, await second
 
 
 class SlowSetup(WorkerPlugin):
