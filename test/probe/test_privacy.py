@@ -1,9 +1,14 @@
 import logging
 import sys
+from types import SimpleNamespace
 
 import pytest
-from daskscope_probe import frames, logs
-from daskscope_probe.events import plain
+from dask.utils import apply
+from daskscope_probe import faults, frames, logs
+from daskscope_probe.events import plain, rows
+from distributed.protocol import pickle
+
+SECRET = "-".join(["tell", "nobody"])
 
 
 def logged(name, message, *args):
@@ -76,3 +81,46 @@ def test_locals_are_bounded_and_a_broken_repr_is_survived():
 )
 def test_only_the_users_frames_show_their_values(file, own):
     assert frames.is_user(file) is own
+
+
+def refuse(password):
+    attempts = 3
+    raise ValueError(attempts)
+
+
+class Unreadable:
+    def __init__(self):
+        self.password = SECRET
+
+    def __setstate__(self, state):
+        refuse(state["password"])
+
+
+def locals_recorded(kind, call):
+    """`call` and this function are the user's own code, around Dask's."""
+    try:
+        call()
+    except ValueError as error:
+        faults.report(SimpleNamespace(id=1), kind, error, stop=False)
+    fault = rows.pop()[-1]
+    return [dict(frame["locals"]) for frame in fault["frames"]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "call"),
+    [
+        ("task-error", lambda: apply(refuse, [SECRET])),
+        *(
+            (kind, lambda: pickle.loads(pickle.dumps(Unreadable())))
+            for kind in ("unreadable", "transfer", "handler", "task-error")
+        ),
+    ],
+)
+def test_data_stays_out_when_the_users_code_wraps_dasks(kind, call):
+    shown = locals_recorded(kind, call)
+    assert shown[0]["attempts"] == "3"
+    assert SECRET not in str(shown)
+
+
+def test_a_handler_still_shows_what_it_was_called_with():
+    assert locals_recorded("handler", lambda: apply(refuse, ["plain"]))[0]["password"] == "'plain'"

@@ -25,9 +25,7 @@ def report(node: Node, kind: str, error: BaseException, stop: bool = True, **fie
     _seen[where] += 1
     stack = []
     if _seen[where] <= STACKS_PER_LINE:
-        inner = frames.of_traceback(error.__traceback__, callers=False) if kind in _GIVEN_DATA else []
-        own = [frame for frame, _ in inner if frames.is_user(frame.f_code.co_filename)]
-        hidden = frames.arguments(own[-1]) if own else None
+        hidden = frames.given_data(error.__traceback__, kind in _GIVEN_DATA)
         stack = frames.capture(places, runtime.settings.get("locals", True), hidden)
     row = emit(node.id, "fault", kind=kind, error=frames.error_of(error), frames=stack, **fields)
     if not in_task or fields.get("fatal"):

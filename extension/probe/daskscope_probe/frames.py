@@ -104,7 +104,7 @@ def _locals(frame: FrameType, hidden: set[int]) -> list[tuple[str, str]]:
     return shown
 
 
-def arguments(frame: FrameType) -> set[int]:
+def _arguments(frame: FrameType) -> set[int]:
     """The identities of what `frame`'s function was given."""
     code = frame.f_code
     named = code.co_argcount + code.co_kwonlyargcount
@@ -114,6 +114,23 @@ def arguments(frame: FrameType) -> set[int]:
         if isinstance(rest, (dict, tuple)):
             values.extend(rest.values() if isinstance(rest, dict) else rest)
     return {id(value) for value in values if value is not None}
+
+
+def given_data(tb: TracebackType | None, on_entry: bool) -> set[int]:
+    """The identities of the arguments in `tb` that can be a task's data.
+
+    Those are all that the user's code got while Dask pickled or unpickled, and with `on_entry` all that a
+    library called it with. The user's code can also wrap Dask's, so its first frame is not enough.
+    """
+    given: set[int] = set()
+    pickling = was_user = False
+    for frame, _ in traceback.walk_tb(tb):
+        user = is_user(frame.f_code.co_filename)
+        pickling = pickling or str(frame.f_globals.get("__name__")).startswith("distributed.protocol.")
+        if user and (pickling or (on_entry and not was_user)):
+            given |= _arguments(frame)
+        was_user = user
+    return given
 
 
 def capture(
