@@ -45,16 +45,20 @@ function paintAreas(context: CanvasRenderingContext2D, lane: Lane, { chart, x, w
     context.fill();
     context.globalAlpha = 1;
   }
-  let labelled = width;
-  for (const { at, label } of lane.rules ?? []) {
-    const y = Math.round(bottom - at * tall) + 0.5;
-    context.strokeStyle = colour("muted");
-    context.setLineDash([3, 4]);
-    line(context, 0, y, width, y);
-    context.setLineDash([]);
-    labelled = labelled === width ? 6 : labelled;
-    tag(context, label, labelled, Math.max(y, lane.top + 7));
-    labelled += context.measureText(label).width + 12;
+  const rules = (lane.rules ?? []).map(({ at, label }) => ({
+    label,
+    y: Math.round(bottom - at * tall) + 0.5,
+  }));
+  context.strokeStyle = colour("muted");
+  context.setLineDash([3, 4]);
+  for (const { y } of rules) line(context, 0, y, width, y);
+  context.setLineDash([]);
+  // A lone rule's label sits above it, clear of the area. Several stay on their rules, to tell them apart.
+  const lift = rules.length === 1 ? 7 : 0;
+  let left = 6;
+  for (const { label, y } of rules) {
+    tag(context, label, left, Math.max(y - lift, lane.top + 7));
+    left += context.measureText(label).width + 12;
   }
 }
 

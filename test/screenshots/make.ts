@@ -35,6 +35,7 @@ async function forTheDocs(editor) {
   await editor.command("Dask: Debug Current File");
   await editor.inspector.locator(".message").click();
   await editor.inspector.getByRole("button", { name: "Follow live" }).click();
+  await editor.page.locator(".codelens-decoration", { hasText: "unrunnable-task" }).waitFor();
   await shoot(editor, image("finding"));
   await editor.reset();
 

@@ -106,6 +106,7 @@ export function stealsChart(lens: Lens, request: ChartRequest): Chart {
     tone,
     shape: names.includes("confirm") ? "arrow" : "dashed",
   }));
+  layout.chart.legend.push({ label: "a worker's lifetime", tone: "grey", shape: "strip" });
   return layout.finish(
     model.steals.all.length > 0
       ? "No steal matches the filter."
