@@ -151,11 +151,14 @@ async def near_misses():
             await needy
             del needy
             await until(lambda: "needy" not in scheduler.tasks)
+        await until(lambda: len(scheduler.workers) == 2)
 
+        scheduler.extensions["amm"].stop()  # it would drop one of the two replicas
         data = await client.scatter("kept", broadcast=True)
         recomputed = client.submit(abs, -5, key="recomputed", workers=[b.address], allow_other_workers=True)
         await until(lambda: state_on(b, "recomputed") == "memory")
         await b.close()
+        await until(lambda: b.address not in scheduler.workers)
         await retried
         gate().set()
         return await client.gather([after, data, recomputed, *same])
