@@ -12,16 +12,21 @@ export const invalidTransition: Check = {
     return {
       fault(event) {
         if (event.kind !== "invalid-transition") return;
-        const subject = `${model.roster.node(event.node).role} ${event.from} ${event.to} ${event.error.type}`;
+        const node = model.roster.node(event.node);
+        // A closing worker still handles messages after it has given up its spill folder and its threads.
+        const harmless = node.role === "worker" && node.leaving(event.time);
+        const subject = `${node.role} ${event.from} ${event.to} ${event.error.type}${harmless ? " closing" : ""}`;
         const group = repeats.add(subject, event);
         const { first, keys, workers } = group;
         const cause = first.stimulus ? `, on stimulus ${first.stimulus}` : "";
         happened(
           subject,
           {
-            severity: "error",
+            severity: harmless ? "info" : "error",
             message: `${keyList(model, keys)} could not go from ${first.from} to ${first.to} on ${nodeName(model.roster.node(first.node))}${cause}: ${errorText(first.error)}.${timesText(group)}`,
-            advice: `The key's story shows what led there. ${REPORT_IT}`,
+            advice: harmless
+              ? "The worker was already closing, so this cost nothing."
+              : `The key's story shows what led there. ${REPORT_IT}`,
             start: first.time,
             moment: first.time,
             keys,

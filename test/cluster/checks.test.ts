@@ -282,6 +282,13 @@ const CASES = [
   })),
   {
     script: scenario("lifecycles"),
+    name: "released_after_closing",
+    finds: { "invalid-transition": { key: "spilled", says: /FileNotFoundError/, severity: "info" } },
+    only: true,
+    counts: { "invalid-transition": 1 },
+  },
+  {
+    script: scenario("lifecycles"),
     name: "slow_plugin",
     finds: { "loop-stalled": { says: /a spent .* setting up its plugins/, severity: "info" } },
     only: true,

@@ -2,6 +2,7 @@
 
 import asyncio
 import atexit
+import contextlib
 import gc
 import logging
 import sys
@@ -27,6 +28,17 @@ async def resubmitted():
         worker.periodic_callbacks["heartbeat"].start()
         gate().set()
         return stale, await second
+
+
+async def released_after_closing():
+    """The message to free a spilled result is handled once the worker has removed its spill folder."""
+    async with in_process({}) as (_, client, worker):
+        future = client.submit(abs, -1, key="spilled")
+        await future
+        worker.data.evict()
+        await worker.close()
+        with contextlib.suppress(FileNotFoundError):
+            worker.stream_handlers["free-keys"](keys=["spilled"], stimulus_id="late")
 
 
 class SlowSetup(WorkerPlugin):
