@@ -13,7 +13,7 @@ export const handlerError: Check = {
     return {
       fault(event) {
         const node = model.roster.node(event.node);
-        if (event.kind !== "handler" || node.leaving(event.time)) return;
+        if (event.kind !== "handler" || node.excuses(event)) return;
         // Answering a peer that has just gone is part of every shutdown.
         if (event.error.type === "CommClosedError") return;
         const subject = `${node.role} ${event.op} ${event.error.type}`;

@@ -13,8 +13,7 @@ export const invalidTransition: Check = {
       fault(event) {
         if (event.kind !== "invalid-transition") return;
         const node = model.roster.node(event.node);
-        // A closing worker still handles messages after it has given up its spill folder and its threads.
-        const harmless = node.role === "worker" && node.leaving(event.time);
+        const harmless = node.excuses(event);
         const subject = `${node.role} ${event.from} ${event.to} ${event.error.type}${harmless ? " closing" : ""}`;
         const group = repeats.add(subject, event);
         const { first, keys, workers } = group;

@@ -11,7 +11,7 @@ export const taskError: Check = {
     return {
       fault(event) {
         // A task that waits on a comm raises as its cluster closes, and nobody hears of that.
-        const unheard = model.roster.node(event.node).leaving(event.time);
+        const unheard = model.roster.node(event.node).excuses(event);
         if (event.kind !== "task-error" || event.fatal || unheard) return;
         const subject = `${model.tasks.prefixId(model.keyId(event.key ?? ""))} ${event.error.type}`;
         const { first, keys, workers } = repeats.add(subject, event);

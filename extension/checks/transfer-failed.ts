@@ -84,7 +84,7 @@ export const transferFailed: Check = {
 
     return {
       fault(event) {
-        if (event.kind === "transfer" && !roster.node(event.node).leaving(event.time)) failed(event);
+        if (event.kind === "transfer" && !roster.node(event.node).excuses(event)) failed(event);
       },
       dialling({ node, peers, time }) {
         const before = dialling.get(roster.node(node));

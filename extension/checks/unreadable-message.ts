@@ -55,7 +55,7 @@ export const unreadableMessage: Check = {
       }),
       fault(event) {
         const node = model.roster.node(event.node);
-        if (event.kind !== "unreadable" || node.leaving(event.time)) return;
+        if (event.kind !== "unreadable" || node.excuses(event)) return;
         const subject = `${node.role} ${event.error.type}`;
         const group = repeats.add(subject, event);
         if (node.incarnation) readers.set(node.incarnation, { subject, group, time: event.time });

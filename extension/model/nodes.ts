@@ -63,6 +63,14 @@ export class Node {
     const since = this.closingAt ?? this.endedAt;
     return since !== undefined && since <= time;
   }
+
+  /**
+   * Whether one of its faults is only a side effect of closing. A closing node still handles messages after it has given up
+   * its comms, and a worker its spill folder and threads too. A scheduler's transitions need none of those.
+   */
+  excuses({ kind, fatal, time }: EventOf<"fault">): boolean {
+    return this.leaving(time) && !fatal && (kind !== "invalid-transition" || this.role === "worker");
+  }
 }
 
 /** One WorkerState on a scheduler, together with the worker behind it. Either may be unknown. */

@@ -64,6 +64,17 @@ test("an invalid transition stops in Dask's own frame on each side, before anyth
   await dap.printed("OUTCOME: worker=closed scheduler=raised,running");
 });
 
+test("a transition that fails on a closing worker is recorded, and stops nothing", async ({
+  dap,
+  expect,
+}) => {
+  await dap.launch({ program: scenario("lifecycles"), args: ["released_after_closing"] });
+  const first = await dap.until(() => dap.events.find(({ event }) => /^(stopped|terminated)$/.test(event)));
+  expect(first.event).toBe("terminated");
+  const { model } = await analysisOf(dap.file);
+  expect(model.history.notes.filter(({ kind }) => kind === "invalid-transition")).toHaveLength(1);
+});
+
 test("on 2022.6.0 the stale thief stops inside move_task_confirm, with both WorkerState objects", async ({
   dap,
   expect,
