@@ -33,6 +33,9 @@ const SETTINGS = {
   "files.simpleDialog.enable": true,
   "terminal.integrated.gpuAcceleration": "off",
   "debug.confirmOnExit": "never",
+  // With no GPU, each frame of an animation costs processor time.
+  "workbench.reduceMotion": "on",
+  "editor.cursorBlinking": "solid",
 };
 
 export function launchBrowser() {
@@ -59,6 +62,9 @@ export class Editor {
     editor.browser = await launchBrowser();
     const context = await editor.browser.newContext({
       viewport: { width, height },
+      reducedMotion: "reduce",
+      // code-server would compress the whole workbench for each window.
+      extraHTTPHeaders: { "Accept-Encoding": "identity" },
       permissions: ["clipboard-read", "clipboard-write"],
     });
     editor.page = await context.newPage();
