@@ -14,8 +14,6 @@ export const handlerError: Check = {
       fault(event) {
         const node = model.roster.node(event.node);
         if (event.kind !== "handler" || node.excuses(event)) return;
-        // Answering a peer that has just gone is part of every shutdown.
-        if (event.error.type === "CommClosedError") return;
         const subject = `${node.role} ${event.op} ${event.error.type}`;
         const group = repeats.add(subject, event);
         const { op = "", unknown, closes, lost, frames, error, time } = group.first;

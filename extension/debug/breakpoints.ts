@@ -137,10 +137,7 @@ function isNewHarm(model: Model, event: EventOf<"identity">): boolean {
 
 function faultKind(model: Model, event: Event): string | undefined {
   if (event.type === "identity") return isNewHarm(model, event) ? "identity" : undefined;
-  return event.type === "fault" &&
-    !event.repeated &&
-    !model.roster.node(event.node).excuses(event) &&
-    !(event.kind === "handler" && event.error.type === "CommClosedError")
+  return event.type === "fault" && !event.repeated && !model.roster.node(event.node).excuses(event)
     ? event.kind
     : undefined;
 }

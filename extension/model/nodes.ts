@@ -65,10 +65,12 @@ export class Node {
   }
 
   /**
-   * Whether one of its faults is only a side effect of closing. A closing node still handles messages after it has given up
-   * its comms, and a worker its spill folder and threads too. A scheduler's transitions need none of those.
+   * Whether one of its faults is only a side effect of closing, its own or a peer's. A closing node still handles messages after
+   * it has given up its comms, and a worker its spill folder and threads too. A scheduler's transitions need none of those.
    */
-  excuses({ kind, fatal, time }: EventOf<"fault">): boolean {
+  excuses({ kind, error, fatal, time }: EventOf<"fault">): boolean {
+    // Answering a peer that has just gone is part of every shutdown.
+    if (kind === "handler" && error.type === "CommClosedError") return true;
     return this.leaving(time) && !fatal && (kind !== "invalid-transition" || this.role === "worker");
   }
 }
