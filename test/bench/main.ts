@@ -2,7 +2,7 @@
 import { cpus, totalmem } from "node:os";
 import { build } from "../../scripts/lib/build.ts";
 import { StepFailed } from "../../scripts/lib/steps.ts";
-import setUp from "../support/global.ts";
+import { makeRunFolder } from "../support/global.ts";
 import { debugging, dump, large, real } from "./large.ts";
 import { overhead, rivals, transition } from "./overhead.ts";
 import { quiet } from "./quiet.ts";
@@ -14,7 +14,7 @@ if (chosen.some((name) => !(name in PARTS)))
   throw new StepFailed(`The parts are ${Object.keys(PARTS).join(", ")}.`);
 
 await build();
-const cleanUp = setUp();
+const cleanUp = makeRunFolder();
 const table = ["| Measure | Target | Measured | Beside |", "|---|---|---|---|"];
 try {
   for (const name of chosen) {

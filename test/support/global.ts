@@ -3,11 +3,16 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 
 /** Gives the whole run one temporary folder, and removes it afterwards. */
+export function makeRunFolder() {
+  const folder = mkdtempSync(join(tmpdir(), "daskscope-tests-"));
+  process.env.DASKSCOPE_TEST_FOLDER = folder;
+  return () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+}
+
+/** For the tests alone: benchmarks measure Python as it is set up on the machine. */
 export default function setUp() {
   // The tests start Python hundreds of times. Compiling the probe and spinning OpenBLAS threads would be a fifth of each start.
   delete process.env.PYTHONDONTWRITEBYTECODE;
   process.env.OPENBLAS_NUM_THREADS = "1";
-  const folder = mkdtempSync(join(tmpdir(), "daskscope-tests-"));
-  process.env.DASKSCOPE_TEST_FOLDER = folder;
-  return () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+  return makeRunFolder();
 }
