@@ -4,6 +4,7 @@ import { type CodeLens, createConnection, ProposedFeatures, ResponseError } from
 import type { CheckSettings } from "../protocol/findings.ts";
 import { METHODS, type QueryName } from "../protocol/queries.ts";
 import { diagnosticsOf, filesOf, hoverOf, lensesOf, sameFile } from "./annotations.ts";
+import { LensReminders } from "./code-lenses.ts";
 import { Document } from "./document.ts";
 import { answer } from "./queries.ts";
 
@@ -16,7 +17,7 @@ const connection = createConnection(ProposedFeatures.all);
 /** By the editor's name for them, oldest first. */
 const documents = new Map<string, Document>();
 const published = new Map<string, string>();
-const lensesShown = new Map<string, string>();
+const reminders = new LensReminders(lensesIn);
 
 /** Runs `work` at once if it has not run lately, and otherwise once more at the end of the interval. */
 function throttled(work: () => void, interval: number): () => void {
@@ -69,10 +70,9 @@ function lensesIn(file: string): CodeLens[] {
 
 // Each refresh restarts the editor's own delay, so frequent ones would keep any from showing.
 const refreshLenses = throttled(() => {
-  const stale = [...lensesShown].some(([file, shown]) => JSON.stringify(lensesIn(file)) !== shown);
-  if (!stale) return;
-  lensesShown.clear(); // the editor asks again for the files that are still in view
+  if (!reminders.due([...documents.values()].flatMap((document) => [...filesOf(document)]))) return;
   connection.sendRequest("workspace/codeLens/refresh").catch(() => undefined);
+  refreshLenses();
 }, LENS_MS);
 
 async function close(id: string): Promise<void> {
@@ -112,12 +112,7 @@ connection.onRequest(
   },
 );
 
-connection.onCodeLens(({ textDocument }) => {
-  const file = fileURLToPath(textDocument.uri);
-  const lenses = lensesIn(file);
-  lensesShown.set(file, JSON.stringify(lenses));
-  return lenses;
-});
+connection.onCodeLens(({ textDocument }) => reminders.take(fileURLToPath(textDocument.uri)));
 
 connection.onHover(({ textDocument, position }) => {
   const file = fileURLToPath(textDocument.uri);

@@ -1,10 +1,6 @@
 /** Large recordings, through the real language server and the real debug adapter. */
-import { fork } from "node:child_process";
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { createMessageConnection, IPCMessageReader, IPCMessageWriter } from "vscode-jsonrpc/node";
-import { DEFAULT_CHECK_SETTINGS } from "../../extension/protocol/findings.ts";
-import { METHODS } from "../../extension/protocol/queries.ts";
 import {
   BLOCK_HEAD_BYTES,
   bodyLength,
@@ -14,10 +10,10 @@ import {
 } from "../../extension/recording/format.ts";
 import { readFiles } from "../../extension/recording/open.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
-import { ROOT } from "../../scripts/lib/steps.ts";
 import { CLI, example, folder, json, start } from "../support/cli.ts";
 import { Dap } from "../support/dap.ts";
 import { analysisOf } from "../support/events.ts";
+import { startServer } from "../support/server.ts";
 import { cached, generated } from "./generate.ts";
 import { bare, megabytes, ms, quantile, resultOf, spread, timed, watched } from "./measure.ts";
 
@@ -25,13 +21,9 @@ const peakMemory = (pid) =>
   Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) * 1024;
 
 async function serve(path) {
-  const server = fork(join(ROOT, "dist", "server.js"), ["--node-ipc"], { execArgv: [] });
-  const connection = createMessageConnection(new IPCMessageReader(server), new IPCMessageWriter(server));
-  connection.listen();
-  await connection.sendRequest("initialize", { capabilities: {} });
-  const ask = (name, args) => connection.sendRequest(METHODS.query, { id: "", name, args });
+  const { server, open, ask } = await startServer();
   const began = performance.now();
-  await connection.sendRequest(METHODS.open, { id: "", paths: [path], settings: DEFAULT_CHECK_SETTINGS });
+  await open(path);
   const view = { filter: "", cursor: null, toggled: [], pixels: 1400, top: 0, bottom: 800 };
   while (!(await ask("chart", { ...view, tab: "Tasks", from: 0, to: 10 })).lanes.length);
   const first = performance.now() - began;
