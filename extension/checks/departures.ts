@@ -36,7 +36,7 @@ export function watchDepartures(model: Model, onDeparture: (departure: Departure
       if (!worker || worker.left !== event) return;
       const departure = { worker, time: event.time, assigned: [], killed: [], lost: [], takenDown: [] };
       latest.set(event.node, { stimulus: event.stimulus, departure, held: new Set() });
-      deferred.add(event.time, departure);
+      deferred.add(departure);
     },
     replica(event) {
       const removal = latest.get(event.node);

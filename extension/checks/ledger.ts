@@ -21,6 +21,8 @@ interface Item {
   widest: Draft;
   severity: Severity;
   end: number | null;
+  /** Whether it ended because its check no longer saw the condition. */
+  lapsed?: boolean;
 }
 
 function sizeOf({ keys = [] }: Draft): number {
@@ -46,9 +48,10 @@ export class Ledger {
     const severity = level && level !== "off" ? level : draft.severity;
     const item = known.get(subject);
     this.version++;
-    if (item) {
+    // A check loses sight of a condition while a node is slow to be heard. One that began before that is the same one.
+    if (item && (!item.lapsed || draft.start < (item.end ?? 0))) {
       draft.start = Math.min(draft.start, item.draft.start);
-      Object.assign(item, { draft, severity, end });
+      Object.assign(item, { draft, severity, end, lapsed: false });
       if (sizeOf(draft) >= sizeOf(item.widest)) item.widest = draft;
       return;
     }
@@ -63,7 +66,7 @@ export class Ledger {
       if (item.end !== null || conditions.has(subject)) continue;
       item.end = this.model.now;
       item.draft = item.widest;
-      this.current.get(check)?.delete(subject);
+      item.lapsed = true;
       this.version++;
     }
     for (const [subject, draft] of conditions) this.put(check, subject, draft, null);

@@ -33,7 +33,7 @@ export const messagesLost: Check = {
     return {
       stream(event) {
         const { count: total = 0, listed = [] } = event.unsent ?? {};
-        if (total > listed.length || listed.some(([op]) => !CHATTER.has(op))) deferred.add(event.time, event);
+        if (total > listed.length || listed.some(([op]) => !CHATTER.has(op))) deferred.add(event);
       },
       tick() {
         for (const event of deferred.settled()) {

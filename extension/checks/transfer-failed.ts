@@ -3,6 +3,7 @@ import { taskAt } from "../model/snapshot.ts";
 import { errorText } from "../model/words.ts";
 import type { EventOf } from "../protocol/events.ts";
 import type { Check, Draft } from "./check.ts";
+import { hasSettled } from "./deferred.ts";
 import { agree, frameText, keyList, storyLines, usersFrame } from "./phrases.ts";
 import { type Repeat, Repeats } from "./repeats.ts";
 
@@ -15,7 +16,7 @@ export const transferFailed: Check = {
   watch({ model, lasted, responsive, happened }) {
     const { history, roster, tasks } = model;
     const repeats = new Repeats(model);
-    const open = new Map<string, { group: Repeat; draft?: Draft }>();
+    const open = new Map<string, { group: Repeat; heard: number; draft?: Draft }>();
     /** Since when each worker has been connecting to each peer. */
     const dialling = new Map<Node, Map<string, number>>();
 
@@ -62,7 +63,7 @@ export const transferFailed: Check = {
         ? `network ${event.address}`
         : `${event.error.type} ${event.frames[0]?.name ?? ""}`;
       const group = repeats.add(subject, event);
-      if (!open.has(subject)) open.set(subject, { group });
+      if (!open.has(subject)) open.set(subject, { group, heard: model.now });
     };
 
     /** While both event loops run, a connection takes a moment, however large the transfer is. */
@@ -104,6 +105,8 @@ export const transferFailed: Check = {
             happened(subject, entry.draft, null);
             continue;
           }
+          // Only the scheduler says which tasks need a key, and it may be heard after the worker.
+          if (!entry.draft && !hasSettled(model, entry.heard)) continue;
           open.delete(subject);
           if (entry.draft) happened(subject, entry.draft, model.now);
           else if (!group.first.network) happened(subject, describe(group, []), group.last.time);

@@ -124,10 +124,10 @@ export class Filter {
     const { tasks } = this.model;
     const { key: parts, prefix } = this.values;
     const { texts } = tasks.keys;
-    const prefixes = maskOf(tasks.prefixes.texts.length, (id) =>
-      prefix.every((value) => tasks.prefixes.text(id) === value),
-    );
-    const keys = maskOf(texts.length, (key) => prefixes[tasks.prefixId(key)] === 1);
+    const keys = new Uint8Array(texts.length).fill(1);
+    for (const value of prefix) {
+      for (let key = 0; key < keys.length; key++) if (tasks.prefixOf(key) !== value) keys[key] = 0;
+    }
     for (const part of parts) {
       for (let key = 0; key < keys.length; key++) if (keys[key] && !texts[key]?.includes(part)) keys[key] = 0;
     }

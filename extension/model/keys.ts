@@ -64,11 +64,12 @@ export function similarKeys(keys: Interner, typed: string, limit: number): strin
   return found;
 }
 
-/** Close to Dask's `key_split`, for keys whose prefix the scheduler did not give. */
+/** What Dask's `key_split` gives, for keys whose prefix the scheduler has not given. */
 export function prefixOf(key: string): string {
-  const [first = "", ...rest] = (/^\(\s*["']([^"']*)/.exec(key)?.[1] ?? key).split("-");
-  const end = rest.findIndex((word) => !/^\p{L}+$/u.test(word) || /^[a-f]{8}$/.test(word));
-  return /^[0-9a-f]{32}$/.test(first)
-    ? "data"
-    : [first, ...rest.slice(0, end < 0 ? undefined : end)].join("-");
+  const [first = "", ...rest] = (/^\(\s*(["'])(.*?)\1/s.exec(key)?.[2] ?? key).split("-");
+  const head = /^\p{L}/u.test(first) ? first : first.replace(/,.*/s, "").replace(/^[_'()"]+|[_'()"]+$/g, "");
+  const end = rest.findIndex((word) => !/^\p{L}+$/u.test(word) || /^[a-f].{7}$/u.test(word));
+  const prefix = [head, ...rest.slice(0, end < 0 ? undefined : end)].join("-");
+  if (/^[0-9a-f]{32}$/.test(prefix)) return "data";
+  return (first && (/^<+\s*(?:\S*\.)?([^\s>]*)/.exec(prefix)?.[1] ?? prefix)) || "Other";
 }

@@ -3,7 +3,6 @@ import type { Event, EventOf, Header } from "../protocol/events.ts";
 import { getOrAdd } from "./columns.ts";
 import { Deliveries } from "./deliveries.ts";
 import { History } from "./history.ts";
-import { prefixOf } from "./keys.ts";
 import { noteKill } from "./kills.ts";
 import { type Incarnation, LAPSE_SECONDS, type Node, Roster } from "./nodes.ts";
 import { States } from "./states.ts";
@@ -176,7 +175,7 @@ export class Model {
 
   /** Dask's own logs begin in mid-story, so a task may already be in the state that it leaves. */
   private catchUp(event: EventOf<"transition">, node: Node, key: number): void {
-    if (this.tasks.prefixId(key) === 0) this.tasks.name(key, prefixOf(event.key));
+    this.tasks.meet(key);
     if (this.states.on(node, key) !== event.from)
       this.states.jump("found", event.time, node, key, event.from);
   }
@@ -249,7 +248,7 @@ export class Model {
       case "scatter":
         for (const text of event.keys) {
           const scattered = this.keyId(text);
-          if (this.tasks.prefixId(scattered) === 0) this.tasks.name(scattered, prefixOf(text));
+          this.tasks.meet(scattered);
           this.states.scattered(node, scattered, event.time);
         }
         return;

@@ -3,6 +3,7 @@ import type { EventOf, Restrictions } from "../protocol/events.ts";
 import type { Source } from "../protocol/findings.ts";
 import { getOrAdd, integers, reals } from "./columns.ts";
 import { Interner } from "./hashing.ts";
+import { prefixOf } from "./keys.ts";
 
 export interface Declaration {
   dependencies: Int32Array;
@@ -41,7 +42,7 @@ export class Tasks {
   }
 
   declare(event: EventOf<"task">, key: number): void {
-    this.name(key, event.prefix);
+    this.meet(key, event.prefix);
     const inputs = event.dependencies.map((input) => this.keys.id(input));
     const limits = this.limits.id(event.restrictions);
     const previous = this.declaration.get(key);
@@ -62,10 +63,10 @@ export class Tasks {
     if (inputs.length > 0) this.handDownSite(key);
   }
 
-  /** Counts a key the first time, and files it under its prefix. */
-  name(key: number, prefix: string): void {
+  /** Counts a key the first time that a scheduler has it, and files it under the prefix that the scheduler gave. */
+  meet(key: number, prefix = ""): void {
     if (this.prefix.get(key) === 0) this.count++;
-    this.prefix.set(key, this.prefixes.id(prefix || "other"));
+    this.prefix.set(key, prefix ? this.prefixes.id(prefix) : this.prefixId(key));
   }
 
   submitted({ keys, file, line }: EventOf<"submit">): void {
@@ -78,11 +79,12 @@ export class Tasks {
     }
   }
 
+  /** A worker or a client can tell of a key before its scheduler does. Until then, the prefix is read from the key. */
   prefixId(key: number): number {
-    return this.prefix.get(key);
+    return this.prefix.get(key) || (key && this.prefixes.id(prefixOf(this.keys.text(key))));
   }
   prefixOf(key: number): string {
-    return this.prefixes.text(this.prefix.get(key));
+    return this.prefixes.text(this.prefixId(key));
   }
   siteId(key: number): number {
     return Math.abs(this.site.get(key));

@@ -44,7 +44,7 @@ function* traceEvents(model: Model, findings: Finding[]): Generator<object> {
         ];
         yield {
           ph: "X",
-          name: model.tasks.prefixOf(key.get(run)) || args.key,
+          name: model.tasks.prefixOf(key.get(run)),
           cat: "task",
           pid,
           tid,

@@ -1,7 +1,9 @@
 /** What a recording holds, on every supported release, and what it survives. */
 import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import fc from "fast-check";
 import { test } from "vitest";
+import { prefixOf } from "../../extension/model/keys.ts";
 import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
 import { CLI, example, folder, isAlive, json, record, scenario, start, write } from "../support/cli.ts";
 import { eventsOf } from "../support/events.ts";
@@ -182,4 +184,28 @@ test("near its size cap, a recording keeps a task in trouble with its story, and
   expect(faults).toMatchObject([{ check: "unrunnable-task", keys: ["late"] }]);
   expect((await why("late"))[0].reason).toMatch(/GPU=1/);
   expect((await json("story", file, "source")).story.map(({ to }) => to)).toContain("memory");
+});
+
+test("the prefix that is read from a key is the one that Dask gives it", async ({ expect }) => {
+  const first = fc.constantFrom(
+    "load",
+    "read_csv",
+    "_(x)",
+    "a.b",
+    "é",
+    "7,x",
+    "<a.B at 0x1>",
+    "0f".repeat(16),
+  );
+  const later = fc.constantFrom("csv", "assemble", "transfer", "12", "é", "0f".repeat(16), "");
+  const names = fc.sample(fc.tuple(first, fc.array(later, { maxLength: 3 })), { seed: 3, numRuns: 300 });
+  const program = `import json, sys
+from dask.utils import key_split
+keys = [key for name in json.loads(sys.stdin.buffer.read()) for key in (name, (name, 0))]
+print(json.dumps([[str(key), key_split(key)] for key in keys]))`;
+  const { child, ended } = start(pythonFor("newest"), ["-c", program]);
+  child.stdin.end(JSON.stringify(names.map((words) => words.flat().join("-"))));
+  const pairs = JSON.parse((await ended).stdout);
+  expect(pairs).toHaveLength(600);
+  expect(pairs.map(([key]) => [key, prefixOf(key)])).toEqual(pairs);
 });

@@ -46,3 +46,22 @@ export function withCollectorPaused(events, from, seconds, first) {
   });
   return [...events.slice(0, start), events[end], ...backlogs.flat(), ...events.slice(end + 1)];
 }
+
+/**
+ * The events as they would have come, had each process sent its batches at other moments. `pause` gives the
+ * seconds until a process next sends. Each keeps its own order, and the collector's events are on time.
+ */
+export function withBatchesLate(events, pause) {
+  const pids = new Map(events.filter(({ type }) => type === "node").map(({ node, pid }) => [node, pid]));
+  const batches = new Map();
+  let now = 0;
+  const batched = events.map((event) => {
+    now = Math.max(now, event.time);
+    const pid = pids.get(event.node);
+    if (pid === undefined) return { event, batch: { sent: event.type === "end" ? Number.MAX_VALUE : now } };
+    if (!(batches.get(pid)?.sent >= now)) batches.set(pid, { sent: now + pause() });
+    if (event.type === "running" || event.type === "vanished") batches.get(pid).sent = now;
+    return { event, batch: batches.get(pid) };
+  });
+  return batched.sort((a, b) => a.batch.sent - b.batch.sent).map(({ event }) => event);
+}

@@ -1,6 +1,5 @@
 /** Turns a dump's contents into the events that a recording of that moment would hold. */
 import { getOrAdd } from "../../model/columns.ts";
-import { prefixOf } from "../../model/keys.ts";
 import type { Event, EventOf } from "../../protocol/events.ts";
 import {
   type Contents,
@@ -209,7 +208,7 @@ export class Dump {
         time: 0,
         node: SCHEDULER,
         key,
-        prefix: prefix || prefixOf(key),
+        prefix,
         dependencies,
         restrictions,
       };

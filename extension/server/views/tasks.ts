@@ -195,7 +195,7 @@ export function tasksChart(lens: Lens, wholeTasks: Lens, request: ChartRequest):
     .slice(0, 12)
     .entries()) {
     legend.push({
-      label: model.tasks.prefixes.text(prefix) || "other",
+      label: model.tasks.prefixes.text(prefix),
       tone: `prefix-${(prefix + PREFIX_COLOURS - 1) % PREFIX_COLOURS}`,
       shape: "bar",
       heading: index === 0 ? "Runs" : undefined,

@@ -1,0 +1,128 @@
+/** Each process sends its own batches, so an effect can reach the recording before its cause. */
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { analyse, eventsOf, fixture, withBatchesLate } from "../support/events.ts";
+
+const [COLLECTOR, SCHEDULER, WORKER] = [0, 1, 2];
+const on = (node, time, type, rest = {}) => ({ type, time, node, ...rest });
+const halves = (from, to) => Array.from({ length: (to - from) * 2 }, (_, half) => from + half / 2);
+const declared = (time, key, prefix, dependencies = []) =>
+  on(SCHEDULER, time, "task", { key, prefix, dependencies, restrictions: "" });
+const moved = (node, time, key, from, to) =>
+  node === SCHEDULER
+    ? on(node, time, "transition", { key, from, to, stimulus: "s", worker: to === "processing" ? 1 : 0 })
+    : on(node, time, "worker-transition", { key, from, to, stimulus: "s", requested: to });
+const raised = (time, kind, rest) =>
+  on(WORKER, time, "fault", { kind, error: { type: "KeyError", message: "k" }, frames: [], ...rest });
+
+/** Twenty seconds of a scheduler and a worker, in time order. */
+function cluster(happenings, { memory = () => 0, workerUntil = 20 } = {}) {
+  const worker = { address: "tcp://w:1", name: "w", serverId: "w", pid: 2, threads: 1, memoryLimit: 1e9 };
+  const pulse = (node, time, process) => on(node, time, "memory", { process, managed: 0, spilled: 0 });
+  return [
+    on(SCHEDULER, 0, "node", { role: "scheduler", pid: 1 }),
+    on(WORKER, 0, "node", { role: "worker", ...worker }),
+    on(SCHEDULER, 0, "worker-joined", { worker: 1, ...worker, status: "running", registered: true }),
+    ...halves(0, 20).map((time) => on(COLLECTOR, time + 0.25, "clock")),
+    ...halves(0, 20).map((time) => pulse(SCHEDULER, time, 0)),
+    ...halves(0, workerUntil).map((time) => pulse(WORKER, time, memory(time))),
+    ...happenings,
+  ].sort((a, b) => a.time - b.time);
+}
+
+function messagesOf(events) {
+  const analysis = analyse(events);
+  expect(analysis.model.damaged).toBe(0);
+  return analysis.findings().map(({ severity, message }) => `${severity}: ${message}`);
+}
+
+function whateverTheOrder(look) {
+  const pauses = fc.infiniteStream(fc.integer({ min: 0, max: 1400 }));
+  fc.assert(
+    fc.property(pauses, (stream) => void look(() => stream.next().value / 1000)),
+    { seed: 12, numRuns: 60 },
+  );
+}
+
+test.each([
+  [
+    "a leak is put down to its prefix",
+    cluster(
+      [1, 2, 3, 4, 5, 6].flatMap((time) => [
+        declared(time + 0.1, `grow-${time}`, "grow"),
+        on(WORKER, time + 0.11, "run-start", { key: `grow-${time}`, thread: 1 }),
+        on(WORKER, time + 0.12, "run-end", { key: `grow-${time}`, failed: 0, bytes: 0 }),
+      ]),
+      { memory: (time) => 50e6 * Math.min(6, Math.floor(Math.max(0, time - 0.2))) },
+    ),
+    [/^warning: .* grows with `grow` tasks: 300 MB over 6 runs/],
+  ],
+  [
+    "errors are grouped by their prefix",
+    cluster(
+      ["load-1", "save-1", "load-2"].flatMap((key, index) => [
+        declared(index + 1.1, key, key.slice(0, 4)),
+        raised(index + 1.11, "task-error", { key }),
+      ]),
+    ),
+    [/`load-1` and `load-2` raised/, /: `save-1` raised/],
+  ],
+  [
+    "a failed transfer names the task that waits for it",
+    cluster([
+      declared(1.1, "sink", "sink", ["source"]),
+      moved(WORKER, 1.11, "sink", "released", "waiting"),
+      moved(SCHEDULER, 1.1, "sink", "waiting", "processing"),
+      raised(1.12, "transfer", { keys: ["source"], address: "tcp://peer:1" }),
+    ]),
+    [/^error: w cannot fetch `source` .* `sink` waits for it there/],
+  ],
+  [
+    "a loop is one finding",
+    cluster(halves(1, 19).map((time) => moved(SCHEDULER, time, "restless", "processing", "released"))),
+    [/`restless` has gone back from processing to released/],
+  ],
+])("%s, whichever process is heard first", (_, events, expected) =>
+  whateverTheOrder((pause) =>
+    expect(messagesOf(withBatchesLate(events, pause))).toEqual(
+      expected.map((text) => expect.stringMatching(text)),
+    ),
+  ),
+);
+
+test("a condition that ends and begins anew is two findings", () => {
+  const rounds = [...halves(0, 7), ...halves(13, 20)];
+  const events = cluster(rounds.map((time) => moved(SCHEDULER, time, "k", "processing", "released")));
+  expect(
+    analyse(events)
+      .findings()
+      .map(({ start }) => start),
+  ).toEqual([0, 13]);
+});
+
+test("a death that the collector hears of late still waits for the worker's black box", () => {
+  const box = { tasks: [{ key: "crash", since: 2 }], culprit: "crash", frames: [] };
+  const events = cluster([], { workerUntil: 3 });
+  const at = (moment) => events.findIndex(({ time }) => time > moment);
+  const messages = messagesOf([
+    ...events.slice(0, at(3)),
+    on(COLLECTOR, 6, "clock"),
+    on(SCHEDULER, 3.1, "worker-left", { worker: 1, stimulus: "handle-worker-cleanup", expected: false }),
+    on(WORKER, 6, "running", box),
+    ...events.slice(at(6), at(7)),
+    on(WORKER, 6, "vanished"),
+    ...events.slice(at(7)),
+  ]);
+  expect(messages).toEqual([expect.stringMatching(/w ended abruptly .* while running `crash`/)]);
+});
+
+test("a real recording gives the same findings, whichever process is heard first", async () => {
+  const events = await eventsOf(fixture("format-1.daskscope"));
+  const verdicts = (ordered) =>
+    analyse(ordered)
+      .findings()
+      .map(({ check, severity, keys, source }) => [check, severity, keys[0], source?.line]);
+  const expected = verdicts(events);
+  expect(expected.length).toBeGreaterThan(0);
+  whateverTheOrder((pause) => expect(verdicts(withBatchesLate(events, pause))).toEqual(expected));
+});
