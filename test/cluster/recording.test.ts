@@ -18,6 +18,8 @@ for (const release of RELEASES) {
     const { file, cwd, summary, faults, stderr } = await record(jobs, {
       release,
       args: ["own_logs", String(tasks)],
+      // Taking in the graph does stall the scheduler, for as long as the machine needs.
+      judging: ["--level", "loop-stalled=info"],
     });
     expect(faults, stderr).toEqual([]);
     const dask = JSON.parse(readFileSync(join(cwd, "logs.json"), "utf8"));

@@ -1,6 +1,7 @@
 """Workloads in which nothing is wrong, and near misses of each check."""
 
 import asyncio
+import importlib
 import operator
 import os
 import sys
@@ -24,6 +25,12 @@ from distributed import (
 from faults import bounce
 
 
+def import_collections():
+    """In a task, since unpickling would import them on the event loop, and stall it on a slow machine."""
+    for name in ("dask.array", "dask.bag", "dask.dataframe"):
+        importlib.import_module(name)
+
+
 def collections():
     import dask.array as da
     import dask.bag as db
@@ -31,7 +38,8 @@ def collections():
     import numpy as np
     import pandas as pd
 
-    with processes(threads_per_worker=2):
+    with processes(threads_per_worker=2) as client:
+        wait([client.submit(import_collections, workers=[w], pure=False) for w in client.nthreads()])
         x = da.random.default_rng(0).random((2000, 2000), chunks=250).persist()
         (x @ x.T).mean().compute()
         x.rechunk((2000, 50), method="p2p").std().compute()
