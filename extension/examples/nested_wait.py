@@ -31,6 +31,7 @@ if __name__ == "__main__":
         ) as cluster,
         Client(cluster) as client,
     ):
+        client.wait_for_workers(WORKERS)  # or one worker may get every parent
         parents = client.map(parent, range(WORKERS * THREADS), key="parent")  # submits
         time.sleep(2)
 

@@ -29,9 +29,15 @@ def nannies_at_rest(cluster):
     return all(n.status == Status.closed or n.address in served for n in list(cluster.workers.values()))
 
 
+def all_started(scheduler):
+    """A worker counts as started a little before its scheduler hears so, and gives it tasks."""
+    return not {Status.init, Status.undefined} & {w.status for w in list(scheduler.workers.values())}
+
+
 @contextlib.contextmanager
 def processes(**options):
     with local_cluster(**options) as cluster, Client(cluster) as client:
+        wait_until(lambda: all_started(cluster.scheduler))
         yield client
         # Dask can raise from `close` if a nanny is replacing its worker just then.
         wait_until(lambda: nannies_at_rest(cluster))
@@ -49,6 +55,7 @@ async def in_process(*workers):
             for index, options in enumerate(workers)
         ]
         client = await stack.enter_async_context(Client(scheduler.address, asynchronous=True))
+        await until(lambda: all_started(scheduler))
         stack.callback(gate().set)
         yield (scheduler, client, *started)
 
