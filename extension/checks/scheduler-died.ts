@@ -1,6 +1,6 @@
 import { signalOfExit } from "../model/endings.ts";
 import type { Model } from "../model/model.ts";
-import type { Node } from "../model/nodes.ts";
+import { LAPSE_SECONDS, type Node } from "../model/nodes.ts";
 import { PENDING } from "../model/snapshot.ts";
 import { bytes, count } from "../model/words.ts";
 import type { Check } from "./check.ts";
@@ -22,6 +22,20 @@ function unfinishedOn({ history }: Model, scheduler: Node, time: number): number
     else if (history.timeOf(row) !== time) break;
   }
   return processing.reverse().concat(others.reverse());
+}
+
+/**
+ * Test harnesses close their clients and then kill the scheduler. That loses its last batch, in which it
+ * finished or released the tasks. A client that closes because the scheduler died has another reason.
+ */
+function wasDismissed({ roster }: Model, { scheduler, time }: Loss): boolean {
+  const clients = roster.nodes.filter(
+    ({ role, about }) => role === "client" && about?.scheduler === scheduler.about?.address,
+  );
+  return (
+    clients.every(({ closeReason }) => closeReason === "client-close") &&
+    clients.some(({ endedAt, closingAt = 0 }) => (endedAt ?? closingAt) > time - LAPSE_SECONDS)
+  );
 }
 
 export const schedulerDied: Check = {
@@ -52,7 +66,7 @@ export const schedulerDied: Check = {
         const planned = scheduler.closingAt !== undefined || (model.stoppingAt ?? Infinity) < time;
         if (scheduler.role !== "scheduler" || planned) return;
         const loss = { scheduler, time, unfinished: unfinishedOn(model, scheduler, time) };
-        if (loss.unfinished.length === 0) return;
+        if (loss.unfinished.length === 0 || wasDismissed(model, loss)) return;
         const sharesProcess = ({ role, about }: Node) =>
           role === "client" && about?.pid === scheduler.about?.pid;
         if (model.header.source === "launch" && model.roster.nodes.some(sharesProcess)) inScripts.push(loss);

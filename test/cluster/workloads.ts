@@ -17,7 +17,7 @@ export const HEALTHY = [
   }).map(([name, outcome]) => ({ script: scenario("healthy"), name, outcome })),
   { script: scenario("lifecycles"), name: "resubmitted", outcome: /\(True, True\)/ },
   { script: scenario("lifecycles"), name: "opaque_released_at_once", outcome: /released/ },
-  { script: scenario("schedulers"), name: "killed_when_done", outcome: /7/ },
+  { script: scenario("schedulers"), name: "killed_when_done", outcome: /True/ },
   { script: scenario("schedulers"), name: "left_by_its_script", outcome: /ending/ },
   { script: scenario("hangs"), name: "close_calls", outcome: /\[7, None\]/ },
   { script: scenario("hangs"), name: "refused_graph", outcome: /\('error', 7\)/ },

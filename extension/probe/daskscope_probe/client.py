@@ -9,7 +9,7 @@ from types import FrameType
 from typing import Any
 
 from . import frames, nodes, runtime
-from .events import SUBMIT, key_texts, put
+from .events import SUBMIT, emit, key_texts, put
 from .patches import patches, safely
 
 #: Arguments of `Client` that say nothing about which cluster it should use or make.
@@ -89,12 +89,21 @@ def _status_changed(client: Any, *args: Any, **kwargs: Any) -> None:
         node.set_status("closed" if client.status == "closed" else "closing")
 
 
+def _closing(client: Any, *args: Any, **kwargs: Any) -> None:
+    node = nodes.of(client)
+    if node is not None and client.status != "closed":
+        comm = getattr(client.scheduler_comm, "comm", None)
+        connected = comm is not None and not comm.closed()
+        emit(node.id, "closing", reason="client-close" if connected else "client-connection-broken")
+    _status_changed(client)
+
+
 def install() -> None:
     from distributed import Client
 
     nodes.kinds[Client] = ClientNode
     patches.wrap(Client, "_graph_to_futures", _watch_graphs)
     patches.wrap(Client, "scatter", _watch_scatter)
-    patches.observe(Client, "_close", before=_status_changed, after=_status_changed)
+    patches.observe(Client, "_close", before=_closing, after=_status_changed)
     if runtime.settings.get("scheduler"):
         patches.wrap(Client, "__init__", _default_to_launched)

@@ -19,6 +19,11 @@ async def recorded(keys, dask_scheduler):
     await until(lambda: all(number > last for number, _ in list(link.outbox.batches)))
 
 
+def send_no_more():
+    """What it does from now on is in the batch that a kill loses."""
+    sys.modules["daskscope_probe.runtime"]._transport.flush = lambda: None
+
+
 async def serve():
     async with Scheduler(port=0, **LOCAL) as scheduler:
         print(scheduler.address, flush=True)
@@ -47,15 +52,18 @@ async def killed_while_busy():
         await client.run_on_scheduler(recorded, ["slow", "total"])
         process.kill()
         await until(lambda: total.status != "pending")
+        await client.close()
         return total.status
 
 
 async def killed_when_done():
     """Test harnesses end their clusters like this."""
     async with apart() as (process, client, _):
-        future = client.submit(abs, -7, key="done")
-        result = await future
+        future = client.submit(at_gate, key="done")
         await client.run_on_scheduler(recorded, ["done"])
+        await client.run_on_scheduler(send_no_more)
+        gate().set()
+        result = await future
         await client.close()
         process.kill()
         return result
