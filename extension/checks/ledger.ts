@@ -12,12 +12,15 @@ import { usersFrame } from "./phrases.ts";
 
 /** How far apart in time a cause and its consequence may be, in seconds. */
 const CAUSE_SLACK = 3;
+/** A draft from this shortly before a condition ended may show it half undone. */
+const UNDOING_SECONDS = 1;
 
 interface Item {
   id: number;
   check: Check;
   draft: Draft;
-  /** The draft that named the most tasks: a condition ends by losing them one by one. */
+  draftedAt: number;
+  /** Of the earlier drafts, the last that named the most tasks: a condition ends by losing them one by one. */
   widest: Draft;
   severity: Severity;
   end: number | null;
@@ -46,16 +49,16 @@ export class Ledger {
     const known = this.current.get(check) ?? new Map<string, Item>();
     const level = this.levels[check.id];
     const severity = level && level !== "off" ? level : draft.severity;
-    const item = known.get(subject);
+    const [item, draftedAt] = [known.get(subject), this.model.now];
     this.version++;
     // A check loses sight of a condition while a node is slow to be heard. One that began before that is the same one.
     if (item && (!item.lapsed || draft.start < (item.end ?? 0))) {
       draft.start = Math.min(draft.start, item.draft.start);
-      Object.assign(item, { draft, severity, end, lapsed: false });
-      if (sizeOf(draft) >= sizeOf(item.widest)) item.widest = draft;
+      if (sizeOf(item.draft) >= sizeOf(item.widest)) item.widest = item.draft;
+      Object.assign(item, { draft, draftedAt, severity, end, lapsed: false });
       return;
     }
-    const added = { id: this.items.length + 1, check, draft, widest: draft, severity, end };
+    const added = { id: this.items.length + 1, check, draft, draftedAt, widest: draft, severity, end };
     this.items.push(added);
     this.current.set(check, known.set(subject, added));
     for (const listener of this.onNew) listener(added.id);
@@ -65,7 +68,9 @@ export class Ledger {
     for (const [subject, item] of this.current.get(check) ?? []) {
       if (item.end !== null || conditions.has(subject)) continue;
       item.end = this.model.now;
-      item.draft = item.widest;
+      const gained = sizeOf(item.draft) - sizeOf(item.widest);
+      if (gained < 0 || (gained === 0 && item.end - item.draftedAt < UNDOING_SECONDS))
+        item.draft = item.widest;
       item.lapsed = true;
       this.version++;
     }

@@ -4,6 +4,7 @@ import { LAPSE_SECONDS, type Node } from "../model/nodes.ts";
 import { PENDING } from "../model/snapshot.ts";
 import { bytes, count } from "../model/words.ts";
 import type { Check } from "./check.ts";
+import { Deferred } from "./deferred.ts";
 import { keyList } from "./phrases.ts";
 
 interface Loss {
@@ -42,6 +43,7 @@ export const schedulerDied: Check = {
   id: "scheduler-died",
   title: "The scheduler died with tasks unfinished",
   watch({ model, happened }) {
+    const deferred = new Deferred<Loss>(model);
     /** Those that were part of a script, which is free to end without closing its cluster. */
     const inScripts: Loss[] = [];
 
@@ -66,14 +68,18 @@ export const schedulerDied: Check = {
         const planned = scheduler.closingAt !== undefined || (model.stoppingAt ?? Infinity) < time;
         if (scheduler.role !== "scheduler" || planned) return;
         const loss = { scheduler, time, unfinished: unfinishedOn(model, scheduler, time) };
-        if (loss.unfinished.length === 0 || wasDismissed(model, loss)) return;
-        const sharesProcess = ({ role, about }: Node) =>
-          role === "client" && about?.pid === scheduler.about?.pid;
-        if (model.header.source === "launch" && model.roster.nodes.some(sharesProcess)) inScripts.push(loss);
-        else report(loss, "ended abruptly");
+        if (loss.unfinished.length > 0) deferred.add(loss);
       },
-      end({ exitCode }) {
-        const signal = signalOfExit(exitCode);
+      tick() {
+        for (const loss of deferred.settled()) {
+          if (wasDismissed(model, loss)) continue;
+          const sharesProcess = ({ role, about }: Node) =>
+            role === "client" && about?.pid === loss.scheduler.about?.pid;
+          if (model.header.source === "launch" && model.roster.nodes.some(sharesProcess))
+            inScripts.push(loss);
+          else report(loss, "ended abruptly");
+        }
+        const signal = model.end && signalOfExit(model.end.exitCode);
         for (const loss of signal ? inScripts : []) report(loss, `and its script were killed by ${signal}`);
       },
     };

@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { analyse, eventsOf, fixture, withBatchesLate } from "../support/events.ts";
 
-const [COLLECTOR, SCHEDULER, WORKER] = [0, 1, 2];
+const [COLLECTOR, SCHEDULER, WORKER, CLIENT] = [0, 1, 2, 3];
 const on = (node, time, type, rest = {}) => ({ type, time, node, ...rest });
 const halves = (from, to) => Array.from({ length: (to - from) * 2 }, (_, half) => from + half / 2);
 const declared = (time, key, prefix, dependencies = []) =>
@@ -20,9 +20,15 @@ function cluster(happenings, { memory = () => 0, workerUntil = 20 } = {}) {
   const worker = { address: "tcp://w:1", name: "w", serverId: "w", pid: 2, threads: 1, memoryLimit: 1e9 };
   const pulse = (node, time, process) => on(node, time, "memory", { process, managed: 0, spilled: 0 });
   return [
-    on(SCHEDULER, 0, "node", { role: "scheduler", pid: 1 }),
+    on(SCHEDULER, 0, "node", { role: "scheduler", pid: 1, address: "tcp://s:1" }),
     on(WORKER, 0, "node", { role: "worker", ...worker }),
-    on(SCHEDULER, 0, "worker-joined", { worker: 1, ...worker, status: "running", registered: true }),
+    on(SCHEDULER, 0, "worker-joined", {
+      worker: 1,
+      ...worker,
+      status: "running",
+      registered: true,
+      resources: {},
+    }),
     ...halves(0, 20).map((time) => on(COLLECTOR, time + 0.25, "clock")),
     ...halves(0, 20).map((time) => pulse(SCHEDULER, time, 0)),
     ...halves(0, workerUntil).map((time) => pulse(WORKER, time, memory(time))),
@@ -89,6 +95,40 @@ test.each([
     ),
   ),
 );
+
+test.each([
+  ["client-close", 4.9, 0],
+  ["client-close", 2, 1],
+  ["client-connection-broken", 4.9, 1],
+])("a scheduler that is killed at 5 s, after %s at %d s, gives %d findings", (reason, time, findings) => {
+  const events = cluster([
+    on(CLIENT, 0, "node", { role: "client", pid: 3, scheduler: "tcp://s:1" }),
+    moved(SCHEDULER, 1, "k", "released", "queued"),
+    on(CLIENT, time, "closing", { reason }),
+    on(SCHEDULER, 5, "vanished"),
+  ]).filter((event) => event.node !== SCHEDULER || event.time <= 5);
+  whateverTheOrder((pause) =>
+    expect(messagesOf(withBatchesLate(events, pause))).toEqual(
+      Array(findings).fill(expect.stringContaining("ended abruptly, with 1 task unfinished")),
+    ),
+  );
+});
+
+test("a condition that has ended is told as it stood, not as it came apart", () => {
+  const needy = {
+    ...declared(1, "train", "train"),
+    restrictions: '{"workers":[],"hosts":[],"resources":{"GPU":1}}',
+  };
+  const events = cluster([
+    needy,
+    declared(1, "report", "report", ["train"]),
+    moved(SCHEDULER, 1, "train", "waiting", "no-worker"),
+    moved(SCHEDULER, 1, "report", "released", "waiting"),
+    moved(SCHEDULER, 9.9, "report", "waiting", "released"),
+    moved(SCHEDULER, 10.1, "train", "no-worker", "released"),
+  ]);
+  expect(messagesOf(events)).toEqual([expect.stringMatching(/GPU=1.* `report` waits on it/)]);
+});
 
 test("a condition that ends and begins anew is two findings", () => {
   const rounds = [...halves(0, 7), ...halves(13, 20)];
