@@ -120,6 +120,7 @@ test("a condition that has ended is told as it stood, not as it came apart", () 
     restrictions: '{"workers":[],"hosts":[],"resources":{"GPU":1}}',
   };
   const events = cluster([
+    on(WORKER, 0.1, "status", { status: "running" }),
     needy,
     declared(1, "report", "report", ["train"]),
     moved(SCHEDULER, 1, "train", "waiting", "no-worker"),
