@@ -25,6 +25,9 @@ export function analyse(events, settings = undefined) {
   return analysis;
 }
 
+/** An event of a node, for recordings that a test writes out. */
+export const on = (node, time, type, rest = {}) => ({ type, time, node, ...rest });
+
 export function fixture(name) {
   return join(ROOT, "test", "fixtures", name);
 }

@@ -1,10 +1,9 @@
 /** Each process sends its own batches, so an effect can reach the recording before its cause. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { analyse, eventsOf, fixture, withBatchesLate } from "../support/events.ts";
+import { analyse, eventsOf, fixture, on, withBatchesLate } from "../support/events.ts";
 
 const [COLLECTOR, SCHEDULER, WORKER, CLIENT] = [0, 1, 2, 3];
-const on = (node, time, type, rest = {}) => ({ type, time, node, ...rest });
 const halves = (from, to) => Array.from({ length: (to - from) * 2 }, (_, half) => from + half / 2);
 const declared = (time, key, prefix, dependencies = []) =>
   on(SCHEDULER, time, "task", { key, prefix, dependencies, restrictions: "" });

@@ -9,7 +9,7 @@ import { History } from "../../extension/model/history.ts";
 import { canonicalKey, prefixOf, pythonString, pythonTuple } from "../../extension/model/keys.ts";
 import { taskAt } from "../../extension/model/snapshot.ts";
 import { Timeline } from "../../extension/model/timeline.ts";
-import { analyse, eventsOf, fixture } from "../support/events.ts";
+import { analyse, eventsOf, fixture, on } from "../support/events.ts";
 
 test("a timeline is in time order and counts rightly, however rows arrive and whenever it is asked", () => {
   const batches = fc.array(fc.array(fc.tuple(fc.nat(300), fc.nat(3)), { maxLength: 1500, size: "max" }), {
@@ -220,7 +220,6 @@ test.each([
   ["at last gets it is not deadlocked", false],
   ["then waits for it again is", true],
 ])("a task that waits long for a lock and %s", (_, again) => {
-  const on = (node, time, type, rest = {}) => ({ type, time, node, ...rest });
   const worker = { address: "tcp://w:1", name: "w", serverId: "w", threads: 2 };
   const waits = { key: "b", frames: [], wait: { kind: "lock", name: "turn", keys: [], any: false } };
   const lock = (time, key, held) => on(2, time, "lock", { key, name: "turn", held, leases: 1 });

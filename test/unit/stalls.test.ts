@@ -1,8 +1,7 @@
 /** Samples of a stall race with the threads that resume. Each order must blame the same culprit. */
 import { expect, test } from "vitest";
-import { analyse, withCollectorPaused } from "../support/events.ts";
+import { analyse, on, withCollectorPaused } from "../support/events.ts";
 
-const on = (node, time, type, rest = {}) => ({ type, time, node, ...rest });
 const inside = (name, user = false) => [
   { file: `${name}.py`, line: 1, name, user, firstLine: 1, source: [], locals: [] },
 ];
