@@ -2,7 +2,7 @@
 import type { Finding } from "../extension/protocol/findings.ts";
 import { post, useQuery } from "./host.ts";
 import type { Inspector } from "./state.ts";
-import { moment, SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
+import { formatTime, SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
 
 const TAB_FOR = {
   task: "Tasks",
@@ -18,10 +18,10 @@ function Card({ finding, all, inspector }: { finding: Finding; all: Finding[]; i
   const lasting = end === null || end - start >= 0.001;
   const when =
     end === null
-      ? `since ${moment(start)}`
+      ? `since ${formatTime(start)}`
       : lasting
-        ? `${moment(start)} to ${moment(end)}`
-        : `at ${moment(start)}`;
+        ? `${formatTime(start)} to ${formatTime(end)}`
+        : `at ${formatTime(start)}`;
   const go = (changes = {}) => inspector.goTo(finding.moment, { selection, ...changes });
   const consequences = all.filter((other) => other.cause === id);
   return (

@@ -2,7 +2,7 @@
 import type { Health } from "../extension/protocol/queries.ts";
 import { post } from "./host.ts";
 import type { Inspector } from "./state.ts";
-import { moment, Swatch } from "./text.tsx";
+import { formatTime, Swatch } from "./text.tsx";
 
 const HEALTH: Record<Health, string> = {
   loading: "Loading",
@@ -75,7 +75,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
         </p>
       )}
       <div class="row">
-        <span class="at">At {moment(inspector.time)}</span>
+        <span class="at">At {formatTime(inspector.time)}</span>
         <span class="states">
           <span>{counted(workers, "worker")}</span>
           {states.map(({ state: name, count, tone }) => (

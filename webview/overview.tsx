@@ -3,7 +3,7 @@ import { brushX, type D3BrushEvent, pointer, scaleLinear, select } from "d3";
 import { useEffect, useMemo, useRef } from "preact/hooks";
 import { colour, glyph, paintBands, paintCursor, usePainter, useSize } from "./canvas.ts";
 import type { Inspector, Range } from "./state.ts";
-import { moment, SEVERITY_LOOKS } from "./text.tsx";
+import { formatTime, SEVERITY_LOOKS } from "./text.tsx";
 
 const HEIGHT = 40;
 
@@ -66,7 +66,7 @@ export function OverviewStrip({ inspector }: { inspector: Inspector }) {
       aria-valuemin={overview.start}
       aria-valuemax={overview.end}
       aria-valuenow={inspector.time}
-      aria-valuetext={moment(inspector.time)}
+      aria-valuetext={formatTime(inspector.time)}
       title="Events over the whole run, with findings marked. Click to move the cursor; drag to zoom."
       onKeyDown={(event) => inspector.press(event) && event.preventDefault()}
     >

@@ -29,7 +29,7 @@ export function brief(key: string): string {
   return key.replace(/(?<=-[0-9a-f]{6})[0-9a-f]{26}(?=')/g, "…");
 }
 
-export function moment(time: number): string {
+export function formatTime(time: number): string {
   return `${time.toFixed(3)} s`;
 }
 

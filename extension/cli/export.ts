@@ -1,11 +1,11 @@
 /** `daskscope export`. */
 import { createWriteStream, statSync } from "node:fs";
 import { pipeline } from "node:stream/promises";
-import { csv } from "../recording/csv.ts";
+import { csv } from "../export/csv.ts";
+import { perfetto } from "../export/perfetto.ts";
 import { systemCause, UnreadableFile } from "../recording/errors.ts";
-import { perfetto } from "../recording/perfetto.ts";
 import { analyse, type ReadOptions } from "./read.ts";
-import { harmless } from "./terminal.ts";
+import { escapeControlCharacters } from "./terminal.ts";
 
 function* inChunks(pieces: Iterable<string>): Generator<string> {
   let chunk = "";
@@ -19,7 +19,7 @@ function* inChunks(pieces: Iterable<string>): Generator<string> {
 }
 
 function* forTerminal(pieces: Iterable<string>): Generator<string> {
-  for (const piece of pieces) yield piece.split(/\r?\n/).map(harmless).join("\n");
+  for (const piece of pieces) yield piece.split(/\r?\n/).map(escapeControlCharacters).join("\n");
 }
 
 export async function exportFile(

@@ -1,12 +1,12 @@
 /** The `daskscope` command. */
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
-import { CHECKS } from "../checks/registry.ts";
-import { LaunchError } from "../cluster/python.ts";
-import { DEFAULT_CAP_MB } from "../cluster/thinning.ts";
+import { CHECKS } from "../analysis/registry.ts";
 import { serveDebugAdapter } from "../debug/adapter.ts";
 import { type CheckSettings, DEFAULT_CHECK_SETTINGS, SEVERITIES } from "../protocol/findings.ts";
 import { VERSION } from "../protocol/product.ts";
 import { UnreadableFile } from "../recording/errors.ts";
+import { LaunchError } from "../session/python.ts";
+import { DEFAULT_CAP_MB } from "../session/thinning.ts";
 import { exportFile } from "./export.ts";
 import { check, explain, story } from "./read.ts";
 import { attach, runScript } from "./record.ts";

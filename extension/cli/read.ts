@@ -1,12 +1,12 @@
 /** `daskscope check`, `story` and `why`. */
-import { Analysis } from "../checks/analysis.ts";
-import { why, worstMoment } from "../checks/why.ts";
+import { Analysis } from "../analysis/engine/analysis.ts";
+import { why, worstMoment } from "../analysis/explain/why.ts";
 import { findKey, similarKeys } from "../model/keys.ts";
-import { storyOf } from "../model/story.ts";
-import { list } from "../model/words.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
 import { UnreadableFile } from "../recording/errors.ts";
 import { readFiles } from "../recording/open.ts";
+import { storyOf } from "../text/story.ts";
+import { formatList } from "../words/format.ts";
 import { chainText, json, report, storyText } from "./terminal.ts";
 
 export interface ReadOptions {
@@ -25,7 +25,7 @@ function keyIn({ model }: Analysis, file: string, pasted: string): number {
   if (key !== undefined) return key;
   const similar = similarKeys(model.tasks.keys, pasted, 4);
   throw new UnreadableFile(
-    `${file} has no task ${pasted}.${similar.length > 0 ? ` It has ${list(similar)}.` : ""}`,
+    `${file} has no task ${pasted}.${similar.length > 0 ? ` It has ${formatList(similar)}.` : ""}`,
   );
 }
 

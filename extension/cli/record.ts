@@ -1,15 +1,15 @@
 /** `daskscope run` and `daskscope attach`. */
 import { existsSync, statSync } from "node:fs";
 import { basename, resolve } from "node:path";
-import { Analysis } from "../checks/analysis.ts";
-import { attachCluster } from "../cluster/attach.ts";
-import { privatePythons, probeFolder } from "../cluster/installation.ts";
-import { exitCodeOf } from "../cluster/processes.ts";
-import { choosePython, LaunchError } from "../cluster/python.ts";
-import { Run, recordingName } from "../cluster/run.ts";
-import { restartPausedWorkers } from "../debug/auto-restart.ts";
+import { Analysis } from "../analysis/engine/analysis.ts";
 import type { Header } from "../protocol/events.ts";
 import { type CheckSettings, SEVERITIES, type Severity } from "../protocol/findings.ts";
+import { attachCluster } from "../session/attach.ts";
+import { restartPausedWorkers } from "../session/auto-restart.ts";
+import { privatePythons, probeFolder } from "../session/installation.ts";
+import { exitCodeOf } from "../session/processes.ts";
+import { choosePython, LaunchError } from "../session/python.ts";
+import { Run, recordingName } from "../session/run.ts";
 import { lines, report } from "./terminal.ts";
 
 export interface RecordOptions {

@@ -1,11 +1,12 @@
 /** Findings, stories and reasons as text. Users' text never reaches the terminal as control codes. */
-import type { Entry } from "../model/story.ts";
-import { count, moment, place } from "../model/words.ts";
+
 import { type Finding, type Reason, SEVERITIES, type Summary } from "../protocol/findings.ts";
+import type { Entry } from "../text/story.ts";
+import { count, formatSource, formatTime } from "../words/format.ts";
 
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
-export function harmless(text: string): string {
+export function escapeControlCharacters(text: string): string {
   return text.replace(
     UNSAFE,
     (char) => `\\${char === "\n" ? "n" : `u${char.charCodeAt(0).toString(16).padStart(4, "0")}`}`,
@@ -13,7 +14,7 @@ export function harmless(text: string): string {
 }
 
 export function lines(texts: string[]): string {
-  return texts.map((text) => `${harmless(text)}\n`).join("");
+  return texts.map((text) => `${escapeControlCharacters(text)}\n`).join("");
 }
 
 /** JSON escapes only some of the characters that a terminal acts on. */
@@ -30,11 +31,11 @@ function findingLines(finding: Finding, all: Finding[]): string[] {
   const indent = "    ".repeat(depth(finding));
   const when =
     end === null
-      ? `since ${moment(start)}`
+      ? `since ${formatTime(start)}`
       : end - start < 0.001
-        ? `at ${moment(start)}`
-        : `${moment(start)} to ${moment(end)}`;
-  const head = `${indent ? `${indent.slice(2)}└ ` : ""}${severity} [${check}] ${when}${source ? `, ${place(source)}` : ""}`;
+        ? `at ${formatTime(start)}`
+        : `${formatTime(start)} to ${formatTime(end)}`;
+  const head = `${indent ? `${indent.slice(2)}└ ` : ""}${severity} [${check}] ${when}${source ? `, ${formatSource(source)}` : ""}`;
   return ["", head, `${indent}  ${message}`, ...(indent ? [] : [`  ${advice}`])];
 }
 
@@ -63,15 +64,15 @@ export function storyText(story: Entry[]): string {
   return lines(
     story.map(({ time, where, text, stimulus }, index) => {
       const cause = stimulus && stimulus !== story[index - 1]?.stimulus ? `  [${stimulus}]` : "";
-      return `${moment(time).padStart(11)}  ${where.padEnd(width)}  ${text}${cause}`;
+      return `${formatTime(time).padStart(11)}  ${where.padEnd(width)}  ${text}${cause}`;
     }),
   );
 }
 
 export function chainText(chain: Reason[], time: number): string {
   const links = chain.flatMap(({ key, state, reason, source }) => [
-    `${key} (${state}${source ? `, ${place(source)}` : ""})`,
+    `${key} (${state}${source ? `, ${formatSource(source)}` : ""})`,
     `  ${reason}`,
   ]);
-  return lines([`At ${moment(time)}:`, ...links]);
+  return lines([`At ${formatTime(time)}:`, ...links]);
 }

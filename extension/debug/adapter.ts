@@ -2,11 +2,11 @@
 import { resolve } from "node:path";
 import { Event as DapEvent, DebugSession, Handles, Response } from "@vscode/debugadapter";
 import type { DebugProtocol as Dap } from "@vscode/debugprotocol";
-import { Analysis } from "../checks/analysis.ts";
-import { LaunchError } from "../cluster/python.ts";
-import { baseName } from "../model/words.ts";
+import { Analysis } from "../analysis/engine/analysis.ts";
 import type { Configuration } from "../protocol/session.ts";
 import { readFiles } from "../recording/open.ts";
+import { LaunchError } from "../session/python.ts";
+import { baseName } from "../words/format.ts";
 import { Breakpoints, FILTERS } from "./breakpoints.ts";
 import type { Children, Debuggee, Editor, Motion, Requests, StackFrame, Variable } from "./debuggee.ts";
 import { Live } from "./live.ts";

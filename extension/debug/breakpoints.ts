@@ -1,12 +1,12 @@
 /** Exception filters and state breakpoints. Live runs and replays match events with this same code. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
-import type { ProbeConfiguration } from "../cluster/run.ts";
-import type { Edge } from "../model/history.ts";
-import { prefixOf } from "../model/keys.ts";
+import type { Incarnation } from "../model/cluster/nodes.ts";
 import type { Model } from "../model/model.ts";
-import type { Incarnation } from "../model/nodes.ts";
+import type { Edge } from "../model/store/history.ts";
 import { type Event, type EventOf, keysOf } from "../protocol/events.ts";
 import type { Finding } from "../protocol/findings.ts";
+import { prefixOf } from "../protocol/keys.ts";
+import type { ProbeConfiguration } from "../session/run.ts";
 import {
   BadCondition,
   type Conditions,

@@ -1,6 +1,6 @@
 /** The small language of state breakpoints. It is parsed into data and never run as code. */
-import { canonicalKey } from "../model/keys.ts";
-import { list } from "../model/words.ts";
+import { canonicalKey } from "../protocol/keys.ts";
+import { formatList } from "../words/format.ts";
 
 const SCHEDULER_STATES = [
   "released",
@@ -61,7 +61,7 @@ function transition(from: string, to: string, on: Conditions["on"]): Subject {
   const sides = possible.filter((side) => named.every((state) => states[side].includes(state)));
   if (sides.length === 0) {
     const known = possible.map(
-      (side) => `${side === "worker" ? "A worker" : "The scheduler"} has ${list(states[side], 20)}.`,
+      (side) => `${side === "worker" ? "A worker" : "The scheduler"} has ${formatList(states[side], 20)}.`,
     );
     throw new BadCondition(`There is no transition ${from} -> ${to}. ${known.join(" ")}`);
   }

@@ -4,8 +4,8 @@ import { EventEmitter, once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import type { DebugProtocol } from "@vscode/debugprotocol";
 import { SocketMessageReader, SocketMessageWriter } from "vscode-jsonrpc/node";
-import { sameSecret } from "../cluster/collector.ts";
-import { type Probe, ProbeGone } from "../cluster/probe.ts";
+import { sameSecret } from "../session/collector.ts";
+import { type Probe, ProbeGone } from "../session/probe.ts";
 
 const STRANGER_BYTES = 4096;
 const STRANGER_MS = 30_000;

@@ -1,8 +1,8 @@
 /** Frames and objects of a running Python: through debugpy in a stopped thread, or the probe on a held node. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
-import type { Collector } from "../cluster/collector.ts";
-import type { Node } from "../model/nodes.ts";
-import { capital } from "../model/words.ts";
+import type { Node } from "../model/cluster/nodes.ts";
+import type { Collector } from "../session/collector.ts";
+import { capital } from "../words/format.ts";
 import type { Children, Scope, StackFrame, Variable } from "./debuggee.ts";
 import type { Debugpy } from "./debugpy.ts";
 import type { Extras } from "./stored-frames.ts";

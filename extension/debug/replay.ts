@@ -1,10 +1,10 @@
 /** Debugs a recording, forwards and backwards, with no cluster and no Python. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
-import type { Analysis } from "../checks/analysis.ts";
+import type { Analysis } from "../analysis/engine/analysis.ts";
+import type { Node } from "../model/cluster/nodes.ts";
 import type { Model } from "../model/model.ts";
-import type { Node } from "../model/nodes.ts";
-import { entryOf, eventOfRow } from "../model/story.ts";
 import { keysOf } from "../protocol/events.ts";
+import { entryOf, eventOfRow } from "../text/story.ts";
 import { type Breakpoints, type Hit, logLine, type StateBreakpoint } from "./breakpoints.ts";
 import type { Debuggee, Editor, Motion, Requests, StackFrame, Stopped } from "./debuggee.ts";
 import { capturedFrames, exceptionOf, framesOf, storyFrames } from "./stored-frames.ts";

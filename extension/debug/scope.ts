@@ -1,14 +1,14 @@
 /** The Cluster scope: the event, its task and story, its worker, steals in flight and streams. */
-import type { Analysis } from "../checks/analysis.ts";
-import { why } from "../checks/why.ts";
-import { endingOf } from "../model/endings.ts";
+import type { Analysis } from "../analysis/engine/analysis.ts";
+import { why } from "../analysis/explain/why.ts";
+import { endingOf } from "../model/cluster/endings.ts";
+import type { Incarnation, Node } from "../model/cluster/nodes.ts";
+import { verdictAt } from "../model/cluster/steals.ts";
 import type { Model } from "../model/model.ts";
-import type { Incarnation, Node } from "../model/nodes.ts";
 import { type Moment, taskAt, timeOf } from "../model/snapshot.ts";
-import { verdictAt } from "../model/steals.ts";
-import { storyOf } from "../model/story.ts";
-import { bytes, count, errorText, moment, place } from "../model/words.ts";
 import type { Event } from "../protocol/events.ts";
+import { storyOf } from "../text/story.ts";
+import { count, errorText, formatBytes, formatSource, formatTime } from "../words/format.ts";
 import { workersOf } from "./breakpoints.ts";
 import type { Children, Variable } from "./debuggee.ts";
 
@@ -53,7 +53,7 @@ function eventVariable(model: Model, event: Event): Variable {
       worker: workersOf(model, event)[0]?.label,
       error,
       node: model.roster.node(node).label,
-      time: moment(time),
+      time: formatTime(time),
     });
   if ("from" in event && event.from)
     return {
@@ -74,8 +74,8 @@ function taskVariable(situation: Situation, name: string, key: number): Variable
     ...record({
       key: model.keyText(key),
       state: task.state,
-      since: moment(task.since),
-      submitted: source ? place(source) : "",
+      since: formatTime(task.since),
+      submitted: source ? formatSource(source) : "",
     }),
     ...(task.processingOn ? [workerVariable(situation, "processing on", task.processingOn)] : []),
     ...task.holders.map((holder) => workerVariable(situation, "held by", holder)),
@@ -105,12 +105,12 @@ function workerVariable(situation: Situation, name: string, worker: Incarnation)
       pid,
       threads,
       status: worker.statusAt(time),
-      joined: moment(worker.start),
+      joined: formatTime(worker.start),
     }),
     ...record(
       gone
-        ? { left: moment(worker.end ?? 0), ending: endingOf(model, worker)?.text }
-        : { memory: node && bytes(node.memory.at("process", time)) },
+        ? { left: formatTime(worker.end ?? 0), ending: endingOf(model, worker)?.text }
+        : { memory: node && formatBytes(node.memory.at("process", time)) },
     ),
     group("running", "task", node?.runs.at(time) ?? [], ({ key }, index) =>
       taskVariable(situation, String(index), key),
@@ -166,7 +166,7 @@ export function clusterScope(situation: Situation): Variable[] {
       ? [
           taskVariable(situation, "task", key),
           group("story", "event", storyOf(model, key, at, LISTED), (entry) => ({
-            name: moment(entry.time),
+            name: formatTime(entry.time),
             value: `${entry.where}: ${entry.text}${entry.stimulus ? ` [${entry.stimulus}]` : ""}`,
           })),
         ]

@@ -1,12 +1,12 @@
 /** The stops of a live cluster: deciding on each, holding the rest meanwhile, and letting go. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
-import type { Analysis } from "../checks/analysis.ts";
-import type { Probe } from "../cluster/probe.ts";
-import type { Run } from "../cluster/run.ts";
-import type { Messages } from "../cluster/wire.ts";
-import { entryOf } from "../model/story.ts";
-import { place } from "../model/words.ts";
+import type { Analysis } from "../analysis/engine/analysis.ts";
 import { type Event, type Frame, keysOf } from "../protocol/events.ts";
+import type { Probe } from "../session/probe.ts";
+import type { Run } from "../session/run.ts";
+import type { Messages } from "../session/wire.ts";
+import { entryOf } from "../text/story.ts";
+import { formatSource } from "../words/format.ts";
 import { type Breakpoints, type Hit, logLine } from "./breakpoints.ts";
 import type { Editor, Stopped } from "./debuggee.ts";
 import type { Debugpy, Debugpys } from "./debugpy.ts";
@@ -215,7 +215,7 @@ export class Stops {
     const [top] = frames;
     const locals = top?.locals.map(([name, value]) => `    ${name} = ${value}\n`) ?? [];
     this.editor.output(
-      `${description} (${hit.name}). The cluster goes on; replay the recording to see the whole stack.\n${top ? `  ${top.name} (${place(top)})\n` : ""}${locals.join("")}`,
+      `${description} (${hit.name}). The cluster goes on; replay the recording to see the whole stack.\n${top ? `  ${top.name} (${formatSource(top)})\n` : ""}${locals.join("")}`,
     );
   }
 

@@ -4,10 +4,10 @@ import type { DebugProtocol } from "@vscode/debugprotocol";
 import { findKey } from "../model/keys.ts";
 import type { Model } from "../model/model.ts";
 import { timeOf } from "../model/snapshot.ts";
-import { entryOf } from "../model/story.ts";
-import { baseName, clip, moment } from "../model/words.ts";
 import type { Event, Frame } from "../protocol/events.ts";
-import { decodeText } from "../recording/text.ts";
+import { decodeText } from "../recording/import/text.ts";
+import { entryOf } from "../text/story.ts";
+import { baseName, clip, formatTime } from "../words/format.ts";
 import type { Scope, StackFrame } from "./debuggee.ts";
 import { clusterScope, type Situation } from "./scope.ts";
 
@@ -107,14 +107,14 @@ export function storyFrames(title: string, situation: Situation, extras?: Extras
   const lines = all.slice(first, first + STORY_LINES).map((row) => {
     const entry = entryOf(model, row);
     const what = `${key || !entry.key ? "" : `${entry.key}: `}${entry.text}`;
-    return `${moment(entry.time).padStart(10)}  ${entry.where.padEnd(12)}  ${what}${entry.stimulus ? `  [${entry.stimulus}]` : ""}`.replace(
+    return `${formatTime(entry.time).padStart(10)}  ${entry.where.padEnd(12)}  ${what}${entry.stimulus ? `  [${entry.stimulus}]` : ""}`.replace(
       /\s*[\r\n]\s*/g,
       " ",
     );
   });
   const name = key
     ? `Story of ${clip(model.keyText(key), 40)}`
-    : `Events on ${node.label} until ${moment(timeOf(model, at))}`;
+    : `Events on ${node.label} until ${formatTime(timeOf(model, at))}`;
   const common = {
     scopes: () => scopesOf(situation, extras),
     evaluate: (expression: string) => lookUp(situation, [], expression, extras),

@@ -3,14 +3,14 @@ import type { ChildProcess } from "node:child_process";
 import { existsSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
-import { type AttachedCluster, attachCluster } from "../cluster/attach.ts";
-import { privatePythons, probeFolder } from "../cluster/installation.ts";
-import { type LaunchedCluster, launchCluster } from "../cluster/launch.ts";
-import { exitCodeOf } from "../cluster/processes.ts";
-import { choosePython, LaunchError } from "../cluster/python.ts";
-import type { Run } from "../cluster/run.ts";
-import { type RunOptions, recordingName } from "../cluster/run.ts";
 import type { Configuration } from "../protocol/session.ts";
+import { type AttachedCluster, attachCluster } from "../session/attach.ts";
+import { privatePythons, probeFolder } from "../session/installation.ts";
+import { type LaunchedCluster, launchCluster } from "../session/launch.ts";
+import { exitCodeOf } from "../session/processes.ts";
+import { choosePython, LaunchError } from "../session/python.ts";
+import type { Run } from "../session/run.ts";
+import { type RunOptions, recordingName } from "../session/run.ts";
 import type { Editor } from "./debuggee.ts";
 
 export async function runOptions(config: Configuration): Promise<Omit<RunOptions, "debug" | "warn">> {

@@ -13,8 +13,8 @@ import {
   window,
   workspace,
 } from "vscode";
-import { restartText } from "../model/story.ts";
-import { count } from "../model/words.ts";
+import { restartText } from "../text/story.ts";
+import { count } from "../words/format.ts";
 import { currentScript, requireTrust, startDebugging } from "./debugging.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
 import { runExample } from "./examples.ts";

@@ -9,8 +9,8 @@ import {
   window,
   workspace,
 } from "vscode";
-import { interpreterIn } from "../cluster/python.ts";
 import type { Configuration } from "../protocol/session.ts";
+import { interpreterIn } from "../session/python.ts";
 import { type Documents, pathsOf } from "./documents.ts";
 import { notify } from "./notify.ts";
 import { preferredPython, privateEnvironment } from "./python.ts";

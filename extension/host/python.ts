@@ -12,7 +12,7 @@ import {
   window,
   workspace,
 } from "vscode";
-import { candidates, interpreterIn } from "../cluster/python.ts";
+import { candidates, interpreterIn } from "../session/python.ts";
 import { notify } from "./notify.ts";
 import { setting } from "./settings.ts";
 

@@ -11,9 +11,9 @@ import {
   TreeItemCollapsibleState,
   window,
 } from "vscode";
-import { bytes, count } from "../model/words.ts";
 import type { Finding } from "../protocol/findings.ts";
 import type { Answer, WorkerStatus } from "../protocol/queries.ts";
+import { count, formatBytes } from "../words/format.ts";
 import { type Documents, documentOf } from "./documents.ts";
 import type { Showing } from "./inspector.ts";
 import { inert } from "./notify.ts";
@@ -136,7 +136,7 @@ export function registerView(context: ExtensionContext, documents: Documents, se
       ({ path, size, modified }): Entry => ({
         id: path,
         label: basename(path).replace(/-\d{8}-.*/, ""),
-        description: `${new Date(modified).toLocaleString()}, ${bytes(size)}`,
+        description: `${new Date(modified).toLocaleString()}, ${formatBytes(size)}`,
         iconPath: new ThemeIcon("history"),
         contextValue: "document",
         ...opening({ document: documentOf([path]) }),

@@ -1,15 +1,16 @@
 /** Takes in a recording's events, and keeps what the checks and the views ask about. */
+
+import { getOrAdd } from "../common/maps.ts";
 import type { Event, EventOf, Header } from "../protocol/events.ts";
-import { getOrAdd } from "./columns.ts";
-import { Deliveries } from "./deliveries.ts";
-import { History } from "./history.ts";
-import { noteKill } from "./kills.ts";
-import { type Incarnation, LAPSE_SECONDS, type Node, Roster } from "./nodes.ts";
-import { States } from "./states.ts";
-import { Steals } from "./steals.ts";
-import { Streams } from "./streams.ts";
-import { Tasks } from "./tasks.ts";
-import { Timeline } from "./timeline.ts";
+import { Deliveries } from "./cluster/deliveries.ts";
+import { noteKill } from "./cluster/kills.ts";
+import { type Incarnation, LAPSE_SECONDS, type Node, Roster } from "./cluster/nodes.ts";
+import { States } from "./cluster/states.ts";
+import { Steals } from "./cluster/steals.ts";
+import { Streams } from "./cluster/streams.ts";
+import { Tasks } from "./cluster/tasks.ts";
+import { History } from "./store/history.ts";
+import { Timeline } from "./store/timeline.ts";
 
 export interface Span {
   start: number;

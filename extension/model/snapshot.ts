@@ -1,6 +1,7 @@
 /** A task's state at any moment, read back from its rows. */
+
+import type { Incarnation, Node } from "./cluster/nodes.ts";
 import type { Model } from "./model.ts";
-import type { Incarnation, Node } from "./nodes.ts";
 
 /** The scheduler's states in which a task has yet to finish. */
 export const PENDING = new Set(["waiting", "no-worker", "queued", "processing"]);

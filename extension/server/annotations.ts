@@ -1,10 +1,10 @@
 /** What shows on the user's own lines: problems, code lenses and hovers. */
 import { pathToFileURL } from "node:url";
 import { type CodeLens, type Diagnostic, DiagnosticSeverity, type Hover, Range } from "vscode-languageserver";
-import { why } from "../checks/why.ts";
+import { why } from "../analysis/explain/why.ts";
 import type { Model } from "../model/model.ts";
-import { code, count } from "../model/words.ts";
 import type { Finding, Severity, Source } from "../protocol/findings.ts";
+import { code, count } from "../words/format.ts";
 import type { Document } from "./document.ts";
 import { inline } from "./markdown.ts";
 

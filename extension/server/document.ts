@@ -1,13 +1,13 @@
 /** One open recording, dump or set of logs: its analysis, kept up to date with its file. */
 import { open } from "node:fs/promises";
 import { basename } from "node:path";
-import { Analysis } from "../checks/analysis.ts";
+import { Analysis } from "../analysis/engine/analysis.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
 import type { Health } from "../protocol/queries.ts";
 import { systemCause } from "../recording/errors.ts";
-import { MAGIC } from "../recording/format.ts";
+import { MAGIC } from "../recording/format/format.ts";
+import { Tail } from "../recording/format/tail.ts";
 import { readFiles } from "../recording/open.ts";
-import { Tail } from "../recording/tail.ts";
 import { Lenses } from "./views/lens.ts";
 
 const POLL_MS = 40;

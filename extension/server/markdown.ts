@@ -1,8 +1,8 @@
 /** Findings as Markdown, in which users' text stays text. */
-import type { Analysis } from "../checks/analysis.ts";
-import { storyOf } from "../model/story.ts";
-import { moment, place } from "../model/words.ts";
+import type { Analysis } from "../analysis/engine/analysis.ts";
 import type { Finding } from "../protocol/findings.ts";
+import { storyOf } from "../text/story.ts";
+import { formatSource, formatTime } from "../words/format.ts";
 
 /** A sentence whose `code` spans are kept, and in which nothing else can become a link, an image or HTML. */
 export function inline(sentence: string): string {
@@ -32,7 +32,7 @@ export function report(analysis: Analysis, finding: Finding): string {
   const key = model.tasks.keys.find(keys[0] ?? "") ?? 0;
   const story = storyOf(model, key, end ?? model.now, 60).map(
     ({ time, where, text, stimulus }) =>
-      `${moment(time)}, ${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`,
+      `${formatTime(time)}, ${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`,
   );
   const frames = stack
     .toReversed()
@@ -53,7 +53,7 @@ export function report(analysis: Analysis, finding: Finding): string {
     inline(message),
     inline(advice),
     inline(
-      `From ${moment(start)}${end === null ? " on" : ` to ${moment(end)}`}${source ? `, at \`${place(source)}\`` : ""}.`,
+      `From ${formatTime(start)}${end === null ? " on" : ` to ${formatTime(end)}`}${source ? `, at \`${formatSource(source)}\`` : ""}.`,
     ),
     ...Object.entries(sections).flatMap(([title, lines]) =>
       lines.length > 0 ? [`### ${title}`, block(lines)] : [],

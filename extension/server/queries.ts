@@ -1,9 +1,9 @@
 /** Answers each of the inspector's and the editor's questions about one document. */
-import { why, worstMoment } from "../checks/why.ts";
-import { firstIndex } from "../model/columns.ts";
+import { why, worstMoment } from "../analysis/explain/why.ts";
 import { findKey, similarKeys } from "../model/keys.ts";
 import type { Model } from "../model/model.ts";
 import { taskAt } from "../model/snapshot.ts";
+import { firstIndex } from "../model/store/columns.ts";
 import type { Answer, Band, QueryName, Question, Table, TableRow } from "../protocol/queries.ts";
 import type { Document } from "./document.ts";
 import { report } from "./markdown.ts";

@@ -1,7 +1,7 @@
 /** Makes a large recording from the event mix of a real one: 250 renamed copies of its two workers' job, side by side. */
 import { existsSync, mkdirSync, renameSync } from "node:fs";
 import { join } from "node:path";
-import { Writer } from "../../extension/recording/writer.ts";
+import { Writer } from "../../extension/recording/format/writer.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 import { eventsOf } from "../support/events.ts";
 import { resultOf, watched } from "./measure.ts";

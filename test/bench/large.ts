@@ -7,7 +7,7 @@ import {
   msgpack,
   openBlock,
   PREAMBLE_BYTES,
-} from "../../extension/recording/format.ts";
+} from "../../extension/recording/format/format.ts";
 import { readFiles } from "../../extension/recording/open.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { CLI, example, folder, json, start } from "../support/cli.ts";

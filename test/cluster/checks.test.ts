@@ -1,6 +1,6 @@
 /** Each check meets its fault on a real cluster. `healthy.test.ts` has the near misses. */
 import { test } from "vitest";
-import { CHECKS } from "../../extension/checks/registry.ts";
+import { CHECKS } from "../../extension/analysis/registry.ts";
 import { example, lineOf, record, scenario } from "../support/cli.ts";
 import { eventsOf } from "../support/events.ts";
 

@@ -3,7 +3,7 @@ import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { test } from "vitest";
-import { prefixOf } from "../../extension/model/keys.ts";
+import { prefixOf } from "../../extension/protocol/keys.ts";
 import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
 import { CLI, example, folder, isAlive, json, record, scenario, start, write } from "../support/cli.ts";
 import { eventsOf } from "../support/events.ts";

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { Analysis } from "../../extension/checks/analysis.ts";
+import { Analysis } from "../../extension/analysis/engine/analysis.ts";
 import { readFiles } from "../../extension/recording/open.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 

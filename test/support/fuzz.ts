@@ -1,11 +1,11 @@
 /** Applies each list of edits to a file of each kind, and reads the result as the command line would. */
 import { readFileSync, writeFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
-import { why } from "../../extension/checks/why.ts";
+import { why } from "../../extension/analysis/explain/why.ts";
 import { report } from "../../extension/cli/terminal.ts";
-import { encode } from "../../extension/recording/codec.ts";
-import { csv } from "../../extension/recording/csv.ts";
-import { msgpack, preamble, sealBlock } from "../../extension/recording/format.ts";
+import { csv } from "../../extension/export/csv.ts";
+import { encode } from "../../extension/recording/format/codec.ts";
+import { msgpack, preamble, sealBlock } from "../../extension/recording/format/format.ts";
 import { analysisOf, eventsOf, fixture } from "./events.ts";
 
 const [path] = process.argv.slice(2);

@@ -1,14 +1,14 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Analysis } from "../../extension/checks/analysis.ts";
+import { Analysis } from "../../extension/analysis/engine/analysis.ts";
 import { Breakpoints } from "../../extension/debug/breakpoints.ts";
 import { Replay } from "../../extension/debug/replay.ts";
-import { Filter, parseFilter } from "../../extension/model/filter.ts";
-import { IdMap, Interner } from "../../extension/model/hashing.ts";
-import { History } from "../../extension/model/history.ts";
-import { canonicalKey, prefixOf, pythonString, pythonTuple } from "../../extension/model/keys.ts";
 import { taskAt } from "../../extension/model/snapshot.ts";
-import { Timeline } from "../../extension/model/timeline.ts";
+import { IdMap, Interner } from "../../extension/model/store/hashing.ts";
+import { History } from "../../extension/model/store/history.ts";
+import { Timeline } from "../../extension/model/store/timeline.ts";
+import { canonicalKey, prefixOf, pythonString, pythonTuple } from "../../extension/protocol/keys.ts";
+import { Filter, parseFilter } from "../../extension/query/filter.ts";
 import { analyse, eventsOf, fixture, on } from "../support/events.ts";
 
 test("a timeline is in time order and counts rightly, however rows arrive and whenever it is asked", () => {

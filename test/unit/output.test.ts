@@ -2,9 +2,9 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { harmless } from "../../extension/cli/terminal.ts";
+import { escapeControlCharacters } from "../../extension/cli/terminal.ts";
+import { cell } from "../../extension/export/csv.ts";
 import { DEFAULT_CHECK_SETTINGS } from "../../extension/protocol/findings.ts";
-import { cell } from "../../extension/recording/csv.ts";
 import { Document } from "../../extension/server/document.ts";
 import { inline } from "../../extension/server/markdown.ts";
 import { answer } from "../../extension/server/queries.ts";
@@ -69,7 +69,7 @@ test("control characters never reach the terminal", async () => {
     expect(stdout).toContain("\\u001b[2J");
     expect(stdout.replaceAll("\n", "")).not.toMatch(/\p{Cc}/u);
   }
-  expect(harmless("a\u009b\u202eb\n")).toBe("a\\u009b\\u202eb\\n");
+  expect(escapeControlCharacters("a\u009b\u202eb\n")).toBe("a\\u009b\\u202eb\\n");
 });
 
 test("the trace has a process for each worker, its runs, and each steal as a flow from victim to thief", async () => {

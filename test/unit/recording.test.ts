@@ -3,7 +3,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { ROWS } from "../../extension/protocol/events.ts";
-import { decode, encode } from "../../extension/recording/codec.ts";
+import { decode, encode } from "../../extension/recording/format/codec.ts";
 import {
   MAGIC,
   msgpack,
@@ -11,10 +11,10 @@ import {
   preamble,
   sealBlock,
   VERSION,
-} from "../../extension/recording/format.ts";
-import { Reader } from "../../extension/recording/reader.ts";
-import { Tail } from "../../extension/recording/tail.ts";
-import { Writer } from "../../extension/recording/writer.ts";
+} from "../../extension/recording/format/format.ts";
+import { Reader } from "../../extension/recording/format/reader.ts";
+import { Tail } from "../../extension/recording/format/tail.ts";
+import { Writer } from "../../extension/recording/format/writer.ts";
 import { folder, write } from "../support/cli.ts";
 import { analysisOf, fixture } from "../support/events.ts";
 

@@ -1,17 +1,17 @@
 /** The detail pane for a task, a worker, a stream, a steal or any other row. */
-import type { Analysis } from "../../checks/analysis.ts";
-import { amounts, restrictionsText } from "../../checks/restrictions.ts";
-import { why } from "../../checks/why.ts";
-import { endingOf } from "../../model/endings.ts";
+import type { Analysis } from "../../analysis/engine/analysis.ts";
+import { amounts, restrictionsText } from "../../analysis/explain/restrictions.ts";
+import { why } from "../../analysis/explain/why.ts";
+import { endingOf } from "../../model/cluster/endings.ts";
+import type { Incarnation } from "../../model/cluster/nodes.ts";
+import { meaningOf, type Steal, verdictAt } from "../../model/cluster/steals.ts";
+import type { Stream } from "../../model/cluster/streams.ts";
 import type { Model } from "../../model/model.ts";
-import type { Incarnation } from "../../model/nodes.ts";
 import { taskAt } from "../../model/snapshot.ts";
-import { meaningOf, type Steal, verdictAt } from "../../model/steals.ts";
-import { entryOf } from "../../model/story.ts";
-import type { Stream } from "../../model/streams.ts";
-import { bytes, moment, place, seconds } from "../../model/words.ts";
 import type { Selection } from "../../protocol/findings.ts";
 import type { Detail, Item } from "../../protocol/queries.ts";
+import { entryOf } from "../../text/story.ts";
+import { formatBytes, formatDuration, formatSource, formatTime } from "../../words/format.ts";
 import { endingText, workerClause } from "./streams.ts";
 import { keyClause } from "./tasks.ts";
 
@@ -106,11 +106,11 @@ function taskDetail(analysis: Analysis, text: string, time: number): Detail {
     text,
     {
       "": facts({
-        State: task.state ? `${task.state}, since ${moment(task.since)}` : "not yet submitted",
+        State: task.state ? `${task.state}, since ${formatTime(task.since)}` : "not yet submitted",
         Worker: workerItem(task.processingOn ?? task.holders[0]),
-        "Run time": run && seconds(model.elapsed(run.start, Math.min(run.end, model.now))),
+        "Run time": run && formatDuration(model.elapsed(run.start, Math.min(run.end, model.now))),
         Restrictions: restrictions && restrictionsText(restrictions),
-        Submitted: source && { text: place(source), source },
+        Submitted: source && { text: formatSource(source), source },
       }),
       "Why is it in this state?": why(model, analysis.findings(), key, time).map((link, index) => ({
         text: index === 0 ? link.reason : `\`${link.key}\` is ${link.state}. ${link.reason}`,
@@ -154,11 +154,11 @@ function workerDetail(model: Model, worker: Incarnation, time: number): Detail {
         Memory:
           present &&
           memory("process") &&
-          `${bytes(memory("process"))}${memoryLimit ? ` of ${bytes(memoryLimit)}` : ""}: ${bytes(memory("managed"))} managed, ${bytes(memory("spilled"))} spilled`,
+          `${formatBytes(memory("process"))}${memoryLimit ? ` of ${formatBytes(memoryLimit)}` : ""}: ${formatBytes(memory("managed"))} managed, ${formatBytes(memory("spilled"))} spilled`,
         Versions:
           node?.about?.distributed && `distributed ${node.about.distributed}, Python ${node.about.python}`,
         Ending: ending && {
-          text: `It ${ending.text}, at ${moment(worker.end ?? 0)}.`,
+          text: `It ${ending.text}, at ${formatTime(worker.end ?? 0)}.`,
           failed: ending.how !== "planned",
         },
       }),
@@ -196,13 +196,13 @@ function streamDetail(model: Model, stream: Stream, time: number): Detail {
         State: stream.phaseAt(time) ?? "not yet started",
         Worker: workerItem(stream.worker),
         Peer: stream.peer,
-        Sent: `${at("messages").toLocaleString("en-US")} messages in ${at("batches").toLocaleString("en-US")} batches, ${bytes(at("bytes"))}`,
+        Sent: `${at("messages").toLocaleString("en-US")} messages in ${at("batches").toLocaleString("en-US")} batches, ${formatBytes(at("bytes"))}`,
         Buffered: String(at("buffered")),
         Ending: endingText(stream.endingAt()),
         Reader:
           reader &&
           (reader.end
-            ? `handle_stream ended at ${moment(reader.end.time)}: ${reader.end.reason}`
+            ? `handle_stream ended at ${formatTime(reader.end.time)}: ${reader.end.reason}`
             : "handle_stream is reading"),
       }),
       Life: stream.events.slice(-STORY_ROWS).map(({ time: when, action, by, senders }) => ({
@@ -236,7 +236,7 @@ function stealDetail(model: Model, steal: Steal, time: number): Detail {
         Thief: workerItem(steal.thief),
         Outcome: `${verdictAt(steal)}: ${meaningOf(verdictAt(steal))}`,
         "Victim's state": outcome?.state,
-        Latency: outcome && seconds(outcome.time - request.time),
+        Latency: outcome && formatDuration(outcome.time - request.time),
       }),
       "The task's story": storyItems(model, model.history.rowsOfKey(steal.key), time),
     },
@@ -249,7 +249,7 @@ function rowDetail(model: Model, row: number): Detail {
   const note = model.history.noteOf(row);
   const frames = note && "frames" in note ? note.frames : [];
   return detail("Event", kind, {
-    "": facts({ Time: moment(time), Where: where, Stimulus: stimulus }),
+    "": facts({ Time: formatTime(time), Where: where, Stimulus: stimulus }),
     Text: [
       {
         text:
@@ -262,7 +262,7 @@ function rowDetail(model: Model, row: number): Detail {
     ],
     Stack: frames.map(({ name, file, line }) => ({
       label: name,
-      text: place({ file, line }),
+      text: formatSource({ file, line }),
       source: { file, line },
     })),
   });

@@ -1,7 +1,8 @@
 /** What the four charts share: laying lanes out, filling only the visible ones, and sampling by pixel. */
-import type { Samples } from "../../model/columns.ts";
+
+import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
-import type { Incarnation } from "../../model/nodes.ts";
+import type { Samples } from "../../model/store/columns.ts";
 import type { Chart, ChartRequest, Lane, Tone } from "../../protocol/queries.ts";
 
 /** Areas are sampled once in this many pixels. */

@@ -1,7 +1,8 @@
 /** A model as seen through a filter. The last few are kept, and each takes in only the rows that are new. */
-import { Filter, parseFilter, type Term } from "../../model/filter.ts";
+
 import type { Model } from "../../model/model.ts";
-import { Timeline } from "../../model/timeline.ts";
+import { Timeline } from "../../model/store/timeline.ts";
+import { Filter, parseFilter, type Term } from "../../query/filter.ts";
 
 const KEPT = 4;
 

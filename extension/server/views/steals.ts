@@ -1,9 +1,9 @@
 /** The Steals tab: arrows from victim to thief, the matrix and the table. */
-import { getOrAdd } from "../../model/columns.ts";
-import type { Incarnation } from "../../model/nodes.ts";
-import { meaningOf, type Steal, verdictAt } from "../../model/steals.ts";
-import { count, moment, seconds } from "../../model/words.ts";
+import { getOrAdd } from "../../common/maps.ts";
+import type { Incarnation } from "../../model/cluster/nodes.ts";
+import { meaningOf, type Steal, verdictAt } from "../../model/cluster/steals.ts";
 import type { Answer, Arrow, Chart, ChartRequest, Table, TableRow, Tone } from "../../protocol/queries.ts";
+import { count, formatDuration, formatTime } from "../../words/format.ts";
 import { grouped, Layout, lifetime } from "./lanes.ts";
 import type { Lens } from "./lens.ts";
 import { keyClause } from "./tasks.ts";
@@ -156,10 +156,10 @@ export const STEAL_COLUMNS: Table["columns"] = [
 
 export function stealRow(steal: Steal): TableRow {
   const { request, outcome, victim, thief, id } = steal;
-  const latency = outcome ? seconds(outcome.time - request.time) : "";
+  const latency = outcome ? formatDuration(outcome.time - request.time) : "";
   return {
     cells: [
-      moment(request.time),
+      formatTime(request.time),
       request.key,
       victim?.label ?? "",
       thief?.label ?? "",

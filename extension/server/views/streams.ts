@@ -1,9 +1,10 @@
 /** The Streams tab: a lane and a row for each BatchedSend. */
-import { messagesText } from "../../model/story.ts";
-import type { Phase, Stream } from "../../model/streams.ts";
-import { bytes, count } from "../../model/words.ts";
+
+import type { Phase, Stream } from "../../model/cluster/streams.ts";
 import type { EventOf } from "../../protocol/events.ts";
 import type { Chart, ChartRequest, Mark, Shape, Table, TableRow, Tone } from "../../protocol/queries.ts";
+import { messagesText } from "../../text/story.ts";
+import { count, formatBytes } from "../../words/format.ts";
 import { Layout, share } from "./lanes.ts";
 import type { Lens } from "./lens.ts";
 
@@ -124,7 +125,7 @@ export function streamRow(stream: Stream, cursor: number): TableRow {
       ending ? "0" : at("buffered"),
       at("messages"),
       at("batches"),
-      bytes(stream.samples.at("bytes", cursor)),
+      formatBytes(stream.samples.at("bytes", cursor)),
       String(ending?.unsent?.count ?? ""),
       endingText(ending),
     ],

@@ -1,9 +1,7 @@
 /** The Tasks tab: counts by state, a lane for each thread, the state machines and the transitions. */
-import { getOrAdd } from "../../model/columns.ts";
-import type { Node } from "../../model/nodes.ts";
-import type { Track } from "../../model/runs.ts";
-import { entryOf } from "../../model/story.ts";
-import { count, moment } from "../../model/words.ts";
+import { getOrAdd } from "../../common/maps.ts";
+import type { Node } from "../../model/cluster/nodes.ts";
+import type { Track } from "../../model/cluster/runs.ts";
 import {
   type Chart,
   type ChartRequest,
@@ -14,6 +12,8 @@ import {
   type Table,
   type TableRow,
 } from "../../protocol/queries.ts";
+import { entryOf } from "../../text/story.ts";
+import { count, formatTime } from "../../words/format.ts";
 import { grouped, Layout, lifetime, STATE_TONES } from "./lanes.ts";
 import type { Lens } from "./lens.ts";
 
@@ -242,5 +242,5 @@ export function transitionRow({ model, timeline }: Lens, position: number): Tabl
       ? `${from} -> ${to} ${keyClause(key)} on=${role === "worker" ? "workers" : role}`
       : undefined;
   const select = key ? ({ kind: "task", key } as const) : ({ kind: "row", id: row } as const);
-  return { cells: [moment(time), where, key, text, stimulus], time, failed, select, row, breakpoint };
+  return { cells: [formatTime(time), where, key, text, stimulus], time, failed, select, row, breakpoint };
 }

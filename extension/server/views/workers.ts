@@ -1,10 +1,11 @@
 /** The Workers tab: each incarnation's status, memory, heartbeats and ending. */
-import { firstIndex } from "../../model/columns.ts";
-import { endingOf } from "../../model/endings.ts";
+
+import { endingOf } from "../../model/cluster/endings.ts";
+import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
-import type { Incarnation } from "../../model/nodes.ts";
-import { bytes, moment } from "../../model/words.ts";
+import { firstIndex } from "../../model/store/columns.ts";
 import type { Chart, ChartRequest, Lane, Mark, Table, TableRow } from "../../protocol/queries.ts";
+import { formatBytes, formatTime } from "../../words/format.ts";
 import { grouped, Layout, lifetime, share } from "./lanes.ts";
 import type { Lens } from "./lens.ts";
 import { workerClause } from "./streams.ts";
@@ -45,7 +46,7 @@ function memoryOf(layout: Layout, worker: Incarnation): Partial<Lane> {
   const thresholds = (["spill", "pause", "terminate"] as const)
     .map((label) => ({ label, at: ((fractions?.[label] ?? 0) * worker.memoryLimit) / most }))
     .filter(({ at }) => at > 0 && at <= 1);
-  const peak = highest > 1 ? [{ label: `peak ${bytes(highest)}`, at: highest / most }] : [];
+  const peak = highest > 1 ? [{ label: `peak ${formatBytes(highest)}`, at: highest / most }] : [];
   return {
     areas: layers.map(([name, tone, value]) => ({
       name,
@@ -132,16 +133,16 @@ export const WORKER_COLUMNS: Table["columns"] = [
 export function workerRow(model: Model, worker: Incarnation, cursor: number): TableRow {
   const ending = worker.end !== undefined && worker.end <= cursor ? endingOf(model, worker) : undefined;
   const used = ending ? 0 : worker.node?.memory.at("process", cursor);
-  const limit = worker.memoryLimit ? bytes(worker.memoryLimit) : "none";
+  const limit = worker.memoryLimit ? formatBytes(worker.memoryLimit) : "none";
   return {
     cells: [
       worker.label,
       worker.address,
       String(worker.pid || ""),
       worker.statusAt(cursor),
-      used ? bytes(used) : "",
+      used ? formatBytes(used) : "",
       limit,
-      moment(worker.start),
+      formatTime(worker.start),
       ending?.text ?? "",
     ],
     time: worker.start,

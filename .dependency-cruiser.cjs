@@ -1,0 +1,60 @@
+/** Holds the TypeScript to the layers in docs/architecture.md. */
+
+const BELOW_SESSION = ["protocol", "common", "words", "recording", "model", "analysis", "query", "text"];
+
+/** For each layer: the layers that it may import, and the packages. "node" stands for all of Node's own. */
+const LAYERS = {
+  protocol: [[], ["zod"]],
+  common: [[], []],
+  words: [["protocol"], []],
+  recording: [
+    ["protocol", "common"],
+    ["node", "msgpackr", "js-yaml", "crc-32"],
+  ],
+  model: [["protocol", "common"], []],
+  analysis: [["protocol", "common", "words", "model"], []],
+  query: [["protocol", "common", "model", "analysis"], []],
+  text: [["protocol", "common", "words", "model", "analysis", "query"], []],
+  export: [BELOW_SESSION, []],
+  session: [BELOW_SESSION, ["node"]],
+  server: [
+    [...BELOW_SESSION, "session"],
+    ["node", "vscode-languageserver"],
+  ],
+  debug: [
+    [...BELOW_SESSION, "session"],
+    ["node", "@vscode", "vscode-jsonrpc"],
+  ],
+  cli: [
+    [...BELOW_SESSION, "export", "session", "debug"],
+    ["node", "commander"],
+  ],
+  host: [
+    [...BELOW_SESSION, "session"],
+    ["node", "vscode", "@types/vscode", "vscode-languageclient"],
+  ],
+  webview: [
+    ["protocol", "common", "words"],
+    ["preact", "d3"],
+  ],
+};
+
+const folderOf = (layer) => (layer === "webview" ? "^webview/" : `^extension/${layer}/`);
+
+const allowed = Object.entries(LAYERS).flatMap(([layer, [layers, packages]]) => {
+  const from = { path: folderOf(layer) };
+  return [
+    { from, to: { path: [layer, ...layers].map(folderOf) } },
+    ...packages.map((name) => ({
+      from,
+      to: name === "node" ? { dependencyTypes: ["core"] } : { path: `(^|node_modules/)${name}(/|$)` },
+    })),
+  ];
+});
+
+module.exports = {
+  allowed,
+  allowedSeverity: "error",
+  forbidden: [],
+  options: { tsPreCompilationDeps: true, doNotFollow: { path: "node_modules" } },
+};

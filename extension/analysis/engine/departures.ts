@@ -1,0 +1,74 @@
+/** Workers that left, each with what it was doing and what went with it. */
+import { culpritOf, type Ending, endingOf, runningAtEnd } from "../../model/cluster/endings.ts";
+import type { Incarnation } from "../../model/cluster/nodes.ts";
+import type { Model } from "../../model/model.ts";
+import type { Frame } from "../../protocol/events.ts";
+import type { Watcher } from "./check.ts";
+import { Deferred } from "./deferred.ts";
+
+export interface Departure {
+  worker: Incarnation;
+  time: number;
+  /** The tasks that the scheduler had processing on it, and those of them that it gave up on. */
+  assigned: number[];
+  killed: number[];
+  /** The results that it alone held and that could not be made again, and the tasks that went with them. */
+  lost: number[];
+  takenDown: number[];
+}
+
+export interface Death extends Departure {
+  ending: Ending;
+  running: number[];
+  /** The task whose own thread ended the process, or 0. */
+  culprit: number;
+  /** Of the thread that ended the process, if one did. */
+  stack: Frame[];
+}
+
+/** Tells of each worker that left, once the other processes have said how. */
+export function watchDepartures(model: Model, onDeparture: (departure: Departure) => void): Watcher {
+  const deferred = new Deferred<Departure>(model);
+  const latest = new Map<number, { stimulus: string; departure: Departure; held: Set<number> }>();
+  return {
+    "worker-left"(event) {
+      const worker = model.roster.of(event, event.worker);
+      if (!worker || worker.left !== event) return;
+      const departure = { worker, time: event.time, assigned: [], killed: [], lost: [], takenDown: [] };
+      latest.set(event.node, { stimulus: event.stimulus, departure, held: new Set() });
+      deferred.add(departure);
+    },
+    replica(event) {
+      const removal = latest.get(event.node);
+      if (!event.held && removal?.departure.worker.joined?.worker === event.worker)
+        removal.held.add(model.keyId(event.key));
+    },
+    transition({ node, key: text, from, to, stimulus }) {
+      const removal = latest.size > 0 ? latest.get(node) : undefined;
+      if (!removal) return;
+      if (stimulus !== removal.stimulus) {
+        latest.delete(node);
+        return;
+      }
+      const [key, { departure, held }] = [model.keyId(text), removal];
+      if (from === "processing") departure.assigned.push(key);
+      if (from === "processing" && to === "erred") departure.killed.push(key);
+      else if (to === "forgotten" || to === "erred")
+        (held.has(key) ? departure.lost : departure.takenDown).push(key);
+    },
+    tick() {
+      for (const departure of deferred.settled()) onDeparture(departure);
+    },
+  };
+}
+
+export function watchDeaths(model: Model, onDeath: (death: Death) => void): Watcher {
+  return watchDepartures(model, (departure) => {
+    const { worker } = departure;
+    const ending = endingOf(model, worker);
+    if (!ending || ending.how === "planned" || ending.how === "failed") return;
+    const { culprit, stack } = culpritOf(model, worker);
+    const running = runningAtEnd(model, worker).sort((a, b) => Number(b === culprit) - Number(a === culprit));
+    onDeath({ ...departure, ending, running, culprit, stack });
+  });
+}

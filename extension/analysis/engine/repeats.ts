@@ -1,0 +1,48 @@
+/** Gathers faults of one kind, so that ten thousand with one cause make one finding. */
+import { getOrAdd } from "../../common/maps.ts";
+import type { Incarnation } from "../../model/cluster/nodes.ts";
+import type { Model } from "../../model/model.ts";
+import type { EventOf } from "../../protocol/events.ts";
+
+export interface Repeat {
+  first: EventOf<"fault">;
+  last: EventOf<"fault">;
+  times: number;
+  /** In the order of their first fault. */
+  keys: number[];
+  workers: Incarnation[];
+}
+
+export class Repeats {
+  private readonly groups = new Map<string, Repeat & { seen: Set<number> }>();
+
+  constructor(private readonly model: Model) {}
+
+  add(subject: string, fault: EventOf<"fault">): Repeat {
+    const { model } = this;
+    const start = () => ({
+      first: fault,
+      last: fault,
+      times: 0,
+      keys: [],
+      workers: [],
+      seen: new Set<number>(),
+    });
+    const group = getOrAdd(this.groups, subject, start);
+    group.last = fault;
+    group.times++;
+    for (const text of fault.keys ?? (fault.key ? [fault.key] : [])) {
+      const key = model.keyId(text);
+      if (!group.seen.has(key)) group.keys.push(key);
+      group.seen.add(key);
+    }
+    const worker =
+      model.roster.node(fault.node).incarnation ?? model.roster.at(fault.address ?? "", fault.time);
+    if (worker && !group.workers.includes(worker)) group.workers.push(worker);
+    return group;
+  }
+}
+
+export function timesText({ times }: Repeat): string {
+  return times > 1 ? ` It happened ${times.toLocaleString("en-US")} times.` : "";
+}

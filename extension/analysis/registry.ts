@@ -1,0 +1,60 @@
+/** Every check. A new one is added here and nowhere else. */
+
+import { dataLost } from "./checks/nodes/data-lost.ts";
+import { loopStalled } from "./checks/nodes/loop-stalled.ts";
+import { memoryLeak } from "./checks/nodes/memory-leak.ts";
+import { poisonTask } from "./checks/nodes/poison-task.ts";
+import { schedulerDied } from "./checks/nodes/scheduler-died.ts";
+import { workerDied } from "./checks/nodes/worker-died.ts";
+import { workerStuckPaused } from "./checks/nodes/worker-stuck-paused.ts";
+import { duplicateTaskIdentity } from "./checks/state/duplicate-task-identity.ts";
+import { duplicateWorkerIdentity } from "./checks/state/duplicate-worker-identity.ts";
+import { invalidState } from "./checks/state/invalid-state.ts";
+import { invalidTransition } from "./checks/state/invalid-transition.ts";
+import { workerFailedHard } from "./checks/state/worker-failed-hard.ts";
+import { deadSender } from "./checks/streams/dead-sender.ts";
+import { doubleSender } from "./checks/streams/double-sender.ts";
+import { handlerError } from "./checks/streams/handler-error.ts";
+import { messagesLost } from "./checks/streams/messages-lost.ts";
+import { stateDivergence } from "./checks/streams/state-divergence.ts";
+import { stealInconsistent } from "./checks/streams/steal-inconsistent.ts";
+import { stealThrash } from "./checks/streams/steal-thrash.ts";
+import { unreadableMessage } from "./checks/streams/unreadable-message.ts";
+import { keyCollision } from "./checks/tasks/key-collision.ts";
+import { stuckTask } from "./checks/tasks/stuck-task.ts";
+import { taskError } from "./checks/tasks/task-error.ts";
+import { transferFailed } from "./checks/tasks/transfer-failed.ts";
+import { transitionLoop } from "./checks/tasks/transition-loop.ts";
+import { unrunnableTask } from "./checks/tasks/unrunnable-task.ts";
+import { waitDeadlock } from "./checks/tasks/wait-deadlock.ts";
+import type { Check } from "./engine/check.ts";
+
+export const CHECKS: Check[] = [
+  duplicateWorkerIdentity,
+  duplicateTaskIdentity,
+  invalidState,
+  invalidTransition,
+  workerFailedHard,
+  transitionLoop,
+  stateDivergence,
+  stealInconsistent,
+  stealThrash,
+  deadSender,
+  doubleSender,
+  messagesLost,
+  handlerError,
+  unreadableMessage,
+  workerStuckPaused,
+  memoryLeak,
+  workerDied,
+  schedulerDied,
+  poisonTask,
+  dataLost,
+  loopStalled,
+  unrunnableTask,
+  transferFailed,
+  waitDeadlock,
+  keyCollision,
+  stuckTask,
+  taskError,
+];

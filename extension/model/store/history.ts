@@ -1,0 +1,186 @@
+/** Every transition and every other happening worth stepping to, one row each, as they arrived. */
+import type { Event } from "../../protocol/events.ts";
+import { grown, integers } from "./columns.ts";
+import { Interner } from "./hashing.ts";
+
+export type RowKind =
+  | "scheduler"
+  | "worker"
+  /** The scheduler's view of a task changed without a transition. */
+  | "stolen"
+  | "scattered"
+  | "cleared"
+  /** A worker's view did. */
+  | "scattered-on-worker"
+  /** A state that was already so when the recording began. */
+  | "found"
+  | "found-on-worker"
+  /** The worker ended, and its tasks with it. */
+  | "gone"
+  | "fetching"
+  | "replica"
+  | "replica-gone"
+  | "failed-scheduler"
+  | "failed-worker"
+  /** Any other event, kept whole. */
+  | "note";
+
+/** What many rows have in common. There are only some hundreds. */
+export interface Edge {
+  id: number;
+  kind: RowKind;
+  from: string;
+  to: string;
+  /** Whose view of the task the row changes. */
+  view: "scheduler" | "worker" | "none";
+  /** Whether the row's `ref` is an incarnation that a scheduler speaks of. */
+  namesWorker: boolean;
+}
+
+const VIEWS: Partial<Record<RowKind, Edge["view"]>> = {
+  scheduler: "scheduler",
+  stolen: "scheduler",
+  scattered: "scheduler",
+  cleared: "scheduler",
+  found: "scheduler",
+  worker: "worker",
+  "found-on-worker": "worker",
+  "scattered-on-worker": "worker",
+  gone: "worker",
+};
+const TAIL_DIGITS = 8;
+const EDGE_LIMIT = 2 ** 16;
+
+/** Rows are numbered from 1, so that 0 can mean none. */
+export class History {
+  length = 1;
+  time = new Float64Array(1024);
+  edge = new Uint16Array(1024);
+  node = new Int32Array(1024);
+  key = new Int32Array(1024);
+  /** An incarnation's id; for a worker's transition the requested state; for a note its index. */
+  ref = new Int32Array(1024);
+  /** The row before this one with the same key. */
+  previous = new Int32Array(1024);
+  /** Stimulus ids end in a time and are nearly all different, so their last digits are a number. */
+  stimulusHead = new Int32Array(1024);
+  stimulusTail = new Int32Array(1024);
+
+  readonly edges: Edge[] = [];
+  readonly notes: Event[] = [];
+  readonly stimulusHeads = new Interner();
+  readonly words = new Interner();
+  readonly lastOfKey = integers();
+  private readonly edgeIndex = new Map<RowKind, Map<string, Map<string, Edge>>>();
+  private lastStimulus = "";
+
+  constructor() {
+    this.edgeFor("note", "", "");
+  }
+
+  edgeFor(kind: RowKind, from: string, to: string): Edge {
+    const known = this.edgeIndex.get(kind)?.get(from)?.get(to);
+    if (known) return known;
+    if (this.edges.length === EDGE_LIMIT) throw new Error("There are too many kinds of transition.");
+    const view = VIEWS[kind] ?? "none";
+    const namesWorker = view === "scheduler" || kind === "replica" || kind === "replica-gone";
+    const edge = { id: this.edges.length, kind, from, to, view, namesWorker };
+    const byFrom = this.edgeIndex.get(kind) ?? new Map<string, Map<string, Edge>>();
+    this.edgeIndex.set(kind, byFrom.set(from, (byFrom.get(from) ?? new Map()).set(to, edge)));
+    this.edges.push(edge);
+    return edge;
+  }
+
+  add(edge: Edge, time: number, node: number, key: number, stimulus: string, ref: number): number {
+    if (this.length === this.time.length) this.grow();
+    const row = this.length++;
+    this.time[row] = time;
+    this.edge[row] = edge.id;
+    this.node[row] = node;
+    this.key[row] = key;
+    this.ref[row] = ref;
+    if (key !== 0) {
+      this.previous[row] = this.lastOfKey.get(key);
+      this.lastOfKey.set(key, row);
+    }
+    this.setStimulus(row, stimulus);
+    return row;
+  }
+
+  note(event: Event, key = 0, stimulus = "", edge = this.edges[0] as Edge): number {
+    return this.add(edge, event.time, event.node, key, stimulus, this.notes.push(event) - 1);
+  }
+
+  timeOf(row: number): number {
+    return this.time[row] ?? 0;
+  }
+  nodeOf(row: number): number {
+    return this.node[row] ?? 0;
+  }
+  keyOf(row: number): number {
+    return this.key[row] ?? 0;
+  }
+  refOf(row: number): number {
+    return this.ref[row] ?? 0;
+  }
+  edgeOf(row: number): Edge {
+    return this.edges[this.edge[row] ?? 0] as Edge;
+  }
+
+  /** The state that a row left its task in, or "" for no row. */
+  stateOf(row: number | undefined): string {
+    return this.edgeOf(row ?? 0).to;
+  }
+
+  noteOf(row: number): Event | undefined {
+    const { kind } = this.edgeOf(row);
+    const kept = kind === "note" || kind === "failed-scheduler" || kind === "failed-worker";
+    return row > 0 && kept ? this.notes[this.refOf(row)] : undefined;
+  }
+
+  stimulusOf(row: number): string {
+    const tail = String(this.stimulusTail[row]).slice(1);
+    return this.stimulusHeads.text(this.stimulusHead[row] ?? 0) + tail;
+  }
+
+  /** Orders rows by time, and by arrival where times are equal. */
+  readonly compare = (a: number, b: number): number =>
+    (this.time[a] as number) - (this.time[b] as number) || a - b;
+
+  /** A key's rows in time order. */
+  rowsOfKey(key: number): number[] {
+    const rows = [];
+    for (let row = this.lastOfKey.get(key); row !== 0; row = this.previous[row] ?? 0) rows.push(row);
+    return rows.reverse().sort(this.compare);
+  }
+
+  private setStimulus(row: number, stimulus: string): void {
+    if (stimulus === this.lastStimulus) {
+      this.stimulusHead[row] = this.stimulusHead[row - 1] ?? 0;
+      this.stimulusTail[row] = this.stimulusTail[row - 1] ?? 0;
+      return;
+    }
+    let end = stimulus.length;
+    let digits = 0;
+    let scale = 1;
+    for (; end > 0 && end > stimulus.length - TAIL_DIGITS; end--, scale *= 10) {
+      const digit = stimulus.charCodeAt(end - 1) - 48;
+      if (digit < 0 || digit > 9) break;
+      digits += digit * scale;
+    }
+    this.stimulusHead[row] = this.stimulusHeads.id(stimulus.slice(0, end));
+    this.stimulusTail[row] = scale + digits; // the leading 1 keeps leading zeros
+    this.lastStimulus = stimulus;
+  }
+
+  private grow(): void {
+    this.time = grown(this.time);
+    this.edge = grown(this.edge);
+    this.node = grown(this.node);
+    this.key = grown(this.key);
+    this.ref = grown(this.ref);
+    this.previous = grown(this.previous);
+    this.stimulusHead = grown(this.stimulusHead);
+    this.stimulusTail = grown(this.stimulusTail);
+  }
+}

@@ -1,0 +1,169 @@
+/** Keeps the little that is needed of each piece of a dump, whatever release wrote it. */
+import { getOrAdd } from "../../../common/maps.ts";
+import { canonicalKey, pythonString, pythonTuple } from "../../../protocol/keys.ts";
+import type { Path, Visitor } from "./plan.ts";
+
+export type Fields = Record<string, unknown>;
+
+/** Every field of a file may be of any type, so each is read through one of these. */
+export const text = (value: unknown): string =>
+  typeof value === "string" || typeof value === "number" ? String(value) : "";
+export const number = (value: unknown): number =>
+  Number.isFinite(Number(text(value))) ? Number(text(value)) : 0;
+export const fields = (value: unknown): Fields =>
+  typeof value === "object" && value !== null ? (value as Fields) : {};
+export const items = (value: unknown): unknown[] =>
+  Array.isArray(value) ? value : Object.keys(fields(value));
+export const statusOf = (value: unknown): string => /Status\.(\w+)/.exec(text(value))?.[1] ?? text(value);
+
+export function keyOf(value: unknown, nested = false): string {
+  if (Array.isArray(value)) return pythonTuple(value.map((item) => keyOf(item, true)));
+  return nested && typeof value === "string" ? pythonString(value) : text(value);
+}
+
+/** The key in `<TaskState 'x' memory>`. */
+export function keyInRepr(repr: unknown): string {
+  const inner = /^<TaskState (.*) [\w-]+(?:\(.*\))?>$/s.exec(text(repr))?.[1] ?? "";
+  if (/^'[^'\\]*'$/.test(inner)) return inner.slice(1, -1);
+  return inner.startsWith("(") ? inner : canonicalKey(inner);
+}
+
+export interface WorkerRepr {
+  address: string;
+  name: string;
+  status: string;
+}
+
+export interface Task {
+  key: string;
+  state: string;
+  prefix: string;
+  dependencies: string[];
+  restrictions: string;
+  processingOn: WorkerRepr | undefined;
+  holders: WorkerRepr[];
+  /** Its own exception, not that of an input. */
+  error: string;
+}
+
+export interface Transition {
+  key: string;
+  from: string;
+  to: string;
+  requested: string;
+  stimulus: string;
+  time: number;
+}
+
+export interface Worker {
+  about: Fields;
+  tasks: { key: string; state: string; started: number; error: string }[];
+  transitions: Transition[];
+  logs: [level: string, message: string][];
+}
+
+const NONE: never[] = [];
+
+export class Contents implements Visitor {
+  readonly scheduler: Fields = {};
+  readonly tasks: Task[] = [];
+  readonly transitions: Transition[] = [];
+  readonly topics: { topic: string; time: number; message: unknown }[] = [];
+  /** The scheduler's WorkerStates, and the workers' own accounts, by address. */
+  readonly registered = new Map<string, Fields>();
+  readonly workers = new Map<string, Worker>();
+  stealsInFlight: Fields = {};
+  packages: Fields = {};
+  private readonly reprs = new Map<string, WorkerRepr>();
+  private readonly words = new Map<string, string>();
+
+  take(path: Path, value: unknown): void {
+    const [top, second = "", third = "", fourth = ""] = path.map(String);
+    if (top === "versions") this.packages = fields(value);
+    else if (top === "workers") this.takeFromWorker(second, third, fourth, value);
+    else if (second === "tasks") this.takeTask(third, fields(value));
+    else if (second === "workers") getOrAdd(this.registered, third, (): Fields => ({}))[fourth] = value;
+    else if (second === "extensions") this.stealsInFlight = fields(value);
+    else if (second === "events")
+      this.topics.push({ topic: third, time: number(items(value)[0]), message: items(value)[1] });
+    else if (second !== "transition_log") this.scheduler[second] = value;
+    else if (items(value).length >= 5) this.transitions.push(this.transition(items(value), 2));
+  }
+
+  workerIn(repr: unknown): WorkerRepr | undefined {
+    if (typeof repr !== "string") return undefined;
+    return getOrAdd(this.reprs, repr, () => {
+      const [, address = repr, name = "", status = ""] =
+        /^<WorkerState '([^']*)'(?:, name: (.*?))?, status: (\w+)/s.exec(repr) ?? [];
+      return { address, name, status };
+    });
+  }
+
+  /** One copy of each of the few words that a million tasks repeat. */
+  private word(value: unknown): string {
+    return getOrAdd(this.words, text(value), () => text(value));
+  }
+
+  private transition(entry: unknown[], finishAt: number): Transition {
+    const [from, requested, to] = [this.word(entry[1]), this.word(entry[2]), this.word(entry[finishAt])];
+    return {
+      key: keyOf(entry[0]),
+      from,
+      to,
+      requested,
+      stimulus: text(entry.at(-2)),
+      time: number(entry.at(-1)),
+    };
+  }
+
+  private takeTask(name: string, task: Fields): void {
+    const key = task.key === undefined ? name : keyOf(task.key);
+    const [workers, hosts] = [
+      items(task.worker_restrictions).map(text).sort(),
+      items(task.host_restrictions).map(text).sort(),
+    ];
+    const resources = Object.entries(fields(task.resource_restrictions)).map(([resource, amount]) => [
+      resource,
+      number(amount),
+    ]);
+    const limits = {
+      workers,
+      hosts,
+      resources: Object.fromEntries(resources),
+      loose: task.loose_restrictions === true,
+    };
+    const inputs = items(task.dependencies);
+    this.tasks.push({
+      key,
+      state: this.word(task.state),
+      prefix: this.word(/^<(.*?): /.exec(text(task.prefix))?.[1]),
+      dependencies: inputs.length > 0 ? inputs.map(keyInRepr) : NONE,
+      restrictions:
+        workers.length + hosts.length + resources.length > 0 ? this.word(JSON.stringify(limits)) : "",
+      processingOn: this.workerIn(task.processing_on),
+      holders: task.who_has ? items(task.who_has).flatMap((repr) => this.workerIn(repr) ?? []) : NONE,
+      error:
+        task.state === "erred" && keyInRepr(task.exception_blame) === key ? text(task.exception_text) : "",
+    });
+  }
+
+  private takeFromWorker(address: string, part: string, name: string, value: unknown): void {
+    const worker = getOrAdd(
+      this.workers,
+      address,
+      (): Worker => ({ about: {}, tasks: [], transitions: [], logs: [] }),
+    );
+    if (part === "tasks") {
+      const { key = name, state, start_time, exception_text } = fields(value);
+      worker.tasks.push({
+        key: keyOf(key),
+        state: this.word(state ?? "released"),
+        started: number(start_time),
+        error: text(exception_text),
+      });
+    } else if (part === "log") {
+      if (items(value).length === 7) worker.transitions.push(this.transition(items(value), 3));
+    } else if (part === "logs") worker.logs.push([text(items(value)[0]), text(items(value)[1])]);
+    else worker.about[part] = value;
+  }
+}
