@@ -222,14 +222,14 @@ export class Stops {
   private async hold({ description, key }: Pick<Stop, "description" | "key">): Promise<void> {
     this.breakpoints.setStep();
     if (this.run.held) return;
-    this.run.record({ type: "hold", reason: description, key });
+    this.run.record({ type: "pause", reason: description, key });
     await this.run.configure({ held: true, ...this.breakpoints.arming() });
   }
 
   private async release(): Promise<void> {
     if (!this.run.held) return;
     await this.run.configure({ held: false, ...this.breakpoints.arming() });
-    this.run.record({ type: "release" });
+    this.run.record({ type: "resume" });
   }
 
   private show(stop: Stop): void {

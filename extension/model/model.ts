@@ -308,11 +308,11 @@ export class Model {
         this.dropped += event.count;
         this.gaps.push({ start: event.time - event.seconds, end: event.time });
         break;
-      case "hold":
+      case "pause":
         if (!this.held)
           this.holds.push({ start: event.time, end: undefined, reason: event.reason, key: event.key });
         return;
-      case "release":
+      case "resume":
         if (this.held) (this.holds.at(-1) as Span).end = event.time;
         return;
       case "stopping":

@@ -48,7 +48,7 @@ export const ROWS = [
   ["task", { key: "text", prefix: "text", dependencies: "texts", restrictions: "text" }],
   ["run-start", { key: "text", thread: "number" }],
   ["run-end", { key: "text", failed: "number", bytes: "number" }],
-  ["replica", { key: "text", worker: "number", held: "number" }],
+  ["replica", { key: "text", worker: "number", added: "number" }],
   ["transfer", { stage: "text", peer: "text", keys: "texts", stimulus: "text" }],
   [
     "stream-sample",
@@ -196,9 +196,9 @@ interface NamedFields {
   valid: object;
   audited: { tasks: number };
   activity: { key: string; wait: Wait | null; frames: Frame[] };
-  lock: { key: string; name: string; held: boolean; leases: number };
+  lock: { key: string; name: string; acquired: boolean; leases: number };
   /** The peers to which a worker is still connecting, to fetch from them. */
-  dialling: { peers: string[] };
+  connecting: { peers: string[] };
   /** The node's loop has not run for this long. */
   stall: {
     /** Only the loop's thread stood still; or every thread waited for the GIL; or none ran at all. */
@@ -230,8 +230,8 @@ interface NamedFields {
   vanished: object;
   /** From here on, only the tasks that get into trouble are recorded. */
   thinned: object;
-  hold: { reason: string; key: string };
-  release: object;
+  pause: { reason: string; key: string };
+  resume: object;
   /** The user asked to stop, so what follows is no fault. */
   stopping: object;
   end: { exitCode: number | null };

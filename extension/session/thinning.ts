@@ -27,8 +27,8 @@ const ALWAYS = new Set<Event["type"]>([
   "running",
   "fault",
   "identity",
-  "hold",
-  "release",
+  "pause",
+  "resume",
   "stopping",
   "end",
 ]);

@@ -1,5 +1,6 @@
 /** The probe's link: length-prefixed msgpack frames, whose rows become events. */
 import type { Event, Frame } from "../protocol/events.ts";
+import { fromStored } from "../protocol/stored-names.ts";
 import { type Fields, readRow } from "../recording/format/codec.ts";
 import { msgpack } from "../recording/format/format.ts";
 
@@ -80,5 +81,5 @@ class RowFields implements Fields {
 export function eventOf(row: Row, time: number, node: number): Event {
   if (!Number.isFinite(time)) throw new Error("The row has no time.");
   if (row[0] !== NAMED) return readRow(row[0], time, node, new RowFields(row));
-  return { ...(row[4] as object), type: row[3], time, node } as Event;
+  return { ...fromStored({ ...(row[4] as object), type: row[3] as string }), time, node } as Event;
 }

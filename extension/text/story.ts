@@ -4,6 +4,7 @@ import { meaningOf } from "../model/cluster/steals.ts";
 import type { Model } from "../model/model.ts";
 import { type Moment, rowsUntil } from "../model/snapshot.ts";
 import type { Event, EventOf, Messages } from "../protocol/events.ts";
+import { storedType } from "../protocol/stored-names.ts";
 import { clip, count, errorText, formatDuration, formatList } from "../words/format.ts";
 
 export interface Entry {
@@ -105,7 +106,7 @@ function noteText(model: Model, event: Event): string {
       return `closing: ${event.reason}`;
     case "transfer":
       return `transfer from ${event.peer}: ${event.stage}`;
-    case "dialling":
+    case "connecting":
       return event.peers.length > 0
         ? `still connecting to ${formatList(event.peers)}`
         : "no longer connecting";
@@ -186,7 +187,7 @@ export function entryOf(model: Model, row: number): Entry {
     where: node.id === 0 ? "daskscope" : node.label,
     role: node.role,
     worker: model.workerOfRow(row)?.address ?? null,
-    kind: note?.type ?? (kind === "scheduler" || kind === "worker" ? "transition" : kind),
+    kind: note ? storedType(note.type) : kind === "scheduler" || kind === "worker" ? "transition" : kind,
     key: model.keyText(history.keyOf(row)),
     from: from || null,
     to: to || null,

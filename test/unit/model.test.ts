@@ -188,8 +188,8 @@ test("held time does not count towards a finding", () => {
     }),
     at(1, "task", { key: "t", prefix: "t", dependencies: [], restrictions }),
     at(1, "transition", { key: "t", from: "waiting", to: "no-worker", stimulus: "s", worker: 0 }),
-    at(2, "hold", { reason: "", key: "" }),
-    at(500, "release"),
+    at(2, "pause", { reason: "", key: "" }),
+    at(500, "resume"),
     at(503.5, "clock"),
   ]);
   expect(analysis.findings()).toEqual([]);
@@ -222,7 +222,7 @@ test.each([
 ])("a task that waits long for a lock and %s", (_, again) => {
   const worker = { address: "tcp://w:1", name: "w", serverId: "w", threads: 2 };
   const waits = { key: "b", frames: [], wait: { kind: "lock", name: "turn", keys: [], any: false } };
-  const lock = (time, key, held) => on(2, time, "lock", { key, name: "turn", held, leases: 1 });
+  const lock = (time, key, acquired) => on(2, time, "lock", { key, name: "turn", acquired, leases: 1 });
   const analysis = analyse([
     on(1, 0, "node", { role: "scheduler" }),
     on(2, 0, "node", { role: "worker", ...worker }),

@@ -40,7 +40,7 @@ export function watchDepartures(model: Model, onDeparture: (departure: Departure
     },
     replica(event) {
       const removal = latest.get(event.node);
-      if (!event.held && removal?.departure.worker.joined?.worker === event.worker)
+      if (!event.added && removal?.departure.worker.joined?.worker === event.worker)
         removal.held.add(model.keyId(event.key));
     },
     transition({ node, key: text, from, to, stimulus }) {

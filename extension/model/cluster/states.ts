@@ -79,11 +79,11 @@ export class States {
       this.onWorker("found-on-worker", { time, from, to, requested: to, stimulus: "" }, node, key);
   }
 
-  replica({ time, worker: serial, held }: EventOf<"replica">, node: Node, key: number): void {
+  replica({ time, worker: serial, added }: EventOf<"replica">, node: Node, key: number): void {
     const worker = node.incarnations.get(serial)?.id ?? 0;
-    if (worker !== 0) node.holders[held ? "add" : "remove"](key, worker);
+    if (worker !== 0) node.holders[added ? "add" : "remove"](key, worker);
     this.history.add(
-      this.history.edgeFor(held ? "replica" : "replica-gone", "", ""),
+      this.history.edgeFor(added ? "replica" : "replica-gone", "", ""),
       time,
       node.id,
       key,

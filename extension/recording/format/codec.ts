@@ -1,5 +1,6 @@
 /** Events to and from a block's content. Each block stands alone, with its own table of strings. */
 import { type Event, type FieldType, ROWS } from "../../protocol/events.ts";
+import { fromStored, toStored } from "../../protocol/stored-names.ts";
 import { Cursor } from "./cursor.ts";
 
 /** Strings; then for each event its kind, time step, node and fields; then the named events. */
@@ -29,7 +30,7 @@ export function encode(events: Event[]): Content {
     ticks = now;
     if (!layout) {
       const { time: _time, node: _node, ...rest } = event;
-      named.push(rest);
+      named.push(toStored(rest));
       continue;
     }
     for (const [name, type] of layout.fields) {
@@ -63,7 +64,7 @@ export function readRow(kind: number, time: number, node: number, f: Fields): Ev
     case 3: return { type: "task", time, node, key: f.text(), prefix: f.text(), dependencies: f.texts(), restrictions: f.text() };
     case 4: return { type: "run-start", time, node, key: f.text(), thread: f.number() };
     case 5: return { type: "run-end", time, node, key: f.text(), failed: f.number(), bytes: f.number() };
-    case 6: return { type: "replica", time, node, key: f.text(), worker: f.number(), held: f.number() };
+    case 6: return { type: "replica", time, node, key: f.text(), worker: f.number(), added: f.number() };
     case 7: return { type: "transfer", time, node, stage: f.word(), peer: f.text(), keys: f.texts(), stimulus: f.text() };
     case 8: return { type: "stream-sample", time, node, stream: f.number(), buffered: f.number(), messages: f.number(), batches: f.number(), bytes: f.number() };
     case 9: return { type: "memory", time, node, process: f.number(), managed: f.number(), spilled: f.number() };
@@ -139,7 +140,7 @@ export function decode(packed: Buffer): Event[] {
   const named = cursor.rest() as object[];
   unnamed.forEach((at, index) => {
     const { time, node } = events[at] as Event;
-    events[at] = { ...named[index], time, node } as Event;
+    events[at] = { ...fromStored(named[index] as { type: string }), time, node } as Event;
   });
   return events;
 }

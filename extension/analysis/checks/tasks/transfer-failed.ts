@@ -18,7 +18,7 @@ export const transferFailed: Check = {
     const repeats = new Repeats(model);
     const open = new Map<string, { group: Repeat; heard: number; draft?: Draft }>();
     /** Since when each worker has been connecting to each peer. */
-    const dialling = new Map<Node, Map<string, number>>();
+    const connecting = new Map<Node, Map<string, number>>();
 
     /** The tasks that wait, on the workers concerned, for a key that did not arrive. */
     const waiting = ({ keys, workers }: Repeat) =>
@@ -68,7 +68,7 @@ export const transferFailed: Check = {
 
     /** While both event loops run, a connection takes a moment, however large the transfer is. */
     const lookAtConnections = () => {
-      for (const [node, peers] of dialling) {
+      for (const [node, peers] of connecting) {
         for (const [address, time] of peers) {
           const peer = roster.at(address);
           if (!lasted(time) || !responsive(node) || !responsive(peer?.node)) continue;
@@ -79,7 +79,7 @@ export const transferFailed: Check = {
           const rest = { address, keys, network: true, error: UNANSWERED, frames: [] };
           failed({ type: "fault", kind: "transfer", time, node: node.id, ...rest });
         }
-        if (peers.size === 0 || node.leaving()) dialling.delete(node);
+        if (peers.size === 0 || node.leaving()) connecting.delete(node);
       }
     };
 
@@ -87,9 +87,9 @@ export const transferFailed: Check = {
       fault(event) {
         if (event.kind === "transfer" && !roster.node(event.node).excuses(event)) failed(event);
       },
-      dialling({ node, peers, time }) {
-        const before = dialling.get(roster.node(node));
-        dialling.set(roster.node(node), new Map(peers.map((peer) => [peer, before?.get(peer) ?? time])));
+      connecting({ node, peers, time }) {
+        const before = connecting.get(roster.node(node));
+        connecting.set(roster.node(node), new Map(peers.map((peer) => [peer, before?.get(peer) ?? time])));
       },
       tick() {
         lookAtConnections();

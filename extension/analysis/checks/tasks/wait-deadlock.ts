@@ -160,10 +160,10 @@ export const waitDeadlock: Check = {
           blocked.set(model.keyId(event.key), { node: model.roster.node(event.node), event, wait });
         else blocked.delete(model.keyId(event.key));
       },
-      lock({ name, key, held, leases }) {
+      lock({ name, key, acquired, leases }) {
         blocked.delete(model.keyId(key)); // it has moved on, though the next sample has yet to show it
         const { holders } = getOrAdd(locks, name, () => ({ leases, holders: new Set<number>() }));
-        if (held) holders.add(model.keyId(key));
+        if (acquired) holders.add(model.keyId(key));
         else holders.delete(model.keyId(key));
         if (holders.size === 0) locks.delete(name);
       },

@@ -233,7 +233,7 @@ export class Dump {
         : [];
       for (const holder of holders) places.push(yield* this.incarnation(holder, key, "TaskState.who_has"));
       found.push([key, state, age(key), places[0] ?? 0]);
-      for (const worker of places.slice(1)) later.push({ type: "replica", ...now, key, worker, held: 1 });
+      for (const worker of places.slice(1)) later.push({ type: "replica", ...now, key, worker, added: 1 });
       if (error)
         later.push({
           type: "fault",

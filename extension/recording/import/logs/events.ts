@@ -177,7 +177,7 @@ export class Logs {
     } else if (lost) {
       const { worker } = this.worker(address).joined;
       const keys = [...lost.matchAll(/\([^()]*\)|'[^']*'|"[^"]*"/g)].map(([key]) => canonicalKey(key));
-      for (const key of keys) this.add({ type: "replica", key, worker, held: 0 });
+      for (const key of keys) this.add({ type: "replica", key, worker, added: 0 });
       for (const key of keys)
         this.add({ type: "transition", key, from: "memory", to: "forgotten", stimulus, worker: 0 });
     }
