@@ -4,7 +4,8 @@ import { pipeline } from "node:stream/promises";
 import { csv } from "../export/csv.ts";
 import { perfetto } from "../export/perfetto.ts";
 import { systemCause, UnreadableFile } from "../recording/errors.ts";
-import { analyse, type ReadOptions } from "./read.ts";
+import { loadFiles } from "../session/sources.ts";
+import type { ReadOptions } from "./read.ts";
 import { escapeControlCharacters } from "./terminal.ts";
 
 function* inChunks(pieces: Iterable<string>): Generator<string> {
@@ -27,7 +28,7 @@ export async function exportFile(
   options: ReadOptions & { format: string; out?: string },
 ): Promise<number> {
   const { out } = options;
-  const analysis = await analyse([file], options);
+  const analysis = await loadFiles([file], options.settings);
   const [source, target] = [statSync(file), out ? statSync(out, { throwIfNoEntry: false }) : undefined];
   if (target?.ino === source.ino && target.dev === source.dev)
     throw new UnreadableFile(`--out names ${file} itself.`);

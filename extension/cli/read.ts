@@ -1,49 +1,37 @@
 /** `daskscope check`, `story` and `why`. */
-import { Analysis } from "../analysis/engine/analysis.ts";
-import { why, worstMoment } from "../analysis/explain/why.ts";
-import { findKey, similarKeys } from "../model/keys.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
+import * as query from "../query/index.ts";
 import { UnreadableFile } from "../recording/errors.ts";
-import { readFiles } from "../recording/open.ts";
-import { storyOf } from "../text/story.ts";
+import { loadFiles } from "../session/sources.ts";
 import { formatList } from "../words/format.ts";
 import { chainText, json, report, storyText } from "./terminal.ts";
+
+const KEYS_SUGGESTED = 4;
 
 export interface ReadOptions {
   json?: boolean;
   settings: CheckSettings;
 }
 
-export async function analyse(files: string[], { settings }: ReadOptions): Promise<Analysis> {
-  const analysis = new Analysis(settings);
-  await readFiles(files, analysis);
-  return analysis;
-}
-
-function keyIn({ model }: Analysis, file: string, pasted: string): number {
-  const key = findKey(model.tasks.keys, pasted);
-  if (key !== undefined) return key;
-  const similar = similarKeys(model.tasks.keys, pasted, 4);
+function noSuchTask(analysis: query.Analysis, file: string, pasted: string): never {
+  const similar = query.suggestKeys(analysis, pasted, KEYS_SUGGESTED).map(({ key }) => key);
   throw new UnreadableFile(
     `${file} has no task ${pasted}.${similar.length > 0 ? ` It has ${formatList(similar)}.` : ""}`,
   );
 }
 
 export async function check(files: string[], options: ReadOptions): Promise<number> {
-  const analysis = await analyse(files, options);
-  const [summary, findings] = [analysis.summary(), analysis.findings()];
+  const analysis = await loadFiles(files, options.settings);
+  const [summary, findings] = [query.summary(analysis), query.findings(analysis).items];
   const shown = findings.map(({ selection: _selection, ...finding }) => finding);
   process.stdout.write(options.json ? json({ summary, findings: shown }) : report(summary, findings));
   return findings.some(({ severity }) => severity !== "info") ? 1 : 0;
 }
 
 export async function story(file: string, pasted: string, options: ReadOptions): Promise<number> {
-  const analysis = await analyse([file], options);
-  const key = keyIn(analysis, file, pasted);
-  const entries = storyOf(analysis.model, key);
-  process.stdout.write(
-    options.json ? json({ key: analysis.model.keyText(key), story: entries }) : storyText(entries),
-  );
+  const analysis = await loadFiles([file], options.settings);
+  const { key, items } = query.story(analysis, pasted) ?? noSuchTask(analysis, file, pasted);
+  process.stdout.write(options.json ? json({ key, story: items }) : storyText(items));
   return 0;
 }
 
@@ -52,10 +40,8 @@ export async function explain(
   pasted: string,
   options: ReadOptions & { at?: number },
 ): Promise<number> {
-  const analysis = await analyse([file], options);
-  const key = keyIn(analysis, file, pasted);
-  const at = options.at ?? worstMoment(analysis.model, key);
-  const chain = why(analysis.model, analysis.findings(), key, at);
+  const analysis = await loadFiles([file], options.settings);
+  const { at, chain } = query.explain(analysis, pasted, options.at) ?? noSuchTask(analysis, file, pasted);
   process.stdout.write(options.json ? json({ at, chain }) : chainText(chain, at));
   return 0;
 }
