@@ -61,7 +61,8 @@ export async function whereabouts(
     threadId,
     levels: 1,
   });
-  const expression = "__import__('daskscope_probe.control').control.whereabouts()";
+  const expression =
+    "__import__('daskscope_probe.control.configuration').control.configuration.whereabouts()";
   const { result } = await client.request<DebugProtocol.EvaluateResponse>("evaluate", {
     expression,
     frameId: stackFrames[0]?.id,

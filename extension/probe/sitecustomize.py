@@ -28,6 +28,6 @@ if sys.version_info[:2] >= (3, 9):  # noqa: UP036
     try:
         _run_shadowed_sitecustomize()
     finally:
-        from daskscope_probe import boot
+        from daskscope_probe.boot import startup
 
-        boot.start()
+        startup.start()

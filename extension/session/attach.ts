@@ -62,7 +62,9 @@ export async function attachCluster(
     );
   }
   // The bridge is no part of the cluster, so it runs without a probe of its own.
-  const bridge = await run.spawn(["-m", "daskscope_probe.bridge"], "pipe", { DASKSCOPE_PROBE: undefined });
+  const bridge = await run.spawn(["-m", "daskscope_probe.tools.bridge"], "pipe", {
+    DASKSCOPE_PROBE: undefined,
+  });
   const abandoned = Number(run.options.env.DASKSCOPE_ABANDONED_SECONDS) || undefined;
   const settings = { locals: run.options.locals, abandoned };
   bridge.stdin?.on("error", () => undefined);

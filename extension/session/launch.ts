@@ -51,7 +51,7 @@ export async function launchCluster(
   const options = { ...DEFAULT_CLUSTER, ...given };
   onProgress("Starting the scheduler");
   const launcher = await run.spawn(
-    ["-m", "daskscope_probe.launcher", JSON.stringify(options)],
+    ["-m", "daskscope_probe.tools.launcher", JSON.stringify(options)],
     ["ignore", "pipe", "pipe"],
   );
   onStart(launcher);

@@ -17,7 +17,7 @@ import { DEFAULT_CAP_MB, Thinner } from "./thinning.ts";
 const FLUSH_MS = 60;
 const CLOCK_MS = 500;
 
-/** What every probe is told; see `configure` in `control.py`. */
+/** What every probe is told; see `configure` in `control/configuration.py`. */
 export interface ProbeConfiguration {
   kinds: string[];
   transitions: { event: string; from?: string; to?: string; key: string }[];

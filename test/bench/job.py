@@ -52,7 +52,9 @@ def transition_cost():
     """The probe's own work for a task's five transitions on a scheduler, packing included."""
     from collections import deque
 
-    from daskscope_probe import events, outbox, scheduler
+    from daskscope_probe.core import recorder as events
+    from daskscope_probe.hooks import scheduler
+    from daskscope_probe.transport import outbox
 
     class Stub:
         transition_log = deque(maxlen=1000)
@@ -96,7 +98,7 @@ def audit_at(tasks):
         wait(futures)
 
         async def longest_block(dask_scheduler):
-            from daskscope_probe import nodes
+            from daskscope_probe.core import nodes
 
             node, blocks = nodes.of(dask_scheduler), []
             advance = node._advance

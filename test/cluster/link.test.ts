@@ -13,7 +13,8 @@ import { folder, start } from "../support/cli.ts";
 const ROWS = 400;
 const SENDER = `
 import sys
-from daskscope_probe import events, link, outbox
+from daskscope_probe.core import recorder as events
+from daskscope_probe.transport import link, outbox
 link.RECONNECT_SECONDS = 0.002
 box = outbox.Outbox(events.rows)
 sender = link.Link(box, int(sys.argv[1]), {"token": sys.argv[2], "process": "p", "pid": 1}, print, lambda: None)

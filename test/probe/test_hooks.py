@@ -2,7 +2,8 @@ import asyncio
 from collections import deque
 from types import SimpleNamespace
 
-from daskscope_probe import events, patches
+from daskscope_probe.core import patches
+from daskscope_probe.core import recorder as events
 
 
 class Server:

@@ -2,7 +2,7 @@ from collections import deque
 
 import msgpack
 from daskscope_probe.events import NAMED, TRANSITION
-from daskscope_probe.outbox import Outbox
+from daskscope_probe.transport.outbox import Outbox
 
 
 def transition(n):

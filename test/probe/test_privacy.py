@@ -4,8 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 from dask.utils import apply
-from daskscope_probe import faults, frames, logs
-from daskscope_probe.events import plain, rows
+from daskscope_probe.audit import faults
+from daskscope_probe.core import frames
+from daskscope_probe.core.recorder import plain, rows
+from daskscope_probe.hooks import logs
 from distributed.protocol import pickle
 
 SECRET = "-".join(["tell", "nobody"])

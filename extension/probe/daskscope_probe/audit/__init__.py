@@ -1,0 +1,1 @@
+"""Checks Dask's invariants, and records exceptions with their stacks."""

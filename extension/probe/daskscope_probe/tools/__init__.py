@@ -1,0 +1,1 @@
+"""Programs that run beside the cluster, each as `python -m`."""

@@ -1,0 +1,1 @@
+"""Carries events out of the process, and commands into it."""
