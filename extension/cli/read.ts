@@ -31,7 +31,8 @@ export async function check(files: string[], options: ReadOptions): Promise<numb
 export async function story(file: string, pasted: string, options: ReadOptions): Promise<number> {
   const analysis = await loadFiles([file], options.settings);
   const { key, items } = query.story(analysis, pasted) ?? noSuchTask(analysis, file, pasted);
-  process.stdout.write(options.json ? json({ key, story: items }) : storyText(items));
+  const entries = items.map(({ row: _row, ...entry }) => entry);
+  process.stdout.write(options.json ? json({ key, story: entries }) : storyText(items));
   return 0;
 }
 

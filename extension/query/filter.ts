@@ -1,4 +1,4 @@
-/** The inspector's filter: keys, prefixes, workers, states and stimuli, all of which must match. */
+/** A filter as a user types it: keys, prefixes, workers, states and stimuli, all of which must match. */
 
 import type { Incarnation } from "../model/cluster/nodes.ts";
 import type { Model } from "../model/model.ts";
@@ -6,6 +6,7 @@ import { Column } from "../model/store/columns.ts";
 import { maskOf, RowSet, setIn } from "../model/store/scans.ts";
 import type { Timeline } from "../model/store/timeline.ts";
 import { canonicalKey } from "../protocol/keys.ts";
+import { namesWorker } from "./worker-names.ts";
 
 const FIELDS = ["key", "prefix", "worker", "state", "stimulus"] as const;
 /** Up to this many, following each key's chain of rows beats reading every row. */
@@ -20,11 +21,13 @@ const WORD = new RegExp(
 
 function isWorker(worker: Incarnation | undefined, value: string, exactly = false): boolean {
   if (!worker) return false;
-  const names = [worker.name, worker.label, worker.address];
-  return names.includes(value) || (!exactly && !/^\d{1,3}$/.test(value) && worker.address.includes(value));
+  // A small number is part of nearly every address, so it can only be a name.
+  return (
+    namesWorker(worker, value) || (!exactly && !/^\d{1,3}$/.test(value) && worker.address.includes(value))
+  );
 }
 
-/** A bare word is taken for whatever this recording has by that name, and else for part of a key. */
+/** A word with no field means whatever this recording has by that name, or else a part of a key. */
 function fieldOf(model: Model, value: string): Field {
   const { history, roster, tasks } = model;
   if (tasks.keys.find(value) || tasks.prefixes.find(value)) return "key";

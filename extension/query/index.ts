@@ -1,8 +1,19 @@
 /** The data API of every front end: plain values, with no sentences, pixels, clock or IO. */
 export type { Analysis } from "../analysis/engine/analysis.ts";
-export { findings, summary } from "./findings.ts";
-export { resolveKey, suggestKeys } from "./keys.ts";
+export { type EventData, eventCounts, eventDetail, events } from "./events.ts";
+export type { Scope } from "./filtered.ts";
+export * from "./findings.ts";
+export * from "./keys.ts";
+export * from "./overview.ts";
 export type { Page, PageRequest } from "./page.ts";
-export { type Feed, type OpenSource, openSource, readAll, type Sink } from "./source.ts";
-export { type Story, story } from "./story.ts";
-export { type Explanation, explain } from "./why.ts";
+export { failedTransitions, keyName, prefixName, type RunGroup, raisedRuns, runs } from "./runs.ts";
+export type { Bins, Interval, Window } from "./sampling.ts";
+export * from "./sites.ts";
+export * from "./source.ts";
+export * from "./steals.ts";
+export * from "./story.ts";
+export * from "./streams.ts";
+export { stateMachines, stateSeries, type TaskData, type TaskState, task, taskMatches } from "./tasks.ts";
+export * from "./why.ts";
+export { namesWorker, type WorkerName } from "./worker-names.ts";
+export * from "./workers.ts";

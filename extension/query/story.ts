@@ -2,10 +2,10 @@
 import type { Analysis } from "../analysis/engine/analysis.ts";
 import { findKey } from "../model/keys.ts";
 import { type Moment, rowsUntil } from "../model/snapshot.ts";
-import { type Entry, entryOf } from "../text/story.ts";
+import { type EventData, eventAt } from "./events.ts";
 import { type Page, type PageRequest, pageOfList } from "./page.ts";
 
-export interface Story extends Page<Entry> {
+export interface Story extends Page<EventData> {
   /** As Dask shows it. */
   key: string;
 }
@@ -18,6 +18,6 @@ export function story(
 ): Story | undefined {
   const key = findKey(model.tasks.keys, pasted);
   if (key === undefined) return undefined;
-  const entries = pageOfList(rowsUntil(model, key, until), page, (row) => entryOf(model, row));
+  const entries = pageOfList(rowsUntil(model, key, until), page, (row) => eventAt(model, row));
   return { key: model.keyText(key), ...entries };
 }

@@ -1,9 +1,8 @@
 /** What shows on the user's own lines: problems, code lenses and hovers. */
 import { pathToFileURL } from "node:url";
 import { type CodeLens, type Diagnostic, DiagnosticSeverity, type Hover, Range } from "vscode-languageserver";
-import { why } from "../analysis/explain/why.ts";
-import type { Model } from "../model/model.ts";
 import type { Finding, Severity, Source } from "../protocol/findings.ts";
+import * as query from "../query/index.ts";
 import { code, count } from "../words/format.ts";
 import type { Document } from "./document.ts";
 import { inline } from "./markdown.ts";
@@ -13,8 +12,7 @@ const LEVELS: Record<Severity, DiagnosticSeverity> = {
   warning: DiagnosticSeverity.Warning,
   info: DiagnosticSeverity.Information,
 };
-/** Worst first: the first task in this order is the one that a hover explains. */
-const STATES = ["erred", "no-worker", "processing", "queued", "waiting", "memory", "released"];
+const REASONS_IN_HOVER = 12;
 
 /** Windows and macOS spell one file in several ways. */
 export function sameFile(a: string, b: string): boolean {
@@ -25,16 +23,12 @@ function lineRange({ line }: Source): Range {
   return Range.create(Math.max(0, line - 1), 0, Math.max(0, line - 1), 10_000);
 }
 
-export function filesOf({ analysis }: Document): Set<string> {
-  const sources = [
-    ...analysis.model.tasks.sites,
-    ...analysis.findings().flatMap(({ source }) => source ?? []),
-  ];
-  return new Set(sources.map(({ file }) => file).filter((file) => file && !file.startsWith("<")));
+export function filesOf({ analysis }: Document): string[] {
+  return query.sourceFiles(analysis);
 }
 
 export function diagnosticsOf({ analysis }: Document, file: string): Diagnostic[] {
-  const findings = analysis.findings();
+  const findings = query.findings(analysis).items;
   const related = (finding: Finding) =>
     findings
       .filter(({ cause }) => cause === finding.id)
@@ -58,46 +52,27 @@ export function diagnosticsOf({ analysis }: Document, file: string): Diagnostic[
     }));
 }
 
-interface Site {
-  source: Source;
-  counts: Map<string, number>;
-  worst: { key: number; rank: number };
+/** Each line of a file that submitted tasks, with the worst finding that points to it. */
+function sitesIn({ analysis }: Document, file: string) {
+  const findings = query.findings(analysis).items;
+  const spellings = query.sourceFiles(analysis).filter((known) => sameFile(known, file));
+  return query.sites(analysis, spellings).map((site) => {
+    const finding = findings.find(
+      ({ source }) => source?.file === site.source.file && source.line === site.source.line,
+    );
+    return { ...site, finding, key: finding?.keys[0] ?? site.worstKey };
+  });
 }
 
-function sitesIn(model: Model, file: string): Site[] {
-  const { tasks, history, roster } = model;
-  const sites = tasks.sites.map((source): Site | undefined =>
-    sameFile(source.file, file)
-      ? { source, counts: new Map(), worst: { key: 0, rank: STATES.length } }
-      : undefined,
-  );
-  const schedulers = roster.schedulers.filter(({ states }) => states.size > 0);
-  for (let key = 1; key < tasks.keys.texts.length; key++) {
-    const site = sites[tasks.siteId(key)];
-    if (!site) continue;
-    let state = "";
-    for (const { states } of schedulers) state ||= history.stateOf(states.get(key));
-    state ||= "released";
-    site.counts.set(state, (site.counts.get(state) ?? 0) + 1);
-    const rank = STATES.indexOf(state);
-    if (rank < site.worst.rank) site.worst = { key, rank };
-  }
-  return sites.filter((site) => site !== undefined).filter(({ counts }) => counts.size > 0);
-}
-
-function countsText({ counts }: Site): string {
-  const total = [...counts.values()].reduce((sum, n) => sum + n, 0);
-  const parts = STATES.filter((state) => counts.has(state)).map(
-    (state) => `${counts.get(state)?.toLocaleString("en-US")} ${state}`,
-  );
+function countsText({ counts }: query.Site): string {
+  const total = counts.reduce((sum, each) => sum + each.count, 0);
+  const parts = counts.map((each) => `${each.count.toLocaleString("en-US")} ${each.state}`);
   return `${count(total, "task")}: ${parts.join(", ")}`;
 }
 
-export function lensesOf(id: string, { analysis }: Document, file: string): CodeLens[] {
-  const { model } = analysis;
-  return sitesIn(model, file).map((site) => {
-    const finding = analysis.findings().find(({ source }) => source === site.source);
-    const key = finding?.keys[0] ?? model.keyText(site.worst.key);
+export function lensesOf(id: string, document: Document, file: string): CodeLens[] {
+  return sitesIn(document, file).map((site) => {
+    const { finding, key } = site;
     const title = `${countsText(site)}${finding && finding.severity !== "info" ? ` · ${finding.check}` : ""}`;
     return {
       range: lineRange(site.source),
@@ -106,16 +81,14 @@ export function lensesOf(id: string, { analysis }: Document, file: string): Code
   });
 }
 
-export function hoverOf({ analysis }: Document, file: string, line: number): Hover | null {
-  const { model } = analysis;
-  const site = sitesIn(model, file).find(({ source }) => source.line === line);
+export function hoverOf(document: Document, file: string, line: number): Hover | null {
+  const { analysis } = document;
+  const site = sitesIn(document, file).find(({ source }) => source.line === line);
   if (!site) return null;
-  const finding = analysis.findings().find(({ source }) => source === site.source);
-  const key = model.tasks.keys.find(finding?.keys[0] ?? "") || site.worst.key;
-  const settled = !finding && site.worst.rank >= STATES.indexOf("memory");
-  const chain = settled
-    ? []
-    : why(model, analysis.findings(), key, finding ? undefined : model.now).slice(0, 12);
+  const { finding, key, counts } = site;
+  const done = !finding && counts.every(({ state }) => state === "memory" || state === "released");
+  const at = finding ? undefined : query.about(analysis).end;
+  const chain = done ? [] : (query.explain(analysis, key, at)?.chain ?? []).slice(0, REASONS_IN_HOVER);
   const links = chain.map((link) => `- ${inline(`${code(link.key)} (${link.state}): ${link.reason}`)}`);
   return {
     contents: { kind: "markdown", value: [`**Dask** ${inline(countsText(site))}`, "", ...links].join("\n") },

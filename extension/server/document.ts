@@ -1,39 +1,25 @@
 /** One open recording, dump or set of logs: its analysis, kept up to date with its file. */
-import { open } from "node:fs/promises";
+import { stat } from "node:fs/promises";
 import { basename } from "node:path";
-import { Analysis } from "../analysis/engine/analysis.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
 import type { Health } from "../protocol/queries.ts";
-import { systemCause } from "../recording/errors.ts";
-import { MAGIC } from "../recording/format/format.ts";
-import { Tail } from "../recording/format/tail.ts";
-import { readFiles } from "../recording/open.ts";
-import { Lenses } from "./views/lens.ts";
+import * as query from "../query/index.ts";
+import { systemCause, UnreadableFile } from "../recording/errors.ts";
+import { openFiles } from "../session/sources.ts";
 
 const POLL_MS = 40;
 const IDLE_POLL_MS = 1000;
 /** A live recording grows twice a second, even when nothing happens. */
 const LIVE_MS = 5000;
 
-async function plainRecordingSize(path: string): Promise<{ size: number; mtimeMs: number } | undefined> {
-  const file = await open(path, "r");
-  try {
-    const { buffer } = await file.read(Buffer.alloc(MAGIC.length), 0, MAGIC.length, 0);
-    return buffer.equals(MAGIC) ? await file.stat() : undefined;
-  } finally {
-    await file.close();
-  }
-}
-
 export class Document {
-  readonly analysis: Analysis;
-  readonly lenses: Lenses;
   /** The share that has been read, until the first reading is done. */
   loading: number | undefined = 0;
+  /** Why it cannot be read. */
   problem: string | undefined;
+  private readonly source: query.OpenSource;
   private readonly loaded: Promise<void>;
-  private readonly closing = new AbortController();
-  private tail: Tail | undefined;
+  private closed = false;
   private timer: NodeJS.Timeout | undefined;
   private grewAt = 0;
 
@@ -42,80 +28,82 @@ export class Document {
     settings: CheckSettings,
     private readonly onChange: () => void,
   ) {
-    this.analysis = new Analysis(settings);
-    this.lenses = new Lenses(this.analysis.model);
+    this.source = openFiles(paths, settings);
     this.loaded = this.load()
       .catch((error) => this.fail(error))
       .finally(() => {
         this.loading = undefined;
         onChange();
+        this.follow();
       });
   }
 
+  get analysis(): query.Analysis {
+    return this.source.analysis;
+  }
+
   get title(): string {
-    return this.analysis.model.header.title || basename(this.paths[0] ?? "");
+    return query.about(this.analysis).title || basename(this.paths[0] ?? "");
   }
 
   get health(): Health {
-    const { model } = this.analysis;
     if (this.problem !== undefined) return "unreadable";
     if (this.loading !== undefined) return "loading";
-    if (model.imported) return model.header.source === "dump" ? "dump" : "log";
-    if (model.end) return "ended";
+    const { state } = query.about(this.analysis);
+    if (state !== "open" && state !== "paused") return state;
     if (Date.now() - this.grewAt > LIVE_MS) return "incomplete";
-    return model.held ? "held" : "live";
+    return state === "paused" ? "held" : "live";
   }
 
+  /** Why it cannot be read, how far loading has come, or what the debugger stopped for. */
+  get remark(): string {
+    if (this.problem !== undefined) return this.problem;
+    if (this.loading !== undefined) return `${Math.floor(this.loading * 100)}%`;
+    return query.about(this.analysis).pauseReason;
+  }
+
+  /** Reads what has been written since. During the first reading, it waits for that only if `evenWhileLoading`. */
   async catchUp(evenWhileLoading: boolean): Promise<void> {
     if (evenWhileLoading) await this.loaded;
-    if (this.loading === undefined && (await this.tail?.catchUp())) this.grew();
-  }
-
-  private grew(): void {
-    this.grewAt = Date.now();
+    if (this.loading !== undefined || this.problem !== undefined) return;
+    try {
+      if (!(await this.source.catchUp())) return;
+      this.grewAt = Date.now();
+    } catch (error) {
+      this.fail(error);
+    }
     this.onChange();
   }
 
   async close(): Promise<void> {
-    this.closing.abort();
+    this.closed = true;
     clearTimeout(this.timer);
-    await this.tail?.close();
+    await this.source.close();
   }
 
   private fail(error: unknown): void {
-    const { name, message } = error as Error;
-    const explained = name === "UnreadableFile" && message.endsWith(".");
-    this.problem = explained ? message : `${this.paths[0]} cannot be read: ${systemCause(error)}.`;
+    this.problem =
+      error instanceof UnreadableFile
+        ? error.message
+        : `${this.paths[0]} cannot be read: ${systemCause(error)}.`;
   }
 
   private async load(): Promise<void> {
-    const [path = ""] = this.paths;
-    const progress = (share: number) => {
+    await this.source.catchUp((share) => {
       this.loading = Math.min(1, share);
       this.onChange();
-    };
-    const stats = this.paths.length === 1 ? await plainRecordingSize(path) : undefined;
-    if (this.closing.signal.aborted) return;
-    if (!stats)
-      return readFiles(this.paths, this.analysis, { signal: this.closing.signal, onProgress: progress });
-    const tail = new Tail(path, this.analysis);
-    this.tail = tail;
-    this.grewAt = stats.mtimeMs;
-    await tail.catchUp(() => progress(tail.position / stats.size));
-    this.follow(tail);
+    });
+    this.grewAt = (await stat(this.paths[0] ?? "")).mtimeMs;
   }
 
-  private follow(tail: Tail): void {
-    if (this.closing.signal.aborted || this.analysis.model.end) return;
+  private follow(): void {
     const before = this.health;
+    if (this.closed || !["live", "held", "incomplete"].includes(before)) return;
     const poll = async () => {
-      if (await tail.catchUp()) this.grew();
-      else if (this.health !== before) this.onChange();
-      this.follow(tail);
+      await this.catchUp(false);
+      if (this.health !== before) this.onChange();
+      this.follow();
     };
-    this.timer = setTimeout(
-      () => void poll().catch((error) => this.fail(error)),
-      before === "incomplete" ? IDLE_POLL_MS : POLL_MS,
-    );
+    this.timer = setTimeout(poll, before === "incomplete" ? IDLE_POLL_MS : POLL_MS);
   }
 }

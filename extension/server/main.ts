@@ -42,16 +42,12 @@ function throttled(work: () => void, interval: number): () => void {
 
 /** A file is annotated from the latest run that knew it. */
 function latestFor(file: string): [string, Document] | undefined {
-  return [...documents].findLast(([, document]) =>
-    [...filesOf(document)].some((known) => sameFile(known, file)),
-  );
+  return [...documents].findLast(([, document]) => filesOf(document).some((known) => sameFile(known, file)));
 }
 
 const annotate = throttled(() => {
   const owners = new Map(
-    [...documents.values()].flatMap((document) =>
-      [...filesOf(document)].map((file) => [file, document] as const),
-    ),
+    [...documents.values()].flatMap((document) => filesOf(document).map((file) => [file, document] as const)),
   );
   for (const file of new Set([...published.keys(), ...owners.keys()])) {
     const owner = owners.get(file);
@@ -70,7 +66,7 @@ function lensesIn(file: string): CodeLens[] {
 
 // Each refresh restarts the editor's own delay, so frequent ones would keep any from showing.
 const refreshLenses = throttled(() => {
-  if (!reminders.due([...documents.values()].flatMap((document) => [...filesOf(document)]))) return;
+  if (!reminders.due([...documents.values()].flatMap((document) => filesOf(document)))) return;
   connection.sendRequest("workspace/codeLens/refresh").catch(() => undefined);
   refreshLenses();
 }, LENS_MS);

@@ -1,8 +1,9 @@
 /** Findings as Markdown, in which users' text stays text. */
-import type { Analysis } from "../analysis/engine/analysis.ts";
 import type { Finding } from "../protocol/findings.ts";
-import { storyOf } from "../text/story.ts";
+import * as query from "../query/index.ts";
 import { formatSource, formatTime } from "../words/format.ts";
+
+const STORY_EVENTS = 60;
 
 /** A sentence whose `code` spans are kept, and in which nothing else can become a link, an image or HTML. */
 export function inline(sentence: string): string {
@@ -21,16 +22,13 @@ function block(lines: string[]): string {
 }
 
 /** A report for a bug tracker. */
-export function report(analysis: Analysis, finding: Finding): string {
-  const { model } = analysis;
+export function report(analysis: query.Analysis, finding: Finding): string {
   const { check, severity, message, advice, evidence, stack, keys, source, start, end } = finding;
-  const versions = new Set(
-    model.roster.nodes.flatMap(({ about }) =>
-      about?.distributed ? [`distributed ${about.distributed}, Python ${about.python}`] : [],
-    ),
-  );
-  const key = model.tasks.keys.find(keys[0] ?? "") ?? 0;
-  const story = storyOf(model, key, end ?? model.now, 60).map(
+  const versions = query
+    .versions(analysis)
+    .map(({ distributed, python }) => `distributed ${distributed}, Python ${python}`);
+  const events = query.story(analysis, keys[0] ?? "", { until: end ?? undefined, first: -STORY_EVENTS });
+  const story = (events?.items ?? []).map(
     ({ time, where, text, stimulus }) =>
       `${formatTime(time)}, ${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`,
   );
@@ -40,9 +38,9 @@ export function report(analysis: Analysis, finding: Finding): string {
       `File "${file}", line ${line}, in ${name}`,
       `  ${lines[line - firstLine]?.trim() ?? ""}`,
     ]);
-  const consequences = analysis.findings().filter(({ cause }) => cause === finding.id);
+  const consequences = query.findings(analysis).items.filter(({ cause }) => cause === finding.id);
   const sections = {
-    Versions: [...versions, model.header.producer],
+    Versions: [...versions, query.about(analysis).producer],
     Evidence: evidence.filter((line) => !story.includes(line)),
     Consequences: consequences.map((each) => `[${each.check}] ${each.message}`),
     Stack: frames,

@@ -1,22 +1,20 @@
 /** The detail pane for a task, a worker, a stream, a steal or any other row. */
-import type { Analysis } from "../../analysis/engine/analysis.ts";
 import { amounts, restrictionsText } from "../../analysis/explain/restrictions.ts";
-import { why } from "../../analysis/explain/why.ts";
-import { endingOf } from "../../model/cluster/endings.ts";
-import type { Incarnation } from "../../model/cluster/nodes.ts";
-import { meaningOf, type Steal, verdictAt } from "../../model/cluster/steals.ts";
-import type { Stream } from "../../model/cluster/streams.ts";
-import type { Model } from "../../model/model.ts";
-import { taskAt } from "../../model/snapshot.ts";
+import { meaningOf } from "../../model/cluster/steals.ts";
+import type { Event } from "../../protocol/events.ts";
 import type { Selection } from "../../protocol/findings.ts";
 import type { Detail, Item } from "../../protocol/queries.ts";
-import { entryOf } from "../../text/story.ts";
+import * as query from "../../query/index.ts";
 import { formatBytes, formatDuration, formatSource, formatTime } from "../../words/format.ts";
-import { endingText, workerClause } from "./streams.ts";
-import { keyClause } from "./tasks.ts";
+import { breakOn } from "./breakpoints.ts";
+import { latencyText } from "./steals.ts";
+import { endingText } from "./streams.ts";
 
 const LISTED = 30;
+const UNSENT_LISTED = 100;
 const STORY_ROWS = 200;
+
+const number = (n: number) => n.toLocaleString("en-US");
 
 function facts(values: Record<string, string | Item | false | 0 | null | undefined>): Item[] {
   return Object.entries(values).flatMap(([label, value]) =>
@@ -40,226 +38,172 @@ function detail(
   };
 }
 
-function workerItem(worker: Incarnation | undefined): Item | undefined {
+function workerItem(worker: query.WorkerName | undefined): Item | undefined {
   return worker && { text: worker.fullName, select: { kind: "worker", id: worker.id } };
 }
 
-function taskItems(model: Model, keys: number[], time: number): Item[] {
-  const items = keys.slice(0, LISTED).map(
-    (key): Item => ({
-      label: taskAt(model, key, time).state,
-      text: model.keyText(key),
-      select: { kind: "task", key: model.keyText(key) },
-    }),
-  );
-  return keys.length > LISTED
-    ? [...items, { text: `and ${(keys.length - LISTED).toLocaleString("en-US")} more` }]
-    : items;
+function taskItem(key: string, label?: string): Item {
+  return { label, text: key, select: { kind: "task", key } };
 }
 
-/** Rows near the cursor, under a heading for each stimulus. */
-function storyItems(model: Model, rows: number[], time: number): Item[] {
-  const past = rows.filter((row) => model.history.timeOf(row) <= time).length;
-  const first = Math.max(0, Math.min(past - STORY_ROWS / 2, rows.length - STORY_ROWS));
+function taskItems({ total, items }: query.Page<query.TaskState>): Item[] {
+  const more = total > items.length ? [{ text: `and ${number(total - items.length)} more` }] : [];
+  return [...items.map(({ key, state }) => taskItem(key, state)), ...more];
+}
+
+/** The events near the cursor, under a heading for each stimulus. */
+function storyItems(analysis: query.Analysis, key: string, at: number): Item[] {
+  const countUntil = (until?: number) => query.story(analysis, key, { until, count: 0 })?.total ?? 0;
+  const total = countUntil();
+  const first = Math.max(0, Math.min(countUntil(at) - STORY_ROWS / 2, total - STORY_ROWS));
+  const items: Item[] = [];
+  if (total > STORY_ROWS)
+    items.push({ text: `${STORY_ROWS} of ${number(total)} events, around the cursor`, heading: true });
   let heading = "";
-  const items = rows.slice(first, first + STORY_ROWS).flatMap((row): Item[] => {
-    const entry = entryOf(model, row);
-    const item = {
-      label: entry.where,
-      text: entry.text,
-      time: entry.time,
-      row,
-      failed: entry.failed,
-      future: entry.time > time,
-    };
-    if (!entry.stimulus || entry.stimulus === heading) return [item];
-    heading = entry.stimulus;
-    return [{ text: heading, heading: true, future: item.future }, item];
+  for (const event of query.story(analysis, key, { first, count: STORY_ROWS })?.items ?? []) {
+    const { where, text, time, row, failed, stimulus } = event;
+    const future = time > at;
+    if (stimulus && stimulus !== heading) items.push({ text: stimulus, heading: true, future });
+    heading = stimulus || heading;
+    items.push({ label: where, text, time, row, failed, future });
+  }
+  return items;
+}
+
+function whyItems(analysis: query.Analysis, key: string, at: number): Item[] {
+  return (query.explain(analysis, key, at)?.chain ?? []).map((link, index) => ({
+    text: index === 0 ? link.reason : `\`${link.key}\` is ${link.state}. ${link.reason}`,
+    select: index === 0 ? undefined : { kind: "task", key: link.key },
+  }));
+}
+
+function taskDetail(analysis: query.Analysis, key: string, at: number): Detail {
+  const task = query.task(analysis, key, { at, count: LISTED });
+  if (!task) return detail("Task", key, { "": [{ text: "This recording has no such task." }] });
+  const { state, since, runSeconds, restrictions, source } = task;
+  const sections = {
+    "": facts({
+      State: state ? `${state}, since ${formatTime(since)}` : "not yet submitted",
+      Worker: workerItem(task.worker),
+      "Run time": runSeconds !== undefined && formatDuration(runSeconds),
+      Restrictions: restrictions && restrictionsText(restrictions),
+      Submitted: source && { text: formatSource(source), source },
+    }),
+    "Why is it in this state?": whyItems(analysis, key, at),
+    Story: storyItems(analysis, key, at),
+    Dependencies: taskItems(task.dependencies),
+    Dependents: taskItems(task.dependents),
+  };
+  const breakpoints = [
+    { label: "Break on its transitions", text: breakOn.anyTransition(key) },
+    { label: "Break on a steal of it", text: breakOn.steal(key) },
+  ];
+  return detail("Task", key, sections, { breakpoints });
+}
+
+function memoryText({ memory: { process, managed, spilled }, memoryLimit }: query.WorkerData): string {
+  const limit = memoryLimit ? ` of ${formatBytes(memoryLimit)}` : "";
+  return `${formatBytes(process)}${limit}: ${formatBytes(managed)} managed, ${formatBytes(spilled)} spilled`;
+}
+
+function workerDetail(analysis: query.Analysis, id: number, at: number): Detail | undefined {
+  const worker = query.worker(analysis, id, { at, count: LISTED });
+  if (!worker) return undefined;
+  const { status, name, address, pid, start, end, ending, versions } = worker;
+  const sections = {
+    "": facts({
+      Status: status,
+      Address: address,
+      Process: pid && String(pid),
+      Threads: String(worker.threads),
+      Resources: amounts(worker.resources),
+      Memory: status !== "closed" && start <= at && worker.memory.process > 0 && memoryText(worker),
+      Versions: versions && `distributed ${versions.distributed}, Python ${versions.python}`,
+      Ending: ending && {
+        text: `It ${ending.text}, at ${formatTime(end ?? 0)}.`,
+        failed: ending.how !== "planned",
+      },
+    }),
+    Running: taskItems(worker.running),
+    Statuses: worker.statuses.map(({ time, status: text }) => ({ text, time, future: time > at })),
+    "Other incarnations": worker.otherIncarnations.flatMap((other) => workerItem(other) ?? []),
+    Log: worker.log.map(({ text, time }) => ({ text, time, future: time > at })),
+  };
+  return detail("Worker", worker.label, sections, {
+    breakpoints: [{ label: "Break when it leaves", text: breakOn.workerLeft(name || address) }],
+    worker: end === undefined ? worker.ref : undefined,
   });
-  return rows.length > STORY_ROWS
-    ? [
-        {
-          text: `${STORY_ROWS} of ${rows.length.toLocaleString("en-US")} events, around the cursor`,
-          heading: true,
-        },
-        ...items,
-      ]
-    : items;
 }
 
-function taskDetail(analysis: Analysis, text: string, time: number): Detail {
-  const { model } = analysis;
-  const key = model.tasks.keys.find(text) ?? 0;
-  if (key === 0) return detail("Task", text, { "": [{ text: "This recording has no such task." }] });
-  const task = taskAt(model, key, time);
-  const { dependencies, restrictions } = model.tasks.declarationAt(key, time);
-  const source = model.tasks.sourceOf(key);
-  const rows = model.history.rowsOfKey(key);
-  const started = rows.findLast(
-    (row) => model.history.stateOf(row) === "executing" && model.history.timeOf(row) <= time,
-  );
-  const run =
-    started &&
-    model.workerOfRow(started)?.node?.runs.find(key, model.history.timeOf(started) - 1e-6, model.now);
-  return detail(
-    "Task",
-    text,
-    {
-      "": facts({
-        State: task.state ? `${task.state}, since ${formatTime(task.since)}` : "not yet submitted",
-        Worker: workerItem(task.processingOn ?? task.holders[0]),
-        "Run time": run && formatDuration(model.elapsed(run.start, Math.min(run.end, model.now))),
-        Restrictions: restrictions && restrictionsText(restrictions),
-        Submitted: source && { text: formatSource(source), source },
-      }),
-      "Why is it in this state?": why(model, analysis.findings(), key, time).map((link, index) => ({
-        text: index === 0 ? link.reason : `\`${link.key}\` is ${link.state}. ${link.reason}`,
-        select: index === 0 ? undefined : { kind: "task", key: link.key },
-      })),
-      Story: storyItems(model, rows, time),
-      Dependencies: taskItems(model, [...dependencies], time),
-      Dependents: taskItems(model, model.tasks.dependentsOf(key), time),
-    },
-    {
-      breakpoints: [
-        { label: "Break on its transitions", text: `* -> * ${keyClause(text)}` },
-        { label: "Break on a steal of it", text: `steal ${keyClause(text)}` },
-      ],
-    },
-  );
+function streamEventText({ action, by, senders }: query.StreamEvent): string {
+  if (!action.startsWith("sender")) return by ? `${action} by ${by}` : action;
+  return `a sender ${action === "sender-end" ? "ended" : "started"}, making ${senders}`;
 }
 
-function workerDetail(model: Model, worker: Incarnation, time: number): Detail {
-  const { node, memoryLimit } = worker;
-  const present = worker.statusAt(time) !== "closed" && worker.start <= time;
-  const memory = (name: "process" | "managed" | "spilled") => node?.memory.at(name, time) ?? 0;
-  const ending = endingOf(model, worker);
-  const logs = model.history.notes
-    .filter((note) => note.type === "log" && note.node === node?.id)
-    .slice(-LISTED);
-  const others = model.roster.incarnations.filter(
-    (other) =>
-      other !== worker && (other.address === worker.address || (other.name && other.name === worker.name)),
-  );
-  return detail(
-    "Worker",
-    worker.label,
-    {
-      "": facts({
-        Status: worker.statusAt(time),
-        Address: worker.address,
-        Process: worker.pid && String(worker.pid),
-        Threads: String(worker.threads),
-        Resources: amounts(worker.resources),
-        Memory:
-          present &&
-          memory("process") &&
-          `${formatBytes(memory("process"))}${memoryLimit ? ` of ${formatBytes(memoryLimit)}` : ""}: ${formatBytes(memory("managed"))} managed, ${formatBytes(memory("spilled"))} spilled`,
-        Versions:
-          node?.about?.distributed && `distributed ${node.about.distributed}, Python ${node.about.python}`,
-        Ending: ending && {
-          text: `It ${ending.text}, at ${formatTime(worker.end ?? 0)}.`,
-          failed: ending.how !== "planned",
-        },
-      }),
-      Running: taskItems(model, node?.runs.at(time).map(({ key }) => key) ?? [], time),
-      Statuses: (node?.statuses ?? worker.statuses)
-        .slice(-LISTED)
-        .map(({ time: when, status }) => ({ text: status, time: when, future: when > time })),
-      "Other incarnations": others.slice(-LISTED).flatMap((other) => workerItem(other) ?? []),
-      Log: logs.map((note) => ({
-        text: "text" in note ? note.text : "",
-        time: note.time,
-        future: note.time > time,
-      })),
-    },
-    {
-      breakpoints: [
-        { label: "Break when it leaves", text: `worker left${workerClause(worker.name || worker.address)}` },
-      ],
-      worker: worker.end === undefined ? worker.ref : undefined,
-    },
-  );
+function readerText({ end }: NonNullable<query.StreamDetail["reader"]>): string {
+  return end ? `handle_stream ended at ${formatTime(end.time)}: ${end.reason}` : "handle_stream is reading";
 }
 
-function streamDetail(model: Model, stream: Stream, time: number): Detail {
-  const at = (name: "buffered" | "messages" | "batches" | "bytes") => stream.samples.at(name, time);
-  const reader = model.streams.readerOf(stream);
-  const unsent = stream.events.flatMap(
-    (event) => event.unsent?.listed.map(([op, key]) => ({ op, key, time: event.time })) ?? [],
-  );
-  return detail(
-    "Stream",
-    stream.label,
-    {
-      "": facts({
-        State: stream.phaseAt(time) ?? "not yet started",
-        Worker: workerItem(stream.worker),
-        Peer: stream.peer,
-        Sent: `${at("messages").toLocaleString("en-US")} messages in ${at("batches").toLocaleString("en-US")} batches, ${formatBytes(at("bytes"))}`,
-        Buffered: String(at("buffered")),
-        Ending: endingText(stream.endingAt()),
-        Reader:
-          reader &&
-          (reader.end
-            ? `handle_stream ended at ${formatTime(reader.end.time)}: ${reader.end.reason}`
-            : "handle_stream is reading"),
-      }),
-      Life: stream.events.slice(-STORY_ROWS).map(({ time: when, action, by, senders }) => ({
-        text: action.startsWith("sender")
-          ? `a sender ${action === "sender-end" ? "ended" : "started"}, making ${senders}`
-          : `${action}${by ? ` by ${by}` : ""}`,
-        time: when,
-        future: when > time,
-      })),
-      Unsent: unsent
-        .slice(0, 100)
-        .map(({ op, key }) => (key ? { label: op, text: key, select: { kind: "task", key } } : { text: op })),
-    },
-    {
-      breakpoints: [
-        { label: "Break when it closes", text: `stream closed${workerClause(stream.worker?.name)}` },
-      ],
-    },
-  );
+function streamDetail(analysis: query.Analysis, id: number, at: number): Detail | undefined {
+  const stream = query.stream(analysis, id, at);
+  if (!stream) return undefined;
+  const { worker, messages, batches, bytes, reader, events } = stream;
+  const sections = {
+    "": facts({
+      State: stream.phase ?? "not yet started",
+      Worker: workerItem(worker),
+      Peer: stream.peer,
+      Sent: `${number(messages)} messages in ${number(batches)} batches, ${formatBytes(bytes)}`,
+      Buffered: String(stream.buffered),
+      Ending: endingText(stream.finalEnding),
+      Reader: reader && readerText(reader),
+    }),
+    Life: events
+      .slice(-STORY_ROWS)
+      .map((event) => ({ text: streamEventText(event), time: event.time, future: event.time > at })),
+    Unsent: events
+      .flatMap(({ unsent }) => unsent?.listed ?? [])
+      .slice(0, UNSENT_LISTED)
+      .map(([op, key]) => (key ? taskItem(key, op) : { text: op })),
+  };
+  const breakpoints = [{ label: "Break when it closes", text: breakOn.streamClosed(worker?.name) }];
+  return detail("Stream", stream.label, sections, { breakpoints });
 }
 
-function stealDetail(model: Model, steal: Steal, time: number): Detail {
-  const { request, outcome } = steal;
-  return detail(
-    "Steal",
-    request.stimulus,
-    {
-      "": facts({
-        Task: { text: request.key, select: { kind: "task", key: request.key } },
-        Victim: workerItem(steal.victim),
-        Thief: workerItem(steal.thief),
-        Outcome: `${verdictAt(steal)}: ${meaningOf(verdictAt(steal))}`,
-        "Victim's state": outcome?.state,
-        Latency: outcome && formatDuration(outcome.time - request.time),
-      }),
-      "The task's story": storyItems(model, model.history.rowsOfKey(steal.key), time),
-    },
-    { breakpoints: [{ label: "Break on a steal of it", text: `steal ${keyClause(request.key)}` }] },
-  );
+function stealDetail(analysis: query.Analysis, id: number, at: number): Detail | undefined {
+  const steal = query.steal(analysis, id);
+  if (!steal) return undefined;
+  const { key, verdict } = steal;
+  const sections = {
+    "": facts({
+      Task: { text: key, select: { kind: "task", key } },
+      Victim: workerItem(steal.victim),
+      Thief: workerItem(steal.thief),
+      Outcome: `${verdict}: ${meaningOf(verdict)}`,
+      "Victim's state": steal.victimState,
+      Latency: latencyText(steal),
+    }),
+    "The task's story": storyItems(analysis, key, at),
+  };
+  const breakpoints = [{ label: "Break on a steal of it", text: breakOn.steal(key) }];
+  return detail("Steal", steal.stimulus, sections, { breakpoints });
 }
 
-function rowDetail(model: Model, row: number): Detail {
-  const { kind, where, time, text, stimulus } = entryOf(model, row);
-  const note = model.history.noteOf(row);
-  const frames = note && "frames" in note ? note.frames : [];
+/** The whole of a message that a story shortens. */
+function fullText(recorded: Event | undefined): string | undefined {
+  if (recorded?.type === "log") return recorded.text;
+  return recorded?.type === "topic" ? JSON.stringify(recorded.message, null, 2) : undefined;
+}
+
+function rowDetail(analysis: query.Analysis, row: number): Detail | undefined {
+  const found = query.eventDetail(analysis, row);
+  if (!found) return undefined;
+  const { recorded } = found;
+  const { kind, where, time, text, stimulus } = found.event;
+  const frames = recorded && "frames" in recorded ? recorded.frames : [];
   return detail("Event", kind, {
     "": facts({ Time: formatTime(time), Where: where, Stimulus: stimulus }),
-    Text: [
-      {
-        text:
-          note?.type === "log"
-            ? note.text
-            : note?.type === "topic"
-              ? JSON.stringify(note.message, null, 2)
-              : text,
-      },
-    ],
+    Text: [{ text: fullText(recorded) ?? text }],
     Stack: frames.map(({ name, file, line }) => ({
       label: name,
       text: formatSource({ file, line }),
@@ -268,17 +212,10 @@ function rowDetail(model: Model, row: number): Detail {
   });
 }
 
-export function detailOf(analysis: Analysis, selection: Selection, time: number): Detail {
-  const { model } = analysis;
-  if (selection.kind === "task") return taskDetail(analysis, selection.key, time);
-  const [worker, stream, steal] = [
-    model.roster.incarnation(selection.id),
-    model.streams.all[selection.id],
-    model.steals.all[selection.id],
-  ];
-  if (selection.kind === "worker" && worker) return workerDetail(model, worker, time);
-  if (selection.kind === "stream" && stream) return streamDetail(model, stream, time);
-  if (selection.kind === "steal" && steal) return stealDetail(model, steal, time);
-  if (selection.kind === "row" && selection.id < model.history.length) return rowDetail(model, selection.id);
-  return detail("", "Not read yet", {});
+const DETAILS = { worker: workerDetail, stream: streamDetail, steal: stealDetail, row: rowDetail };
+
+export function detailOf(analysis: query.Analysis, selection: Selection, cursor: number | null): Detail {
+  const at = cursor ?? query.about(analysis).end;
+  if (selection.kind === "task") return taskDetail(analysis, selection.key, at);
+  return DETAILS[selection.kind](analysis, selection.id, at) ?? detail("", "Not read yet", {});
 }

@@ -1,14 +1,23 @@
 /** The Streams tab: a lane and a row for each BatchedSend. */
-
-import type { Phase, Stream } from "../../model/cluster/streams.ts";
-import type { EventOf } from "../../protocol/events.ts";
-import type { Chart, ChartRequest, Mark, Shape, Table, TableRow, Tone } from "../../protocol/queries.ts";
+import type {
+  Chart,
+  ChartRequest,
+  Mark,
+  Question,
+  Shape,
+  Table,
+  TableRow,
+  Tone,
+} from "../../protocol/queries.ts";
+import * as query from "../../query/index.ts";
 import { messagesText } from "../../text/story.ts";
 import { count, formatBytes } from "../../words/format.ts";
-import { Layout, share } from "./lanes.ts";
-import type { Lens } from "./lens.ts";
+import { breakOn } from "./breakpoints.ts";
+import { type LaneContent, Layout, share } from "./lanes.ts";
+import { scopeOf, table } from "./tables.ts";
 
-const LOOKS: Record<Phase, { shape: Shape; tone: Tone }> = {
+const LANE_HEIGHT = 32;
+const LOOKS: Record<query.Phase, { shape: Shape; tone: Tone }> = {
   started: { shape: "triangle", tone: "green" },
   restarted: { shape: "diamond", tone: "orange" },
   sending: { shape: "strip", tone: "green" },
@@ -18,84 +27,73 @@ const LOOKS: Record<Phase, { shape: Shape; tone: Tone }> = {
   aborted: { shape: "cross", tone: "grey" },
 };
 
-/** Each worker's two directions stand together, and the clients' after them. */
-export function streamsIn({ model, filter }: Lens): Stream[] {
-  const rank = (stream: Stream) => stream.worker?.id ?? Number.MAX_SAFE_INTEGER;
-  return model.streams.all
-    .filter((stream) => filter.workers(stream.worker))
-    .sort((a, b) => rank(a) - rank(b) || Number(!a.target) - Number(!b.target));
-}
-
-export function endingText(ending: EventOf<"stream"> | undefined): string {
+export function endingText(ending: query.StreamEvent | undefined): string {
   if (!ending) return "";
-  return `${ending.action === "abort" ? "aborted" : "closed"} ${ending.error ? `after a write failed with ${ending.error}` : `by ${ending.by}`}`;
+  const how = ending.error ? `after a write failed with ${ending.error}` : `by ${ending.by}`;
+  return `${ending.action === "abort" ? "aborted" : "closed"} ${how}`;
 }
 
-function marksOf(layout: Layout, stream: Stream): Mark[] {
-  const select = { kind: "stream", id: stream.id } as const;
-  const marks = stream.phases.map(({ time, phase }, index): Mark => {
-    const { shape, tone } = LOOKS[phase];
-    const lasts = shape === "strip" || shape === "hatched";
-    const ending = phase === "closed" || phase === "aborted" ? stream.endingAt(time) : undefined;
-    const unsent = ending?.unsent?.count ? `\nUnsent: ${messagesText(ending.unsent)}` : "";
-    const end = lasts ? (stream.phases[index + 1]?.time ?? stream.node.endedAt ?? layout.model.now) : time;
-    return {
-      start: time,
-      end,
-      shape,
-      tone: unsent ? "red" : tone,
-      select,
-      label: shape === "hatched" ? phase : undefined,
-      tip: `${stream.label}: ${endingText(ending) || phase}${unsent}`,
-    };
-  });
-  return marks.sort((a, b) => Number(a.start === a.end) - Number(b.start === b.end));
+function markOf({ id, label }: query.StreamData, { phase, start, end, ending }: query.PhaseSpan): Mark {
+  const { shape, tone } = LOOKS[phase];
+  const unsent = ending?.unsent?.count ? `\nUnsent: ${messagesText(ending.unsent)}` : "";
+  return {
+    start,
+    end: shape === "strip" || shape === "hatched" ? end : start,
+    shape,
+    tone: unsent ? "red" : tone,
+    select: { kind: "stream", id },
+    label: shape === "hatched" ? phase : undefined,
+    tip: `${label}: ${endingText(ending) || phase}${unsent}`,
+  };
 }
 
-export function streamsChart(lens: Lens, request: ChartRequest): Chart {
-  const { model } = lens;
-  const layout = new Layout(model, request, []);
-  const streams = streamsIn(lens);
-  streams.forEach((stream, index) => {
-    layout.add(32, () => {
-      const { samples } = stream;
-      const closed =
-        stream.phase === "closed" || stream.phase === "aborted" ? stream.phases.at(-1)?.time : undefined;
-      const peaks = layout
-        .peaks(samples, "buffered", closed ?? stream.node.endedAt ?? model.now)
-        .map((peak) => samples.values.buffered.get(peak));
-      const most = Math.max(10, ...peaks);
-      return {
-        label: stream.label,
-        note: stream.phaseAt(layout.cursor)
-          ? `${stream.phaseAt(layout.cursor)}, ${count(samples.at("messages", layout.cursor), "message")}`
-          : "not yet started",
-        first: streams[index - 1]?.worker !== stream.worker,
-        select: { kind: "stream", id: stream.id },
-        areas: [{ name: "buffered", tone: "blue", values: peaks.map((peak) => share(peak, most)) }],
-        scale: { most, unit: "count" },
-        marks: marksOf(layout, stream),
-      };
-    });
-  });
-  const seen = new Set(streams.flatMap(({ phases }) => phases.map(({ phase }) => phase)));
-  layout.chart.legend = [
-    ...Object.entries(LOOKS).flatMap(([label, look]) =>
-      seen.has(label as Phase) ? [{ label, ...look }] : [],
-    ),
-    ...(streams.some(({ events }) => events.some(({ unsent }) => unsent?.count))
-      ? [{ label: "with messages unsent", tone: "red", shape: "cross" } as const]
-      : []),
-    { label: "buffer depth", tone: "blue", shape: "square" },
-  ];
-  const none =
-    model.header.source === "dump"
-      ? "A dump holds no streams. Record or attach to the cluster to see them."
-      : "No stream has started. Each worker and client has one to the scheduler, and one back.";
-  return layout.finish(model.streams.all.length > 0 ? "No stream matches the filter." : none);
+function laneOf(layout: Layout, stream: query.StreamData, spans: query.PhaseSpan[]): LaneContent {
+  const { id, label, phase, messages } = stream;
+  const buffered = query.bufferSeries(layout.analysis, id, layout.bins);
+  const most = Math.max(10, ...buffered);
+  return {
+    label,
+    note: phase ? `${phase}, ${count(messages, "message")}` : "not yet started",
+    select: { kind: "stream", id },
+    areas: [{ name: "buffered", tone: "blue", values: buffered.map((peak) => share(peak, most)) }],
+    scale: { most, unit: "count" },
+    // Points are drawn last, over the strips.
+    marks: spans
+      .map((span) => markOf(stream, span))
+      .sort((a, b) => Number(a.start === a.end) - Number(b.start === b.end)),
+  };
 }
 
-export const STREAM_COLUMNS: Table["columns"] = [
+function legendOf(spans: query.PhaseSpan[]): Chart["legend"] {
+  const seen = new Set<string>(spans.map(({ phase }) => phase));
+  const legend: Chart["legend"] = Object.entries(LOOKS)
+    .filter(([phase]) => seen.has(phase))
+    .map(([label, look]) => ({ label, ...look }));
+  if (spans.some(({ ending }) => ending?.unsent?.count))
+    legend.push({ label: "with messages unsent", tone: "red", shape: "cross" });
+  return [...legend, { label: "buffer depth", tone: "blue", shape: "square" }];
+}
+
+function emptyText(analysis: query.Analysis): string {
+  if (query.streams(analysis, { count: 0 }).total > 0) return "No stream matches the filter.";
+  return query.about(analysis).state === "dump"
+    ? "A dump holds no streams. Record or attach to the cluster to see them."
+    : "No stream has started. Each worker and client has one to the scheduler, and one back.";
+}
+
+export function streamsChart(analysis: query.Analysis, request: ChartRequest): Chart {
+  const layout = new Layout(analysis, request, []);
+  const streams = query.streams(analysis, layout.scope).items;
+  const spans = streams.map(({ id }) => query.phaseSpans(analysis, id));
+  for (const [index, stream] of streams.entries()) {
+    const first = streams[index - 1]?.worker?.id !== stream.worker?.id;
+    layout.add(LANE_HEIGHT, () => ({ ...laneOf(layout, stream, spans[index] ?? []), first }));
+  }
+  layout.chart.legend = legendOf(spans.flat());
+  return layout.finish(emptyText(analysis));
+}
+
+const COLUMNS: Table["columns"] = [
   { name: "Stream", width: 26 },
   { name: "State", width: 10 },
   { name: "Senders", width: 9, numeric: true },
@@ -107,31 +105,27 @@ export const STREAM_COLUMNS: Table["columns"] = [
   { name: "Ending", width: 28 },
 ];
 
-export function workerClause(name: string | undefined): string {
-  return name ? ` worker=${JSON.stringify(name)}` : "";
-}
-
-export function streamRow(stream: Stream, cursor: number): TableRow {
-  const at = (name: "buffered" | "messages" | "batches") =>
-    stream.samples.at(name, cursor).toLocaleString("en-US");
-  const [phase, ending] = [stream.phaseAt(cursor), stream.endingAt(cursor)];
-  const senders =
-    phase === "closed" ? 0 : (stream.events.findLast(({ time }) => time <= cursor)?.senders ?? 0);
+function rowOf(stream: query.StreamData): TableRow {
+  const { id, label, phase, senders, ending } = stream;
+  const counts = [ending ? 0 : stream.buffered, stream.messages, stream.batches];
   return {
     cells: [
-      stream.label,
+      label,
       phase ?? "not yet",
       String(senders),
-      ending ? "0" : at("buffered"),
-      at("messages"),
-      at("batches"),
-      formatBytes(stream.samples.at("bytes", cursor)),
+      ...counts.map((n) => n.toLocaleString("en-US")),
+      formatBytes(stream.bytes),
       String(ending?.unsent?.count ?? ""),
       endingText(ending),
     ],
-    time: stream.phases[0]?.time ?? 0,
+    time: stream.start,
     failed: phase === "no sender" || senders > 1,
-    select: { kind: "stream", id: stream.id },
-    breakpoint: `stream closed${workerClause(stream.worker?.name)}`,
+    select: { kind: "stream", id },
+    breakpoint: breakOn.streamClosed(stream.worker?.name),
   };
+}
+
+export function streamsTable(analysis: query.Analysis, question: Question<"table">): Table {
+  const list = (page: query.PageRequest) => query.streams(analysis, { ...scopeOf(question), ...page });
+  return table(COLUMNS, list({ count: 0 }), question, (page) => list(page).items.map(rowOf));
 }

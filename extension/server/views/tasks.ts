@@ -1,21 +1,18 @@
-/** The Tasks tab: counts by state, a lane for each thread, the state machines and the transitions. */
-import { getOrAdd } from "../../common/maps.ts";
-import type { Node } from "../../model/cluster/nodes.ts";
-import type { Track } from "../../model/cluster/runs.ts";
+/** The Tasks tab: counts by state, a lane for each thread, and the table of transitions. */
 import {
   type Chart,
   type ChartRequest,
-  type Lane,
-  type Machine,
   type Mark,
   PREFIX_COLOURS,
+  type Question,
   type Table,
   type TableRow,
 } from "../../protocol/queries.ts";
-import { entryOf } from "../../text/story.ts";
+import * as query from "../../query/index.ts";
 import { count, formatTime } from "../../words/format.ts";
-import { grouped, Layout, lifetime, STATE_TONES } from "./lanes.ts";
-import type { Lens } from "./lens.ts";
+import { breakOn } from "./breakpoints.ts";
+import { type LaneContent, Layout, STATE_TONES } from "./lanes.ts";
+import { scopeOf, table } from "./tables.ts";
 
 const COUNTS_HEIGHT = 64;
 const THREAD_HEIGHT = 20;
@@ -23,30 +20,35 @@ const THREAD_HEIGHT = 20;
 const FOLD_FROM = 48;
 /** Runs that are narrower than this are drawn together. */
 const RUN_PIXELS = 3;
+const FAILURE_PIXELS = 6;
+/** A run that is wider than this shows its key. */
 const LABEL_PIXELS = 50;
-/** A filter looks at no more than this many runs for each cluster of runs. */
-const SEARCH_RUNS = 4096;
+const PREFIXES_IN_LEGEND = 12;
 
-function countsLane(layout: Layout, { timeline }: Lens): Pick<Lane, "label"> & Partial<Lane> {
-  const bins = layout
-    .binEnds()
-    .map((time) =>
-      time > layout.model.now + 3 * layout.secondsPerPixel
-        ? new Map()
-        : timeline.stateCounts(timeline.positionAt(time)),
-    );
-  const most = Math.max(1, ...bins.map((states) => [...states.values()].reduce((sum, n) => sum + n, 0)));
+const colourOf = (prefixId: number) => (prefixId + PREFIX_COLOURS - 1) % PREFIX_COLOURS;
+const toMicroseconds = (time: number) => Math.round(time * 1e6) / 1e6;
+
+function failureMark(shape: "cross" | "diamond", time: number, key: string, tip: string): Mark {
+  return { start: time, end: time, shape, tone: "red", tip, select: { kind: "task", key } };
+}
+
+function failedTransitionMark({ time, key, text }: query.EventData): Mark {
+  return failureMark("cross", time, key, `${key}: ${text}`);
+}
+
+function countsLane(layout: Layout): LaneContent {
+  const bins = query.stateSeries(layout.analysis, { ...layout.scope, ...layout.bins });
+  const most = Math.max(1, ...bins.map((states) => Object.values(states).reduce((sum, n) => sum + n, 0)));
   const areas = Object.entries(STATE_TONES)
-    .filter(([state]) => bins.some((states) => states.has(state)))
-    .map(([name, tone]) => ({ name, tone, values: bins.map((states) => (states.get(name) ?? 0) / most) }));
-  layout.chart.legend.push(
-    ...areas.map(({ name, tone }, index) => ({
+    .filter(([state]) => bins.some((states) => state in states))
+    .map(([name, tone]) => ({ name, tone, values: bins.map((states) => (states[name] ?? 0) / most) }));
+  for (const [index, { name, tone }] of areas.entries())
+    layout.chart.legend.push({
       label: name,
       tone,
-      shape: "square" as const,
+      shape: "square",
       heading: index === 0 ? "States" : undefined,
-    })),
-  );
+    });
   return {
     label: "Tasks by state",
     note: `up to ${most.toLocaleString("en-US")}`,
@@ -55,148 +57,59 @@ function countsLane(layout: Layout, { timeline }: Lens): Pick<Lane, "label"> & P
   };
 }
 
-/** Work follows pixels: a binary search steps over the runs that one cluster stands for. */
-function runsOf(
+/** The runs of one thread, or of all of a worker's. Their prefixes are added to `prefixes`. */
+function threadLane(
   layout: Layout,
-  { filter, model }: Lens,
-  track: Track,
+  thread: { worker: number; track: number | undefined },
   prefixes: Set<number>,
-  runs: number[],
+): { runs: number[]; marks: Mark[] } {
+  const { analysis, chart, secondsPerPixel } = layout;
+  const runs: number[] = [];
+  for (const group of query.runs(analysis, { ...thread, ...layout.window(RUN_PIXELS, 0) })) {
+    const { start, end, keyId, prefixId } = group;
+    prefixes.add(prefixId);
+    runs.push(toMicroseconds(start), toMicroseconds(end), colourOf(prefixId), keyId, group.count);
+    if (group.count === 1 && end - start > LABEL_PIXELS * secondsPerPixel)
+      chart.names[keyId] = query.keyName(analysis, keyId);
+  }
+  const raised = query.raisedRuns(analysis, { ...thread, ...layout.window(FAILURE_PIXELS) });
+  return { runs, marks: raised.map(({ key, time }) => failureMark("diamond", time, key, `${key} raised`)) };
+}
+
+function addWorker(
+  layout: Layout,
+  worker: query.WorkerData,
+  folded: boolean,
+  failures: query.EventData[],
+  prefixes: Set<number>,
 ): void {
-  const { from, to } = layout.request;
-  const narrow = RUN_PIXELS * layout.secondsPerPixel;
-  for (
-    let index = track.indexAfter(from - 1e-9);
-    index < track.key.length && track.start.get(index) <= to;
-  ) {
-    const next = Math.max(index + 1, track.indexAfter(track.start.get(index) + narrow, index));
-    let first = index;
-    while (first < Math.min(next, index + SEARCH_RUNS) && !filter.key(track.key.get(first))) first++;
-    const last = filter.namesKeys ? first : next - 1;
-    index = next;
-    const key = track.key.get(first);
-    if (first === next || !filter.key(key)) continue;
-    const [start, end] = [track.start.get(first), Math.min(model.now, track.end.get(last))];
-    const prefix = model.tasks.prefixId(key);
-    prefixes.add(prefix);
-    runs.push(
-      Math.round(start * 1e6) / 1e6,
-      Math.round(end * 1e6) / 1e6,
-      (prefix + PREFIX_COLOURS - 1) % PREFIX_COLOURS,
-      key,
-      last - first + 1,
-    );
-    if (first === last && end - start > LABEL_PIXELS * layout.secondsPerPixel)
-      layout.chart.names[key] = model.keyText(key);
-  }
-}
-
-/** One mark for each few pixels, so that a single failure shows at any zoom and a million cost no more. */
-function thinned<T>(layout: Layout, items: T[], timeOf: (item: T) => number): T[] {
-  const taken = new Set<number>();
-  return items.filter((item) => {
-    const bin = Math.floor(timeOf(item) / layout.secondsPerPixel / 6);
-    return layout.shows(timeOf(item), timeOf(item)) && !taken.has(bin) && taken.add(bin);
-  });
-}
-
-function raised(layout: Layout, { model, filter }: Lens, track: Track): Mark[] {
-  return thinned(
-    layout,
-    track.failed.filter((run) => filter.key(track.key.get(run))),
-    (run) => track.end.get(run),
-  ).map((run) => {
-    const [key, time] = [model.keyText(track.key.get(run)), track.end.get(run)];
-    return {
-      start: time,
-      end: time,
-      shape: "diamond",
-      tone: "red",
-      tip: `${key} raised`,
-      select: { kind: "task", key },
-    };
-  });
-}
-
-export function tasksChart(lens: Lens, wholeTasks: Lens, request: ChartRequest): Chart {
-  const { model, filter } = lens;
-  const { history } = model;
-  const layout = new Layout(model, request, []);
-  if (wholeTasks.timeline.length === 0 || model.tasks.count === 0) {
-    return layout.finish(
-      filter.namesKeys
-        ? "No task matches the filter."
-        : "No task has been submitted. Each run will show here, on its worker's thread.",
-    );
-  }
-  const failures = new Map<number, number[]>();
-  for (const row of model.failedRows)
-    if (filter.key(history.keyOf(row))) getOrAdd(failures, history.nodeOf(row), () => []).push(row);
-  const failedOn = (nodes: Node[]): Mark[] =>
-    thinned(
-      layout,
-      nodes.flatMap(({ id }) => failures.get(id) ?? []),
-      (row) => history.timeOf(row),
-    ).map((row) => {
-      const { time, key, text } = entryOf(model, row);
+  const { id, label, tracks } = worker;
+  const split = !folded && tracks > 1;
+  const life: Mark = { ...layout.lifetime(worker), shape: "bar", tone: "faint", tip: "" };
+  const foldedNote = tracks > 1 ? count(tracks, "thread") : "";
+  for (let index = 0; index < (split ? tracks : 1); index++) {
+    const first = index === 0;
+    layout.add(THREAD_HEIGHT, () => {
+      const { runs, marks } = threadLane(layout, { worker: id, track: split ? index : undefined }, prefixes);
       return {
-        start: time,
-        end: time,
-        shape: "cross",
-        tone: "red",
-        tip: `${key}: ${text}`,
-        select: { kind: "task", key },
+        label: first ? label : "",
+        note: split ? `thread ${index + 1}` : foldedNote,
+        first,
+        select: { kind: "worker", id },
+        fold: first && tracks > 1 ? { id, folded } : undefined,
+        runs,
+        marks: [life, ...marks, ...(first ? failures.map(failedTransitionMark) : [])],
       };
     });
-
-  layout.add(COUNTS_HEIGHT, () => ({
-    ...countsLane(layout, wholeTasks),
-    marks: failedOn(model.roster.schedulers),
-  }));
-  const workers = grouped(model.roster.incarnations)
-    .flat()
-    .filter((worker) => filter.workers(worker));
-  const foldByDefault =
-    workers.reduce((sum, { node }) => sum + (node?.runs.tracks.length ?? 0), 0) > FOLD_FROM;
-  const prefixes = new Set<number>();
-  for (const worker of workers) {
-    const own = worker.node?.incarnation === worker ? worker.node : undefined;
-    const tracks = own?.runs.tracks ?? [];
-    const folded = foldByDefault !== request.toggled.includes(worker.id);
-    const rows = folded || tracks.length < 2 ? [tracks] : tracks.map((track) => [track]);
-    rows.forEach((shown, index) => {
-      layout.add(THREAD_HEIGHT, () => {
-        const runs: number[] = [];
-        for (const track of shown) runsOf(layout, lens, track, prefixes, runs);
-        const life: Mark = { ...lifetime(model, worker), shape: "bar", tone: "faint", tip: "" };
-        const marks = [
-          life,
-          ...shown.flatMap((track) => raised(layout, lens, track)),
-          ...(own && index === 0 ? failedOn([own]) : []),
-        ];
-        const fold = index === 0 && tracks.length > 1 ? { id: worker.id, folded } : undefined;
-        const note =
-          rows.length > 1 ? `thread ${index + 1}` : tracks.length > 1 ? count(tracks.length, "thread") : "";
-        return {
-          label: index === 0 ? worker.label : "",
-          note,
-          first: index === 0,
-          select: { kind: "worker", id: worker.id },
-          fold,
-          runs,
-          marks,
-        };
-      });
-    });
   }
-  const { legend, lanes } = layout.chart;
-  for (const [index, prefix] of [...prefixes]
-    .sort((a, b) => a - b)
-    .slice(0, 12)
-    .entries()) {
+}
+
+function completeLegend({ analysis, chart: { legend, lanes } }: Layout, prefixes: Set<number>): void {
+  const shown = [...prefixes].sort((a, b) => a - b).slice(0, PREFIXES_IN_LEGEND);
+  for (const [index, prefix] of shown.entries()) {
     legend.push({
-      label: model.tasks.prefixes.text(prefix),
-      tone: `prefix-${(prefix + PREFIX_COLOURS - 1) % PREFIX_COLOURS}`,
+      label: query.prefixName(analysis, prefix),
+      tone: `prefix-${colourOf(prefix)}`,
       shape: "bar",
       heading: index === 0 ? "Runs" : undefined,
     });
@@ -208,25 +121,35 @@ export function tasksChart(lens: Lens, wholeTasks: Lens, request: ChartRequest):
     if (lanes.some(({ marks }) => marks.some((mark) => mark.shape === shape)))
       legend.push({ label, tone: "red", shape });
   }
+}
+
+export function tasksChart(analysis: query.Analysis, request: ChartRequest): Chart {
+  const layout = new Layout(analysis, request, []);
+  const { any, byKey } = query.taskMatches(analysis, request.filter);
+  if (!any) {
+    return layout.finish(
+      byKey
+        ? "No task matches the filter."
+        : "No task has been submitted. Each run will show here, on its worker's thread.",
+    );
+  }
+  const failures = query.failedTransitions(analysis, layout.window(FAILURE_PIXELS));
+  layout.add(COUNTS_HEIGHT, () => ({
+    ...countsLane(layout),
+    marks: failures.scheduler.map(failedTransitionMark),
+  }));
+  const workers = query.workers(analysis, layout.scope).items;
+  const foldByDefault = workers.reduce((sum, { tracks }) => sum + tracks, 0) > FOLD_FROM;
+  const prefixes = new Set<number>();
+  for (const worker of workers) {
+    const folded = foldByDefault !== request.toggled.includes(worker.id);
+    addWorker(layout, worker, folded, failures.workers[worker.id] ?? [], prefixes);
+  }
+  completeLegend(layout, prefixes);
   return layout.finish("");
 }
 
-export function machines(lens: Lens, wholeTasks: Lens, cursor: number): Machine[] {
-  const counts = lens.timeline.edgeCounts(lens.timeline.positionAt(cursor));
-  return (["scheduler", "worker"] as const).map((side) => ({
-    side,
-    states: Object.fromEntries(wholeTasks.timeline.stateCounts(wholeTasks.timeline.positionAt(cursor), side)),
-    edges: lens.model.history.edges
-      .filter(({ id, kind }) => (kind === side || kind === `failed-${side}`) && (counts[id] ?? 0) > 0)
-      .map(({ id, kind, from, to }) => ({ from, to, count: counts[id] ?? 0, failed: kind !== side })),
-  }));
-}
-
-export function keyClause(key: string): string {
-  return `key=${/^\(.*\)$|^[\w.:/-]+$/.test(key) ? key : JSON.stringify(key)}`;
-}
-
-export const TRANSITION_COLUMNS: Table["columns"] = [
+const COLUMNS: Table["columns"] = [
   { name: "Time", width: 10, numeric: true },
   { name: "Where", width: 15 },
   { name: "Key", width: 26 },
@@ -234,13 +157,19 @@ export const TRANSITION_COLUMNS: Table["columns"] = [
   { name: "Stimulus", width: 24, minor: true },
 ];
 
-export function transitionRow({ model, timeline }: Lens, position: number): TableRow {
-  const row = timeline.rowAt(position);
-  const { time, where, key, text, stimulus, failed, kind, from, to, role } = entryOf(model, row);
-  const breakpoint =
-    kind === "transition"
-      ? `${from} -> ${to} ${keyClause(key)} on=${role === "worker" ? "workers" : role}`
-      : undefined;
+function rowOf(event: query.EventData): TableRow {
+  const { row, time, where, key, text, stimulus, failed, kind, from, to, role } = event;
+  const breakpoint = kind === "transition" ? breakOn.transition(from, to, key, role) : undefined;
   const select = key ? ({ kind: "task", key } as const) : ({ kind: "row", id: row } as const);
   return { cells: [formatTime(time), where, key, text, stimulus], time, failed, select, row, breakpoint };
+}
+
+export function tasksTable(analysis: query.Analysis, question: Question<"table">): Table {
+  const { filter, cursor, count: rows } = question;
+  const counts = query.eventCounts(analysis, scopeOf(question));
+  // A recording ends with many events about closing, and people look for the last transitions.
+  const atEnd = cursor === null && counts.throughLastTask > 0 ? counts.throughLastTask - rows : null;
+  return table(COLUMNS, counts, { first: question.first ?? atEnd, count: rows }, (page) =>
+    query.events(analysis, { filter, ...page }).items.map(rowOf),
+  );
 }

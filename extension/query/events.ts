@@ -1,0 +1,47 @@
+/** The history, row by row: transitions and every other event that is worth reading. */
+import type { Analysis } from "../analysis/engine/analysis.ts";
+import type { Model } from "../model/model.ts";
+import type { Event } from "../protocol/events.ts";
+import { type Entry, entryOf } from "../text/story.ts";
+import { filtered, type Scope } from "./filtered.ts";
+import { type Page, type PageRequest, pageOf } from "./page.ts";
+
+/** How far back from the end `eventCounts` looks for an event of a task. */
+const CLOSING_ROWS = 5000;
+
+/** `row` is its id, which never changes. */
+export type EventData = Entry & { row: number };
+
+export function eventAt(model: Model, row: number): EventData {
+  return { ...entryOf(model, row), row };
+}
+
+/** In time order. */
+export function events(
+  { model }: Analysis,
+  request: Pick<Scope, "filter"> & PageRequest = {},
+): Page<EventData> {
+  const { timeline } = filtered(model, request.filter);
+  return pageOf(timeline.length, request, (position) => eventAt(model, timeline.rowAt(position)));
+}
+
+/** How many events match: in all, not after `at`, and up to the last one that is about a task. */
+export function eventCounts(
+  { model }: Analysis,
+  { filter, at = model.now }: Scope = {},
+): { total: number; past: number; throughLastTask: number } {
+  const { timeline } = filtered(model, filter);
+  const total = timeline.length;
+  let end = total;
+  while (end > Math.max(0, total - CLOSING_ROWS) && model.history.keyOf(timeline.rowAt(end - 1)) === 0) end--;
+  return { total, past: timeline.positionAt(at), throughLastTask: end };
+}
+
+/** One row, with the event as it was recorded. Transitions and other frequent rows keep none. */
+export function eventDetail(
+  { model }: Analysis,
+  row: number,
+): { event: EventData; recorded: Event | undefined } | undefined {
+  if (!(row >= 1 && row < model.history.length)) return undefined;
+  return { event: eventAt(model, row), recorded: model.history.noteOf(row) };
+}

@@ -1,0 +1,49 @@
+/** A model seen through a filter. The last few are cached, and each takes in only the rows that are new. */
+import type { Model } from "../model/model.ts";
+import { Timeline } from "../model/store/timeline.ts";
+import { Filter, parseFilter, type Term } from "./filter.ts";
+
+const CACHED = 4;
+
+/** The part of a source that a query asks about. */
+export interface Scope {
+  /** As a user types it. The default is everything. */
+  filter?: string;
+  /** The default is the end. */
+  at?: number;
+}
+
+export interface Filtered {
+  filter: Filter;
+  /** The rows that match. */
+  timeline: Timeline;
+}
+
+const caches = new WeakMap<Model, Map<string, Filtered>>();
+
+function build(model: Model, terms: Term[]): Filtered {
+  const filter = new Filter(model, terms);
+  return { filter, timeline: new Timeline(model.history, filter.row, filter.select(model.timeline)) };
+}
+
+function withTerms(model: Model, terms: Term[]): Filtered {
+  if (terms.length === 0) return { filter: new Filter(model, terms), timeline: model.timeline };
+  const cache = caches.get(model) ?? new Map<string, Filtered>();
+  caches.set(model, cache);
+  const name = JSON.stringify(terms);
+  const result = cache.get(name) ?? build(model, terms);
+  cache.delete(name);
+  cache.set(name, result);
+  if (cache.size > CACHED) cache.delete(cache.keys().next().value ?? "");
+  return result;
+}
+
+export function filtered(model: Model, text = ""): Filtered {
+  return withTerms(model, parseFilter(model, text));
+}
+
+/** Counting tasks by state needs every row of each task, so only the terms about keys apply. */
+export function filteredByKey(model: Model, text = ""): Filtered {
+  const terms = parseFilter(model, text).filter(({ field }) => field === "key" || field === "prefix");
+  return withTerms(model, terms);
+}

@@ -1,0 +1,18 @@
+/** What the four tables share. */
+import type { Question, Table, TableRow } from "../../protocol/queries.ts";
+import type { PageRequest, Scope } from "../../query/index.ts";
+
+export function scopeOf({ filter, cursor }: { filter: string; cursor: number | null }): Scope {
+  return { filter, at: cursor ?? undefined };
+}
+
+/** Keeps the page full at the end of the table. With no `first`, it puts the cursor's row in the middle. */
+export function table(
+  columns: Table["columns"],
+  { total, past = 0 }: { total: number; past?: number },
+  { first, count }: Pick<Question<"table">, "first" | "count">,
+  rowsOn: (page: PageRequest) => TableRow[],
+): Table {
+  const from = Math.max(0, Math.min(first ?? past - Math.floor(count / 2), total - count));
+  return { columns, total, past, first: from, rows: rowsOn({ first: from, count }) };
+}
