@@ -4,9 +4,9 @@ import { CHECKS } from "../analysis/registry.ts";
 import { serveDebugAdapter } from "../debug/adapter.ts";
 import { type CheckSettings, DEFAULT_CHECK_SETTINGS, SEVERITIES } from "../protocol/findings.ts";
 import { VERSION } from "../protocol/product.ts";
+import { SETTINGS } from "../protocol/schema/settings.ts";
 import { UnreadableFile } from "../recording/errors.ts";
 import { LaunchError } from "../session/python.ts";
-import { DEFAULT_CAP_MB } from "../session/thinning.ts";
 import { exportFile } from "./export.ts";
 import { check, explain, story } from "./read.ts";
 import { attach, runScript } from "./record.ts";
@@ -63,7 +63,12 @@ function recording(name: string, description: string): Command {
     .addOption(
       new Option("--fail-on <severity>", "exit with 1 on a finding this bad").choices(["error", "warning"]),
     )
-    .option("--max-size <megabytes>", "the size cap of the recording", amount, DEFAULT_CAP_MB)
+    .option(
+      "--max-size <megabytes>",
+      "the size cap of the recording",
+      amount,
+      SETTINGS.maxRecordingSize.default,
+    )
     .option("--no-locals", "leave local variables out of the stacks of faults")
     .option("--restart-paused", "restart a worker that stays paused with nothing to spill");
 }

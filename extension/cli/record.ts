@@ -1,15 +1,13 @@
 /** `daskscope run` and `daskscope attach`. */
-import { existsSync, statSync } from "node:fs";
-import { basename, resolve } from "node:path";
 import { Analysis } from "../analysis/engine/analysis.ts";
-import type { Header } from "../protocol/events.ts";
 import { type CheckSettings, SEVERITIES, type Severity } from "../protocol/findings.ts";
+import type { Configuration } from "../protocol/session.ts";
 import { attachCluster } from "../session/attach.ts";
 import { restartPausedWorkers } from "../session/auto-restart.ts";
-import { privatePythons, probeFolder } from "../session/installation.ts";
+import { attachTarget, resolveRunOptions } from "../session/options.ts";
 import { exitCodeOf } from "../session/processes.ts";
-import { choosePython, LaunchError } from "../session/python.ts";
-import { Run, recordingName } from "../session/run.ts";
+import { LaunchError } from "../session/python.ts";
+import { Run } from "../session/run.ts";
 import { lines, report } from "./terminal.ts";
 
 export interface RecordOptions {
@@ -24,22 +22,26 @@ export interface RecordOptions {
 
 const say = (text: string) => process.stderr.write(lines([`daskscope: ${text}`]));
 
-async function begin(title: string, source: Header["source"], options: RecordOptions): Promise<Run> {
-  const [cwd, { env }] = [process.cwd(), process];
-  const python = await choosePython(options.python, privatePythons(), cwd, env);
-  const out = resolve(options.out ?? recordingName(title));
-  return Run.start({
+async function begin(target: Configuration, options: RecordOptions): Promise<[Run, Analysis]> {
+  const { python, out, locals: recordLocals, maxSize: maxRecordingSize } = options;
+  const here = process.cwd();
+  const config = {
+    ...target,
     python,
-    probeFolder: probeFolder(),
-    cwd,
-    env,
     out,
-    title,
-    source,
-    locals: options.locals,
-    capMegabytes: options.maxSize,
+    recordLocals,
+    maxRecordingSize,
+    cwd: here,
+    recordingsFolder: here,
+  };
+  const analysis = new Analysis(options.settings);
+  const run = await Run.start({
+    ...(await resolveRunOptions(config, "command line")),
+    sink: analysis,
     warn: say,
   });
+  if (options.restartPaused) restartPausedWorkers(analysis, run, undefined, say);
+  return [run, analysis];
 }
 
 /** Prints the findings, and tells whether any is as bad as `--fail-on`. */
@@ -55,20 +57,11 @@ function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): bool
   );
 }
 
-function follow(run: Run, options: RecordOptions): Analysis {
-  const analysis = new Analysis(options.settings);
-  run.collector.on("event", (event) => analysis.events([event]));
-  if (options.restartPaused) restartPausedWorkers(analysis, run, undefined, say);
-  return analysis;
-}
-
 export async function runScript(command: string[], options: RecordOptions): Promise<number> {
-  const [first = "", second = ""] = command;
-  if (first !== "-m" && !existsSync(first)) throw new LaunchError(`There is no script ${first}.`);
-  if (options.out && resolve(options.out) === resolve(first))
-    throw new LaunchError("--out names the script itself.");
-  const run = await begin(first === "-m" ? second : basename(first), "launch", options);
-  const analysis = follow(run, options);
+  const [first, second] = command;
+  const target = first === "-m" ? { module: second } : { program: first };
+  if (!target.module && !target.program) throw new LaunchError("Name a script, or a module after -m.");
+  const [run, analysis] = await begin(target, options);
   const script = await run.spawn(command, "inherit");
   // The script has a process group of its own, so that its children can be ended with it.
   let interrupted = false;
@@ -85,16 +78,12 @@ export async function runScript(command: string[], options: RecordOptions): Prom
   return conclude(run, analysis, options) && code === 0 ? 1 : code;
 }
 
-export async function attach(target: string, options: RecordOptions & { for?: number }): Promise<number> {
-  const isFile = statSync(target, { throwIfNoEntry: false })?.isFile() || /\.json$/.test(target);
-  const run = await begin(basename(target), "attach", options);
-  const analysis = follow(run, options);
+export async function attach(typed: string, options: RecordOptions & { for?: number }): Promise<number> {
+  if (!typed) throw new LaunchError("Name the scheduler's address, or its scheduler file.");
+  const target = attachTarget(typed, process.cwd());
+  const [run, analysis] = await begin({ request: "attach", ...target }, options);
   try {
-    const cluster = await attachCluster(
-      run,
-      isFile ? { schedulerFile: resolve(target) } : { address: target },
-      (text) => process.stderr.write(text),
-    );
+    const cluster = await attachCluster(run, target, (text) => process.stderr.write(text));
     say(
       `attached to ${cluster.address}${options.for === undefined ? ". Press Ctrl+C to detach." : ` for ${options.for} s.`}`,
     );

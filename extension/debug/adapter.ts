@@ -5,6 +5,7 @@ import type { DebugProtocol as Dap } from "@vscode/debugprotocol";
 import { Analysis } from "../analysis/engine/analysis.ts";
 import type { Configuration } from "../protocol/session.ts";
 import { readFiles } from "../recording/open.ts";
+import { parseConfiguration } from "../session/options.ts";
 import { LaunchError } from "../session/python.ts";
 import { baseName } from "../words/format.ts";
 import { Breakpoints, FILTERS } from "./breakpoints.ts";
@@ -211,8 +212,9 @@ class Adapter extends DebugSession {
 
   private editorShowsProblems = false;
 
-  private async begin(config: Configuration): Promise<void> {
-    this.editorShowsProblems = config.recordingsFolder !== undefined;
+  private async begin(given: Configuration): Promise<void> {
+    this.editorShowsProblems = given.recordingsFolder !== undefined;
+    const config = parseConfiguration(given);
     const debuggee = config.recording
       ? await this.replay(resolve(config.cwd ?? ".", config.recording), config)
       : await Live.create(config, this.breakpoints, this.editor);

@@ -149,8 +149,7 @@ export class Debugpys {
     );
     configured.catch(() => undefined);
     try {
-      if (await probe.call<boolean>("load_debugpy", { port: await this.port, token, folder }))
-        return await configured;
+      if (await probe.call("load_debugpy", { port: await this.port, token, folder })) return await configured;
       onMissing();
       return undefined;
     } catch (error) {

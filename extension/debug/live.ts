@@ -76,7 +76,7 @@ export class Live implements Debuggee {
         .inTurn(() => stops.offered(probe, message))
         .catch((error) => {
           report(error);
-          if (message.type === "stop") probe.send({ op: "resume", args: { stop: message.stop } });
+          if (message.type === "stop") probe.notify("resume", { stop: message.stop });
         });
     });
     run.collector.on("gone", (probe) => this.ending ?? stops.inTurn(() => stops.lost(probe)).catch(report));
@@ -99,7 +99,7 @@ export class Live implements Debuggee {
 
   readonly requests: Requests = {
     "dask/validate": async () => {
-      if (this.run.held)
+      if (this.run.paused)
         throw new Error("The cluster is held, and a node validates only between its events. Continue first.");
       await this.run.callAll("audit", {}, VALIDATE_SECONDS);
       const { model } = await this.current();
@@ -110,7 +110,7 @@ export class Live implements Debuggee {
       };
     },
     "dask/restartWorker": async (worker) => {
-      if (this.run.held) throw new Error("The cluster is held. Continue first.");
+      if (this.run.paused) throw new Error("The cluster is held. Continue first.");
       return restartWorker(
         this.run.collector,
         worker,

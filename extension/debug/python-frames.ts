@@ -1,6 +1,7 @@
 /** Frames and objects of a running Python: through debugpy in a stopped thread, or the probe on a held node. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
 import type { Node } from "../model/cluster/nodes.ts";
+import type { ArgumentsOf, ResultOf } from "../protocol/schema/commands.ts";
 import type { Collector } from "../session/collector.ts";
 import { capital } from "../words/format.ts";
 import type { Children, Scope, StackFrame, Variable } from "./debuggee.ts";
@@ -71,17 +72,17 @@ export async function whereabouts(
   return JSON.parse(Buffer.from(result.replace(/'/g, ""), "hex").toString());
 }
 
-interface Browsed {
-  name: string;
-  value: string;
-  type: string;
-  ref: number;
-}
+type Browsed = ResultOf<"evaluate">;
 
-async function ask<T>(collector: Collector, id: number, op: string, args: object): Promise<T> {
+function ask<C extends "browse" | "evaluate">(
+  collector: Collector,
+  id: number,
+  op: C,
+  args: Omit<ArgumentsOf<C>, "node">,
+) {
   const found = collector.locate(id);
   if (!found) throw new Error("This node has ended.");
-  return found.probe.call<T>(op, { node: found.node.local, ...args });
+  return found.probe.call(op, { node: found.node.local, ...args } as ArgumentsOf<C>);
 }
 
 function variableOf(collector: Collector, node: number, { ref, ...rest }: Browsed): Variable {
@@ -95,9 +96,7 @@ export function liveObject(
   which: { ref?: number; worker?: number } = {},
 ): Children {
   return async () =>
-    (await ask<Browsed[]>(collector, node, "browse", which)).map((child) =>
-      variableOf(collector, node, child),
-    );
+    (await ask(collector, node, "browse", which)).map((child) => variableOf(collector, node, child));
 }
 
 export function liveExtras(collector: Collector, node: Node): Extras {
@@ -105,6 +104,6 @@ export function liveExtras(collector: Collector, node: Node): Extras {
   return {
     scopes: [{ name: capital(node.role), children: liveObject(collector, node.id), expensive: true }],
     evaluate: async (expression) =>
-      variableOf(collector, node.id, await ask<Browsed>(collector, node.id, "evaluate", { expression })),
+      variableOf(collector, node.id, await ask(collector, node.id, "evaluate", { expression })),
   };
 }

@@ -69,7 +69,7 @@ export class Stops {
       if (point.conditions.log === undefined) hit ??= point.hit;
       else this.editor.output(`${logLine(point.conditions.log, model, event)}\n`);
     }
-    if (!hit) return probe.send({ op: "resume", args: { stop: waiting ?? 0 } });
+    if (!hit) return probe.notify("resume", { stop: waiting ?? 0 });
 
     const [key = ""] = keysOf(event);
     const own = model.history
@@ -105,7 +105,7 @@ export class Stops {
   private async enter(stop: Stop): Promise<boolean> {
     if (!stop.probe || !stop.waiting || !(await this.debugpys.of(stop.probe))) return false;
     this.entering.add(stop);
-    stop.probe.send({ op: "resume", args: { stop: stop.waiting, debug: true } });
+    stop.probe.notify("resume", { stop: stop.waiting, debug: true });
     return true;
   }
 
@@ -141,7 +141,7 @@ export class Stops {
     const { model } = analysis;
     const finding = analysis.findings().find((each) => each.id === id);
     const hit = finding && this.breakpoints.filterForFinding(model, finding);
-    if (!finding || !hit || this.run.held || model.stoppingAt !== undefined) return;
+    if (!finding || !hit || this.run.paused || model.stoppingAt !== undefined) return;
     const worker = model.roster.at(finding.workers[0] ?? "")?.node;
     const node =
       [worker, ...model.roster.schedulers].find((each) => each && each.endedAt === undefined)?.id ?? 0;
@@ -170,7 +170,7 @@ export class Stops {
         await python.client
           .request("continue", { threadId: python.thread, singleThread: true })
           .catch(() => undefined);
-      else if (waiting) probe?.send({ op: "resume", args: { stop: waiting } });
+      else if (waiting) probe?.notify("resume", { stop: waiting });
     }
   }
 
@@ -192,7 +192,7 @@ export class Stops {
   async lost(probe: Probe): Promise<void> {
     const own = [...this.all.values(), ...this.entering].filter((stop) => stop.probe === probe);
     for (const stop of own) this.forget(stop);
-    if (own.length === 0 || this.all.size + this.entering.size > 0 || !this.run.held) return;
+    if (own.length === 0 || this.all.size + this.entering.size > 0 || !this.run.paused) return;
     const { model } = await this.current();
     const node = model.roster.schedulers.find(({ endedAt }) => endedAt === undefined)?.id ?? 0;
     await this.pause({
@@ -221,14 +221,14 @@ export class Stops {
 
   private async hold({ description, key }: Pick<Stop, "description" | "key">): Promise<void> {
     this.breakpoints.setStep();
-    if (this.run.held) return;
+    if (this.run.paused) return;
     this.run.record({ type: "pause", reason: description, key });
-    await this.run.configure({ held: true, ...this.breakpoints.arming() });
+    await this.run.configure({ paused: true, ...this.breakpoints.arming() });
   }
 
   private async release(): Promise<void> {
-    if (!this.run.held) return;
-    await this.run.configure({ held: false, ...this.breakpoints.arming() });
+    if (!this.run.paused) return;
+    await this.run.configure({ paused: false, ...this.breakpoints.arming() });
     this.run.record({ type: "resume" });
   }
 

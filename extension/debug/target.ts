@@ -1,61 +1,20 @@
 /** Starts what a launch or attach configuration names, and tells when it is over. */
 import type { ChildProcess } from "node:child_process";
-import { existsSync, statSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { basename, dirname, join, resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import type { Configuration } from "../protocol/session.ts";
 import { type AttachedCluster, attachCluster } from "../session/attach.ts";
-import { privatePythons, probeFolder } from "../session/installation.ts";
 import { type LaunchedCluster, launchCluster } from "../session/launch.ts";
+import { resolveRunOptions } from "../session/options.ts";
 import { exitCodeOf } from "../session/processes.ts";
-import { choosePython, LaunchError } from "../session/python.ts";
 import type { Run } from "../session/run.ts";
-import { type RunOptions, recordingName } from "../session/run.ts";
 import type { Editor } from "./debuggee.ts";
 
-export async function runOptions(config: Configuration): Promise<Omit<RunOptions, "debug" | "warn">> {
-  const { program, module, cluster, address, schedulerFile } = config;
-  const attaching = config.request === "attach";
-  if (attaching && !address && !schedulerFile)
-    throw new LaunchError('To attach, give the scheduler\'s "address" or its "schedulerFile".');
-  if (!attaching && !program && !module && !cluster)
-    throw new LaunchError('Say what to launch: a "program", a "module", a "cluster" or a "recording".');
-  if (program && module) throw new LaunchError('Give a "program" or a "module", not both.');
-  const cwd = resolve(config.cwd ?? (program ? dirname(program) : "."));
-  if (!statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
-    throw new LaunchError(`There is no folder ${cwd} to run in. Correct "cwd" or "program".`);
-  const script = program && resolve(config.cwd ?? ".", program);
-  if (script && !existsSync(script))
-    throw new LaunchError(`There is no script ${script}. Correct "program".`);
+export function runOptions(config: Configuration): ReturnType<typeof resolveRunOptions> {
   // The editor runs this adapter as Node through its own executable, which is nothing for Python to inherit.
-  const given = Object.entries({
-    ...process.env,
-    ELECTRON_RUN_AS_NODE: null,
-    PYTHONUNBUFFERED: "1",
-    ...config.env,
+  return resolveRunOptions({
+    ...config,
+    env: { ELECTRON_RUN_AS_NODE: null, PYTHONUNBUFFERED: "1", ...config.env },
   });
-  const env = Object.fromEntries(given.filter(([, value]) => value !== null)) as NodeJS.ProcessEnv;
-  const python = await choosePython(
-    config.python,
-    [...(config.fallbackPythons ?? []), ...privatePythons()],
-    cwd,
-    env,
-  );
-  const title = basename(program ?? module ?? address ?? schedulerFile ?? "cluster");
-  const out = config.out
-    ? resolve(cwd, config.out)
-    : join(config.recordingsFolder ?? tmpdir(), recordingName(title));
-  return {
-    python,
-    probeFolder: probeFolder(),
-    cwd,
-    env,
-    out,
-    title,
-    source: attaching ? "attach" : "launch",
-    locals: config.recordLocals ?? true,
-    capMegabytes: config.maxRecordingSize,
-  };
 }
 
 export class Target {
@@ -72,12 +31,7 @@ export class Target {
     const { run, editor } = this;
     if (config.request === "attach") {
       editor.tell("dask/progress", { text: "Connecting to the scheduler" });
-      const { address, schedulerFile } = config;
-      this.attached = attachCluster(
-        run,
-        { address, schedulerFile: schedulerFile && resolve(run.options.cwd, schedulerFile) },
-        (text) => editor.output(text),
-      );
+      this.attached = attachCluster(run, config, (text) => editor.output(text));
       const cluster = await this.attached;
       editor.output(`Attached to ${cluster.address}. Breakpoints capture the stack and go on.\n`);
       return { ended: cluster.ended.then(() => null) };

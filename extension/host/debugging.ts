@@ -10,6 +10,7 @@ import {
   workspace,
 } from "vscode";
 import type { Configuration } from "../protocol/session.ts";
+import { parseConfiguration } from "../session/options.ts";
 import { interpreterIn } from "../session/python.ts";
 import { type Documents, pathsOf } from "./documents.ts";
 import { notify } from "./notify.ts";
@@ -48,12 +49,14 @@ export function registerDebugger(context: ExtensionContext, documents: Documents
   ): Promise<DebugConfiguration | undefined> => {
     requireTrust();
     const { launched } = sessions;
-    const { program, args, cluster, python, env, cwd, out } = given;
+    const { program, args, cluster, python, env, cwd, out } = parseConfiguration(given);
     if (launched && program && !(cluster ?? python ?? env ?? cwd ?? out)) {
       await launched.ask("dask/run", { program, args });
       return undefined;
     }
-    void removeOldRecordings(context, documents.ids.flatMap(pathsOf)).catch(() => undefined);
+    void removeOldRecordings(context, documents.ids.flatMap(pathsOf)).catch((error) =>
+      notify("warning", `Old recordings could not be deleted: ${error.message}`),
+    );
     const defaults: Configuration = {
       cwd: folder?.uri.fsPath,
       python: given.recording ? undefined : (python ?? (await preferredPython(folder?.uri))),

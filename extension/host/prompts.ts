@@ -1,11 +1,10 @@
 /** Questions that commands ask. */
-import { type ExtensionContext, type QuickPickItem, window } from "vscode";
+import { type ExtensionContext, type QuickPickItem, window, workspace } from "vscode";
+import { type AttachTarget, attachTarget } from "../session/options.ts";
 import type { Documents } from "./documents.ts";
 import { inert } from "./notify.ts";
 
-export async function askForAddress(
-  context: ExtensionContext,
-): Promise<{ address?: string; schedulerFile?: string } | undefined> {
+export async function askForAddress(context: ExtensionContext): Promise<AttachTarget | undefined> {
   const typed = await window.showInputBox({
     title: "Attach to a Dask cluster",
     prompt:
@@ -16,7 +15,7 @@ export async function askForAddress(
   const text = typed?.trim().replace(/^(["'])(.*)\1$/, "$2");
   if (!text) return undefined;
   await context.workspaceState.update("lastAddress", text);
-  return /:\/\/|:\d+$/.test(text) ? { address: text } : { schedulerFile: text };
+  return attachTarget(text, workspace.workspaceFolders?.[0]?.uri.fsPath ?? ".");
 }
 
 /** Offers the keys that match as the user types, those in findings first. */

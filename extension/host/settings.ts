@@ -1,25 +1,20 @@
-/** The `daskscope.*` settings. Their defaults and descriptions are in package.json. */
+/** Reads the `daskscope.*` settings, which `protocol/schema/settings.ts` defines. */
 import { type Uri, workspace } from "vscode";
 import type { CheckSettings } from "../protocol/findings.ts";
+import { type Settings, settingFrom } from "../protocol/schema/settings.ts";
+import { notify } from "./notify.ts";
 
-interface Settings {
-  python: string;
-  "cluster.workers": number;
-  "cluster.threads": number;
-  "cluster.memoryLimit": string;
-  patience: number;
-  checks: CheckSettings["levels"];
-  recordLocals: boolean;
-  maxRecordingSize: number;
-  keepRecordings: number;
-  restartPausedWorkers: boolean;
-  restartGrace: number;
-}
+const reported = new Set<string>();
 
 export function setting<Name extends keyof Settings>(name: Name, folder?: Uri): Settings[Name] {
-  return workspace.getConfiguration("daskscope", folder).get(name) as Settings[Name];
+  const { value, problem } = settingFrom(name, workspace.getConfiguration("daskscope", folder).get(name));
+  if (problem && !reported.has(problem)) {
+    reported.add(problem);
+    void notify("warning", problem);
+  }
+  return value;
 }
 
 export function checkSettings(): CheckSettings {
-  return { patience: setting("patience"), levels: { ...setting("checks") } };
+  return { patience: setting("patience"), levels: setting("checks") };
 }

@@ -1,45 +1,7 @@
 /** Launch configurations, and what the editor and the debug adapter add to DAP. */
-import type { CheckSettings } from "./findings.ts";
+import type { ResultOf } from "./schema/commands.ts";
 
-export interface ClusterOptions {
-  workers?: number;
-  threads?: number;
-  memoryLimit?: string | number;
-  port?: number;
-  resources?: Record<string, number>;
-}
-
-export interface Configuration {
-  request?: string;
-  noDebug?: boolean;
-  program?: string;
-  module?: string;
-  args?: string[];
-  cluster?: ClusterOptions;
-  /** Where a bare `Client()` in the script connects, if it launches no cluster. */
-  scheduler?: string;
-  /** A recording to replay. */
-  recording?: string;
-  address?: string;
-  schedulerFile?: string;
-  python?: string;
-  cwd?: string;
-  env?: Record<string, string | null>;
-  /** Where to write the recording. */
-  out?: string;
-  recordLocals?: boolean;
-  /** Megabytes. */
-  maxRecordingSize?: number;
-  restartPausedWorkers?: boolean;
-  restartGrace?: number;
-  checks?: CheckSettings;
-  /** The time at which a replay starts. */
-  at?: number;
-  /** Set by the editor: Pythons to try last, and where recordings and its own copy of debugpy go. */
-  fallbackPythons?: string[];
-  recordingsFolder?: string;
-  debugpyFolder?: string;
-}
+export type { ClusterOptions, Configuration } from "./schema/configuration.ts";
 
 /** A worker incarnation, by its numbers in the recording. */
 export interface WorkerRef {
@@ -48,10 +10,7 @@ export interface WorkerRef {
   node: number;
 }
 
-export interface RestartResult {
-  outcome: "restarted" | "recovered" | "refused" | "failed";
-  reason: string;
-}
+export type RestartResult = ResultOf<"restart_worker">;
 
 /** Custom requests, as arguments and answer. */
 export interface SessionRequests {

@@ -1,8 +1,12 @@
 /** Attaches to a running cluster through `bridge.py`, and says plainly why when that fails. */
 import { readFileSync } from "node:fs";
+import { resolve } from "node:path";
 import { createInterface } from "node:readline";
+import { type BridgeReport, bridgeReport } from "../protocol/schema/commands.ts";
+import { parse } from "../protocol/schema/validate.ts";
 import { systemCause } from "../recording/errors.ts";
 import { decodeText } from "../recording/import/text.ts";
+import type { AttachTarget } from "./options.ts";
 import { exitCodeOf } from "./processes.ts";
 import { LaunchError } from "./python.ts";
 import type { Run } from "./run.ts";
@@ -16,11 +20,6 @@ export interface AttachedCluster {
   /** Takes the probe out of every node. */
   detach(): Promise<void>;
 }
-
-type Report =
-  | { type: "attached"; address: string }
-  | { type: "warning"; text: string }
-  | { type: "failed"; stage: "connect" | "install" | "refused"; text: string };
 
 function addressIn(file: string): string {
   let text: string;
@@ -38,7 +37,7 @@ function addressIn(file: string): string {
   throw new LaunchError(`${file} is not a scheduler file: it should be JSON with an "address".`);
 }
 
-function explain({ stage, text }: Report & { type: "failed" }, address: string): string {
+function explain({ stage, text }: BridgeReport & { type: "failed" }, address: string): string {
   if (stage === "refused") {
     return text === "watched"
       ? `daskscope is already watching the cluster at ${address}. Use that session, or stop it first.`
@@ -50,12 +49,22 @@ function explain({ stage, text }: Report & { type: "failed" }, address: string):
   return `No scheduler answered at ${address} (${text}). ${tls ? "Check distributed.comm.tls in Dask's configuration: daskscope connects as a client does." : "Check that it is running, and that this is its address, not its dashboard's."}`;
 }
 
+/** Whatever the bridge imports can print too. A line that is no report is shown as output. */
+function reportIn(line: string): BridgeReport | undefined {
+  if (!line.startsWith('{"type"')) return undefined;
+  try {
+    return parse(bridgeReport, JSON.parse(line));
+  } catch (error) {
+    return { type: "warning", text: `${line} (not a report of the bridge: ${(error as Error).message})` };
+  }
+}
+
 export async function attachCluster(
   run: Run,
-  target: { address?: string; schedulerFile?: string },
+  { address: given = "", schedulerFile }: AttachTarget,
   onOutput: (text: string) => void,
 ): Promise<AttachedCluster> {
-  const address = (target.schedulerFile ? addressIn(target.schedulerFile) : (target.address ?? "")).trim();
+  const address = (schedulerFile ? addressIn(resolve(run.options.cwd, schedulerFile)) : given).trim();
   if (!/^((tcp|tls|wss?|ucxx?):\/\/)?[^\s/]+:\d+\/?$/.test(address)) {
     throw new LaunchError(
       `"${address}" is not a scheduler's address. It should look like tcp://127.0.0.1:8786.`,
@@ -67,7 +76,7 @@ export async function attachCluster(
   });
   const abandoned = Number(run.options.env.DASKSCOPE_ABANDONED_SECONDS) || undefined;
   const settings = { locals: run.options.locals, abandoned };
-  bridge.stdin?.on("error", () => undefined);
+  bridge.stdin?.on("error", () => undefined); // the bridge has ended, which is reported below
   bridge.stdin?.write(
     `${JSON.stringify({ address: address.replace(/\/$/, ""), port: run.port, token: run.collector.token, settings })}\n`,
   );
@@ -80,11 +89,11 @@ export async function attachCluster(
     await ended;
     clearTimeout(timer);
   };
-  return new Promise((resolve, reject) => {
+  return new Promise((attached, reject) => {
     const reports = createInterface({ input: bridge.stdout as NodeJS.ReadableStream });
     reports.on("line", (line) => {
-      const report = line.startsWith('{"type"') ? (JSON.parse(line) as Report) : undefined;
-      if (report?.type === "attached") resolve({ address: report.address, ended, detach });
+      const report = reportIn(line);
+      if (report?.type === "attached") attached({ address: report.address, ended, detach });
       else if (report?.type === "failed") reject(new LaunchError(explain(report, address)));
       else onOutput(`${report?.text ?? line}\n`);
     });

@@ -1,10 +1,11 @@
 /** Restarts each worker that the checks find stuck paused on its memory, once. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
+import { SETTINGS } from "../protocol/schema/settings.ts";
 import { restartText } from "../text/story.ts";
 import { restartWorker } from "./restart-worker.ts";
 import type { Run } from "./run.ts";
 
-export const DEFAULT_GRACE_SECONDS = 30;
+export const DEFAULT_GRACE_SECONDS = SETTINGS.restartGrace.default;
 
 export function restartPausedWorkers(
   analysis: Analysis,

@@ -16,8 +16,9 @@ export interface BlackBox {
 function read(path: string): Buffer | undefined {
   try {
     return readFileSync(path);
-  } catch {
-    return undefined; // only workers on this machine have one
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === "ENOENT") return undefined; // only workers on this machine have one
+    throw error;
   }
 }
 
@@ -56,4 +57,14 @@ export function readBlackBox(folder: string, pid: number): BlackBox | undefined 
     });
   }
   return { tasks, frames };
+}
+
+/** What the box says of one worker in its process, in seconds from `started`. */
+export function runningOn({ tasks, frames }: BlackBox, node: number, started: number) {
+  const own = tasks.filter((task) => task.node === node);
+  return {
+    tasks: own.map(({ key, since }) => ({ key, since: since - started })),
+    culprit: own.find((task) => task.culprit)?.key ?? "",
+    frames,
+  };
 }

@@ -1,5 +1,6 @@
 /** Starts a scheduler and its workers, and says plainly why when they do not start. */
 import type { ChildProcess } from "node:child_process";
+import { SETTINGS } from "../protocol/schema/settings.ts";
 import type { ClusterOptions } from "../protocol/session.ts";
 import type { Probe } from "./probe.ts";
 import { exitCodeOf } from "./processes.ts";
@@ -7,24 +8,17 @@ import { LaunchError } from "./python.ts";
 import type { Run } from "./run.ts";
 import type { Message, Messages } from "./wire.ts";
 
-export const DEFAULT_CLUSTER = { workers: 2, threads: 2, memoryLimit: "auto" } as const;
+const DEFAULT_CLUSTER = {
+  workers: SETTINGS["cluster.workers"].default,
+  threads: SETTINGS["cluster.threads"].default,
+  memoryLimit: SETTINGS["cluster.memoryLimit"].default,
+};
 
 export interface LaunchedCluster {
   address: string;
   dashboard: string;
   probe: Probe;
   process: ChildProcess;
-}
-
-function validate({ workers, threads, port }: ClusterOptions): void {
-  const ranges = { workers: [workers, 0, 512], threads: [threads, 1, 1024], port: [port, 0, 65535] } as const;
-  for (const [name, [value, least, most]] of Object.entries(ranges)) {
-    if (value !== undefined && !(Number.isInteger(value) && value >= least && value <= most)) {
-      throw new LaunchError(
-        `The cluster's "${name}" must be a whole number from ${least} to ${most}, not ${JSON.stringify(value)}.`,
-      );
-    }
-  }
 }
 
 function explain(
@@ -47,7 +41,6 @@ export async function launchCluster(
   onStart: (launcher: ChildProcess) => void,
   onProgress: (text: string) => void,
 ): Promise<LaunchedCluster> {
-  validate(given);
   const options = { ...DEFAULT_CLUSTER, ...given };
   onProgress("Starting the scheduler");
   const launcher = await run.spawn(

@@ -1,11 +1,20 @@
 /** One watched process, across all its connections. */
 import type { Socket } from "node:net";
 import type { EventOf } from "../protocol/events.ts";
-import { frame, type Messages } from "./wire.ts";
+import {
+  type ArgumentsOf,
+  COMMANDS,
+  type Command,
+  type Messages,
+  type ResultOf,
+} from "../protocol/schema/commands.ts";
+import { parse } from "../protocol/schema/validate.ts";
+import { frame } from "./wire.ts";
 
 export interface ProbeNode {
-  /** Its number within its process, and within the recording. */
+  /** Its number within its process. */
   local: number;
+  /** Its number within the recording. */
   id: number;
   description?: EventOf<"node">;
   closed: boolean;
@@ -25,43 +34,48 @@ export class Probe {
   lastHeard = 0;
   /** How many seconds its clock is ahead of ours. */
   clockOffset = 0;
-  /** Whether the probe has left a process that goes on. */
+  /** Whether the probe was taken out of a process that keeps running. */
   detached = false;
   saidBye = false;
   gone = false;
   readonly nodes = new Map<number, ProbeNode>();
   private calls = 0;
-  private readonly waiting = new Map<number, [(result: never) => void, (error: Error) => void]>();
+  private readonly waiting = new Map<
+    number,
+    { resolve(result: unknown): void; reject(error: Error): void }
+  >();
 
   constructor(readonly pid: number) {}
 
-  send(message: object): void {
-    this.socket?.write(frame(message));
-  }
-
   acknowledge(): void {
     this.acknowledged = this.received;
-    this.send({ acked: this.received });
+    this.socket?.write(frame({ acked: this.received }));
   }
 
-  /** Runs one of the probe's commands. */
-  call<T = void>(op: string, args: object = {}): Promise<T> {
-    if (!this.socket) return Promise.reject(new ProbeGone());
+  /** Sends a command and asks for no reply. */
+  notify<C extends Command>(op: C, args: ArgumentsOf<C>): void {
+    this.socket?.write(frame({ op, args }));
+  }
+
+  /** Runs a command. Rejects with the probe's error, with `Invalid`, or with `ProbeGone`. */
+  async call<C extends Command>(op: C, args: ArgumentsOf<C>): Promise<ResultOf<C>> {
+    if (!this.socket) throw new ProbeGone();
     const id = ++this.calls;
-    this.send({ op, args, id });
-    return new Promise<T>((resolve, reject) => this.waiting.set(id, [resolve, reject]));
+    this.socket.write(frame({ op, args, id }));
+    const result = await new Promise((resolve, reject) => this.waiting.set(id, { resolve, reject }));
+    return parse(COMMANDS[op].result, result, `The probe's reply to ${op} is invalid`) as ResultOf<C>;
   }
 
   answered({ id, result, error }: Messages["reply"]): void {
-    const [resolve, reject] = this.waiting.get(id) ?? [];
+    const call = this.waiting.get(id);
     this.waiting.delete(id);
-    if (error === null) resolve?.(result as never);
-    else reject?.(new Error(error));
+    if (error === null) call?.resolve(result);
+    else call?.reject(new Error(error));
   }
 
   disconnected(): void {
     this.socket = undefined;
-    for (const [, reject] of this.waiting.values()) reject(new ProbeGone());
+    for (const { reject } of this.waiting.values()) reject(new ProbeGone());
     this.waiting.clear();
   }
 }

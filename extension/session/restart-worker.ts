@@ -11,9 +11,7 @@ export async function restartWorker(
 ): Promise<RestartResult> {
   const owner = collector.locate(scheduler);
   if (!owner) return { outcome: "refused", reason: "its scheduler is no longer running" };
-  await collector
-    .locate(node)
-    ?.probe.call("collect_garbage")
-    .catch(() => undefined);
+  // A worker that has ended or cannot collect its garbage needs the restart all the more.
+  await Promise.allSettled([collector.locate(node)?.probe.call("collect_garbage", {})]);
   return owner.probe.call("restart_worker", { node: owner.node.local, worker, grace, automatic });
 }

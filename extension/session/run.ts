@@ -5,48 +5,43 @@ import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import type { Event, Header } from "../protocol/events.ts";
 import { VERSION } from "../protocol/product.ts";
-import { systemCause } from "../recording/errors.ts";
-import { Writer } from "../recording/format/writer.ts";
+import type { ArgumentsOf, Command } from "../protocol/schema/commands.ts";
 import { Collector } from "./collector.ts";
-import type { Probe } from "./probe.ts";
+import { type Probe, ProbeGone } from "./probe.ts";
 import { Processes } from "./processes.ts";
-import { LaunchError, type Python } from "./python.ts";
-import { DEFAULT_CAP_MB, Thinner } from "./thinning.ts";
+import type { Python } from "./python.ts";
+import { Recorder, type RecorderOptions } from "./recorder.ts";
 
-/** With the probe's 50 ms, this keeps an event's way to the screen well under 250 ms. */
+/** With the probe's 50 ms, this gets an event to the screen well within 250 ms. */
 const FLUSH_MS = 60;
 const CLOCK_MS = 500;
 
-/** What every probe is told; see `configure` in `control/configuration.py`. */
-export interface ProbeConfiguration {
-  kinds: string[];
-  transitions: { event: string; from?: string; to?: string; key: string }[];
-  held: boolean;
+/** What every probe is told. */
+export type ProbeConfiguration = Pick<ArgumentsOf<"configure">, "kinds" | "transitions"> & {
+  paused: boolean;
+};
+
+/** How one probe took a command. It has an error if it failed, ended, or did not reply in time. */
+export interface Answer {
+  probe: Probe;
+  error?: Error;
 }
 
-export interface RunOptions {
+export interface RunOptions extends RecorderOptions {
   python: Python;
-  /** The folder that holds `sitecustomize.py`. */
+  /** The folder that has `sitecustomize.py`. */
   probeFolder: string;
   cwd: string;
   env: NodeJS.ProcessEnv;
-  out: string;
   title: string;
   source: Header["source"];
   /** Whether the stacks of faults keep their locals. */
   locals: boolean;
-  capMegabytes?: number;
   /** Makes each process wait to be configured, which `prepare` can delay. */
   debug?: { prepare(probe: Probe): Promise<void> };
-  warn(message: string): void;
 }
 
 type Own = Event extends infer E ? (E extends Event ? Omit<E, "time" | "node"> : never) : never;
-
-export function recordingName(title: string): string {
-  const stamp = new Date().toISOString().replace(/[-:Z]/g, "").replace(/[T.]/g, "-");
-  return `${title.replace(/\.py$/, "").replace(/[^\p{L}\d_-]+/gu, "-")}-${stamp}.daskscope`;
-}
 
 export class Run {
   readonly collector: Collector;
@@ -55,9 +50,9 @@ export class Run {
   port = 0;
   private readonly scratch = mkdtempSync(join(tmpdir(), "daskscope-"));
   private readonly processes = new Processes(this.scratch);
-  private readonly writer: Writer;
+  private readonly recorder: Recorder;
   private readonly timers: NodeJS.Timeout[] = [];
-  private configuration: ProbeConfiguration = { kinds: [], transitions: [], held: false };
+  private configuration: ProbeConfiguration = { kinds: [], transitions: [], paused: false };
   private readonly prepared = new WeakSet<Probe>();
   finishing: Promise<void> | undefined;
 
@@ -70,19 +65,16 @@ export class Run {
   private constructor(readonly options: RunOptions) {
     const collector = new Collector(this.scratch);
     this.collector = collector;
-    const { out, title, source } = options;
+    const { title, source } = options;
     const header = { started: collector.started, title, source, producer: `daskscope ${VERSION}` };
-    const cannotWrite = (error: unknown) => `The recording ${out} cannot be written: ${systemCause(error)}.`;
     try {
-      this.writer = new Writer(out, header, (error) =>
-        options.warn(`${cannotWrite(error)} The job goes on, and what was recorded is kept.`),
-      );
+      this.recorder = new Recorder(header, options);
     } catch (error) {
       rmSync(this.scratch, { recursive: true, force: true });
-      throw new LaunchError(`${cannotWrite(error)} Choose another place for it.`);
+      throw error;
     }
-    const thinner = new Thinner(this.writer, (options.capMegabytes ?? DEFAULT_CAP_MB) * 1e6);
-    collector.on("event", (event) => thinner.add(event));
+    collector.on("event", (event) => this.recorder.add(event));
+    collector.on("problem", (problem) => options.warn(problem));
     collector.on("connected", (probe) => void this.welcome(probe));
     this.timers.push(
       setInterval(() => this.flush(), FLUSH_MS),
@@ -93,17 +85,18 @@ export class Run {
     );
   }
 
-  get held(): boolean {
-    return this.configuration.held;
+  /** Whether the debugger has paused the cluster. */
+  get paused(): boolean {
+    return this.configuration.paused;
   }
 
   flush(): void {
-    this.writer.flush();
+    this.recorder.flush();
   }
 
   /** Adds an event of the collector's own. */
   record(event: Own): void {
-    this.collector.emit("event", { ...event, time: this.collector.now(), node: 0 } as Event);
+    this.collector.record({ ...event, time: this.collector.now(), node: 0 } as Event);
   }
 
   /** What a process needs in its environment to be watched. */
@@ -127,22 +120,15 @@ export class Run {
     });
   }
 
-  /** Calls every probe, and waits for those that answer within `seconds`. */
-  async callAll(op: string, args: object, seconds: number): Promise<void> {
-    const calls = this.collector.connected().map((probe) => probe.call(op, args));
-    let timer: NodeJS.Timeout | undefined;
-    await Promise.race([
-      Promise.allSettled(calls),
-      new Promise((resolve) => {
-        timer = setTimeout(resolve, seconds * 1000);
-      }),
-    ]);
-    clearTimeout(timer);
+  /** Calls every probe, and waits at most `seconds` for their replies. */
+  async callAll<C extends Command>(op: C, args: ArgumentsOf<C>, seconds: number): Promise<Answer[]> {
+    return this.within(seconds, (probe) => probe.call(op, args));
   }
 
-  async configure(changes: Partial<ProbeConfiguration>): Promise<void> {
+  /** A probe that refuses is reported to the user, even if its reply comes too late for the answers. */
+  configure(changes: Partial<ProbeConfiguration>): Promise<Answer[]> {
     this.configuration = { ...this.configuration, ...changes };
-    await this.callAll("configure", { ...this.configuration, ready: false }, 1);
+    return this.within(1, (probe) => this.configureOne(probe, false));
   }
 
   /** Ends what is still running, then the recording. `stopped` says that the user asked. */
@@ -151,21 +137,54 @@ export class Run {
       if (stopped) this.record({ type: "stopping" });
       await this.callAll("ping", {}, 0.5);
       if (!stopped) this.record({ type: "stopping" });
-      await this.processes.end(this.held ? 0 : 3);
+      await this.processes.end(this.paused ? 0 : 3);
       // A script that runs in a terminal is not ours to end; its probe finds that we have gone.
       await this.collector.close(0.5);
       for (const timer of this.timers) clearInterval(timer);
       this.record({ type: "end", exitCode });
-      this.writer.close();
+      this.recorder.close();
       this.processes.dispose();
       rmSync(this.scratch, { recursive: true, force: true });
     })();
     return this.finishing;
   }
 
+  private async within(seconds: number, call: (probe: Probe) => Promise<unknown>): Promise<Answer[]> {
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<Error>((resolve) => {
+      timer = setTimeout(() => resolve(new Error(`It did not reply within ${seconds} s.`)), seconds * 1000);
+    });
+    const answers = this.collector.connected().map(async (probe) => {
+      const failure = call(probe).then(
+        () => undefined,
+        (error: Error) => error,
+      );
+      return { probe, error: await Promise.race([failure, late]) };
+    });
+    return Promise.all(answers).finally(() => clearTimeout(timer));
+  }
+
+  private async configureOne(probe: Probe, ready: boolean): Promise<void> {
+    const { kinds, transitions, paused } = this.configuration;
+    try {
+      await probe.call("configure", { kinds, transitions, held: paused, ready });
+    } catch (error) {
+      this.warnOf(probe, "may not stop at breakpoints, pause or go on as asked", error);
+      throw error;
+    }
+  }
+
   private async welcome(probe: Probe): Promise<void> {
-    if (!this.prepared.has(probe)) await this.options.debug?.prepare(probe).catch(() => undefined);
+    if (!this.prepared.has(probe))
+      await this.options.debug
+        ?.prepare(probe)
+        .catch((error) => this.warnOf(probe, "will not stop at source breakpoints", error));
     this.prepared.add(probe);
-    probe.send({ op: "configure", args: this.configuration });
+    await Promise.allSettled([this.configureOne(probe, true)]); // it has warned of any failure
+  }
+
+  private warnOf(probe: Probe, consequence: string, error: unknown): void {
+    if (!(error instanceof ProbeGone))
+      this.options.warn(`Process ${probe.pid} ${consequence}: ${(error as Error).message}`);
   }
 }

@@ -1,16 +1,15 @@
 /**
  * Keeps a long recording within its size cap.
  *
- * From `THIN_FROM` of the cap, a new task's events are held back. They are written, whole, if the
+ * From `THIN_FROM` of the cap, a new task's events are buffered. They are written, whole, if the
  * task gets into trouble, and dropped if it is forgotten without incident. At the cap itself only
  * faults and the comings and goings of nodes are still written.
  */
 import { type Event, keysOf } from "../protocol/events.ts";
 
-export const DEFAULT_CAP_MB = 256;
 const THIN_FROM = 0.8;
-/** A task that has had this many events is going round in circles. */
-const RESTLESS_EVENTS = 60;
+/** A task that has had this many events is probably in a loop of transitions. */
+const LOOPING_EVENTS = 60;
 /** A task that has not moved for this long, and is not merely waiting its turn, may be stuck. */
 const STILL_SECONDS = 4;
 const SUSPECT_STATES = new Set(["no-worker", "processing"]);
@@ -27,6 +26,7 @@ const ALWAYS = new Set<Event["type"]>([
   "running",
   "fault",
   "identity",
+  "notice",
   "pause",
   "resume",
   "stopping",
@@ -43,7 +43,7 @@ const ROUTINE = new Set<Event["type"]>([
   "steal-outcome",
 ]);
 
-interface Held {
+interface Buffered {
   events: Event[];
   inputs: string[];
   state: string;
@@ -53,7 +53,7 @@ interface Held {
 export class Thinner {
   /** The keys that are being written, from before the thinning began or because of trouble. */
   private readonly written = new Set<string>();
-  private readonly held = new Map<string, Held>();
+  private readonly buffered = new Map<string, Buffered>();
   private readonly forgotten = new Map<string, number>();
   private stage: "all" | "thin" | "full" = "all";
   private lastFinish = 0;
@@ -87,39 +87,39 @@ export class Thinner {
 
   private thin(event: Event): void {
     if (event.type === "submit" || event.type === "transfer" || event.type === "scatter") {
-      for (const key of event.keys) this.hold(key, { ...event, keys: [key] });
-    } else if (ROUTINE.has(event.type) && "key" in event) this.hold(event.key ?? "", event);
+      for (const key of event.keys) this.buffer(key, { ...event, keys: [key] });
+    } else if (ROUTINE.has(event.type) && "key" in event) this.buffer(event.key ?? "", event);
     else {
       if (event.type === "worker-left") this.removal = event.stimulus;
       const routine = event.type === "lock" || (event.type === "activity" && !event.wait);
-      if (!routine) for (const key of keysOf(event)) this.release(key);
+      if (!routine) for (const key of keysOf(event)) this.keep(key);
       this.writer.add(event);
     }
   }
 
-  private hold(key: string, event: Event): void {
+  private buffer(key: string, event: Event): void {
     if (this.written.has(key)) {
-      if (event.type === "task") for (const input of event.dependencies) this.release(input);
+      if (event.type === "task") for (const input of event.dependencies) this.keep(input);
       this.writer.add(event);
       return;
     }
-    const held = this.held.get(key) ?? { events: [], inputs: [], state: "", last: 0 };
-    this.held.set(key, held);
-    held.last = event.time;
-    if (event.type === "task") held.inputs = event.dependencies;
-    if (event.type === "transition") held.state = event.to;
+    const task = this.buffered.get(key) ?? { events: [], inputs: [], state: "", last: 0 };
+    this.buffered.set(key, task);
+    task.last = event.time;
+    if (event.type === "task") task.inputs = event.dependencies;
+    if (event.type === "transition") task.state = event.to;
     const touched = event.type === "transition" && (event.stimulus === this.removal || event.to === "erred");
-    if (held.events.push(event) > RESTLESS_EVENTS || touched) this.release(key);
+    if (task.events.push(event) > LOOPING_EVENTS || touched) this.keep(key);
   }
 
-  /** Writes a task's story so far, and those of the inputs that its state depends on. */
-  private release(first: string): void {
+  /** Writes a task's events so far and from now on, and likewise for the inputs that it waits for. */
+  private keep(first: string): void {
     const pending = [first];
     for (let key = pending.pop(); key !== undefined; key = pending.pop()) {
       if (this.written.has(key)) continue;
-      const { events = [], inputs = [], state } = this.held.get(key) ?? {};
+      const { events = [], inputs = [], state } = this.buffered.get(key) ?? {};
       this.written.add(key);
-      this.held.delete(key);
+      this.buffered.delete(key);
       for (const event of events) this.writer.add(event);
       if (state !== "memory" && state !== "released") for (const input of inputs) pending.push(input);
     }
@@ -134,22 +134,28 @@ export class Thinner {
       this.stage = "full";
       this.since = time;
       this.writer.add({ type: "dropped", time, node: 0, count: 0, seconds: 0 });
-      for (const known of [this.held, this.written]) known.clear();
+      this.dropBuffered();
+      this.written.clear();
     }
     for (const [key, when] of this.forgotten) {
       if (time - when < FORGET_SECONDS) break;
-      this.dropped += this.held.get(key)?.events.length ?? 0;
-      for (const known of [this.held, this.written, this.forgotten]) known.delete(key);
+      this.dropped += this.buffered.get(key)?.events.length ?? 0;
+      for (const known of [this.buffered, this.written, this.forgotten]) known.delete(key);
     }
     const stalled = time - this.lastFinish > STILL_SECONDS;
-    for (const [key, { state, last }] of this.held) {
+    for (const [key, { state, last }] of this.buffered) {
       const pending = SUSPECT_STATES.has(state) || (stalled && (state === "waiting" || state === "queued"));
-      if (pending && time - last > STILL_SECONDS) this.release(key);
+      if (pending && time - last > STILL_SECONDS) this.keep(key);
     }
   }
 
+  private dropBuffered(): void {
+    for (const { events } of this.buffered.values()) this.dropped += events.length;
+    this.buffered.clear();
+  }
+
   private end(time: number): void {
-    for (const { events } of this.held.values()) this.dropped += events.length;
+    this.dropBuffered();
     this.writer.add({
       type: "dropped",
       time,

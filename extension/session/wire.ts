@@ -1,31 +1,16 @@
-/** The probe's link: length-prefixed msgpack frames, whose rows become events. */
-import type { Event, Frame } from "../protocol/events.ts";
-import { fromStored } from "../protocol/stored-names.ts";
-import { type Fields, readRow } from "../recording/format/codec.ts";
+/** The probe's link: length-prefixed msgpack frames, whose rows become events and messages. */
+import * as z from "zod/mini";
+import type { Event } from "../protocol/events.ts";
+import { MESSAGES, type Message, type Row } from "../protocol/schema/commands.ts";
+import { Invalid, isRecord, parse } from "../protocol/schema/validate.ts";
 import { msgpack } from "../recording/format/format.ts";
+import { readNamed } from "../recording/format/named.ts";
+import { type FieldReader, NAMED, readRow } from "../recording/format/rows.ts";
 
-export type Row = [kind: number, time: number, node: number, ...fields: unknown[]];
+export type { Message, Messages, Row } from "../protocol/schema/commands.ts";
+
+/** The kind of a row that is a message and not an event. */
 export const CONTROL = -1;
-const NAMED = 0;
-
-export interface Hello {
-  token: string;
-  /** Stays the same when a process reconnects. */
-  process: string;
-  pid: number;
-}
-
-/** What a probe says beside its events. */
-export interface Messages {
-  reply: { id: number; result: unknown; error: string | null };
-  bye: object;
-  stop: { stop: number; row: Row; frames: Frame[] };
-  passed: { row: Row; frames: Frame[] };
-  launched: { address: string; dashboard: string };
-  "launch-progress": { workers: number };
-  "launch-failed": { stage: "import" | "port" | "scheduler" | "worker"; text: string };
-}
-export type Message = { [T in keyof Messages]: { type: T } & Messages[T] }[keyof Messages];
 
 export function frame(message: unknown): Buffer {
   const body = msgpack.pack(message);
@@ -49,7 +34,7 @@ export class Deframer {
     let rest = this.chunks.length === 1 ? chunk : Buffer.concat(this.chunks);
     for (;;) {
       this.needed = 4 + (rest.length >= 4 ? rest.readUInt32BE() : 0);
-      if (this.needed > this.limit) throw new Error("The frame is too long.");
+      if (this.needed > this.limit) throw new Invalid("a frame is too long");
       if (rest.length < this.needed) break;
       yield rest.subarray(4, this.needed);
       rest = rest.subarray(this.needed);
@@ -59,7 +44,8 @@ export class Deframer {
   }
 }
 
-class RowFields implements Fields {
+/** Rows are too frequent for zod, so their fields are coerced as they are read. */
+class RowFields implements FieldReader {
   private at = 3;
   constructor(private readonly row: Row) {}
 
@@ -70,7 +56,9 @@ class RowFields implements Fields {
     return this.text();
   }
   texts(): string[] {
-    return (this.row[this.at++] as unknown[]).map(String);
+    const values = this.row[this.at++];
+    if (!Array.isArray(values)) throw new Invalid(`a row of kind ${this.row[0]} lacks a list`);
+    return values.map(String);
   }
   number(): number {
     const value = Number(this.row[this.at++]);
@@ -78,8 +66,29 @@ class RowFields implements Fields {
   }
 }
 
+/** Throws `Invalid` if the body is not msgpack. */
+export function unframe(body: Buffer): unknown {
+  try {
+    return msgpack.unpack(body);
+  } catch (error) {
+    throw new Invalid(`a frame is not msgpack: ${(error as Error).message}`);
+  }
+}
+
+export function isRow(value: unknown): value is Row {
+  return Array.isArray(value) && Number.isFinite(value[1]) && Number.isInteger(value[2]);
+}
+
+/** Throws `Invalid`. */
 export function eventOf(row: Row, time: number, node: number): Event {
-  if (!Number.isFinite(time)) throw new Error("The row has no time.");
   if (row[0] !== NAMED) return readRow(row[0], time, node, new RowFields(row));
-  return { ...fromStored({ ...(row[4] as object), type: row[3] as string }), time, node } as Event;
+  return readNamed(row[3], time, node, isRecord(row[4]) ? { ...row[4] } : row[4]);
+}
+
+/** Throws `Invalid`. */
+export function messageOf([, , , type, fields]: Row): Message {
+  if (typeof type !== "string" || !Object.hasOwn(MESSAGES, type))
+    throw new Invalid(`there is no message "${type}"`);
+  const shape = MESSAGES[type as Message["type"]];
+  return { ...parse(z.object(shape), fields, `"${type}" message`), type } as Message;
 }

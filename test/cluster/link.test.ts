@@ -19,9 +19,9 @@ link.RECONNECT_SECONDS = 0.002
 box = outbox.Outbox(events.rows)
 sender = link.Link(box, int(sys.argv[1]), {"token": sys.argv[2], "process": "p", "pid": 1}, print, lambda: None)
 for n in range(${ROWS}):
-    events.emit(1, "log", text=str(n))
+    events.emit(1, "closing", reason=str(n))
     if n == 100:
-        events.emit(1, "log", text=object())
+        events.emit(1, "closing", reason=object())
     if n % 7 == 0:
         sender.flush()
 sender.flush()
@@ -75,7 +75,7 @@ test("cut at any bytes, in either direction, every event still arrives once and 
       relay.close();
       await collector.close(0);
       expect([code, stderr]).toEqual([0, ""]);
-      expect(events.filter(({ type }) => type === "log").map(({ text }) => Number(text))).toEqual([
+      expect(events.filter(({ type }) => type === "closing").map(({ reason }) => Number(reason))).toEqual([
         ...Array(ROWS).keys(),
       ]);
       expect(events.filter(({ type }) => type === "dropped")).toMatchObject([{ count: 1 }]);
@@ -86,7 +86,7 @@ test("cut at any bytes, in either direction, every event still arrives once and 
 
 test("a connection without the run's token is closed unheard", async ({ expect }) => {
   const { collector, events, port } = await collecting();
-  const batch = frame(["batch", 1, [[0, 1, 1, "log", { text: "forged" }]]]);
+  const batch = frame(["batch", 1, [[0, 1, 1, "closing", { reason: "forged" }]]]);
   for (const greeting of [
     frame(["hello", { token: "guess", process: "p", pid: 1 }]),
     Buffer.from("GET / HTTP/1.1\r\n\r\n"),

@@ -3,8 +3,8 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join, relative, sep } from "node:path";
 import { expect, test } from "vitest";
 import { CHECKS } from "../../extension/analysis/registry.ts";
-import { ROWS } from "../../extension/protocol/events.ts";
 import { VERSION } from "../../extension/protocol/product.ts";
+import { staleOutputs } from "../../scripts/generate/outputs.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 
 const read = (...path) => readFileSync(join(ROOT, ...path), "utf8");
@@ -33,15 +33,13 @@ test("the model, the analysis and the queries read no clock", () => {
 test("every check is in the docs and in the setting's schema", () => {
   const ids = CHECKS.map(({ id }) => id);
   expect(ids.filter((id) => !read("docs", "checks.md").includes(`| \`${id}\` `))).toEqual([]);
-  expect(manifest.contributes.configuration.properties["daskscope.checks"].propertyNames.enum).toEqual(ids);
+  expect(Object.keys(manifest.contributes.configuration.properties["daskscope.checks"].properties)).toEqual(
+    ids,
+  );
 });
 
-test("every setting is in the docs", () => {
-  expect(
-    Object.keys(manifest.contributes.configuration.properties).filter(
-      (name) => !read("docs", "settings.md").includes(`\`${name}\``),
-    ),
-  ).toEqual([]);
+test("no generated file is stale: if one is, run `npm run generate`", () => {
+  expect(staleOutputs().map(({ path }) => path)).toEqual([]);
 });
 
 test("the public commands keep their names", () => {
@@ -60,15 +58,6 @@ test("the public commands keep their names", () => {
     "Stop Cluster",
   ];
   expect(titles).toEqual(expect.arrayContaining(promised.map((title) => `Dask: ${title}`)));
-});
-
-test("the probe and the schema number their rows alike", () => {
-  const numbered = [
-    ...read("extension", "probe", "daskscope_probe", "events.py").matchAll(/^([A-Z_]+) = ([1-9]\d?)$/gm),
-  ];
-  expect(numbered.map(([, name, kind]) => [name.toLowerCase().replaceAll("_", "-"), Number(kind)])).toEqual(
-    ROWS.map(([type], index) => [type, index + 1]),
-  );
 });
 
 test("the version is the package's, and the lock file names no registry", () => {

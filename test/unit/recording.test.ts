@@ -2,7 +2,6 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { ROWS } from "../../extension/protocol/events.ts";
 import { decode, encode } from "../../extension/recording/format/codec.ts";
 import {
   MAGIC,
@@ -15,6 +14,7 @@ import {
 import { Reader } from "../../extension/recording/format/reader.ts";
 import { Tail } from "../../extension/recording/format/tail.ts";
 import { Writer } from "../../extension/recording/format/writer.ts";
+import { ROW_LAYOUTS } from "../../scripts/generate/rows.ts";
 import { folder, write } from "../support/cli.ts";
 import { analysisOf, fixture } from "../support/events.ts";
 
@@ -26,20 +26,20 @@ const number = fc.oneof(
   ...[6, 8, 16, 32, 52].map((bits) => fc.integer({ min: -(2 ** bits), max: 2 ** bits })),
   fc.constant(0.5),
 );
-const FIELDS = { text, texts: fc.array(text, { maxLength: 4 }), number };
+const FIELDS = { text, word: text, texts: fc.array(text, { maxLength: 4 }), number };
 const common = { time: fc.integer({ min: -1e9, max: 1e9 }).map((ticks) => ticks / 1e6), node: fc.nat(600) };
 const event = fc.oneof(
-  ...ROWS.map(([type, fields]) =>
+  ...ROW_LAYOUTS.map(({ type, fields }) =>
     fc.record(
       {
         type: fc.constant(type),
         ...common,
-        ...Object.fromEntries(Object.entries(fields).map(([name, kind]) => [name, FIELDS[kind]])),
+        ...Object.fromEntries(fields.map(({ name, fieldType }) => [name, FIELDS[fieldType]])),
       },
       { noNullPrototype: true },
     ),
   ),
-  fc.record({ type: fc.constant("log"), ...common, text }, { noNullPrototype: true }),
+  fc.record({ type: fc.constant("closing"), ...common, reason: text }, { noNullPrototype: true }),
 );
 const blocks = fc.array(fc.array(event, { minLength: 1, maxLength: 6 }), { minLength: 1, maxLength: 6 });
 const HEADER = { started: 1, title: "t", producer: "p", source: "launch" };

@@ -1,87 +1,59 @@
 /** Events to and from a block's content. Each block stands alone, with its own table of strings. */
-import { type Event, type FieldType, ROWS } from "../../protocol/events.ts";
-import { fromStored, toStored } from "../../protocol/stored-names.ts";
+import type { Event } from "../../protocol/events.ts";
+import { Invalid } from "../../protocol/schema/validate.ts";
 import { Cursor } from "./cursor.ts";
+import { inPlaceOfInvalid, readNamed, writeNamed } from "./named.ts";
+import { type FieldReader, type FieldWriter, NAMED, ROW_KINDS, readRow, writeRow } from "./rows.ts";
 
 /** Strings; then for each event its kind, time step, node and fields; then the named events. */
 type Content = [strings: string[], numbers: number[], named: object[]];
 
 const TICKS_PER_SECOND = 1e6;
-const NAMED = 0;
-const LAYOUTS = new Map<string, { kind: number; fields: [string, FieldType][] }>(
-  ROWS.map(([type, fields], index) => [type, { kind: index + 1, fields: Object.entries(fields) }]),
-);
+
+class BlockWriter implements FieldWriter {
+  readonly table = new Map<string, number>();
+  readonly numbers: number[] = [];
+
+  number(value: number): void {
+    this.numbers.push(value);
+  }
+
+  /** 0 is the next new string. Others count back from it, because small numbers compress well. */
+  text(value: string): void {
+    const index = this.table.get(value);
+    this.numbers.push(index === undefined ? 0 : this.table.size - index);
+    if (index === undefined) this.table.set(value, this.table.size);
+  }
+
+  texts(values: string[]): void {
+    this.numbers.push(values.length);
+    for (const value of values) this.text(value);
+  }
+}
 
 export function encode(events: Event[]): Content {
-  const table = new Map<string, number>();
-  const numbers: number[] = [];
+  const fields = new BlockWriter();
   const named: object[] = [];
-  const text = (value: string) => {
-    // 0 is the next new string. Others count back from it: small numbers compress well.
-    const index = table.get(value);
-    numbers.push(index === undefined ? 0 : table.size - index);
-    if (index === undefined) table.set(value, table.size);
-  };
   let ticks = 0;
   for (const event of events) {
-    const layout = LAYOUTS.get(event.type);
+    const kind = ROW_KINDS.get(event.type) ?? NAMED;
     const now = Math.round(event.time * TICKS_PER_SECOND);
-    numbers.push(layout?.kind ?? NAMED, now - ticks, event.node);
+    fields.numbers.push(kind, now - ticks, event.node);
     ticks = now;
-    if (!layout) {
-      const { time: _time, node: _node, ...rest } = event;
-      named.push(toStored(rest));
-      continue;
-    }
-    for (const [name, type] of layout.fields) {
-      const value = (event as unknown as Record<string, unknown>)[name];
-      if (type === "text") text(value as string);
-      else if (type === "number") numbers.push(value as number);
-      else {
-        numbers.push((value as string[]).length);
-        for (const item of value as string[]) text(item);
-      }
-    }
+    if (kind === NAMED) named.push(writeNamed(event));
+    else writeRow(event, fields);
   }
-  return [[...table.keys()], numbers, named];
-}
-
-/** Where the fields of a row come from. */
-export interface Fields {
-  text(): string;
-  /** A text of which there are only a few, such as a state. */
-  word(): string;
-  texts(): string[];
-  number(): number;
-}
-
-/** Written out, in the order of `ROWS`, because object literals are several times faster. */
-export function readRow(kind: number, time: number, node: number, f: Fields): Event {
-  // biome-ignore format: one row a line
-  switch (kind) {
-    case 1: return { type: "transition", time, node, key: f.text(), from: f.word(), to: f.word(), stimulus: f.text(), worker: f.number() };
-    case 2: return { type: "worker-transition", time, node, key: f.text(), from: f.word(), to: f.word(), stimulus: f.text(), requested: f.word() };
-    case 3: return { type: "task", time, node, key: f.text(), prefix: f.text(), dependencies: f.texts(), restrictions: f.text() };
-    case 4: return { type: "run-start", time, node, key: f.text(), thread: f.number() };
-    case 5: return { type: "run-end", time, node, key: f.text(), failed: f.number(), bytes: f.number() };
-    case 6: return { type: "replica", time, node, key: f.text(), worker: f.number(), added: f.number() };
-    case 7: return { type: "transfer", time, node, stage: f.word(), peer: f.text(), keys: f.texts(), stimulus: f.text() };
-    case 8: return { type: "stream-sample", time, node, stream: f.number(), buffered: f.number(), messages: f.number(), batches: f.number(), bytes: f.number() };
-    case 9: return { type: "memory", time, node, process: f.number(), managed: f.number(), spilled: f.number() };
-    case 10: return { type: "heartbeat", time, node, worker: f.number() };
-    case 11: return { type: "submit", time, node, keys: f.texts(), file: f.text(), line: f.number() };
-    default: throw new Error(`There is no event of kind ${kind}.`);
-  }
+  return [[...fields.table.keys()], fields.numbers, named];
 }
 
 const NONE: string[] = [];
 
-/** A string that has named a property is the engine's one copy of it, and compares by address. */
-function canonical(text: string): string {
+/** Using the string as a property name makes V8 intern it, so later comparisons are by pointer. */
+function intern(text: string): string {
   return Object.keys({ [text]: 0 })[0] as string;
 }
 
-class BlockFields implements Fields {
+class BlockReader implements FieldReader {
   /** How many numbers are still to come. */
   left: number;
   private known = 0;
@@ -108,7 +80,7 @@ class BlockFields implements Fields {
     const next = this.known;
     const value = this.text();
     if (this.known === next) return value;
-    this.strings[next] = canonical(value);
+    this.strings[next] = intern(value);
     return this.strings[next];
   }
 
@@ -121,26 +93,33 @@ class BlockFields implements Fields {
   }
 }
 
-/** From the msgpack of a `Content`. */
+/** From the msgpack of a `Content`. An invalid named event gives way to a notice of what is wrong with it. */
 export function decode(packed: Buffer): Event[] {
   const cursor = new Cursor(packed);
   cursor.arrayLength();
-  const fields = new BlockFields(cursor);
+  const fields = new BlockReader(cursor);
   const events: Event[] = [];
-  const unnamed: number[] = [];
+  const namedAt: number[] = [];
   let ticks = 0;
   while (fields.left > 0) {
     const kind = fields.number();
     ticks += fields.number();
     const time = ticks / TICKS_PER_SECOND;
     const node = fields.number();
-    if (kind === NAMED) unnamed.push(events.length);
+    if (kind === NAMED) namedAt.push(events.length);
+    // A named event's fields come after all the rows, so a placeholder keeps its time and node.
     events.push(kind === NAMED ? { type: "clock", time, node } : readRow(kind, time, node, fields));
   }
-  const named = cursor.rest() as object[];
-  unnamed.forEach((at, index) => {
+  const named = cursor.rest() as ({ type?: unknown } | undefined)[];
+  const invalid = new Map<number, Event[]>();
+  namedAt.forEach((at, index) => {
     const { time, node } = events[at] as Event;
-    events[at] = { ...fromStored(named[index] as { type: string }), time, node } as Event;
+    try {
+      events[at] = readNamed(named[index]?.type, time, node, named[index]);
+    } catch (error) {
+      if (!(error instanceof Invalid)) throw error;
+      invalid.set(at, inPlaceOfInvalid(error.message, time));
+    }
   });
-  return events;
+  return invalid.size === 0 ? events : events.flatMap((event, at) => invalid.get(at) ?? event);
 }

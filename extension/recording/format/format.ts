@@ -45,9 +45,15 @@ export function bodyLength(head: Buffer): number | undefined {
   return sound && head.readUInt32BE(4) <= BLOCK_LIMIT ? head.readUInt32BE(4) : undefined;
 }
 
-/** A whole block's msgpack. Throws if it is damaged. */
+/** Whether a whole block's body matches its checksum. */
+export function isIntact(block: Buffer): boolean {
+  return crc32(block.subarray(BLOCK_HEAD_BYTES)) === block.readUInt32BE(8);
+}
+
+/** A whole block's msgpack. */
 export function openBlock(block: Buffer): Buffer {
-  const body = block.subarray(BLOCK_HEAD_BYTES);
-  if (crc32(body) !== block.readUInt32BE(8)) throw new Error("The checksum does not match.");
-  return inflateRawSync(body, { maxOutputLength: BLOCK_LIMIT, chunkSize: 2 ** 18 });
+  return inflateRawSync(block.subarray(BLOCK_HEAD_BYTES), {
+    maxOutputLength: BLOCK_LIMIT,
+    chunkSize: 2 ** 18,
+  });
 }

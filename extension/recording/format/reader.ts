@@ -1,11 +1,14 @@
 /** Turns a recording's bytes into events, as the bytes come. */
 import type { Event, Header } from "../../protocol/events.ts";
+import { header } from "../../protocol/schema/events.ts";
+import { parse } from "../../protocol/schema/validate.ts";
 import { UnreadableFile } from "../errors.ts";
 import { decode } from "./codec.ts";
 import { Cursor } from "./cursor.ts";
 import {
   BLOCK_HEAD_BYTES,
   bodyLength,
+  isIntact,
   MAGIC,
   msgpack,
   openBlock,
@@ -14,7 +17,7 @@ import {
   VERSION,
 } from "./format.ts";
 
-/** Whatever takes in a file's events, be it a recording, a dump or a log. */
+/** Takes in the events of a recording, a dump or a log. */
 export interface Sink {
   header(header: Header): void;
   events(events: Event[]): void;
@@ -65,16 +68,25 @@ export class Reader {
     return true;
   }
 
+  /** Tells whether the block passed its checksum. If not, the next one may start inside it. */
   private readBlock(length: number): boolean {
-    let content: Event[] | Header;
-    try {
-      const opened = openBlock(this.rest.subarray(0, length));
-      content = Cursor.startsWithArray(opened) ? decode(opened) : (msgpack.unpack(opened) as Header);
-    } catch {
-      return false;
-    }
+    const block = this.rest.subarray(0, length);
+    if (!isIntact(block)) return false;
     this.rest = this.rest.subarray(length);
     this.skipping = false;
+    let content: Event[] | Header;
+    try {
+      const opened = openBlock(block);
+      content = Cursor.startsWithArray(opened)
+        ? decode(opened)
+        : parse(header, msgpack.unpack(opened), "the header");
+    } catch (error) {
+      // These are the bytes that were written, so the cause is in the writer or in this reader.
+      const text = (error as Error).message;
+      this.sink.events([{ type: "notice", time: 0, node: 0, feature: "a block of the file", text }]);
+      this.sink.damaged();
+      return true;
+    }
     if (Array.isArray(content)) this.sink.events(content);
     else this.sink.header(content);
     return true;

@@ -5,7 +5,7 @@ import type { Event, Header } from "../../protocol/events.ts";
 import { encode } from "./codec.ts";
 import { preamble, sealBlock } from "./format.ts";
 
-/** Larger blocks compress better; a smaller one is less to lose. */
+/** Larger blocks compress better, but damage to one loses more events. */
 const BLOCK_EVENTS = 8192;
 
 export class Writer {
@@ -14,11 +14,15 @@ export class Writer {
   private pending: Event[] = [];
   private writing = true;
 
-  /** `onError` hears of the first failed write. Nothing is written after it. */
+  /**
+   * `onError` is told of the first failed write, after which nothing more is written.
+   * `copy` is given all the bytes, whether or not they could be written.
+   */
   constructor(
     path: string,
     header: Header,
     private readonly onError: (error: Error) => void,
+    private readonly copy?: (bytes: Buffer) => void,
   ) {
     mkdirSync(dirname(path), { recursive: true });
     this.file = openSync(path, "w", 0o600);
@@ -33,7 +37,7 @@ export class Writer {
   flush(): void {
     const events = this.pending;
     this.pending = [];
-    if (events.length > 0 && this.writing) this.write(sealBlock(encode(events)));
+    if (events.length > 0 && (this.writing || this.copy)) this.write(sealBlock(encode(events)));
   }
 
   close(): void {
@@ -43,6 +47,11 @@ export class Writer {
   }
 
   private write(data: Buffer): void {
+    if (this.writing) this.writeToFile(data);
+    this.copy?.(data);
+  }
+
+  private writeToFile(data: Buffer): void {
     try {
       for (let done = 0; done < data.length; ) done += writeSync(this.file, data, done);
       this.bytes += data.length;

@@ -1,0 +1,432 @@
+"""Generated from `extension/protocol/schema` by `npm run generate`. Do not edit."""
+
+# ruff: noqa: E501, UP013
+# fmt: off
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
+
+#: A row is its kind, its time, its node, and then the fields that are listed beside its kind.
+Row = tuple[Any, ...]
+
+CONTROL = -1  # the name of a message, its fields
+NAMED = 0  # the name of an event, its fields
+TRANSITION = 1  # key, from, to, stimulus, worker
+WORKER_TRANSITION = 2  # key, from, to, stimulus, requested
+TASK = 3  # key, prefix, dependencies, restrictions
+RUN_START = 4  # key, thread
+RUN_END = 5  # key, failed, bytes
+REPLICA = 6  # key, worker, added
+TRANSFER = 7  # stage, peer, keys, stimulus
+STREAM_SAMPLE = 8  # stream, buffered, messages, batches, bytes
+MEMORY = 9  # process, managed, spilled
+HEARTBEAT = 10  # worker
+SUBMIT = 11  # keys, file, line
+
+CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "browse", "evaluate", "collect_garbage", "restart_worker", "scale"]
+
+#: The names of each command's arguments.
+COMMANDS: dict[CommandName, tuple[str, ...]] = {
+    "configure": ("kinds", "transitions", "held", "ready"),
+    "ping": (),
+    "audit": (),
+    "resume": ("stop", "debug"),
+    "load_debugpy": ("port", "token", "folder"),
+    "browse": ("node", "ref", "worker"),
+    "evaluate": ("node", "expression"),
+    "collect_garbage": (),
+    "restart_worker": ("node", "worker", "grace", "automatic"),
+    "scale": ("workers",),
+}
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping, Sequence
+    from typing import Protocol, TypedDict, overload
+
+    from typing_extensions import NotRequired, Unpack
+
+    NodeEventFractions = TypedDict("NodeEventFractions", {
+        "target": float,
+        "spill": float,
+        "pause": float,
+        "terminate": float,
+    })
+    NodeEvent = TypedDict("NodeEvent", {
+        "role": Literal["scheduler", "worker", "nanny", "client", "process"],
+        "pid": float,
+        "python": str,
+        "distributed": str,
+        "name": NotRequired[str],
+        "address": NotRequired[str],
+        "serverId": NotRequired[str],
+        "scheduler": NotRequired[str],
+        "threads": NotRequired[float],
+        "memoryLimit": NotRequired[float],
+        "fractions": NotRequired[NodeEventFractions],
+    })
+    StatusEvent = TypedDict("StatusEvent", {
+        "status": str,
+    })
+    ClosingEvent = TypedDict("ClosingEvent", {
+        "reason": str,
+    })
+    WorkerJoinedEvent = TypedDict("WorkerJoinedEvent", {
+        "worker": float,
+        "address": str,
+        "name": str,
+        "serverId": str,
+        "pid": float,
+        "threads": float,
+        "memoryLimit": float,
+        "nanny": str,
+        "status": str,
+        "registered": bool,
+    })
+    WorkerResourcesEvent = TypedDict("WorkerResourcesEvent", {
+        "worker": float,
+        "resources": Mapping[str, float],
+    })
+    WorkerStatusEvent = TypedDict("WorkerStatusEvent", {
+        "worker": float,
+        "status": str,
+    })
+    WorkerLeftEvent = TypedDict("WorkerLeftEvent", {
+        "worker": float,
+        "stimulus": str,
+        "expected": bool,
+    })
+    WorkerExitEvent = TypedDict("WorkerExitEvent", {
+        "pid": float,
+        "code": float,
+        "asked": bool,
+    })
+    RestartEvent = TypedDict("RestartEvent", {
+        "worker": float,
+        "outcome": Literal["begun", "restarted", "recovered", "refused", "failed"],
+        "reason": str,
+        "automatic": bool,
+    })
+    FoundEvent = TypedDict("FoundEvent", {
+        "tasks": Sequence[tuple[str, str, float, float]],
+    })
+    AttachedEvent = TypedDict("AttachedEvent", {})
+    ScatterEvent = TypedDict("ScatterEvent", {
+        "keys": Sequence[str],
+    })
+    ClearedEvent = TypedDict("ClearedEvent", {})
+    CollisionEvent = TypedDict("CollisionEvent", {
+        "key": str,
+        "differs": Literal["dependencies", "function", "arguments"],
+        "first": str,
+        "second": str,
+        "file": str,
+        "line": float,
+    })
+    StealRequestEvent = TypedDict("StealRequestEvent", {
+        "key": str,
+        "stimulus": str,
+        "victim": float,
+        "thief": float,
+    })
+    StealOutcomeEvent = TypedDict("StealOutcomeEvent", {
+        "key": str,
+        "stimulus": str,
+        "verdict": str,
+        "state": str,
+    })
+    Messages = TypedDict("Messages", {
+        "count": float,
+        "listed": Sequence[tuple[str, str]],
+    })
+    StreamEvent = TypedDict("StreamEvent", {
+        "stream": float,
+        "action": Literal["start", "close", "abort", "sender-start", "sender-end"],
+        "senders": float,
+        "open": bool,
+        "by": NotRequired[str],
+        "peerRole": NotRequired[str],
+        "peer": NotRequired[str],
+        "worker": NotRequired[float],
+        "stopping": NotRequired[bool],
+        "unsent": NotRequired[Messages],
+        "error": NotRequired[str],
+    })
+    ReaderStartEvent = TypedDict("ReaderStartEvent", {
+        "reader": float,
+        "peerRole": str,
+        "peer": str,
+    })
+    ReaderEndEvent = TypedDict("ReaderEndEvent", {
+        "reader": float,
+        "reason": str,
+    })
+    HandledEvent = TypedDict("HandledEvent", {
+        "counts": Sequence[tuple[str, float]],
+    })
+    FaultEventError = TypedDict("FaultEventError", {
+        "type": str,
+        "message": str,
+    })
+    Frame = TypedDict("Frame", {
+        "file": str,
+        "line": float,
+        "name": str,
+        "user": bool,
+        "firstLine": float,
+        "source": Sequence[str],
+        "locals": Sequence[tuple[str, str]],
+    })
+    FaultEvent = TypedDict("FaultEvent", {
+        "kind": Literal["invalid-transition", "failed-hard", "invalid-state", "handler", "unreadable", "transfer", "task-error"],
+        "error": FaultEventError,
+        "frames": Sequence[Frame],
+        "key": NotRequired[str],
+        "keys": NotRequired[Sequence[str]],
+        "from": NotRequired[str],
+        "to": NotRequired[str],
+        "stimulus": NotRequired[str],
+        "address": NotRequired[str],
+        "repeated": NotRequired[bool],
+        "fatal": NotRequired[bool],
+        "network": NotRequired[bool],
+        "op": NotRequired[str],
+        "unknown": NotRequired[bool],
+        "closes": NotRequired[bool],
+        "lost": NotRequired[Messages],
+    })
+    IdentityEventStaleWorkers = TypedDict("IdentityEventStaleWorkers", {
+        "worker": float,
+        "successor": float,
+        "holders": Sequence[str],
+        "keys": Sequence[str],
+    })
+    IdentityEventDuplicateTasks = TypedDict("IdentityEventDuplicateTasks", {
+        "key": str,
+        "states": tuple[str, str],
+        "holders": Sequence[str],
+        "essential": bool,
+    })
+    IdentityEvent = TypedDict("IdentityEvent", {
+        "staleWorkers": Sequence[IdentityEventStaleWorkers],
+        "duplicateTasks": Sequence[IdentityEventDuplicateTasks],
+        "frames": Sequence[Frame],
+    })
+    ValidEvent = TypedDict("ValidEvent", {})
+    AuditedEvent = TypedDict("AuditedEvent", {
+        "tasks": float,
+    })
+    Wait = TypedDict("Wait", {
+        "kind": Literal["futures", "lock", "event", "queue"],
+        "name": str,
+        "keys": Sequence[str],
+        "any": bool,
+    })
+    ActivityEvent = TypedDict("ActivityEvent", {
+        "key": str,
+        "wait": Wait | None,
+        "frames": Sequence[Frame],
+    })
+    LockEvent = TypedDict("LockEvent", {
+        "key": str,
+        "name": str,
+        "held": bool,
+        "leases": float,
+    })
+    ConnectingEvent = TypedDict("ConnectingEvent", {
+        "peers": Sequence[str],
+    })
+    StallEventThreads = TypedDict("StallEventThreads", {
+        "key": str,
+        "name": NotRequired[str],
+        "computed": NotRequired[bool],
+        "frames": Sequence[Frame],
+    })
+    StallEvent = TypedDict("StallEvent", {
+        "kind": NotRequired[Literal["blocked", "starved", "suspended"]],
+        "seconds": float,
+        "threads": Sequence[StallEventThreads],
+    })
+    TopicEvent = TypedDict("TopicEvent", {
+        "topics": Sequence[str],
+        "message": object,
+    })
+    LogEvent = TypedDict("LogEvent", {
+        "level": Literal["warning", "error"],
+        "logger": str,
+        "text": str,
+    })
+    NoticeEvent = TypedDict("NoticeEvent", {
+        "feature": str,
+        "text": str,
+    })
+    DroppedEvent = TypedDict("DroppedEvent", {
+        "count": float,
+        "seconds": float,
+    })
+    ReplyMessage = TypedDict("ReplyMessage", {
+        "id": float,
+        "result": object,
+        "error": str | None,
+    })
+    ByeMessage = TypedDict("ByeMessage", {})
+    StopMessage = TypedDict("StopMessage", {
+        "stop": float,
+        "row": Row,
+        "frames": Sequence[Frame],
+    })
+    PassedMessage = TypedDict("PassedMessage", {
+        "row": Row,
+        "frames": Sequence[Frame],
+    })
+    LaunchedMessage = TypedDict("LaunchedMessage", {
+        "address": str,
+        "dashboard": str,
+    })
+    LaunchProgressMessage = TypedDict("LaunchProgressMessage", {
+        "workers": float,
+    })
+    LaunchFailedMessage = TypedDict("LaunchFailedMessage", {
+        "stage": Literal["import", "port", "scheduler", "worker"],
+        "text": str,
+    })
+    ConfigureArgumentsTransitions = TypedDict("ConfigureArgumentsTransitions", {
+        "event": str,
+        "from": NotRequired[str],
+        "to": NotRequired[str],
+        "key": str,
+    })
+    ConfigureArguments = TypedDict("ConfigureArguments", {
+        "kinds": Sequence[str],
+        "transitions": Sequence[ConfigureArgumentsTransitions],
+        "held": bool,
+        "ready": NotRequired[bool],
+    })
+    PingArguments = TypedDict("PingArguments", {})
+    AuditArguments = TypedDict("AuditArguments", {})
+    ResumeArguments = TypedDict("ResumeArguments", {
+        "stop": float,
+        "debug": NotRequired[bool],
+    })
+    LoadDebugpyArguments = TypedDict("LoadDebugpyArguments", {
+        "port": float,
+        "token": str,
+        "folder": NotRequired[str],
+    })
+    BrowseArguments = TypedDict("BrowseArguments", {
+        "node": float,
+        "ref": NotRequired[float],
+        "worker": NotRequired[float],
+    })
+    BrowseResult = TypedDict("BrowseResult", {
+        "name": str,
+        "value": str,
+        "type": str,
+        "ref": float,
+    })
+    EvaluateArguments = TypedDict("EvaluateArguments", {
+        "node": float,
+        "expression": str,
+    })
+    EvaluateResult = TypedDict("EvaluateResult", {
+        "name": str,
+        "value": str,
+        "type": str,
+        "ref": float,
+    })
+    CollectGarbageArguments = TypedDict("CollectGarbageArguments", {})
+    RestartWorkerArguments = TypedDict("RestartWorkerArguments", {
+        "node": float,
+        "worker": float,
+        "grace": float,
+        "automatic": NotRequired[bool],
+    })
+    RestartWorkerResult = TypedDict("RestartWorkerResult", {
+        "outcome": Literal["restarted", "recovered", "refused", "failed"],
+        "reason": str,
+    })
+    ScaleArguments = TypedDict("ScaleArguments", {
+        "workers": float,
+    })
+
+    class Emit(Protocol):
+        @overload
+        def __call__(self, node: int, name: Literal["node"], /, **fields: Unpack[NodeEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["status"], /, **fields: Unpack[StatusEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["closing"], /, **fields: Unpack[ClosingEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["worker-joined"], /, **fields: Unpack[WorkerJoinedEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["worker-resources"], /, **fields: Unpack[WorkerResourcesEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["worker-status"], /, **fields: Unpack[WorkerStatusEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["worker-left"], /, **fields: Unpack[WorkerLeftEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["worker-exit"], /, **fields: Unpack[WorkerExitEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["restart"], /, **fields: Unpack[RestartEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["found"], /, **fields: Unpack[FoundEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["attached"], /, **fields: Unpack[AttachedEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["scatter"], /, **fields: Unpack[ScatterEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["cleared"], /, **fields: Unpack[ClearedEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["collision"], /, **fields: Unpack[CollisionEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["steal-request"], /, **fields: Unpack[StealRequestEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["steal-outcome"], /, **fields: Unpack[StealOutcomeEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["stream"], /, **fields: Unpack[StreamEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["reader-start"], /, **fields: Unpack[ReaderStartEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["reader-end"], /, **fields: Unpack[ReaderEndEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["handled"], /, **fields: Unpack[HandledEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["fault"], /, **fields: Unpack[FaultEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["identity"], /, **fields: Unpack[IdentityEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["valid"], /, **fields: Unpack[ValidEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["audited"], /, **fields: Unpack[AuditedEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["activity"], /, **fields: Unpack[ActivityEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["lock"], /, **fields: Unpack[LockEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["dialling"], /, **fields: Unpack[ConnectingEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["stall"], /, **fields: Unpack[StallEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["topic"], /, **fields: Unpack[TopicEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["log"], /, **fields: Unpack[LogEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["notice"], /, **fields: Unpack[NoticeEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["dropped"], /, **fields: Unpack[DroppedEvent]) -> Row: ...
+
+    class Tell(Protocol):
+        @overload
+        def __call__(self, name: Literal["reply"], /, **fields: Unpack[ReplyMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["bye"], /, **fields: Unpack[ByeMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["stop"], /, **fields: Unpack[StopMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["passed"], /, **fields: Unpack[PassedMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["launched"], /, **fields: Unpack[LaunchedMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["launch-progress"], /, **fields: Unpack[LaunchProgressMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["launch-failed"], /, **fields: Unpack[LaunchFailedMessage]) -> None: ...

@@ -1,0 +1,95 @@
+/** What daskscope asks of a probe, and what a probe says beside its events. Run `npm run generate` after any change. */
+import * as z from "zod/mini";
+import type { FieldsOf } from "../events.ts";
+import { frames, restartOutcome } from "./events.ts";
+
+const text = z.string();
+const number = z.number();
+const flag = z.boolean();
+const nothing = z.null();
+
+/** A live object. `ref` is for browsing its children, or 0 if it has none. */
+const browsed = z.object({ name: text, value: text, type: text, ref: number });
+
+/** In these, `node` is the node's number within its own process. */
+export const COMMANDS = {
+  /** Sets the whole state, so that a process that joins late or reconnects needs nothing else. */
+  configure: {
+    args: {
+      /** The kinds of event at which a thread stops and asks. */
+      kinds: z.array(text),
+      /** Likewise for transitions. `key` is a regular expression. */
+      transitions: z.array(
+        z.object({ event: text, from: z.optional(text), to: z.optional(text), key: text }),
+      ),
+      /** Whether the debugger has paused the cluster. */
+      held: flag,
+      /** False leaves a process that waits for its first configuration waiting. */
+      ready: z.optional(flag),
+    },
+    result: nothing,
+  },
+  /** The reply follows every event that came before the command. */
+  ping: { args: {}, result: nothing },
+  /** Validates the state of every scheduler and worker in the process. */
+  audit: { args: {}, result: nothing },
+  /** Lets a stopped thread go on, or hands it to debugpy. */
+  resume: { args: { stop: number, debug: z.optional(flag) }, result: nothing },
+  /** Replies whether debugpy is there. `folder` has the extension's own copy, if any. */
+  load_debugpy: { args: { port: number, token: text, folder: z.optional(text) }, result: flag },
+  /** Lists the attributes of a node's server, of one of its WorkerStates, or of an object listed before. */
+  browse: {
+    args: { node: number, ref: z.optional(number), worker: z.optional(number) },
+    result: z.array(browsed),
+  },
+  evaluate: { args: { node: number, expression: text }, result: browsed },
+  collect_garbage: { args: {}, result: nothing },
+  /** For a scheduler's process. */
+  restart_worker: {
+    args: { node: number, worker: number, grace: number, automatic: z.optional(flag) },
+    result: z.object({ outcome: restartOutcome, reason: text }),
+  },
+  /** For the process of a launched cluster. */
+  scale: { args: { workers: number }, result: nothing },
+};
+
+export type Command = keyof typeof COMMANDS;
+export type ArgumentsOf<C extends Command> = FieldsOf<(typeof COMMANDS)[C]["args"]>;
+export type ResultOf<C extends Command> = z.infer<(typeof COMMANDS)[C]["result"]>;
+
+/** An event on the link: its kind, its time, its node within the process, and then its fields. */
+export const row = z.tuple([number, number, number], z.unknown());
+export type Row = z.infer<typeof row>;
+
+/** These arrive in order with the events, and are not recorded. */
+export const MESSAGES = {
+  reply: { id: number, result: z.unknown(), error: z.nullable(text) },
+  bye: {},
+  /** A thread waits at this event until it gets `resume`. */
+  stop: { stop: number, row, frames },
+  /** A thread that may not stop has passed this event. */
+  passed: { row, frames },
+  launched: { address: text, dashboard: text },
+  "launch-progress": { workers: number },
+  "launch-failed": { stage: z.enum(["import", "port", "scheduler", "worker"]), text },
+};
+
+export type Messages = { [T in keyof typeof MESSAGES]: FieldsOf<(typeof MESSAGES)[T]> };
+export type Message = { [T in keyof Messages]: { type: T } & Messages[T] }[keyof Messages];
+
+/** The first frame of a connection. `process` stays the same when a process reconnects. */
+export const greeting = z.tuple([z.literal("hello"), z.object({ token: text, process: text, pid: number })]);
+
+/** Later frames: a numbered batch of rows, or the seconds that the probe's clock is ahead. The last may be `["detached"]`. */
+export const LINK_FRAMES = {
+  batch: z.tuple([z.literal("batch"), number, z.custom<unknown[]>(Array.isArray)]),
+  clock: z.tuple([z.literal("clock"), number]),
+};
+
+/** A line that the bridge to an attached cluster prints. */
+export const bridgeReport = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("attached"), address: text }),
+  z.object({ type: z.literal("warning"), text }),
+  z.object({ type: z.literal("failed"), stage: z.enum(["connect", "install", "refused"]), text }),
+]);
+export type BridgeReport = z.infer<typeof bridgeReport>;

@@ -1,0 +1,253 @@
+/**
+ * What a recording contains. This is the file format: add to it, but never change or drop a field,
+ * and make a new field of an existing event optional. Run `npm run generate` after any change.
+ *
+ * Every event also has a `time`, in seconds from the start of the recording, and a `node`, which numbers a
+ * scheduler, worker, nanny, client or bare process across the whole recording. `worker` numbers one
+ * WorkerState object within its scheduler, and `stream` one BatchedSend within its node. For all three,
+ * 0 means none.
+ */
+import * as z from "zod/mini";
+
+const text = z.string();
+/** A text with only a few possible values, such as a state. The decoder interns these. */
+const word = z.string();
+const texts = z.array(text);
+const number = z.number();
+const flag = z.boolean();
+const maybeText = z.optional(text);
+const maybeNumber = z.optional(number);
+const maybeFlag = z.optional(flag);
+
+/** All that a row's field can be. */
+export const ROW_FIELDS = { text, word, texts, number };
+
+/**
+ * The frequent events. They travel and are stored as rows: a kind, counted from 1 in this order,
+ * and then the fields in this order.
+ */
+export const ROWS = {
+  transition: { key: text, from: word, to: word, stimulus: text, worker: number },
+  "worker-transition": { key: text, from: word, to: word, stimulus: text, requested: word },
+  task: { key: text, prefix: text, dependencies: texts, restrictions: text },
+  "run-start": { key: text, thread: number },
+  "run-end": { key: text, failed: number, bytes: number },
+  replica: { key: text, worker: number, added: number },
+  transfer: { stage: word, peer: text, keys: texts, stimulus: text },
+  "stream-sample": { stream: number, buffered: number, messages: number, batches: number, bytes: number },
+  memory: { process: number, managed: number, spilled: number },
+  heartbeat: { worker: number },
+  submit: { keys: texts, file: text, line: number },
+};
+
+export const frame = z.object({
+  file: text,
+  line: number,
+  name: text,
+  /** Whether this is the user's code and not a library's. */
+  user: flag,
+  /** The number of the first line of `source`. */
+  firstLine: number,
+  source: texts,
+  /** Names and values. */
+  locals: z.array(z.tuple([text, text])),
+});
+export const frames = z.array(frame);
+
+/** How many messages there were, and the op and key of the first few. */
+export const messages = z.object({ count: number, listed: z.array(z.tuple([text, text])) });
+
+export const wait = z.object({
+  kind: z.enum(["futures", "lock", "event", "queue"]),
+  name: text,
+  keys: texts,
+  /** Whether one of the keys is enough. */
+  any: flag,
+});
+
+export const restartOutcome = z.enum(["restarted", "recovered", "refused", "failed"]);
+
+/** The less frequent events of a probe. Their fields are stored by name. */
+export const PROBE_EVENTS = {
+  node: {
+    role: z.enum(["scheduler", "worker", "nanny", "client", "process"]),
+    pid: number,
+    python: text,
+    distributed: text,
+    name: maybeText,
+    address: maybeText,
+    serverId: maybeText,
+    /** A client's scheduler. */
+    scheduler: maybeText,
+    threads: maybeNumber,
+    memoryLimit: maybeNumber,
+    /** Shares of the memory limit; 0 where that step is off. */
+    fractions: z.optional(z.object({ target: number, spill: number, pause: number, terminate: number })),
+  },
+  status: { status: text },
+  closing: { reason: text },
+  "worker-joined": {
+    worker: number,
+    address: text,
+    name: text,
+    serverId: text,
+    pid: number,
+    threads: number,
+    memoryLimit: number,
+    nanny: text,
+    status: text,
+    /** False for a WorkerState that was first seen outside `Scheduler.workers`. */
+    registered: flag,
+  },
+  "worker-resources": {
+    worker: number,
+    resources: z.record(text, z.union([number, z.literal(Number.POSITIVE_INFINITY)])),
+  },
+  "worker-status": { worker: number, status: text },
+  "worker-left": { worker: number, stimulus: text, expected: flag },
+  /** From a nanny. A negative code is a signal. */
+  "worker-exit": { pid: number, code: number, asked: flag },
+  restart: {
+    worker: number,
+    outcome: z.enum(["begun", ...Object.values(restartOutcome.def.entries)]),
+    reason: text,
+    automatic: flag,
+  },
+  /** Tasks from before the recording: key, state, the seconds spent in it (where known), and worker. */
+  found: { tasks: z.array(z.tuple([text, text, number, number])) },
+  /** Everything from here on is recorded as it happens. */
+  attached: {},
+  /** From a scheduler, and from a worker that logs no transition for it. */
+  scatter: { keys: texts },
+  /** The scheduler forgot every task, as in `Client.restart`. */
+  cleared: {},
+  collision: {
+    key: text,
+    differs: z.enum(["dependencies", "function", "arguments"]),
+    first: text,
+    second: text,
+    file: text,
+    line: number,
+  },
+  "steal-request": { key: text, stimulus: text, victim: number, thief: number },
+  "steal-outcome": { key: text, stimulus: text, verdict: text, state: text },
+  stream: {
+    stream: number,
+    action: z.enum(["start", "close", "abort", "sender-start", "sender-end"]),
+    senders: number,
+    /** Whether the comm was open. */
+    open: flag,
+    by: maybeText,
+    peerRole: maybeText,
+    peer: maybeText,
+    worker: maybeNumber,
+    /** On a start: whether `please_stop` was still set. */
+    stopping: maybeFlag,
+    unsent: z.optional(messages),
+    error: maybeText,
+  },
+  "reader-start": { reader: number, peerRole: text, peer: text },
+  "reader-end": { reader: number, reason: text },
+  /** How many messages a node has handled from each peer whose count changed: a worker's address, or "" for the scheduler. */
+  handled: { counts: z.array(z.tuple([text, number])) },
+  fault: {
+    kind: z.enum([
+      "invalid-transition",
+      "failed-hard",
+      "invalid-state",
+      "handler",
+      "unreadable",
+      "transfer",
+      "task-error",
+    ]),
+    error: z.object({ type: text, message: text }),
+    frames,
+    key: maybeText,
+    keys: z.optional(texts),
+    from: maybeText,
+    to: maybeText,
+    stimulus: maybeText,
+    /** The worker or client that the fault concerns, if not the node itself. */
+    address: maybeText,
+    /** The node's previous fault was the same exception. */
+    repeated: maybeFlag,
+    /** A task raised `SystemExit` or `KeyboardInterrupt`, which ends its worker. */
+    fatal: maybeFlag,
+    network: maybeFlag,
+    op: maybeText,
+    unknown: maybeFlag,
+    closes: maybeFlag,
+    lost: z.optional(messages),
+  },
+  /** Every WorkerState and TaskState in use that is not the registered one, as of now. */
+  identity: {
+    staleWorkers: z.array(z.object({ worker: number, successor: number, holders: texts, keys: texts })),
+    duplicateTasks: z.array(
+      z.object({
+        key: text,
+        /** The stray object's state, then the registered one's. */
+        states: z.tuple([text, text]),
+        holders: texts,
+        essential: flag,
+      }),
+    ),
+    frames,
+  },
+  /** `validate_state` passes again. */
+  valid: {},
+  audited: { tasks: number },
+  activity: { key: text, wait: z.nullable(wait), frames },
+  lock: { key: text, name: text, acquired: flag, leases: number },
+  /** The peers to which a worker is still connecting, to fetch from them. */
+  connecting: { peers: texts },
+  /** The node's event loop has not run for this long. */
+  stall: {
+    /** Blocked: only the loop's thread stood still. Starved: it waited for the GIL. Suspended: no thread ran. */
+    kind: z.optional(z.enum(["blocked", "starved", "suspended"])),
+    seconds: number,
+    /** A task's thread has its key, the loop's has neither key nor name, and any other has a name. */
+    threads: z.array(z.object({ key: text, name: maybeText, computed: maybeFlag, frames })),
+  },
+  topic: { topics: texts, message: z.unknown() },
+  log: { level: z.enum(["warning", "error"]), logger: text, text },
+  /** A feature that is off, or a limit of the source. */
+  notice: { feature: text, text },
+  dropped: { count: number, seconds: number },
+};
+
+/** The events that the collector and the debug adapter add. They too are stored by name. */
+const COLLECTOR_EVENTS = {
+  /** Moves time on when no node reports anything. */
+  clock: {},
+  /** What a silent or vanished process was running, from its black box. */
+  running: {
+    tasks: z.array(z.object({ key: text, since: number })),
+    /** The task whose thread crashed or ended the process. */
+    culprit: text,
+    /** The stack of the thread that ended the process, whether or not it ran a task. */
+    frames,
+  },
+  /** The node's process or its link ended without a goodbye. */
+  vanished: {},
+  /** From here on, only the tasks that get into trouble are recorded. */
+  thinned: {},
+  /** The stack at a breakpoint that could not stop, as on an attached cluster. */
+  capture: { reason: text, key: text, frames },
+  /** The debugger paused the cluster. */
+  pause: { reason: text, key: text },
+  resume: {},
+  /** The run is being stopped, so what follows is no fault. */
+  stopping: {},
+  end: { exitCode: z.nullable(number) },
+};
+
+export const EVENTS = { ...ROWS, ...PROBE_EVENTS, ...COLLECTOR_EVENTS };
+
+/** The first block of a recording. */
+export const header = z.object({
+  /** Seconds since the epoch. */
+  started: number,
+  title: text,
+  producer: text,
+  source: z.enum(["launch", "attach", "dump", "log"]),
+});
