@@ -52,6 +52,7 @@ function LaneLabel({ lane, inspector }: { lane: Lane; inspector: Inspector }) {
 async function named(hit: Hit | undefined): Promise<Hit | undefined> {
   if (hit?.key === undefined) return hit;
   const key = await query("keyName", { key: hit.key });
+  if (key === undefined) return undefined;
   return { ...hit, tip: `${key}\n${hit.tip}`, select: { kind: "task", key } };
 }
 

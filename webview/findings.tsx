@@ -1,5 +1,6 @@
 /** The findings, worst first, each with its evidence and what to do. */
 import type { Finding } from "../extension/protocol/findings.ts";
+import type { Overview } from "../extension/protocol/queries.ts";
 import { post, useQuery } from "./host.ts";
 import type { Inspector } from "./state.ts";
 import { formatTime, SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
@@ -85,11 +86,16 @@ function Card({ finding, all, inspector }: { finding: Finding; all: Finding[]; i
   );
 }
 
+function noFindingsText({ health, doubt }: Overview): string {
+  if (doubt) return `Nothing was found in what could be checked. ${doubt}`;
+  const watching = health === "live" || health === "paused";
+  return `Nothing is wrong${watching ? " so far" : ""}. A hang, a lost worker, a broken stream or an invalid state would show here, with its cause.`;
+}
+
 export function Findings({ inspector }: { inspector: Inspector }) {
   const { state, overview } = inspector;
   const findings = useQuery("findings", { filter: state.filter });
   const roots = findings?.filter(({ cause }) => !findings.some(({ id }) => id === cause));
-  const watching = overview.health === "live" || overview.health === "held";
   return (
     <div class="findings">
       {overview.summary.notices.map((notice) => (
@@ -98,11 +104,7 @@ export function Findings({ inspector }: { inspector: Inspector }) {
         </p>
       ))}
       {roots?.length === 0 && (
-        <p class="empty">
-          {state.filter
-            ? "No finding matches the filter."
-            : `Nothing is wrong${watching ? " so far" : ""}. A hang, a lost worker, a broken stream or an invalid state would show here, with its cause.`}
-        </p>
+        <p class="empty">{state.filter ? "No finding matches the filter." : noFindingsText(overview)}</p>
       )}
       <ul>
         {roots?.map((finding) => (

@@ -7,7 +7,7 @@ import { formatTime, Swatch } from "./text.tsx";
 const HEALTH: Record<Health, string> = {
   loading: "Loading",
   live: "Live",
-  held: "Held",
+  paused: "Paused",
   ended: "Ended",
   incomplete: "Cut short",
   dump: "Dump",
@@ -22,7 +22,7 @@ function counted(n: number, noun: string): string {
 export function Header({ inspector, running }: { inspector: Inspector; running: boolean }) {
   const { overview, state, change } = inspector;
   const { health, remark, title, summary, states, workers } = overview;
-  const growing = health === "live" || health === "held";
+  const growing = health === "live" || health === "paused";
   const transitions = summary.transitions.scheduler + summary.transitions.worker;
   const lacking =
     health === "incomplete" || (!summary.complete && !growing && health !== "loading") || summary.dropped > 0;
@@ -65,7 +65,9 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
           )}
         </span>
       </div>
-      {health === "held" && <p class="banner">The debugger holds every node{remark ? `: ${remark}` : "."}</p>}
+      {health === "paused" && (
+        <p class="banner">The debugger has paused every node{remark ? `: ${remark}` : "."}</p>
+      )}
       {lacking && (
         <p class="banner">
           This is incomplete:{" "}

@@ -28,7 +28,7 @@ export function listen(listener: (message: ToInspector) => void): () => void {
   return () => listeners.delete(listener);
 }
 
-export function query<Name extends QueryName>(name: Name, args: Question<Name>): Promise<Answer<Name>> {
+function ask<Name extends QueryName>(name: Name, args: Question<Name>): Promise<Answer<Name>> {
   const id = ++asked;
   post({ type: "query", id, name, args });
   return new Promise((resolve, reject) => {
@@ -40,9 +40,51 @@ export function query<Name extends QueryName>(name: Name, args: Question<Name>):
   });
 }
 
+/** The error of each kind of query whose latest request failed. */
+const failing = new Map<QueryName, string>();
+const failureWatchers = new Set<() => void>();
+
+function setFailure(name: QueryName, message: string | undefined): void {
+  if (failing.get(name) === message) return;
+  if (message === undefined) failing.delete(name);
+  else failing.set(name, message);
+  for (const watcher of failureWatchers) watcher();
+}
+
+export function failures(): string[] {
+  return [...new Set(failing.values())];
+}
+
+export function watchFailures(watcher: () => void): () => void {
+  failureWatchers.add(watcher);
+  return () => failureWatchers.delete(watcher);
+}
+
+/** Makes every view repeat its query. */
+export function askAgain(): void {
+  for (const name of [...failing.keys()]) setFailure(name, undefined);
+  for (const listener of [...listeners]) listener({ type: "changed" });
+}
+
+/** A query that fails gives undefined, and its error is among the `failures` until one of its kind succeeds. */
+export async function query<Name extends QueryName>(
+  name: Name,
+  args: Question<Name>,
+  stillWanted = () => true,
+): Promise<Answer<Name> | undefined> {
+  try {
+    const answer = await ask(name, args);
+    if (stillWanted()) setFailure(name, undefined);
+    return answer;
+  } catch (error) {
+    if (stillWanted()) setFailure(name, (error as Error).message);
+    return undefined;
+  }
+}
+
 /**
  * The latest answer to a question, asked again when it or the recording changes. Only one request
- * is out at a time, so a drag or a busy cluster never builds a queue.
+ * is out at a time, so a drag or a busy cluster never builds a queue. A failure takes the last answer away.
  */
 export function useQuery<Name extends QueryName>(
   name: Name,
@@ -57,8 +99,7 @@ export function useQuery<Name extends QueryName>(
     self.busy = true;
     while (self.stale && self.args && self.mounted) {
       self.stale = false;
-      // A server that is restarting says so through `changed` when it is back.
-      await query(name, self.args).then(setAnswer, () => undefined);
+      setAnswer(await query(name, self.args, () => self.mounted));
     }
     self.busy = false;
   };
@@ -67,6 +108,7 @@ export function useQuery<Name extends QueryName>(
     const stop = listen(({ type }) => type === "changed" && refresh());
     return () => {
       self.mounted = false;
+      setFailure(name, undefined);
       stop();
     };
   }, []);

@@ -103,7 +103,7 @@ function Graph({ machine, inspector }: { machine: Machine; inspector: Inspector 
               breakpoint: `${from} -> ${to} on=${side === "worker" ? "workers" : side}`,
             });
             return (
-              // biome-ignore lint/a11y/useSemanticElements: an SVG cannot hold a button
+              // biome-ignore lint/a11y/useSemanticElements: an SVG cannot contain a button
               <g
                 key={text}
                 class={failed ? "edge failed" : "edge"}

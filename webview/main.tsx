@@ -5,6 +5,7 @@ import { type ChartTab, TABS } from "../extension/protocol/queries.ts";
 import { useSize } from "./canvas.ts";
 import { ChartView } from "./chart.tsx";
 import { DetailPane } from "./detail.tsx";
+import { Failures, useFailures } from "./failures.tsx";
 import { Findings } from "./findings.tsx";
 import { Header } from "./header.tsx";
 import { listen, post, useQuery } from "./host.ts";
@@ -94,6 +95,7 @@ function Panel({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
 function App() {
   const [state, change] = useSavedState();
   const [running, setRunning] = useState(false);
+  const failures = useFailures();
   const overview = useQuery("overview", { cursor: state.cursor, bins: OVERVIEW_BINS });
   useEffect(() => {
     const stop = listen((message) => {
@@ -105,6 +107,7 @@ function App() {
     post({ type: "ready" });
     return stop;
   }, []);
+  if (!overview && failures.length > 0) return <Failures messages={failures} />;
   if (!overview) return <p class="empty">Opening…</p>;
   if (overview.health === "unreadable")
     return (
@@ -117,6 +120,7 @@ function App() {
   return (
     <>
       <Header inspector={inspector} running={running} />
+      <Failures messages={failures} />
       <OverviewStrip inspector={inspector} />
       <Tabs inspector={inspector} />
       <main>

@@ -4,7 +4,9 @@ import type { Inspector } from "./state.ts";
 
 export function Matrix({ inspector }: { inspector: Inspector }) {
   const { filter, cursor } = inspector.state;
-  const { names = [], cells = [], omitted = 0 } = useQuery("matrix", { filter, cursor }) ?? {};
+  const matrix = useQuery("matrix", { filter, cursor });
+  if (!matrix) return null;
+  const { names, cells, omitted } = matrix;
   const most = Math.max(1, ...cells.map(({ requested }) => requested));
   if (names.length === 0) return <p class="muted padded">No steal up to the cursor.</p>;
   return (

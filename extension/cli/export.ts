@@ -38,8 +38,11 @@ export async function exportFile(
     if (out) await pipeline(inChunks(pieces), createWriteStream(out, { mode: 0o600 }));
     else await pipeline(inChunks(process.stdout.isTTY ? forTerminal(pieces) : pieces), process.stdout);
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== "EPIPE")
-      throw new UnreadableFile(`${out} cannot be written: ${systemCause(error)}.`);
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    if (!syscall) throw error;
+    // A reader such as `head` closes the pipe when it has had enough.
+    if (code !== "EPIPE")
+      throw new UnreadableFile(`${out ?? "Standard output"} cannot be written: ${systemCause(error)}.`);
   }
   return 0;
 }

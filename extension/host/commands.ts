@@ -150,7 +150,8 @@ export function registerCommands(
         target?.worker ??
         (await window.showQuickPick(choices, { title: "Restart which worker?" }))?.worker ??
         {};
-      if (!label || !ref) return;
+      if (!label) return;
+      if (!ref) throw new Error(`${label} has not joined a scheduler, so it cannot be restarted.`);
       const result = await working(
         `Restarting ${label}: its tasks may finish, and its results are moved`,
         () => session.ask("dask/restartWorker", ref),

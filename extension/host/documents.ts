@@ -34,9 +34,11 @@ export class Documents {
     let starts = 0;
     context.subscriptions.push(
       // The file is the only source, so a restarted server has only to read it again.
-      this.client.onDidChangeState(
-        ({ newState }) => newState === State.Running && starts++ > 0 && this.reopen(),
-      ),
+      this.client.onDidChangeState(({ newState }) => {
+        if (newState === State.Running && starts++ > 0) this.reopen();
+        // The views ask again, and so learn that what they show is no longer kept up to date.
+        if (newState === State.Stopped) for (const id of this.ids) this.changes.fire(id);
+      }),
       workspace.onDidChangeConfiguration(
         (change) =>
           ["checks", "patience"].some((name) => change.affectsConfiguration(`daskscope.${name}`)) &&
@@ -70,7 +72,9 @@ export class Documents {
   private send(method: string, params: object): void {
     this.ready = (this.ready ?? this.client.start())
       .then(() => this.client.sendRequest(method, params))
-      .catch((error) => this.client.error(`${method} failed`, error, false));
+      .catch((error) =>
+        this.client.error(`daskscope's language server failed on ${method}.`, error, "force"),
+      );
   }
 
   private open(id: string): void {

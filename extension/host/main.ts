@@ -7,7 +7,7 @@ import { registerCommands } from "./commands.ts";
 import { registerDebugger } from "./debugging.ts";
 import { Documents } from "./documents.ts";
 import { Inspectors } from "./inspector.ts";
-import { notify } from "./notify.ts";
+import { notify, notifyError } from "./notify.ts";
 import { Sessions } from "./sessions.ts";
 import { registerView, type Target } from "./view.ts";
 
@@ -36,7 +36,7 @@ export function activate(context: ExtensionContext): void {
   registerCommands(context, documents, inspectors, sessions);
   registerView(context, documents, sessions);
 
-  const serve = (document: string, message: FromInspector) => {
+  const serve = async (document: string, message: FromInspector) => {
     const run = (name: string, target: Target = {}) =>
       commands.executeCommand(`daskscope.${name}`, { document, ...target });
     switch (message.type) {
@@ -64,7 +64,7 @@ export function activate(context: ExtensionContext): void {
         return undefined;
     }
   };
-  context.subscriptions.push(inspectors.onDidAsk(({ id, message }) => serve(id, message)));
+  context.subscriptions.push(inspectors.onDidAsk(({ id, message }) => serve(id, message).catch(notifyError)));
 }
 
 export async function deactivate(): Promise<void> {

@@ -20,5 +20,10 @@ export function notify(
 ): void {
   void Promise.resolve(SHOW[level](inert(text), ...Object.keys(actions)))
     .then((choice) => choice && actions[choice]?.())
-    .catch((error: Error) => notify("error", error.message));
+    .catch(notifyError);
+}
+
+/** For work that no command waits for. */
+export function notifyError(error: Error): void {
+  notify("error", error.message);
 }

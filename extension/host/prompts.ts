@@ -23,7 +23,7 @@ export function pickKey(documents: Documents, document: string): Promise<string 
   const picker = window.createQuickPick<QuickPickItem & { key: string }>();
   Object.assign(picker, { title: "Explain which task?", placeholder: "A key, or part of one" });
   const offer = async (text: string) => {
-    const keys = await documents.query(document, "keys", { text }).catch(() => []);
+    const keys = await documents.query(document, "keys", { text });
     if (picker.value === text)
       picker.items = keys.map(({ key, state }) => ({
         key,
@@ -32,10 +32,10 @@ export function pickKey(documents: Documents, document: string): Promise<string 
         alwaysShow: true,
       }));
   };
-  picker.onDidChangeValue(offer);
-  void offer("");
   picker.show();
-  return new Promise<string | undefined>((resolve) => {
+  return new Promise<string | undefined>((resolve, reject) => {
+    picker.onDidChangeValue((text) => offer(text).catch(reject));
+    offer("").catch(reject);
     picker.onDidAccept(() =>
       resolve(picker.activeItems.find(({ key }) => key.includes(picker.value))?.key ?? picker.value),
     );

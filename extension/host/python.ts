@@ -25,8 +25,12 @@ async function ofPythonExtension(resource: Uri | undefined): Promise<string | un
     const { environments } = (await extensions.getExtension("ms-python.python")?.activate()) ?? {};
     const chosen = environments?.getActiveEnvironmentPath(resource);
     return (await environments?.resolveEnvironment(chosen))?.executable.uri?.fsPath;
-  } catch {
-    return undefined; // it is optional, and so is its health
+  } catch (error) {
+    notify(
+      "warning",
+      `The Python extension did not tell which interpreter is selected: ${(error as Error).message}`,
+    );
+    return undefined;
   }
 }
 

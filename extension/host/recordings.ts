@@ -4,11 +4,17 @@ import { join } from "node:path";
 import type { ExtensionContext } from "vscode";
 import { setting } from "./settings.ts";
 
-/** One that was written this lately may belong to a run in another window. */
+/** A file that was written this recently may belong to a run in another window. */
 const IN_USE_MS = 60_000;
 
 export function recordingsFolder(context: ExtensionContext): string {
   return join(context.globalStorageUri.fsPath, "recordings");
+}
+
+/** The folder does not exist before the first run, and another window may remove a file at any time. */
+function noneIfMissing(error: NodeJS.ErrnoException): never[] {
+  if (error.code !== "ENOENT") throw error;
+  return [];
 }
 
 /** Newest first. */
@@ -16,14 +22,14 @@ export async function recentRecordings(
   context: ExtensionContext,
 ): Promise<{ path: string; size: number; modified: number }[]> {
   const folder = recordingsFolder(context);
-  const names = (await readdir(folder).catch(() => [])).filter((name) =>
+  const names = (await readdir(folder).catch(noneIfMissing)).filter((name) =>
     /-\d{8}-\d{6}-\d{3}\.daskscope$/.test(name),
   );
   const files = await Promise.all(
     names.map((name) =>
       stat(join(folder, name)).then(
         ({ size, mtimeMs }) => [{ path: join(folder, name), size, modified: mtimeMs }],
-        () => [],
+        noneIfMissing,
       ),
     ),
   );

@@ -15,7 +15,7 @@ import {
 import type { Configuration, SessionEvents, SessionRequests } from "../protocol/session.ts";
 import { type Documents, documentOf } from "./documents.ts";
 import type { Inspectors } from "./inspector.ts";
-import { inert, notify } from "./notify.ts";
+import { inert, notify, notifyError } from "./notify.ts";
 import { remedies } from "./python.ts";
 
 export class Session {
@@ -108,7 +108,9 @@ export class Sessions {
       if (live) this.lastRun?.dispose();
       if (live) this.lastRun = undefined;
       const { program, module, recording } = session.configuration;
-      void this.inspectors.open(session.document, { beside: Boolean(program ?? module ?? recording) });
+      this.inspectors
+        .open(session.document, { beside: Boolean(program ?? module ?? recording) })
+        .catch(notifyError);
       this.changed(session);
     },
 

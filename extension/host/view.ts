@@ -11,10 +11,11 @@ import {
   TreeItemCollapsibleState,
   window,
 } from "vscode";
-import type { Finding } from "../protocol/findings.ts";
-import type { Answer, WorkerStatus } from "../protocol/queries.ts";
-import { count, formatBytes } from "../words/format.ts";
-import { type Documents, documentOf } from "./documents.ts";
+import type { Finding, Severity } from "../protocol/findings.ts";
+import type { WorkerStatus } from "../protocol/queries.ts";
+import { formatBytes } from "../words/format.ts";
+import { type Documents, documentOf, pathsOf } from "./documents.ts";
+import { badgeOf, type Status } from "./health.ts";
 import type { Showing } from "./inspector.ts";
 import { inert } from "./notify.ts";
 import { recentRecordings } from "./recordings.ts";
@@ -66,13 +67,31 @@ function findingEntry(document: string, finding: Finding, all: Finding[]): Entry
   };
 }
 
+function problemEntry(id: string, icon: Severity, text: string): Entry {
+  return { id, label: inert(text), tooltip: text, iconPath: new ThemeIcon(icon) };
+}
+
+function failedEntry(document: string, description: string, problem: string): Entry {
+  return {
+    id: document,
+    label: inert(basename(pathsOf(document)[0] ?? "")),
+    description,
+    iconPath: new ThemeIcon("error"),
+    children: [problemEntry(`${document} problem`, "error", problem)],
+    ...opening({ document }),
+  };
+}
+
 export function registerView(context: ExtensionContext, documents: Documents, sessions: Sessions): void {
   const changes = new EventEmitter<void>();
   const item = window.createStatusBarItem("daskscope.health", StatusBarAlignment.Left);
   item.name = "Dask cluster health";
   let [entries, shown]: [Entry[], string] = [[], ""];
 
-  const documentEntry = (document: string, { title, health, workers, findings }: Answer<"status">): Entry => {
+  const documentEntry = (document: string, status: Status): Entry => {
+    if (status instanceof Error) return failedEntry(document, "status unknown", status.message);
+    const { title, health, doubt, workers, findings } = status;
+    if (health === "unreadable") return failedEntry(document, health, doubt);
     const { cluster } = sessions.of(document) ?? {};
     const running = sessions.of(document) !== undefined;
     const workerEntries = workers.map(
@@ -93,6 +112,7 @@ export function registerView(context: ExtensionContext, documents: Documents, se
       iconPath: new ThemeIcon(running ? "server-process" : "history"),
       contextValue: ["document", running && "running", cluster && "launched"].filter(Boolean).join(" "),
       children: [
+        ...(doubt && health !== "loading" ? [problemEntry(`${document} doubt`, "warning", doubt)] : []),
         ...findings
           .filter(({ cause }) => cause === null)
           .map((finding) => findingEntry(document, finding, findings)),
@@ -102,36 +122,31 @@ export function registerView(context: ExtensionContext, documents: Documents, se
     };
   };
 
-  const showHealth = (document: string | undefined, status: Answer<"status"> | undefined) => {
+  const showHealth = (document: string | undefined, status: Status | undefined) => {
     if (!status) return item.hide();
     const running = sessions.of(document) !== undefined;
-    const problems = status.findings.filter(({ severity }) => severity !== "info");
-    const [worst] = problems;
-    const workers = count(status.workers.filter((worker) => worker.status !== "closed").length, "worker");
-    const calm = running ? `$(check) Dask: ${workers}, healthy` : "$(check) Dask: no findings";
-    item.text =
-      status.health === "held"
-        ? "$(debug-pause) Dask: held"
-        : worst
-          ? `$(${worst.severity}) Dask: ${count(problems.length, "finding")}`
-          : calm;
-    item.tooltip = worst?.message ?? "Open the inspector";
+    const { icon, text, tooltip, severity } = badgeOf(status, running);
+    item.text = `$(${icon}) Dask: ${text}`;
+    item.tooltip = tooltip;
     item.backgroundColor =
-      worst && running ? new ThemeColor(`statusBarItem.${worst.severity}Background`) : undefined;
-    item.command = opening({ document, show: worst && { tab: "Findings" } }).command;
+      severity && running ? new ThemeColor(`statusBarItem.${severity}Background`) : undefined;
+    item.command = opening({ document, show: severity && { tab: "Findings" } }).command;
     item.show();
   };
 
   const refresh = async () => {
-    const ask = (id: string) =>
-      documents.query(id, "status", {}).then(
-        (status) => [[id, status] as const],
-        () => [],
-      );
-    const statuses = new Map((await Promise.all(documents.ids.map(ask))).flat());
+    const ask = async (id: string): Promise<[string, Status]> => [
+      id,
+      await documents.query(id, "status", {}).catch((error: Error) => new Error(error.message)),
+    ];
+    const answers = await Promise.all(documents.ids.map(ask));
+    // A document may have been closed while it was being asked.
+    const statuses = new Map(answers.filter(([id]) => documents.ids.includes(id)));
     const latest = sessions.live.at(-1)?.document ?? documents.ids.at(-1);
     showHealth(latest, statuses.get(latest ?? ""));
-    const recent = (await recentRecordings(context)).filter(({ path }) => !statuses.has(documentOf([path])));
+    const listed = await recentRecordings(context).catch((error: Error) => error);
+    const recent =
+      listed instanceof Error ? [] : listed.filter(({ path }) => !statuses.has(documentOf([path])));
     const files = recent.map(
       ({ path, size, modified }): Entry => ({
         id: path,
@@ -145,6 +160,9 @@ export function registerView(context: ExtensionContext, documents: Documents, se
     entries = [
       ...[...statuses].toReversed().map(([id, status]) => documentEntry(id, status)),
       ...(files.length > 0 ? [{ id: "recent", label: "Recent recordings", children: files }] : []),
+      ...(listed instanceof Error
+        ? [problemEntry("recent", "error", `Recent recordings cannot be listed: ${listed.message}`)]
+        : []),
     ];
     if (JSON.stringify(entries) !== shown) changes.fire();
     shown = JSON.stringify(entries);

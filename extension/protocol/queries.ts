@@ -12,13 +12,16 @@ export type Tone =
 export type Shape =
   "bar" | "strip" | "hatched" | "cross" | "diamond" | "triangle" | "square" | "ring" | "tick";
 
-export type Health = "loading" | "live" | "held" | "ended" | "incomplete" | "dump" | "log" | "unreadable";
+/** "paused" is by the debugger. "incomplete" is a recording that has no end, and no longer grows. */
+export type Health = "loading" | "live" | "paused" | "ended" | "incomplete" | "dump" | "log" | "unreadable";
 
 export interface Overview {
   title: string;
   health: Health;
   /** Why it cannot be read, what the debugger stopped for, or how far loading has come. */
   remark: string;
+  /** Why having no findings would not mean that all is well, or "". */
+  doubt: string;
   start: number;
   end: number;
   summary: Summary;
@@ -56,7 +59,7 @@ export interface Lane {
   note: string;
   top: number;
   height: number;
-  /** Whether it begins a group, and so has a line above it. */
+  /** Whether it starts a group, and so has a line above it. */
   first: boolean;
   select?: Selection;
   /** The worker whose threads it folds away. */
@@ -65,7 +68,7 @@ export interface Lane {
   runs?: number[];
   /** Stacked, in equal bins across the view, and reaching 1 at the top of the lane. */
   areas?: { tone: Tone; name: string; values: number[] }[];
-  /** What 1 stands for. */
+  /** The quantity at the top of the lane. */
   scale?: { most: number; unit: "bytes" | "count" };
   rules?: { at: number; label: string }[];
 }
@@ -86,9 +89,9 @@ export interface Chart {
   arrows: Arrow[];
   /** The keys of the runs that are wide enough to carry one. */
   names: Record<number, string>;
-  /** A heading stands before its entry, and holds for those that follow. */
+  /** A heading stands before its entry, and covers those that follow. */
   legend: { label: string; tone: Tone; shape: Shape | "arrow" | "dashed"; heading?: string }[];
-  /** What would fill it, if it is empty. */
+  /** If there are no lanes, a sentence that says why. */
   empty: string;
 }
 
@@ -193,7 +196,10 @@ export interface Queries {
   keys: [{ text: string }, { key: string; state: string }[]];
   why: [{ key: string }, { key: string; at: number; chain: Reason[] } | null];
   markdown: [{ finding: number }, string];
-  status: [object, { title: string; health: Health; workers: WorkerStatus[]; findings: Finding[] }];
+  status: [
+    object,
+    { title: string; health: Health; doubt: string; workers: WorkerStatus[]; findings: Finding[] },
+  ];
 }
 
 export type QueryName = keyof Queries;

@@ -12,6 +12,8 @@ export interface About {
   state: "dump" | "log" | "ended" | "paused" | "open";
   /** What the debugger stopped for, while the state is "paused". */
   pauseReason: string;
+  /** Whether events have been dropped, damaged or left out for the size cap. */
+  eventsMissing: boolean;
   producer: string;
   /** The latest time that any event has had. */
   end: number;
@@ -45,7 +47,8 @@ function stateOf(model: Model): About["state"] {
 export function about({ model }: Analysis): About {
   const { title, producer } = model.header;
   const pauseReason = model.held ? (model.holds.at(-1)?.reason ?? "") : "";
-  return { title, state: stateOf(model), pauseReason, producer, end: model.now };
+  const eventsMissing = model.gaps.length > 0 || model.thinnedAt !== undefined;
+  return { title, state: stateOf(model), pauseReason, eventsMissing, producer, end: model.now };
 }
 
 /** Each combination that some node ran. */

@@ -52,7 +52,7 @@ export class Document {
     const { state } = query.about(this.analysis);
     if (state !== "open" && state !== "paused") return state;
     if (Date.now() - this.grewAt > LIVE_MS) return "incomplete";
-    return state === "paused" ? "held" : "live";
+    return state === "open" ? "live" : state;
   }
 
   /** Why it cannot be read, how far loading has come, or what the debugger stopped for. */
@@ -98,7 +98,7 @@ export class Document {
 
   private follow(): void {
     const before = this.health;
-    if (this.closed || !["live", "held", "incomplete"].includes(before)) return;
+    if (this.closed || !["live", "paused", "incomplete"].includes(before)) return;
     const poll = async () => {
       await this.catchUp(false);
       if (this.health !== before) this.onChange();

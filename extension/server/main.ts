@@ -1,4 +1,4 @@
-/** The language server. It holds the models, so that the extension host never does heavy work. */
+/** The language server. It keeps the models, so that the extension host never does heavy work. */
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { type CodeLens, createConnection, ProposedFeatures, ResponseError } from "vscode-languageserver/node";
 import type { CheckSettings } from "../protocol/findings.ts";
@@ -19,16 +19,30 @@ const documents = new Map<string, Document>();
 const published = new Map<string, string>();
 const reminders = new LensReminders(lensesIn);
 
+const reported = new Set<string>();
+
+/** For work that no request waits for. Each failure is shown once, since most of that work repeats. */
+function report(what: string, error: unknown): void {
+  if (reported.has(what)) return;
+  reported.add(what);
+  connection.console.error(`Could not ${what}: ${(error as Error).stack ?? error}`);
+  void connection.window.showErrorMessage(`daskscope could not ${what}. Its output channel has the cause.`);
+}
+
 /** Runs `work` at once if it has not run lately, and otherwise once more at the end of the interval. */
-function throttled(work: () => void, interval: number): () => void {
+function throttled(what: string, work: () => void, interval: number): () => void {
   let [waiting, again] = [false, false];
   const run = () => {
     again = waiting;
     if (waiting) return;
     waiting = true;
     const began = performance.now();
-    work();
-    // Work that takes long gets a longer rest, so that it never has more than a tenth of the time.
+    try {
+      work();
+    } catch (error) {
+      report(what, error);
+    }
+    // Slow work waits longer, so that it never takes more than a tenth of the time.
     setTimeout(
       () => {
         waiting = false;
@@ -40,24 +54,30 @@ function throttled(work: () => void, interval: number): () => void {
   return run;
 }
 
-/** A file is annotated from the latest run that knew it. */
+/** A file is annotated from the latest run that mentions it. */
 function latestFor(file: string): [string, Document] | undefined {
   return [...documents].findLast(([, document]) => filesOf(document).some((known) => sameFile(known, file)));
 }
 
-const annotate = throttled(() => {
-  const owners = new Map(
-    [...documents.values()].flatMap((document) => filesOf(document).map((file) => [file, document] as const)),
-  );
-  for (const file of new Set([...published.keys(), ...owners.keys()])) {
-    const owner = owners.get(file);
-    const diagnostics = owner ? diagnosticsOf(owner, file) : [];
-    if ((published.get(file) ?? "[]") === JSON.stringify(diagnostics)) continue;
-    published.set(file, JSON.stringify(diagnostics));
-    void connection.sendDiagnostics({ uri: pathToFileURL(file).href, diagnostics });
-  }
-  refreshLenses();
-}, ANNOTATE_MS);
+const annotate = throttled(
+  "list the findings in Problems",
+  () => {
+    const owners = new Map(
+      [...documents.values()].flatMap((document) =>
+        filesOf(document).map((file) => [file, document] as const),
+      ),
+    );
+    for (const file of new Set([...published.keys(), ...owners.keys()])) {
+      const owner = owners.get(file);
+      const diagnostics = owner ? diagnosticsOf(owner, file) : [];
+      if ((published.get(file) ?? "[]") === JSON.stringify(diagnostics)) continue;
+      published.set(file, JSON.stringify(diagnostics));
+      void connection.sendDiagnostics({ uri: pathToFileURL(file).href, diagnostics });
+    }
+    refreshLenses();
+  },
+  ANNOTATE_MS,
+);
 
 function lensesIn(file: string): CodeLens[] {
   const [id, document] = latestFor(file) ?? [];
@@ -65,11 +85,17 @@ function lensesIn(file: string): CodeLens[] {
 }
 
 // Each refresh restarts the editor's own delay, so frequent ones would keep any from showing.
-const refreshLenses = throttled(() => {
-  if (!reminders.due([...documents.values()].flatMap((document) => filesOf(document)))) return;
-  connection.sendRequest("workspace/codeLens/refresh").catch(() => undefined);
-  refreshLenses();
-}, LENS_MS);
+const refreshLenses = throttled(
+  "update the code lenses",
+  () => {
+    if (!reminders.due([...documents.values()].flatMap((document) => filesOf(document)))) return;
+    connection
+      .sendRequest("workspace/codeLens/refresh")
+      .catch((error) => connection.console.warn(`The editor did not refresh its code lenses: ${error}`));
+    refreshLenses();
+  },
+  LENS_MS,
+);
 
 async function close(id: string): Promise<void> {
   const document = documents.get(id);
@@ -82,8 +108,12 @@ connection.onInitialize(() => ({ capabilities: { hoverProvider: true, codeLensPr
 connection.onRequest(
   METHODS.open,
   ({ id, paths, settings }: { id: string; paths: string[]; settings: CheckSettings }) => {
-    void close(id);
-    const tell = throttled(() => void connection.sendNotification(METHODS.changed, { id }), CHANGE_MS);
+    close(id).catch((error) => report("close a recording", error));
+    const tell = throttled(
+      "update the inspector",
+      () => void connection.sendNotification(METHODS.changed, { id }),
+      CHANGE_MS,
+    );
     const document: Document = new Document(paths, settings, () => {
       tell();
       if (document.loading === undefined) annotate();

@@ -2,6 +2,7 @@
 import type { Answer, ChartTab, QueryName, Question } from "../protocol/queries.ts";
 import * as query from "../query/index.ts";
 import type { Document } from "./document.ts";
+import { doubtAbout } from "./doubt.ts";
 import { report } from "./markdown.ts";
 import { detailOf } from "./views/detail.ts";
 import { STATE_TONES } from "./views/lanes.ts";
@@ -18,7 +19,7 @@ const FINDINGS_MARKED = 100;
 const BAND_LABELS: Record<query.Period["kind"], string> = {
   "before-attach": "before attaching",
   thinned: "only tasks in trouble",
-  paused: "held",
+  paused: "paused by the debugger",
   gap: "events missing",
 };
 
@@ -32,7 +33,8 @@ const TABS = {
 type Handlers = { [Name in QueryName]: (document: Document, question: Question<Name>) => Answer<Name> };
 
 const HANDLERS: Handlers = {
-  overview({ analysis, title, health, remark }, { cursor, bins }) {
+  overview(document, { cursor, bins }) {
+    const { analysis, title, health, remark } = document;
     const { states, periods, ...rest } = query.overview(analysis, { at: cursor ?? undefined, bins });
     const findings = query.findings(analysis).items;
     return {
@@ -40,6 +42,7 @@ const HANDLERS: Handlers = {
       title,
       health,
       remark,
+      doubt: doubtAbout(document),
       summary: query.summary(analysis),
       states: Object.entries(STATE_TONES).flatMap(([state, tone]) =>
         states[state] ? { state, tone, count: states[state] } : [],
@@ -77,12 +80,14 @@ const HANDLERS: Handlers = {
     return report(analysis, finding);
   },
 
-  status({ analysis, title, health }) {
+  status(document) {
+    const { analysis, title, health } = document;
     const workers = query.workers(analysis).items.sort((a, b) => a.id - b.id);
     const findings = query.findings(analysis, { count: FINDINGS_SHOWN }).items;
     return {
       title,
       health,
+      doubt: doubtAbout(document),
       workers: workers.map(({ id, label, address, status, ref }) => ({ id, label, address, status, ref })),
       findings: findings.map((finding) => ({ ...finding, stack: [], evidence: [] })),
     };
@@ -95,5 +100,8 @@ export function answer<Name extends QueryName>(
   question: Question<Name>,
 ): Answer<Name> {
   if (!Object.hasOwn(HANDLERS, name)) throw new Error(`There is no query ${name}.`);
+  // These two say that it is unreadable. Any other would answer as if it were empty.
+  if (document.problem !== undefined && name !== "overview" && name !== "status")
+    throw new Error(document.problem);
   return HANDLERS[name](document, question);
 }

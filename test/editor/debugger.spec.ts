@@ -29,7 +29,7 @@ test("F5 stops in each of Dask's faulty frames, and a replay steps back from the
   await page.keyboard.press("F5");
   await editor.stoppedAt(/_transition.*worker_state_machine\.py/);
   await expect(editor.variable("ts")).toContainText("<TaskState 'k'");
-  await expect(inspector.getByRole("status")).toHaveText("Held");
+  await expect(inspector.getByRole("status")).toHaveText("Paused");
   await expect(inspector.locator("aside")).toContainText("memory → long-running failed");
 
   await editor.toolbar("Continue").click();

@@ -77,7 +77,7 @@ function legendOf(spans: query.PhaseSpan[]): Chart["legend"] {
 function emptyText(analysis: query.Analysis): string {
   if (query.streams(analysis, { count: 0 }).total > 0) return "No stream matches the filter.";
   return query.about(analysis).state === "dump"
-    ? "A dump holds no streams. Record or attach to the cluster to see them."
+    ? "A dump has no streams. Record or attach to the cluster to see them."
     : "No stream has started. Each worker and client has one to the scheduler, and one back.";
 }
 

@@ -1,0 +1,13 @@
+/** Why a document with no findings may still not be healthy. */
+import * as query from "../query/index.ts";
+import type { Document } from "./document.ts";
+
+/** A sentence, or "" when every check has seen all that was recorded. */
+export function doubtAbout({ analysis, health, problem }: Document): string {
+  if (problem !== undefined) return problem;
+  if (health === "loading") return "It is still being read.";
+  const { complete, dropped } = query.summary(analysis);
+  const growing = health === "live" || health === "paused";
+  const whole = growing ? !query.about(analysis).eventsMissing : complete;
+  return whole && dropped === 0 ? "" : "Some of the run is missing from this recording.";
+}
