@@ -1,7 +1,7 @@
 /** What the adapter asks of a live cluster and of a replay alike. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
 import type { SessionEvents, SessionRequests } from "../protocol/session.ts";
-import type { Hit } from "./breakpoints.ts";
+import type { Hit } from "./breakpoints/breakpoints.ts";
 
 /** A variable whose children, if it has any, are fetched when they are asked for. */
 export interface Variable {
@@ -21,7 +21,7 @@ export interface Scope {
 export interface StackFrame {
   name: string;
   line: number;
-  /** A file; or text, for a file that is not here or for what is no file at all. */
+  /** A file on this machine, or text to show in place of one. */
   source: { path: string } | { name: string; text: string };
   scopes(): Scope[] | Promise<Scope[]>;
   evaluate(expression: string, context?: string): Promise<Omit<Variable, "name">>;
@@ -36,6 +36,15 @@ export interface Stopped {
   hit?: Hit;
 }
 
+export type ExceptionInfo = DebugProtocol.ExceptionInfoResponse["body"];
+
+/** A source breakpoint, with the id by which the editor knows it. */
+export type SourcePoint = DebugProtocol.SourceBreakpoint & { id: number };
+
+export function unverified(points: SourcePoint[], message: string): DebugProtocol.Breakpoint[] {
+  return points.map(({ id, line }) => ({ id, line, verified: false, message }));
+}
+
 export type Requests = {
   [Name in keyof SessionRequests]?: (args: SessionRequests[Name][0]) => Promise<SessionRequests[Name][1]>;
 };
@@ -46,18 +55,20 @@ export interface Debuggee {
   start(): Promise<void>;
   threads(): Promise<DebugProtocol.Thread[]>;
   stack(thread: number): Promise<StackFrame[]>;
-  exception(thread: number): DebugProtocol.ExceptionInfoResponse["body"] | undefined;
+  exception(thread: number): ExceptionInfo | undefined;
   move(motion: Motion, thread: number): Promise<void>;
-  breakpointsChanged(): Promise<void>;
-  /** Answers with why the breakpoints cannot be hit, if they cannot. */
-  setSourceBreakpoints(path: string, points: DebugProtocol.SourceBreakpoint[]): Promise<string | undefined>;
-  end(): Promise<void>;
+  /** The filters or the state breakpoints have changed. */
+  breakpointsChanged?(): Promise<void>;
+  setSourceBreakpoints(path: string, points: SourcePoint[]): Promise<DebugProtocol.Breakpoint[]>;
+  /** Never rejects: it tells the editor itself what failed. */
+  end?(): Promise<void>;
 }
 
 /** How a debuggee speaks to the editor. */
 export interface Editor {
   stopped(stop: Stopped): void;
   continued(): void;
+  breakpointChanged(breakpoint: DebugProtocol.Breakpoint): void;
   thread(id: number, reason: "started" | "exited"): void;
   output(text: string, category?: "console" | "stdout" | "stderr"): void;
   tell<Name extends keyof SessionEvents>(name: Name, body: SessionEvents[Name]): void;

@@ -14,6 +14,7 @@ import {
   workspace,
 } from "vscode";
 import { restartText } from "../text/story.ts";
+import { validationText } from "../text/validation.ts";
 import { count } from "../words/format.ts";
 import { currentScript, requireTrust, startDebugging } from "./debugging.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
@@ -102,7 +103,7 @@ export function registerCommands(
 
     async validateState(target) {
       const session = sessionFor(target);
-      const { nodes } = await working("Validating the cluster's state", () =>
+      const validation = await working("Validating the cluster's state", () =>
         session.ask("dask/validate", {}),
       );
       const { findings } = await documents.query(session.document, "status", {});
@@ -110,13 +111,11 @@ export function registerCommands(
       const show = {
         "Show Findings": () => inspectors.open(session.document, { show: { tab: "Findings" } }),
       };
-      if (open.length === 0) notify("info", `The state is valid on ${count(nodes, "node")}.`);
-      else
-        notify(
-          "warning",
-          `Validation of ${count(nodes, "node")} leaves ${count(open.length, "finding")}: ${open[0]?.message}`,
-          show,
-        );
+      const { valid, text } = validationText(
+        validation,
+        open.map(({ message }) => message),
+      );
+      notify(valid ? "info" : "warning", text, open.length > 0 ? show : {});
     },
 
     async explainTask(target) {

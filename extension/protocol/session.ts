@@ -12,9 +12,24 @@ export interface WorkerRef {
 
 export type RestartResult = ResultOf<"restart_worker">;
 
+/** A scheduler or a worker that was to validate its state, and did not. */
+export interface Unvalidated {
+  node: string;
+  reason: "no-answer" | "disconnected" | "starting-or-closing" | "no-probe" | "failed";
+  error?: string;
+}
+
+export interface Validation {
+  /** How many nodes ran `validate_state`. */
+  nodes: number;
+  /** The nodes on which it fails. */
+  invalid: string[];
+  unvalidated: Unvalidated[];
+}
+
 /** Custom requests, as arguments and answer. */
 export interface SessionRequests {
-  "dask/validate": [object, { nodes: number }];
+  "dask/validate": [object, Validation];
   "dask/restartWorker": [WorkerRef, RestartResult];
   "dask/scale": [{ workers: number }, object];
   /** Runs a script against the launched cluster, in the same recording. */

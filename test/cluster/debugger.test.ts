@@ -271,7 +271,7 @@ test("a launched cluster validates, refuses a restart that would lose data, scal
   await dap.launch({ cluster: { workers: 1, threads: 1 } });
   await dap.request("dask/run", { program: jobs, args: ["keep_data"] });
   await dap.printed("SCATTERED");
-  expect(await dap.request("dask/validate")).toEqual({ nodes: 2 });
+  expect(await dap.request("dask/validate")).toEqual({ nodes: 2, invalid: [], unvalidated: [] });
   const { model } = await analysisOf(dap.file);
   expect(model.history.notes.filter(({ type }) => type === "audited")).toMatchObject([
     { tasks: 1 },

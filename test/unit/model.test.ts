@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Analysis } from "../../extension/analysis/engine/analysis.ts";
-import { Breakpoints } from "../../extension/debug/breakpoints.ts";
-import { Replay } from "../../extension/debug/replay.ts";
+import { Breakpoints } from "../../extension/debug/breakpoints/breakpoints.ts";
+import { Replay } from "../../extension/debug/replay/replay.ts";
 import { taskAt } from "../../extension/model/snapshot.ts";
 import { IdMap, Interner } from "../../extension/model/store/hashing.ts";
 import { History } from "../../extension/model/store/history.ts";

@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { test as base, expect } from "vitest";
-import { Breakpoints } from "../../extension/debug/breakpoints.ts";
-import { matcherOf, parseBreakpoint, parseHits } from "../../extension/debug/conditions.ts";
+import { Breakpoints } from "../../extension/debug/breakpoints/breakpoints.ts";
+import { parseBreakpoint, parseHits } from "../../extension/debug/breakpoints/conditions.ts";
+import { matcherOf } from "../../extension/debug/breakpoints/patterns.ts";
 import { Dap } from "../support/dap.ts";
 import { fixture } from "../support/events.ts";
 

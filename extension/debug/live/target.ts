@@ -1,13 +1,13 @@
 /** Starts what a launch or attach configuration names, and tells when it is over. */
 import type { ChildProcess } from "node:child_process";
 import { basename, resolve } from "node:path";
-import type { Configuration } from "../protocol/session.ts";
-import { type AttachedCluster, attachCluster } from "../session/attach.ts";
-import { type LaunchedCluster, launchCluster } from "../session/launch.ts";
-import { resolveRunOptions } from "../session/options.ts";
-import { exitCodeOf } from "../session/processes.ts";
-import type { Run } from "../session/run.ts";
-import type { Editor } from "./debuggee.ts";
+import type { Configuration } from "../../protocol/session.ts";
+import { type AttachedCluster, attachCluster } from "../../session/attach.ts";
+import { type LaunchedCluster, launchCluster } from "../../session/launch.ts";
+import { resolveRunOptions } from "../../session/options.ts";
+import { exitCodeOf } from "../../session/processes.ts";
+import type { Run } from "../../session/run.ts";
+import type { Editor } from "../debuggee.ts";
 
 export function runOptions(config: Configuration): ReturnType<typeof resolveRunOptions> {
   // The editor runs this adapter as Node through its own executable, which is nothing for Python to inherit.
@@ -73,8 +73,8 @@ export class Target {
     return { ended };
   }
 
-  /** Leaves an attached cluster as it was found. */
-  async leave(): Promise<void> {
+  /** Leaves an attached cluster as it was found. If attaching failed, `start` has said so. */
+  async detach(): Promise<void> {
     await this.attached?.then(
       (cluster) => cluster.detach(),
       () => undefined,

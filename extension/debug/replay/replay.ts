@@ -1,13 +1,29 @@
 /** Debugs a recording, forwards and backwards, with no cluster and no Python. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
-import type { Analysis } from "../analysis/engine/analysis.ts";
-import type { Node } from "../model/cluster/nodes.ts";
-import type { Model } from "../model/model.ts";
-import { keysOf } from "../protocol/events.ts";
-import { entryOf, eventOfRow } from "../text/story.ts";
-import { type Breakpoints, type Hit, logLine, type StateBreakpoint } from "./breakpoints.ts";
-import type { Debuggee, Editor, Motion, Requests, StackFrame, Stopped } from "./debuggee.ts";
-import { capturedFrames, exceptionOf, framesOf, storyFrames } from "./stored-frames.ts";
+import type { Node } from "../../model/cluster/nodes.ts";
+import type { Model } from "../../model/model.ts";
+import { keysOf } from "../../protocol/events.ts";
+import type { Configuration } from "../../protocol/session.ts";
+import type { Analysis } from "../../query/index.ts";
+import { LaunchError } from "../../session/python.ts";
+import { loadFiles } from "../../session/sources.ts";
+import { entryOf, eventOfRow } from "../../text/story.ts";
+import type { Breakpoints, Hit } from "../breakpoints/breakpoints.ts";
+import {
+  type Debuggee,
+  type Editor,
+  type ExceptionInfo,
+  type Motion,
+  type Requests,
+  type SourcePoint,
+  type StackFrame,
+  type Stopped,
+  unverified,
+} from "../debuggee.ts";
+import { capturedFrames } from "../frames/captured.ts";
+import { exceptionOf } from "../frames/exception.ts";
+import { storyFrames } from "../frames/story.ts";
+import { type Direction, Search } from "./search.ts";
 
 /** The thread for events that belong to no node. */
 const RECORDING = 1_000_000;
@@ -16,8 +32,7 @@ export class Replay implements Debuggee {
   private position = -1;
   private description = "";
   private readonly model: Model;
-  /** For each breakpoint, which hit each matching row is, so that counts are the same in both directions. */
-  private hitNumbers = new Map<StateBreakpoint, Map<number, number>>();
+  private readonly search: Search;
 
   readonly requests: Requests = {
     "dask/seek": async ({ time, row }) => {
@@ -31,13 +46,26 @@ export class Replay implements Debuggee {
     },
   };
 
+  static async open(
+    path: string,
+    config: Configuration,
+    breakpoints: Breakpoints,
+    editor: Editor,
+  ): Promise<Replay> {
+    const analysis = await loadFiles([path], config.checks);
+    if (analysis.model.timeline.length === 0) throw new LaunchError(`${path} has no event to step through.`);
+    editor.tell("dask/recording", { path, live: false });
+    return new Replay(analysis, breakpoints, editor, config.at);
+  }
+
   constructor(
     private readonly analysis: Analysis,
-    private readonly breakpoints: Breakpoints,
+    breakpoints: Breakpoints,
     private readonly editor: Editor,
     private readonly startAt: number | undefined,
   ) {
     this.model = analysis.model;
+    this.search = new Search(analysis, breakpoints);
   }
 
   private get row(): number {
@@ -60,9 +88,9 @@ export class Replay implements Debuggee {
 
   async threads(): Promise<DebugProtocol.Thread[]> {
     const time = this.model.history.timeOf(this.row);
-    const there = ({ role, about, endedAt }: Node) =>
+    const isPresent = ({ role, about, endedAt }: Node) =>
       (role === "scheduler" || role === "worker") && (about?.time ?? 0) <= time && (endedAt ?? time) >= time;
-    const nodes = this.model.roster.nodes.filter((node) => there(node) || node.id === this.thread);
+    const nodes = this.model.roster.nodes.filter((node) => isPresent(node) || node.id === this.thread);
     const threads = nodes.map(({ id, label }) => ({ id, name: label }));
     return this.thread === RECORDING ? [...threads, { id: RECORDING, name: "recording" }] : threads;
   }
@@ -73,10 +101,11 @@ export class Replay implements Debuggee {
     if (thread !== this.thread) return storyFrames("between events", { analysis, at: { row }, node });
     const event = eventOfRow(model, row);
     const situation = { analysis, at: { row }, node, event, key: this.key };
-    return [...capturedFrames(framesOf(event), situation), ...storyFrames(this.title, situation)];
+    const frames = event && "frames" in event ? event.frames : [];
+    return [...capturedFrames(frames, situation), ...storyFrames(this.title, situation)];
   }
 
-  exception(): DebugProtocol.ExceptionInfoResponse["body"] {
+  exception(): ExceptionInfo {
     return exceptionOf(eventOfRow(this.model, this.row), this.description);
   }
 
@@ -93,15 +122,9 @@ export class Replay implements Debuggee {
       this.stopAt(0, "entry", undefined, "Start of the recording");
   }
 
-  async breakpointsChanged(): Promise<void> {
-    this.hitNumbers = new Map();
+  async setSourceBreakpoints(_path: string, points: SourcePoint[]): Promise<DebugProtocol.Breakpoint[]> {
+    return unverified(points, "A recording has events, not lines. Use a state breakpoint.");
   }
-
-  async setSourceBreakpoints(): Promise<string> {
-    return "A recording holds events, not lines. Use a state breakpoint.";
-  }
-
-  async end(): Promise<void> {}
 
   private get title(): string {
     const { key, text } = entryOf(this.model, this.row);
@@ -116,20 +139,17 @@ export class Replay implements Debuggee {
     this.editor.tell("dask/stopped", { time: this.model.history.timeOf(this.row), key: this.key });
   }
 
-  private stepTask(key: string, direction: 1 | -1): void {
+  private stepTask(key: string, direction: Direction): void {
     const { history, timeline, tasks } = this.model;
     const rows = history
       .rowsOfKey(tasks.keys.find(key) ?? 0)
       .filter((row) => history.compare(row, this.row) * direction > 0);
     const next = direction > 0 ? rows[0] : rows.at(-1);
+    const none = key
+      ? `${key} has no ${direction > 0 ? "later" : "earlier"} event`
+      : "This event concerns no task";
     if (next) this.stopAt(timeline.positionOf(next), "step");
-    else
-      this.stopAt(
-        this.position,
-        "step",
-        undefined,
-        key ? `${key} has no ${direction > 0 ? "later" : "earlier"} event` : "This event concerns no task",
-      );
+    else this.stopAt(this.position, "step", undefined, none);
   }
 
   private stepOnNode(): void {
@@ -143,59 +163,10 @@ export class Replay implements Debuggee {
     this.stopAt(position < timeline.length ? position : this.position, "step");
   }
 
-  /** The positions, from `from` on, of the rows that some breakpoint might match. */
-  private *candidates(from: number, direction: 1 | -1): Generator<number> {
-    const { history, timeline } = this.model;
-    const possible = history.edges.map((edge) => this.breakpoints.mayMatch(edge));
-    for (let position = from, end = timeline.length; position >= 0 && position < end; position += direction) {
-      if (possible[history.edge[timeline.rowAt(position)] ?? 0]) yield position;
-    }
-  }
-
-  private counts(point: StateBreakpoint, row: number): boolean {
-    if (!point.hitCondition) return true;
-    let numbers = this.hitNumbers.get(point);
-    if (!numbers) {
-      numbers = new Map();
-      for (const position of this.candidates(0, 1)) {
-        const each = this.model.timeline.rowAt(position);
-        const event = eventOfRow(this.model, each);
-        if (event && this.breakpoints.meeting(this.model, event).includes(point))
-          numbers.set(each, numbers.size + 1);
-      }
-      this.hitNumbers.set(point, numbers);
-    }
-    return point.counts(numbers.get(row) ?? 0);
-  }
-
   /** Moves to the next hit in one direction, and tells whether there was one. */
-  private runTo(direction: 1 | -1): boolean {
-    const { model, breakpoints } = this;
-    const [finding] = this.analysis
-      .findings()
-      .map((each) => ({
-        each,
-        hit: breakpoints.filterForFinding(model, each),
-        at: Math.max(0, model.timeline.positionAt(each.start) - 1),
-      }))
-      .filter(({ hit, at }) => hit && (at - this.position) * direction > 0)
-      .sort((a, b) => (a.at - b.at) * direction);
-    for (const position of this.candidates(this.position + direction, direction)) {
-      if (finding && (position - finding.at) * direction > 0) break;
-      const row = model.timeline.rowAt(position);
-      const event = eventOfRow(model, row);
-      if (!event) continue;
-      let hit = breakpoints.filterFor(model, event);
-      for (const point of breakpoints.meeting(model, event).filter((each) => this.counts(each, row))) {
-        if (point.conditions.log === undefined) hit ??= point.hit;
-        else this.editor.output(`${logLine(point.conditions.log, model, event)}\n`);
-      }
-      if (hit) {
-        this.stopAt(position, hit.reason, hit);
-        return true;
-      }
-    }
-    if (finding) this.stopAt(finding.at, "exception", finding.hit, finding.each.message);
-    return finding !== undefined;
+  private runTo(direction: Direction): boolean {
+    const found = this.search.next(this.position, direction, (line) => this.editor.output(`${line}\n`));
+    if (found) this.stopAt(found.position, found.hit.reason, found.hit, found.description);
+    return found !== undefined;
   }
 }

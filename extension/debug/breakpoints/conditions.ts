@@ -1,6 +1,7 @@
-/** The small language of state breakpoints. It is parsed into data and never run as code. */
-import { canonicalKey } from "../protocol/keys.ts";
-import { formatList } from "../words/format.ts";
+/** Parses state breakpoints, conditions and hit counts into data. Nothing that is typed is run as code. */
+import { canonicalKey } from "../../protocol/keys.ts";
+import { formatList } from "../../words/format.ts";
+import type { Side, Subject } from "./subjects.ts";
 
 const SCHEDULER_STATES = [
   "released",
@@ -22,18 +23,14 @@ const VALUE =
 
 export class BadCondition extends Error {}
 
-/** Patterns, in which `*` stands for any text. */
+/** `key`, `prefix` and `worker` are patterns. */
 export interface Conditions {
   key?: string;
   prefix?: string;
   worker?: string;
-  on?: "scheduler" | "worker";
+  on?: Side;
   log?: string;
 }
-
-export type Subject =
-  | { kind: "transition"; from?: string; to?: string; sides: ("scheduler" | "worker")[] }
-  | { kind: "steal" | "stream" | "worker-left" };
 
 export function parseConditions(text: string | undefined, into: Conditions = {}): Conditions {
   let rest = (text ?? "").trim();
@@ -103,19 +100,4 @@ export function parseHits(text: string | undefined): (hits: number) => boolean {
   return (hits) =>
     ({ ">": hits > n, ">=": hits >= n, "<": hits < n, "<=": hits <= n, "%": hits % n === 0 })[sign] ??
     hits === n;
-}
-
-/** A pattern as a regular expression that Python and JavaScript read alike, with no backtracking to blow up. */
-export function patternSource(pattern: string): string {
-  const [first = "", ...parts] = pattern
-    .split(/\*+/)
-    .map((part) => part.replace(/[\\^$.|?+()[\]{}]/g, "\\$&"));
-  const last = parts.pop();
-  const middle = parts.map((part, index) => `(?=(.*?${part}))\\${index + 1}(?:)`).join("");
-  return last === undefined ? first : `${first}${middle}.*${last}`;
-}
-
-export function matcherOf(pattern: string | undefined): (text: string) => boolean {
-  const expression = new RegExp(`^${patternSource(pattern ?? "*")}$`, "s");
-  return (text) => expression.test(text);
 }

@@ -1,0 +1,20 @@
+/** Patterns in which `*` stands for any text, and nothing else is special. */
+
+/**
+ * A regular expression that Python and JavaScript read alike. Each part between two stars is matched by a
+ * lookahead and a backreference, which cannot backtrack, so no pattern takes exponential time.
+ */
+export function patternSource(pattern: string): string {
+  const [first = "", ...parts] = pattern
+    .split(/\*+/)
+    .map((part) => part.replace(/[\\^$.|?+()[\]{}]/g, "\\$&"));
+  const last = parts.pop();
+  const middle = parts.map((part, index) => `(?=(.*?${part}))\\${index + 1}(?:)`).join("");
+  return last === undefined ? first : `${first}${middle}.*${last}`;
+}
+
+/** With no pattern, any text matches. */
+export function matcherOf(pattern: string | undefined): (text: string) => boolean {
+  const expression = new RegExp(`^${patternSource(pattern ?? "*")}$`, "s");
+  return (text) => expression.test(text);
+}

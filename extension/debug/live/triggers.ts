@@ -1,0 +1,110 @@
+/** Decides which events and findings of a live cluster are stops. */
+import type { Model } from "../../model/model.ts";
+import { type Event, keysOf } from "../../protocol/events.ts";
+import type { Messages } from "../../protocol/schema/commands.ts";
+import { findings } from "../../query/index.ts";
+import type { Probe } from "../../session/probe.ts";
+import { entryOf } from "../../text/story.ts";
+import { formatSource } from "../../words/format.ts";
+import type { Hit } from "../breakpoints/breakpoints.ts";
+import type { Context } from "./context.ts";
+import type { Stops } from "./stops.ts";
+import type { Stop } from "./threads.ts";
+
+/** A recording rounds times to microseconds. */
+const sameTime = (a: number, b: number) => Math.abs(a - b) < 2e-6;
+
+/** The model's own object for an event, by which it looks up steals and the like. It keeps none for a transition. */
+function asRecorded(model: Model, event: Event): Event {
+  if (event.type === "transition" || event.type === "worker-transition") return event;
+  const isSame = ({ type, node, time }: Event) =>
+    type === event.type && node === event.node && sameTime(time, event.time);
+  return model.history.notes.findLast(isSame) ?? event;
+}
+
+function describe(model: Model, event: Event, key: string, hit: Hit): string {
+  const { history } = model;
+  const row = history
+    .rowsOfKey(model.keyId(key))
+    .findLast((each) => sameTime(history.timeOf(each), event.time));
+  if (row) return `${key}: ${entryOf(model, row).text}`;
+  return event.type === "identity" ? `${key} is on a stale object` : hit.name;
+}
+
+type EventStop = Stop & { event: Event; hit: Hit };
+
+export class Triggers {
+  constructor(
+    private readonly context: Context,
+    private readonly stops: Stops,
+  ) {}
+
+  /** A thread waits at an event that may be a hit. */
+  waiting(probe: Probe, message: Messages["stop"]): void {
+    this.stops.inBackground("A breakpoint could not be checked, so the thread went on", async () => {
+      let stop: Stop | undefined;
+      try {
+        stop = await this.stopAt(probe, message);
+      } finally {
+        if (!stop) probe.notify("resume", { stop: message.stop });
+      }
+      if (stop) await this.stops.begin({ ...stop, probe, waiting: message.stop });
+    });
+  }
+
+  /** A thread of an attached cluster, which never waits, has passed an event that may be a hit. */
+  passed(probe: Probe, message: Messages["passed"]): void {
+    this.stops.inBackground("A breakpoint could not be checked", async () => {
+      const stop = await this.stopAt(probe, message);
+      if (stop) this.capture(stop);
+    });
+  }
+
+  /** A check has found something. No thread is at fault, so the stop has no Python frame. */
+  found(id: number): void {
+    const { run, breakpoints } = this.context;
+    this.stops.inBackground("The cluster could not be stopped for a finding", async () => {
+      const analysis = await this.context.current();
+      const { roster, stoppingAt } = analysis.model;
+      const finding = findings(analysis).items.find((each) => each.id === id);
+      const hit = finding && breakpoints.forFinding(analysis.model, finding);
+      if (!finding || !hit || run.paused || stoppingAt !== undefined) return;
+      const worker = roster.at(finding.workers[0] ?? "")?.node;
+      const node = [worker, ...roster.schedulers].find((each) => each && each.endedAt === undefined);
+      await this.stops.begin({
+        reason: "exception",
+        description: finding.message,
+        hit,
+        node: node?.id ?? 0,
+        key: finding.keys[0] ?? "",
+        frames: finding.stack,
+      });
+    });
+  }
+
+  /** Counts the event's matches and prints its log points. Undefined if it is no hit. */
+  private async stopAt(probe: Probe, { row, frames }: Messages["passed"]): Promise<EventStop | undefined> {
+    const { run, breakpoints, editor } = this.context;
+    const { model } = await this.context.current();
+    const event = asRecorded(model, run.collector.eventOf(probe, row));
+    const { hit, logs } = breakpoints.forEvent(model, event, (point) => ++point.matches);
+    for (const line of logs) editor.output(`${line}\n`);
+    if (!hit) return undefined;
+    const [key = ""] = keysOf(event);
+    const description = describe(model, event, key, hit);
+    return { reason: hit.reason, description, hit, node: event.node, key, event, frames };
+  }
+
+  /** Records the stack, and prints its top frame. */
+  private capture({ hit, description, event: { node, time }, key, frames }: EventStop): void {
+    const { run, editor } = this.context;
+    run.collector.record({ type: "capture", time, node, reason: hit.name, key, frames });
+    const [top] = frames;
+    const lines = [
+      `${description} (${hit.name}). The cluster goes on; replay the recording to see the whole stack.`,
+      ...(top ? [`  ${top.name} (${formatSource(top)})`] : []),
+      ...(top?.locals ?? []).map(([name, value]) => `    ${name} = ${value}`),
+    ];
+    editor.output(`${lines.join("\n")}\n`);
+  }
+}

@@ -1,0 +1,27 @@
+/** Asks a thread that debugpy has stopped what it was doing. */
+import type { DebugProtocol } from "@vscode/debugprotocol";
+import type { Debugpy } from "./debugpy.ts";
+
+export interface Whereabouts {
+  /** The probe's number for the stop that the thread is in, or 0 if debugpy stopped it by itself. */
+  stop: number;
+  /** The node's number within its process. */
+  node: number;
+  key: string;
+}
+
+export async function whereabouts(client: Debugpy, threadId: number): Promise<Whereabouts> {
+  const { stackFrames } = await client.request<DebugProtocol.StackTraceResponse>("stackTrace", {
+    threadId,
+    levels: 1,
+  });
+  const expression =
+    "__import__('daskscope_probe.control.configuration').control.configuration.whereabouts()";
+  const { result } = await client.request<DebugProtocol.EvaluateResponse>("evaluate", {
+    expression,
+    frameId: stackFrames[0]?.id,
+    context: "clipboard",
+  });
+  // The answer is JSON in hexadecimal, which the repr that debugpy applies changes only by adding quotes.
+  return JSON.parse(Buffer.from(result.replace(/'/g, ""), "hex").toString());
+}
