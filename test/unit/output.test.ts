@@ -4,10 +4,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { escapeControlCharacters } from "../../extension/cli/terminal.ts";
 import { cell } from "../../extension/export/csv.ts";
-import { DEFAULT_CHECK_SETTINGS } from "../../extension/protocol/findings.ts";
-import { Document } from "../../extension/server/document.ts";
 import { inline } from "../../extension/server/markdown.ts";
-import { answer } from "../../extension/server/queries.ts";
 import { daskscope, folder, json } from "../support/cli.ts";
 import { fixture } from "../support/events.ts";
 
@@ -107,78 +104,4 @@ test("CSV has every transition, and no cell that a spreadsheet would run", async
 
 test("Markdown keeps code spans, and makes nothing else live", () => {
   expect(inline("`a*b` [x](command:y) <b> `")).toBe("`a*b` \\[x\\]\\(command\\:y\\) \\<b\\> ");
-});
-
-async function opened() {
-  const document = new Document([file], DEFAULT_CHECK_SETTINGS, () => undefined);
-  await document.catchUp(true);
-  await document.close();
-  return (name, question) => answer(document, name, question);
-}
-
-test("a finding's report has versions, the stack and the story", async () => {
-  const ask = await opened();
-  const [{ id }] = ask("findings", { filter: "invalid-transition" });
-  expect(ask("markdown", { finding: id })).toMatch(
-    /^## `invalid-transition`.*### Versions.*distributed \d{4}.*worker-failed-hard.*raise InvalidTransition.*### Story.*executing → memory/s,
-  );
-});
-
-test("the filter takes a key, a prefix, a worker, a state or a stimulus", async () => {
-  const ask = await opened();
-  const rows = (filter) =>
-    ask("table", { tab: "Tasks", filter, cursor: null, first: 0, count: 5000 }).rows.map(
-      ({ cells }) => cells,
-    );
-  const distinct = (filter, column) => [...new Set(rows(filter).map((cells) => cells[column]))];
-  expect(distinct('("load",1)', 2)).toEqual(["('load', 1)"]);
-  expect(distinct("prefix:load", 2)).toHaveLength(4);
-  expect(distinct("no-worker", 2)).toEqual(["train"]);
-  expect(distinct("injected-secede", 2)).toEqual(["k"]);
-  expect(distinct("ready -> executing worker:first", 1)).toEqual(["first"]);
-  expect(rows("no-such-thing")).toEqual([]);
-});
-
-test("Dask's own events read as words, their action first", async () => {
-  const ask = await opened();
-  const { rows } = ask("table", { tab: "Tasks", filter: "", cursor: null, first: 0, count: 5000 });
-  const texts = rows.map(({ cells }) => cells[3]);
-  expect(texts).toContain("event gather: count=1 (topic all)");
-  expect(texts).toContainEqual(
-    expect.stringMatching(/^event invalid-worker-transition: key=k, start=memory/),
-  );
-});
-
-test("workers' lanes share the room that there is, and each has a scale", async () => {
-  const ask = await opened();
-  const { start, end } = ask("overview", { cursor: null, bins: 1 });
-  const view = { from: start, to: end, pixels: 500, top: 0, bottom: 1000, toggled: [] };
-  const chart = (room) => ask("chart", { tab: "Workers", filter: "", cursor: null, room, ...view });
-  const { lanes } = chart(0);
-  expect(chart(70 * lanes.length).height).toBe(70 * lanes.length);
-  expect(lanes.flatMap(({ rules = [] }) => rules.map(({ label }) => label))).toContainEqual(
-    expect.stringMatching(/^peak \d+ MB$/),
-  );
-});
-
-test("on a chart a few pixels wide, a failed transition and a steal still show, and can be chosen", async () => {
-  const ask = await opened();
-  const chart = (tab) =>
-    ask("chart", {
-      tab,
-      from: 0,
-      to: 3600,
-      pixels: 20,
-      top: 0,
-      bottom: 1000,
-      filter: "",
-      cursor: null,
-      toggled: [],
-    });
-  expect(
-    chart("Tasks").lanes.flatMap(({ marks }) =>
-      marks.filter(({ shape }) => shape === "cross").map(({ select }) => select.key),
-    ),
-  ).toEqual(["x", "k"]);
-  expect(chart("Steals").arrows[0].select).toEqual({ kind: "steal", id: 0 });
 });

@@ -1,0 +1,71 @@
+/** The editor gives an all-clear only for a file that it has read and checked in full. */
+import { readFileSync, utimesSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { badgeOf } from "../../extension/host/health.ts";
+import { daskscope, folder, write } from "../support/cli.ts";
+import { openDocument, readDocument } from "../support/documents.ts";
+import { fixture } from "../support/events.ts";
+
+const FILE = fixture("format-1.daskscope");
+const BYTES = readFileSync(FILE);
+
+test.each([
+  ["missing", () => join(folder(), "gone.daskscope"), "there is no such file"],
+  ["a folder", folder, "it is a folder"],
+  ["empty", () => write("empty.daskscope", ""), "it is empty"],
+  ["not ours", () => write("notes.txt", "Dear diary,\n"), "it is not a daskscope recording"],
+])("a file that is %s is unreadable, to the status bar and to every query", async (_, make, cause) => {
+  const path = make();
+  const { ask } = await readDocument(path);
+  const problem = `${path} cannot be read: ${cause}`;
+  expect(badgeOf(ask("status"), false)).toEqual({
+    icon: "error",
+    text: "unreadable",
+    tooltip: expect.stringContaining(problem),
+  });
+  expect(() => ask("findings", { filter: "" })).toThrow(problem);
+  expect(() => ask("why", { key: "train" })).toThrow(problem);
+});
+
+test("a file that is still being read has no tick, and then has its findings", async () => {
+  const { document, ask } = openDocument(FILE);
+  expect(badgeOf(ask("status"), false)).toMatchObject({ text: "reading" });
+  await document.catchUp(true);
+  expect(badgeOf(ask("status"), false)).toMatchObject({
+    icon: "error",
+    text: "4 findings",
+    severity: "error",
+  });
+  await document.close();
+});
+
+test("a recording that was cut short before its findings has no tick", async () => {
+  const path = write("cut.daskscope", BYTES.subarray(0, 300));
+  utimesSync(path, 0, 0);
+  const status = (await readDocument(path)).ask("status");
+  expect(status).toMatchObject({ health: "incomplete", findings: [] });
+  expect(badgeOf(status, false)).toMatchObject({ icon: "warning", text: "not fully checked" });
+});
+
+test("a status that the server did not give is shown as unknown", () => {
+  expect(badgeOf(new Error("Client is not running"), true)).toEqual({
+    icon: "error",
+    text: "status unknown",
+    tooltip: "Client is not running",
+  });
+});
+
+test("a query that does not exist, or a finding that does not, is an error", async () => {
+  const { ask } = await readDocument(FILE);
+  expect(() => ask("toString")).toThrow("There is no query toString.");
+  expect(() => ask("markdown", { finding: 99 })).toThrow("This recording has no finding 99.");
+});
+
+test("an export that cannot be written names the file and the cause", async () => {
+  const out = join(folder(), "absent", "out.csv");
+  expect(await daskscope(["export", FILE, "--format", "csv", "--out", out])).toMatchObject({
+    code: 2,
+    stderr: `daskscope: ${out} cannot be written: there is no such file.\n`,
+  });
+});
