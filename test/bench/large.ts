@@ -113,15 +113,15 @@ export async function* large() {
     `inflating and msgpackr alone: ${rate(await timed(() => decodingAlone(big)))}`,
   ];
   yield [
-    "A large recording: first picture",
+    "Large recording: first picture",
     "2 s",
     ms(ten.first),
     `${size}; all read after ${(ten.whole / 1000).toFixed(1)} s`,
   ];
-  yield ["The same: a query, at the 95th percentile", "50 ms", await queries(ten), ""];
-  yield ["The same: peak memory of the language server", "1 GB", megabytes(ten.memory()), ""];
+  yield ["Large recording: a query, at the 95th percentile", "50 ms", await queries(ten), ""];
+  yield ["Large recording: peak memory of the language server", "1 GB", megabytes(ten.memory()), ""];
   yield [
-    "The same: size on disk",
+    "Large recording: size on disk",
     "20 bytes an event",
     `${(statSync(big).size / events).toFixed(1)} bytes`,
     "",
