@@ -1,5 +1,7 @@
 import { join } from "node:path";
 import { Analysis } from "../../extension/analysis/engine/analysis.ts";
+import { EVENTS } from "../../extension/protocol/schema/events.ts";
+import { validateEvent } from "../../extension/recording/format/named.ts";
 import { readFiles } from "../../extension/recording/open.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 
@@ -21,12 +23,44 @@ export async function eventsOf(path) {
 
 export function analyse(events, settings = undefined) {
   const analysis = new Analysis(settings);
-  analysis.events(events);
+  analysis.events(events.map(valid));
   return analysis;
 }
 
-/** An event of a node, for recordings that a test writes out. */
-export const on = (node, time, type, rest = {}) => ({ type, time, node, ...rest });
+/** Fails on a type or a field that the schema lacks, and on a field that is missing or has the wrong type. */
+export function valid(event) {
+  const { type, time, node, ...fields } = event;
+  if (!Object.hasOwn(EVENTS, type)) throw new Error(`The schema has no "${type}" event.`);
+  const unknown = Object.keys(fields).filter((name) => !Object.hasOwn(EVENTS[type], name));
+  if (unknown.length > 0) throw new Error(`A "${type}" event has no field ${unknown}.`);
+  if (!Number.isFinite(time) || !Number.isInteger(node))
+    throw new Error(`A "${type}" event needs a time and a node, not ${time} and ${node}.`);
+  validateEvent(event);
+  return event;
+}
+
+const BLANKS = { string: "", number: 0, boolean: false, nullable: null, array: [], record: {} };
+
+/** Fills in each required field that is left out with its empty value. An enum has none, and must be given. */
+function completed({ def }, value) {
+  if (value === undefined) return structuredClone(BLANKS[def.type]);
+  if (value === null) return value;
+  if (def.innerType) return completed(def.innerType, value);
+  if (def.type === "array" && Array.isArray(value)) return value.map((item) => completed(def.element, item));
+  if (def.type !== "object") return value;
+  const fields = Object.entries(def.shape).map(([name, field]) => [name, completed(field, value[name])]);
+  return { ...value, ...Object.fromEntries(fields.filter(([, filled]) => filled !== undefined)) };
+}
+
+/** A valid event of a node, for recordings that a test writes out. Give only the fields that matter. */
+export function on(node, time, type, fields = {}) {
+  return valid({
+    type,
+    time,
+    node,
+    ...completed({ def: { type: "object", shape: EVENTS[type] ?? {} } }, fields),
+  });
+}
 
 export function fixture(name) {
   return join(ROOT, "test", "fixtures", name);

@@ -26,7 +26,6 @@ function cluster(happenings, { memory = () => 0, workerUntil = 20 } = {}) {
       ...worker,
       status: "running",
       registered: true,
-      resources: {},
     }),
     ...halves(0, 20).map((time) => on(COLLECTOR, time + 0.25, "clock")),
     ...halves(0, 20).map((time) => pulse(SCHEDULER, time, 0)),

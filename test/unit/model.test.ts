@@ -175,7 +175,7 @@ test("the state reached by stepping back equals the state reached by playing for
 });
 
 test("held time does not count towards a finding", () => {
-  const at = (time, type, rest = {}) => ({ type, time, node: 1, ...rest });
+  const at = (time, type, rest = {}) => on(1, time, type, rest);
   const restrictions = JSON.stringify({ workers: [], hosts: [], resources: { GPU: 1 }, loose: false });
   const analysis = analyse([
     at(0, "node", { role: "scheduler" }),
@@ -206,7 +206,7 @@ test.each([
   const pulse = (time) => ({ type: "memory", time, node: 1, process: 1, managed: 0, spilled: 0 });
   const clock = (time) => ({ type: "clock", time, node: 0 });
   const analysis = analyse([
-    { type: "node", time: 0, node: 1, role: "scheduler" },
+    on(1, 0, "node", { role: "scheduler" }),
     pulse(1),
     ...[1, 2, 3, 4, 5, 6, 7, 8, 9].map(clock),
     ...late.map(pulse),
