@@ -35,6 +35,6 @@ export function validationText(
     return nodes > 0
       ? { valid: true, text: `The state is valid on ${validated}.` }
       : { valid: false, text: "No scheduler or worker is running, so nothing was validated." };
-  if (nodes > 0 && invalid.length + findings.length === 0) faults.push(`The other ${validated} passed.`);
+  if (nodes > 0 && invalid.length + findings.length === 0) faults.push(`Only ${validated} passed.`);
   return { valid: false, text: faults.join(" ") };
 }
