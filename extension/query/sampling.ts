@@ -34,10 +34,10 @@ export function peaks<Name extends string>(
 ): number[] {
   const values = samples.values[name];
   let last = samples.indexAt(bins.from);
+  const nextIsBy = (time: number) => last + 1 < values.length && samples.times.get(last + 1) <= time;
   return binsOf(bins).map(({ from, to }) => {
-    const inBin = () => last + 1 < values.length && samples.times.get(last + 1) <= to;
-    let peak = inBin() ? last + 1 : last;
-    while (inBin()) if (values.get(++last) > values.get(peak)) peak = last;
+    let peak = nextIsBy(to) ? last + 1 : last;
+    while (nextIsBy(to)) if (values.get(++last) > values.get(peak)) peak = last;
     return from > until ? -1 : peak;
   });
 }

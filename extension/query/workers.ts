@@ -56,8 +56,8 @@ function memoryAt({ node }: Incarnation, sample: number): Memory {
 function dataOf(model: Model, worker: Incarnation, at: number): WorkerData {
   const { start, end, threads, memoryLimit, ref, node } = worker;
   const { spill, pause, terminate } = node?.about?.fractions ?? {};
-  return {
-    ...nameOf(worker),
+  // A spread would take ten times as long, and charts ask about every worker on each frame.
+  return Object.assign(nameOf(worker), {
     start,
     end,
     ending: endingOf(model, worker),
@@ -68,7 +68,7 @@ function dataOf(model: Model, worker: Incarnation, at: number): WorkerData {
     memoryLimit,
     fractions: { spill: spill || undefined, pause: pause || undefined, terminate: terminate || undefined },
     ref,
-  };
+  });
 }
 
 /** Sorted by name. Incarnations that have had one name or address stand together, and share a `group`. */
@@ -80,7 +80,7 @@ export function workers(
   const listed = grouped(model.roster.incarnations)
     .flatMap((members, group) => members.map((worker) => ({ worker, group })))
     .filter(({ worker }) => filter.workers(worker));
-  return pageOfList(listed, page, ({ worker, group }) => ({ ...dataOf(model, worker, at), group }));
+  return pageOfList(listed, page, ({ worker, group }) => Object.assign(dataOf(model, worker, at), { group }));
 }
 
 /** Each of its lists has at most `count` items. */
