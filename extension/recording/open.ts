@@ -1,14 +1,15 @@
 /** Reads any file that daskscope understands, and tells which it is by its content. */
 import { basename } from "node:path";
-import { setImmediate as breathe } from "node:timers/promises";
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import type { Event, Header } from "../protocol/events.ts";
 import { VERSION } from "../protocol/product.ts";
 import { systemCause, UnreadableFile } from "./errors.ts";
 import { type Bytes, type Reading, withBytes } from "./format/bytes.ts";
 import { MAGIC } from "./format/format.ts";
 import { Reader, type Sink } from "./format/reader.ts";
+import { DumpClock } from "./import/dump/clock.ts";
 import { Contents } from "./import/dump/contents.ts";
-import { Dump } from "./import/dump/events.ts";
+import { dumpEvents } from "./import/dump/events.ts";
 import { walkMsgpack } from "./import/dump/msgpack.ts";
 import { walkYaml } from "./import/dump/yaml.ts";
 import { isWorthKeeping, Logs } from "./import/logs/events.ts";
@@ -62,7 +63,7 @@ async function deliver(
     if (batch.push(event) < BATCH_EVENTS) continue;
     sink.events(batch);
     batch = [];
-    await breathe();
+    await yieldToEventLoop();
     reading.signal?.throwIfAborted();
   }
   sink.events(batch);
@@ -98,11 +99,11 @@ async function readDump(
   const cut =
     !whole ||
     (kind === "yaml" && contents.packages.distributed === undefined && contents.scheduler.type === undefined);
-  const dump = new Dump(contents, cut);
+  const clock = new DumpClock(contents);
   await deliver(
     sink,
-    { started: dump.started, title: basename(path), source: "dump" },
-    dump.events(),
+    { started: clock.started, title: basename(path), source: "dump" },
+    dumpEvents(contents, clock, cut),
     !cut,
     reading,
   );

@@ -19,7 +19,7 @@ export interface Bytes {
 
 export interface Reading {
   signal?: AbortSignal;
-  /** Hears what share of the file has been read. */
+  /** Is told what share of the file has been read. */
   onProgress?: (share: number) => void;
 }
 
@@ -137,6 +137,7 @@ export async function withBytes<T>(
     return await read(bytes);
   } finally {
     // A file that is refused by its first bytes would otherwise leave its unpacker waiting.
+    // The reading is over by now, so an error in closing a layer changes nothing.
     for (const layer of layers) layer.return(undefined).catch(() => undefined);
     file.destroy();
   }

@@ -8,7 +8,7 @@ const CHUNK_BYTES = 2 ** 18;
 export class Tail {
   position = 0;
   private readonly reader: Reader;
-  private file: Promise<FileHandle> | undefined;
+  private file: FileHandle | undefined;
   private reading: Promise<unknown> = Promise.resolve();
   private closed = false;
 
@@ -22,22 +22,22 @@ export class Tail {
   /** Reads to the present end of the file, and tells whether there was anything new. */
   catchUp(onChunk?: () => void): Promise<boolean> {
     const read = this.reading.then(() => this.readToEnd(onChunk));
-    this.reading = read.catch(() => undefined);
+    this.reading = Promise.allSettled([read]); // the caller gets the error, and the next call tries again
     return read;
   }
 
   async close(): Promise<void> {
     this.closed = true;
     await this.reading;
-    await this.file?.then((file) => file.close()).catch(() => undefined);
+    await this.file?.close();
   }
 
   private async readToEnd(onChunk?: () => void): Promise<boolean> {
     const before = this.position;
     while (!this.closed) {
-      this.file ??= open(this.path, "r");
+      this.file ??= await open(this.path, "r");
       const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-      const { bytesRead } = await (await this.file).read(chunk, 0, CHUNK_BYTES, this.position);
+      const { bytesRead } = await this.file.read(chunk, 0, CHUNK_BYTES, this.position);
       if (bytesRead === 0) break;
       this.position += bytesRead;
       this.reader.push(chunk.subarray(0, bytesRead));

@@ -1,6 +1,6 @@
 /**
  * Compression that Node cannot undo goes through the system's own program, as it does in `tar`.
- * The decoders in JavaScript are slower, and either skip checksums or cannot be held to our limits.
+ * The decoders in JavaScript are slower, and either skip checksums or cannot enforce our limits.
  */
 import { spawn } from "node:child_process";
 import { dirname } from "node:path";

@@ -28,6 +28,12 @@ export function keyInRepr(repr: unknown): string {
   return inner.startsWith("(") ? inner : canonicalKey(inner);
 }
 
+/** The exception in `ValueError('text')`. */
+export function errorIn(repr: string): { type: string; message: string } {
+  const [, type = "Exception", message = repr] = /^(\w+)\(["']?(.*?)["']?\)$/s.exec(repr) ?? [];
+  return { type, message };
+}
+
 export interface WorkerRepr {
   address: string;
   name: string;
@@ -88,6 +94,11 @@ export class Contents implements Visitor {
       this.topics.push({ topic: third, time: number(items(value)[0]), message: items(value)[1] });
     else if (second !== "transition_log") this.scheduler[second] = value;
     else if (items(value).length >= 5) this.transitions.push(this.transition(items(value), 2));
+  }
+
+  versions(): { python: string; distributed: string } {
+    const { python, distributed } = this.packages;
+    return { python: text(python).split(".final")[0] ?? "", distributed: text(distributed) };
   }
 
   workerIn(repr: unknown): WorkerRepr | undefined {

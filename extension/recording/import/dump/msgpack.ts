@@ -26,7 +26,7 @@ class Walker {
   private at = 0;
   /** Where the value that is being kept begins. */
   private keepFrom: number | undefined;
-  /** How many values must yet be passed to reach the end of the present one. */
+  /** How many more values must be skipped to reach the end of the current one. */
   private pending = 0;
   private hasExtension = false;
   private ended = false;
@@ -75,7 +75,7 @@ class Walker {
     }
   }
 
-  /** Passes values until none is pending, or the buffer ends. */
+  /** Skips values until none is pending, or the buffer ends. */
   private scan(): boolean {
     const { buffer } = this;
     const safe = buffer.length - (this.ended ? 1 : LONGEST_HEAD);
@@ -117,12 +117,12 @@ class Walker {
   private async refill(): Promise<void> {
     const from = Math.min(this.keepFrom ?? this.at, this.buffer.length);
     const chunks = [this.buffer.subarray(from)];
-    const held = this.buffer.length - from;
+    const buffered = this.buffer.length - from;
     if (this.keepFrom !== undefined && this.at - from + this.pending > LIMITS.itemBytes) {
       throw new UnreadableFile(`it has an entry of over ${LIMITS.itemBytes / 2 ** 20} MB`);
     }
-    // Reading at least as much as is held keeps the copying of a large value linear.
-    for (let added = 0; added <= held && !this.ended; ) {
+    // Reading at least as much as is buffered keeps the copying of a large value linear.
+    for (let added = 0; added <= buffered && !this.ended; ) {
       const next = await this.source.next();
       if (next.done) this.ended = true;
       else added += chunks[chunks.push(next.value) - 1]?.length ?? 0;

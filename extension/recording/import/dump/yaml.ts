@@ -14,7 +14,7 @@ const BARE_KEY = /^ *([^\s#?-].*):\s*$/;
 
 interface Level {
   path: Path;
-  /** That of its key. */
+  /** The indentation of its key. */
   indent: number;
 }
 
@@ -62,7 +62,7 @@ class Walker {
     if (!lines) return;
     let parsed: unknown;
     try {
-      // An alias could stand for gigabytes, and Dask's own are of nothing that is read here.
+      // An alias could expand to gigabytes. Those that Dask writes refer to nothing that is read here.
       const text = lines.join("\n").replace(/(^ *(?:- )+|: )\*id\d+$/gm, "$1null");
       parsed = load(text, { schema: SCHEMA, json: true, listener: refuseAliases });
     } catch (error) {

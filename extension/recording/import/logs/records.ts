@@ -33,7 +33,7 @@ function unwrapped(line: string): string {
   try {
     return line.startsWith('{"log":') ? String(JSON.parse(line).log).trimEnd() : line;
   } catch {
-    return line;
+    return line; // it only looked like JSON
   }
 }
 
@@ -51,7 +51,7 @@ function untidied(line: string): string {
   return line.replace(/[\u00a0‘’“”–—]/g, (char) => plain[char] ?? char).trimEnd();
 }
 
-/** Calls `take` with each record. Its `more` fills afterwards. Returns how many there were. */
+/** Calls `take` with each record. Its `more` is filled in afterwards. Returns how many there were. */
 export async function readRecords(
   name: string,
   lines: AsyncIterable<string[]>,

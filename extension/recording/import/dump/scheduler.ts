@@ -1,0 +1,99 @@
+/** The scheduler's part of a dump, as events. */
+import type { Event } from "../../../protocol/events.ts";
+import { type DumpClock, type FoundTasks, foundEvents, SCHEDULER } from "./clock.ts";
+import { type Contents, errorIn, fields, items, keyInRepr, keyOf, statusOf, text } from "./contents.ts";
+import { Incarnations } from "./incarnations.ts";
+
+const STEAL_VERDICTS = ["confirm", "already-computing", "reschedule"];
+
+export function* schedulerEvents(dump: Contents, clock: DumpClock, cutShort: boolean): Generator<Event> {
+  const begun = { time: 0, node: SCHEDULER };
+  const { address, status } = dump.scheduler;
+  const workers = new Incarnations(dump, cutShort);
+  yield { type: "node", ...begun, role: "scheduler", pid: 0, ...dump.versions(), address: text(address) };
+  yield { type: "status", ...begun, status: statusOf(status) || "running" };
+  yield* workers.registered(clock);
+  yield* topics(dump, clock, workers);
+  yield* stealsInFlight(dump, clock, workers);
+  yield* history(dump, clock);
+  yield* states(dump, clock, workers);
+}
+
+function* topics(dump: Contents, clock: DumpClock, workers: Incarnations): Generator<Event> {
+  for (const { topic, time, message } of dump.topics) {
+    const at = { time: clock.since(time), node: SCHEDULER };
+    const [verdict, ...rest] = items(message);
+    const [key, state, victim, thief, stimulus] = rest.slice(-5);
+    if (topic !== "stealing") yield { type: "topic", ...at, topics: [topic], message };
+    else if (STEAL_VERDICTS.includes(text(verdict))) {
+      const steal = { ...at, key: keyOf(key), stimulus: text(stimulus) };
+      yield {
+        type: "steal-request",
+        ...steal,
+        victim: workers.at(text(victim)),
+        thief: workers.at(text(thief)),
+      };
+      yield { type: "steal-outcome", ...steal, verdict: text(verdict), state: text(state) };
+    }
+  }
+}
+
+function* stealsInFlight(dump: Contents, clock: DumpClock, workers: Incarnations): Generator<Event> {
+  const numberOf = (worker: unknown) =>
+    workers.at(dump.workerIn(worker)?.address ?? text(fields(worker).address));
+  for (const [task, steal] of Object.entries(dump.stealsInFlight)) {
+    const { victim, thief, stimulus_id } = fields(steal);
+    yield {
+      type: "steal-request",
+      time: clock.taken,
+      node: SCHEDULER,
+      key: keyInRepr(task),
+      stimulus: text(stimulus_id),
+      victim: numberOf(victim),
+      thief: numberOf(thief),
+    };
+  }
+}
+
+function* history({ tasks, transitions }: Contents, clock: DumpClock): Generator<Event> {
+  for (const { key, prefix, dependencies, restrictions } of tasks)
+    yield { type: "task", time: 0, node: SCHEDULER, key, prefix, dependencies, restrictions };
+  for (const { key, from, to, stimulus, time } of transitions)
+    yield {
+      type: "transition",
+      time: clock.since(time),
+      node: SCHEDULER,
+      key,
+      from,
+      to,
+      stimulus,
+      worker: 0,
+    };
+}
+
+function* states(
+  { tasks, transitions }: Contents,
+  clock: DumpClock,
+  workers: Incarnations,
+): Generator<Event> {
+  const now = { time: clock.taken, node: SCHEDULER };
+  const age = clock.ages(transitions, now.time);
+  const found: FoundTasks = [];
+  const later: Event[] = [];
+  for (const { key, state, processingOn, holders, error } of tasks) {
+    const places = processingOn
+      ? [yield* workers.numberOf(processingOn, key, "TaskState.processing_on")]
+      : [];
+    for (const holder of holders) places.push(yield* workers.numberOf(holder, key, "TaskState.who_has"));
+    found.push([key, state, age(key), places[0] ?? 0]);
+    for (const worker of places.slice(1)) later.push({ type: "replica", ...now, key, worker, added: 1 });
+    if (!error) continue;
+    const failed = { time: now.time - age(key), node: SCHEDULER };
+    later.push({ type: "fault", ...failed, kind: "task-error", key, error: errorIn(error), frames: [] });
+  }
+  yield* foundEvents(now, found);
+  yield* later;
+  const staleWorkers = [...workers.stale.values()];
+  if (staleWorkers.length > 0)
+    yield { type: "identity", ...now, staleWorkers, duplicateTasks: [], frames: [] };
+}
