@@ -43,6 +43,7 @@ const BLANKS = { string: "", number: 0, boolean: false, nullable: null, array: [
 
 /** Fills in each required field that is left out with its empty value. An enum has none, and must be given. */
 function completed({ def }, value) {
+  if (value === undefined && def.type === "object") return completed({ def }, {});
   if (value === undefined) return structuredClone(BLANKS[def.type]);
   if (value === null) return value;
   if (def.innerType) return completed(def.innerType, value);
