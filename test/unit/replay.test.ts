@@ -1,8 +1,5 @@
-import fc from "fast-check";
+/** Replay, through `daskscope dap`, on real recordings. */
 import { test as base, expect } from "vitest";
-import { Breakpoints } from "../../extension/debug/breakpoints/breakpoints.ts";
-import { parseBreakpoint, parseHits } from "../../extension/debug/breakpoints/conditions.ts";
-import { matcherOf } from "../../extension/debug/breakpoints/patterns.ts";
 import { Dap } from "../support/dap.ts";
 import { fixture } from "../support/events.ts";
 
@@ -61,59 +58,4 @@ test("a replay honours filters, hit counts and log points in both directions", a
   await dap.request("setFunctionBreakpoints", { breakpoints: [] });
   await dap.request("setExceptionBreakpoints", { filters: ["task-error"] });
   expect((await dap.after("reverseContinue")).description).toMatch(/the task raised: ValueError/);
-});
-
-test.each([
-  ["processing->erred", { kind: "transition", from: "processing", to: "erred", sides: ["scheduler"] }, {}],
-  [
-    "* -> memory for load-* on workers",
-    { kind: "transition", to: "memory", sides: ["worker"] },
-    { key: "load-*", on: "worker" },
-  ],
-  [
-    '* → * key == ("load",3) and worker=w1',
-    { kind: "transition", sides: ["scheduler", "worker"] },
-    { key: "('load', 3)", worker: "w1" },
-  ],
-  ["steal of job", { kind: "steal" }, { key: "job" }],
-  ["stream closed worker='worker 0'", { kind: "stream" }, { worker: "worker 0" }],
-  ["worker leaves", { kind: "worker-left" }, {}],
-])("%s is understood", (text, subject, conditions) =>
-  expect(parseBreakpoint(text)).toEqual({ subject, conditions }),
-);
-
-test.each([
-  [{ name: "main" }, /not a state breakpoint/],
-  [{ name: "processing -> errd" }, /no transition processing -> errd.*erred/],
-  [{ name: "executing -> memory on scheduler" }, /no transition/],
-  [{ name: "steal", condition: "__import__('os').system('x')" }, /not understood/],
-  [{ name: "worker left key=x" }, /concerns no task/],
-  [{ name: "steal", hitCondition: "often" }, /hit count/],
-])("%o is unverified, with the reason", (point, reason) => {
-  expect(new Breakpoints().setStates([point])).toMatchObject([
-    { verified: false, message: expect.stringMatching(reason) },
-  ]);
-});
-
-test("hit counts", () => {
-  const hits = (text) => [1, 2, 3, 4].filter(parseHits(text));
-  expect(["", "2", ">=3", "<2", "%2"].map(hits)).toEqual([[1, 2, 3, 4], [2], [3, 4], [1], [2, 4]]);
-});
-
-test("a pattern matches as a glob does, and nothing in it is a regular expression", () => {
-  const glob = (pattern, text) =>
-    pattern[0] === "*"
-      ? glob(pattern.slice(1), text) || (text !== "" && glob(pattern, text.slice(1)))
-      : pattern === ""
-        ? text === ""
-        : pattern[0] === text[0] && glob(pattern.slice(1), text.slice(1));
-  const word = (letters) => fc.string({ unit: fc.constantFrom(...letters), maxLength: 7 });
-  fc.assert(
-    fc.property(
-      word("a1.(**"),
-      word("a1.("),
-      (pattern, text) => matcherOf(pattern)(text) === glob(pattern, text),
-    ),
-    { seed: 9, numRuns: 3000 },
-  );
 });

@@ -4,13 +4,14 @@ import type { Model } from "../../model/model.ts";
 import { type Event, keysOf } from "../../protocol/events.ts";
 import type { Finding } from "../../protocol/findings.ts";
 import { prefixOf } from "../../protocol/keys.ts";
+import { namesWorker } from "../../query/index.ts";
 import type { Conditions } from "./conditions.ts";
 import { matcherOf } from "./patterns.ts";
 import { workersOf } from "./workers.ts";
 
 /**
- * The ways to write a worker after `worker=`: its name, its address, and a form that picks one incarnation,
- * as in `worker 0` or `alice #2`. Users save breakpoints, so this stays fixed however workers are displayed.
+ * The texts that a `worker=` pattern is matched against: a name, an address, and a form that picks one incarnation,
+ * as in `worker 0` or `alice #2`. Users save breakpoints, so these stay fixed however workers are displayed.
  */
 function spellingsOf({ name, address, ordinal }: Incarnation): string[] {
   const first = /^\d+$/.test(name) ? `worker ${name}` : name || address;
@@ -53,6 +54,10 @@ export class Matcher {
 
   /** Finding the workers can walk a task's history, so it is done only for a condition that needs them. */
   private matchesWorker(workers: () => Incarnation[]): boolean {
-    return this.conditions.worker === undefined || workers().flatMap(spellingsOf).some(this.worker);
+    const typed = this.conditions.worker;
+    return (
+      typed === undefined ||
+      workers().some((worker) => namesWorker(worker, typed) || spellingsOf(worker).some(this.worker))
+    );
   }
 }
