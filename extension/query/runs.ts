@@ -42,8 +42,13 @@ function tracksFor(model: Model, { worker, track }: ThreadRequest): Track[] {
 }
 
 /** A binary search steps over the runs of each group, so the work follows the resolution. */
-function groupsOn(model: Model, filter: Filter, track: Track, { from, to, resolution }: Window): RunGroup[] {
-  const groups: RunGroup[] = [];
+function addGroups(
+  groups: RunGroup[],
+  model: Model,
+  filter: Filter,
+  track: Track,
+  { from, to, resolution }: Window,
+): void {
   let index = track.indexAfter(from - 1e-9);
   while (index < track.key.length && track.start.get(index) <= to) {
     const next = Math.max(index + 1, track.indexAfter(track.start.get(index) + resolution, index));
@@ -56,12 +61,13 @@ function groupsOn(model: Model, filter: Filter, track: Track, { from, to, resolu
     const [start, end] = [track.start.get(first), Math.min(model.now, track.end.get(last))];
     groups.push({ start, end, count: last - first + 1, keyId, prefixId: model.tasks.prefixId(keyId) });
   }
-  return groups;
 }
 
 export function runs({ model }: Analysis, request: ThreadRequest): RunGroup[] {
   const { filter } = filtered(model, request.filter);
-  return tracksFor(model, request).flatMap((track) => groupsOn(model, filter, track, request));
+  const groups: RunGroup[] = [];
+  for (const track of tracksFor(model, request)) addGroups(groups, model, filter, track, request);
+  return groups;
 }
 
 /** The runs that raised, by when they ended. */
