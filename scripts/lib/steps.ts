@@ -2,7 +2,7 @@
 import { type SpawnSyncOptions, spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
-import { delimiter, join } from "node:path";
+import { delimiter, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
@@ -52,16 +52,54 @@ export function installPackages(...names: string[]): boolean {
   return true;
 }
 
+const LOCK_POLL_MILLISECONDS = 200;
+
+/** Whether the process that wrote `lock` has ended without removing it. */
+function isAbandoned(lock: string): boolean {
+  try {
+    // The file is empty for a moment after it is made, and pid 0 is our own group.
+    process.kill(Number(readFileSync(lock, "utf8")), 0);
+    return false;
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === "ESRCH";
+  }
+}
+
+/** Runs `work` once no other process is doing so under the same lock. */
+function alone(lock: string, work: () => void): void {
+  mkdirSync(dirname(lock), { recursive: true });
+  for (;;) {
+    try {
+      writeFileSync(lock, String(process.pid), { flag: "wx" });
+      break;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EEXIST") throw error;
+    }
+    if (isAbandoned(lock)) rmSync(lock, { force: true });
+    else Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, LOCK_POLL_MILLISECONDS);
+  }
+  try {
+    work();
+  } finally {
+    rmSync(lock, { force: true });
+  }
+}
+
 /** Fills `folder` from nothing, unless an earlier run finished it from the same recipe. */
 export function ensureFolder(folder: string, title: string, recipe: unknown, fill: () => void) {
   const stamp = join(folder, ".daskscope-recipe");
   const wanted = JSON.stringify(recipe);
-  if (existsSync(stamp) && readFileSync(stamp, "utf8") === wanted) return;
-  console.log(`Installing ${title} in ${folder}`);
-  rmSync(folder, { recursive: true, force: true });
-  mkdirSync(folder, { recursive: true });
-  fill();
-  writeFileSync(stamp, wanted);
+  const isFinished = () => existsSync(stamp) && readFileSync(stamp, "utf8") === wanted;
+  if (isFinished()) return;
+  // Checkouts share the cache. A second install would empty the folder under the first.
+  alone(`${folder}.lock`, () => {
+    if (isFinished()) return;
+    console.log(`Installing ${title} in ${folder}`);
+    rmSync(folder, { recursive: true, force: true });
+    mkdirSync(folder, { recursive: true });
+    fill();
+    writeFileSync(stamp, wanted);
+  });
 }
 
 /** Runs a development tool from the checkout's own packages. */
