@@ -1,11 +1,11 @@
-/** Clusters that daskscope did not start: attaching to them, and reading their dumps and logs. */
+/** Clusters that daskscope did not start, and attaches to. */
 import { join } from "node:path";
 import { test } from "vitest";
 import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
 import { run } from "../../scripts/lib/steps.ts";
-import { CLI, daskscope, example, folder, json, scenario, start, write } from "../support/cli.ts";
+import { CLI, daskscope, folder, json, scenario, start, write } from "../support/cli.ts";
 import { Dap } from "../support/dap.ts";
-import { analysisOf } from "../support/events.ts";
+import { analysisOf, eventsOf } from "../support/events.ts";
 
 const jobs = scenario("jobs");
 
@@ -35,6 +35,16 @@ async function covered(file) {
   const { history, roster } = (await analysisOf(file)).model;
   return history.notes.filter(({ type, node }) => type === "attached" && roster.node(node).role !== "nanny")
     .length;
+}
+
+/** A worker reports its memory twice a second, and its clock is measured five times as often. */
+const PULSES_TO_SETTLE = 8;
+
+async function pulsesOf(file, worker) {
+  const events = await eventsOf(file);
+  const { node } =
+    events.find(({ type, role, name }) => type === "node" && role === "worker" && name === worker) ?? {};
+  return events.filter((event) => event.type === "memory" && event.node === node).length;
 }
 
 async function detach({ child, ended }) {
@@ -68,28 +78,6 @@ for (const release of RELEASES) {
       expect.arrayContaining(["processing", "executing", "memory"]),
     );
     expect((await json("check", file)).summary).toMatchObject({ workers: 2, complete: true, notices: [] });
-  });
-
-  test(`on ${release}, both formats of a dump give the same causes`, async ({ expect }) => {
-    const cwd = folder();
-    expect((await start(pythonFor(release), [jobs, "dumps"], { cwd }).ended).stdout).toContain("OUTCOME");
-    for (const file of [join(cwd, "dump.msgpack.gz"), join(cwd, "dump.yaml")]) {
-      const { summary, findings } = await json("check", file);
-      expect(
-        findings.filter(({ cause }) => cause === null).map(({ check, keys }) => `${check} ${keys}`),
-      ).toEqual(["unrunnable-task train", "state-divergence unheard"]);
-      expect(summary).toMatchObject({
-        tasks: 4,
-        workers: 2,
-        complete: true,
-        notices: [expect.stringContaining("It cannot show")],
-      });
-      expect((await json("why", file, "report")).chain.at(-1)).toMatchObject({
-        key: "train",
-        reason: expect.stringContaining("GPU=1"),
-      });
-      expect((await json("story", file, "('load',0)")).story.at(-1)).toMatchObject({ to: "memory" });
-    }
   });
 }
 
@@ -132,23 +120,21 @@ test("an attached cluster covers later workers, corrects their clocks, and is ne
   await dap.request("threads");
   await expect.poll(() => dap.threadNames()).toHaveLength(3);
   await expect(dap.request("pause", { threadId: 1 })).rejects.toThrow(/never paused/);
+  await ask("grow", /GROWN/);
+  // A clock is known to within its quickest round trip, and a worker that is still starting has no quick one.
+  await expect.poll(() => pulsesOf(file, "2")).toBeGreaterThanOrEqual(PULSES_TO_SETTLE);
   await ask("work", /WORKED 3/);
   await dap.printed(
     /later: processing → memory.*goes on.*\n {2}_transition \(scheduler.py:\d+\)\n.*key = 'later'/s,
   );
-  const times = async () =>
-    Object.fromEntries(
-      (await json("story", file, "later")).story
-        .filter(({ kind }) => kind === "transition")
-        .map(({ role, to, time }) => [`${role} ${to}`, time]),
-    );
-  await expect
-    .poll(times)
-    .toMatchObject({ "worker memory": expect.any(Number), "scheduler memory": expect.any(Number) });
-  const at = await times();
-  // What is left of the hour depends on this machine's round trips; test_clocks.py holds the bound.
-  expect(Math.abs(at["worker executing"] - at["scheduler processing"])).toBeLessThan(30);
-  expect(Math.abs(at["scheduler memory"] - at["worker memory"])).toBeLessThan(30);
+  const causal = ["scheduler processing", "worker executing", "worker memory", "scheduler memory"];
+  const steps = async () =>
+    (await json("story", file, "later")).story
+      .filter(({ kind }) => kind === "transition")
+      .map(({ role, to }) => `${role} ${to}`)
+      .filter((step) => causal.includes(step));
+  await expect.poll(steps).toHaveLength(causal.length);
+  expect(await steps()).toEqual(causal);
   expect(dap.events.filter(({ event }) => event === "stopped")).toEqual([]);
 });
 
@@ -218,31 +204,6 @@ test("what is not a scheduler's address is refused with the reason", async ({ ex
     });
     expect([code, message.test(stderr)], stderr).toEqual([2, true]);
   }
-});
-
-test("a dump of the stale thief on 2022.6.0 gives duplicate-worker-identity", async ({ expect }) => {
-  const cwd = folder();
-  await start(pythonFor("2022.6.0"), [example("stale_thief"), "stale"], { cwd }).ended;
-  const [finding] = (await json("check", join(cwd, "stale.msgpack.gz"))).findings;
-  expect(finding).toMatchObject({
-    check: "duplicate-worker-identity",
-    severity: "error",
-    keys: ["job"],
-    message: expect.stringMatching(/thief-1.*thief-2/),
-  });
-});
-
-test("the log of a cluster that ran alone gives its failed transitions, with their tracebacks", async ({
-  expect,
-}) => {
-  const { stderr } = await start(pythonFor("newest"), [example("invalid_transition")], { cwd: folder() })
-    .ended;
-  const { summary, findings } = await json("check", write("cluster.log", stderr));
-  expect(summary.workers).toBe(2);
-  expect(findings.map(({ check, keys, stack }) => `${check} ${keys} ${stack[0].name}`)).toEqual([
-    "invalid-transition k _transition",
-    "invalid-transition x _transition",
-  ]);
 });
 
 test("on an attached cluster, a backlog is no fault and a lost message is", async ({

@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { test } from "vitest";
 import { prefixOf } from "../../extension/protocol/keys.ts";
 import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
-import { CLI, example, folder, isAlive, json, record, scenario, start, write } from "../support/cli.ts";
+import { CLI, folder, isAlive, json, record, scenario, start, write } from "../support/cli.ts";
 import { eventsOf } from "../support/events.ts";
 
 const jobs = scenario("jobs");
@@ -18,8 +18,6 @@ for (const release of RELEASES) {
     const { file, cwd, summary, faults, stderr } = await record(jobs, {
       release,
       args: ["own_logs", String(tasks)],
-      // Taking in the graph does stall the scheduler, for as long as the machine needs.
-      judging: ["--level", "loop-stalled=info"],
     });
     expect(faults, stderr).toEqual([]);
     const dask = JSON.parse(readFileSync(join(cwd, "logs.json"), "utf8"));
@@ -65,17 +63,6 @@ for (const release of RELEASES) {
     ).toEqual(["('load', 1)", "('load', 2)"]);
     for (const type of ["transfer", "memory", "heartbeat", "topic", "stream-sample", "reader-end", "submit"])
       expect(of(type), type).not.toEqual([]);
-  });
-}
-
-for (const release of ["2024.1.0", "2025.1.0"]) {
-  test(`on ${release}, failed transitions are recorded on both sides`, async ({ expect }) => {
-    const { faults } = await record(example("invalid_transition"), { release });
-    expect(faults.map(({ check, keys }) => `${check} ${keys}`)).toEqual([
-      "invalid-transition k",
-      "worker-failed-hard k",
-      "invalid-transition x",
-    ]);
   });
 }
 

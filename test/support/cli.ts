@@ -46,8 +46,10 @@ export function start(program, args, options = {}) {
 }
 
 /** A run that hangs is ended once its test has timed out, so that its cluster does not slow the others. */
+export const SCRIPT_TIMEOUT = 155_000;
+
 export function daskscope(args, options = {}) {
-  return start(process.execPath, [CLI, ...args], { timeout: 155_000, ...options }).ended;
+  return start(process.execPath, [CLI, ...args], { timeout: SCRIPT_TIMEOUT, ...options }).ended;
 }
 
 export async function json(...args) {

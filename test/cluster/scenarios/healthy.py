@@ -1,7 +1,6 @@
 """Workloads in which nothing is wrong, and near misses of each check."""
 
 import asyncio
-import importlib
 import operator
 import os
 import sys
@@ -25,12 +24,6 @@ from distributed import (
 from faults import bounce
 
 
-def import_collections():
-    """In a task, since unpickling would import them on the event loop, and stall it on a slow machine."""
-    for name in ("dask.array", "dask.bag", "dask.dataframe"):
-        importlib.import_module(name)
-
-
 def collections():
     import dask.array as da
     import dask.bag as db
@@ -38,8 +31,7 @@ def collections():
     import numpy as np
     import pandas as pd
 
-    with processes(threads_per_worker=2) as client:
-        wait([client.submit(import_collections, workers=[w], pure=False) for w in client.nthreads()])
+    with processes(threads_per_worker=2):
         x = da.random.default_rng(0).random((2000, 2000), chunks=250).persist()
         (x @ x.T).mean().compute()
         x.rechunk((2000, 50), method="p2p").std().compute()
@@ -54,6 +46,29 @@ def collections():
         left.set_index("k").groupby("k").v.sum().compute()
         words = db.from_sequence(range(5000), npartitions=25).map(lambda n: n % 7).frequencies().compute()
         return rows, len(words)
+
+
+class SlowDisk:
+    """Makes the import of pandas take as long as it does from a network file system."""
+
+    def __init__(self):
+        self.delays = [LINGER / 200] * 200
+
+    def find_spec(self, name, path, target=None):
+        if self.delays and name.startswith("pandas"):
+            time.sleep(self.delays.pop())
+
+
+def slow_import():
+    """A worker unpickles a task on its event loop, and so imports pandas there."""
+    import pandas as pd
+
+    with processes(n_workers=1) as client:
+        client.run(lambda: sys.meta_path.insert(0, SlowDisk()))
+        time.sleep(1)  # a pulse or two on either side
+        rows = client.submit(len, pd.DataFrame({"k": range(7)}), key="rows").result()
+        time.sleep(2)
+        return rows
 
 
 def adaptive():

@@ -52,6 +52,17 @@ async def stop_stealing(dask_scheduler):
     await dask_scheduler.extensions["stealing"].stop()
 
 
+#: The scheduler takes in a graph in one go. On a loaded machine, a larger one really stalls its loop.
+PAIRS_AT_ONCE = 500
+
+
+def sum_of_pairs(client, numbers):
+    graph = {("load", i): (operator.neg, i) for i in numbers}
+    for i, after in zip(numbers, [*numbers[1:], numbers[0]]):
+        graph["pair", i] = (operator.add, ("load", i), ("load", after))
+    return sum(client.get(graph, [("pair", i) for i in numbers]))
+
+
 def own_logs():
     """Runs a job with steals and transfers, and writes what Dask itself logged."""
     n = int(sys.argv[2]) // 2
@@ -65,9 +76,7 @@ def own_logs():
         if distributed.__version__ < "2023":
             # There a steal of a task with inputs can really deadlock, as `never_fetched` in faults.py shows.
             client.run_on_scheduler(stop_stealing)
-        graph = {("load", i): (operator.neg, i) for i in range(n)}
-        graph.update({("pair", i): (operator.add, ("load", i), ("load", (i + 1) % n)) for i in range(n)})
-        total = sum(client.get(graph, [("pair", i) for i in range(n)]))
+        total = sum(sum_of_pairs(client, range(n)[i : i + PAIRS_AT_ONCE]) for i in range(0, n, PAIRS_AT_ONCE))
         wait_until(lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
         wait_until(lambda: not any(client.run(lambda dask_worker: len(machine(dask_worker).tasks)).values()))
         with open("logs.json", "w") as file:
@@ -321,9 +330,11 @@ def stuck():
         look()
         print("ADDRESS", client.scheduler.address, flush=True)
         for line in sys.stdin:
-            if line.strip() == "work":
+            if line.strip() == "grow":
                 client.cluster.scale(3)
                 client.wait_for_workers(3)
+                print("GROWN", flush=True)
+            elif line.strip() == "work":
                 print("WORKED", client.submit(scaled, 1, key="later", workers=[2]).result(), flush=True)
             elif line.strip() == "clean":
                 while any(look()):

@@ -1,0 +1,29 @@
+/** Some cases of the corpus, run live, so that a probe that stops reporting a fault is noticed at once. */
+import { test } from "vitest";
+import { caseNamed } from "../corpus/cases.ts";
+import { watch } from "../corpus/record.ts";
+import { replay } from "../support/corpus.ts";
+import { differences } from "../support/expectations.ts";
+
+/** The cheapest case for each kind of evidence. `npm run corpus:verify` runs them all. */
+const EVIDENCE = {
+  "failed transitions": ["invalid_transition-2024.1.0", "invalid_transition-2025.1.0"],
+  "senders and lost messages": ["senders_alone"],
+  "handlers that raise": ["handler_error-2022.6.0"],
+  "stale objects": ["stale_thief-2022.6.0"],
+  "failures of validate_state": ["fault_behind_a_wrong_count-2022.4.2"],
+  "what running tasks wait for": ["resource_deadlock"],
+  "connections that get no answer": ["unreachable-2022.6.0"],
+  "the thread that keeps the GIL": ["task_computes"],
+  "the task that ends its worker": ["exits-2022.6.0"],
+};
+
+for (const [evidence, names] of Object.entries(EVIDENCE)) {
+  for (const name of names) {
+    test(`the probe reports ${evidence}, in ${name}`, async ({ expect }) => {
+      const each = caseNamed(name);
+      const { notes, content } = await watch(each);
+      expect(differences(each, notes, await replay(content))).toEqual([]);
+    });
+  }
+}

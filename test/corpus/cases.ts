@@ -1,0 +1,18 @@
+/** Every case of the corpus. The faults are in the same groups as the checks that find them. */
+import { StepFailed } from "../../scripts/lib/steps.ts";
+import { type Case, nameOf } from "./case.ts";
+import { DUMPS_AND_LOGS } from "./cases/dumps-and-logs.ts";
+import { HEALTHY } from "./cases/healthy.ts";
+import { NODES } from "./cases/nodes.ts";
+import { STATE } from "./cases/state.ts";
+import { STREAMS } from "./cases/streams.ts";
+import { TASKS } from "./cases/tasks.ts";
+
+export const CASES: Case[] = [...TASKS, ...NODES, ...STREAMS, ...STATE, ...HEALTHY, ...DUMPS_AND_LOGS];
+
+export function caseNamed(name: string): Case {
+  const found = CASES.find((each) => nameOf(each) === name);
+  if (!found)
+    throw new StepFailed(`There is no case ${name}. The cases are ${CASES.map(nameOf).join(", ")}.`);
+  return found;
+}

@@ -1,0 +1,128 @@
+/** Compares daskscope's answers with a case of the corpus. Each difference is one line that a person can read. */
+import type { Event } from "../../extension/protocol/events.ts";
+import type { Finding } from "../../extension/protocol/findings.ts";
+import type { Case, ExpectedFinding, RunNotes, Text } from "../corpus/case.ts";
+import { type answersOf, sourceOf } from "./corpus.ts";
+
+type Answers = ReturnType<typeof answersOf>;
+type Entry = ReturnType<Answers["story"]>[number];
+
+export function fits(text: string | undefined, wanted: Text | undefined): boolean {
+  if (wanted === undefined) return true;
+  return text !== undefined && (typeof wanted === "string" ? text === wanted : wanted.test(text));
+}
+
+const inWords = (value: object) =>
+  JSON.stringify(value, (_, part) => (part instanceof RegExp ? String(part) : part));
+
+function findingDifferences(each: Case, notes: RunNotes, { findings, story }: Answers): string[] {
+  const causeOf = ({ cause }: Finding) => findings.find(({ id }) => id === cause)?.check;
+  const isAt = ({ source }: Finding, comment: string) => {
+    const { file, line } = sourceOf(notes, comment);
+    return source?.file === file && source.line === line;
+  };
+  const endsAfter = ({ keys: [key = ""], end }: Finding, state: string) => {
+    const left = story(key).find(({ from }) => from === state);
+    return left !== undefined && end !== null && end >= left.time;
+  };
+  const matches = (finding: Finding, wanted: ExpectedFinding) =>
+    finding.check === wanted.check &&
+    finding.severity === wanted.severity &&
+    causeOf(finding) === wanted.under &&
+    fits(finding.keys[0], wanted.key) &&
+    finding.keyCount === (wanted.keyCount ?? finding.keyCount) &&
+    fits(finding.stack[0]?.name, wanted.in) &&
+    fits(finding.message, wanted.says) &&
+    (wanted.endsAfter === undefined || endsAfter(finding, wanted.endsAfter)) &&
+    (wanted.line === undefined || isAt(finding, wanted.line));
+
+  // Each finding counts for the first expectation that it fits.
+  const places = findings.map((finding) => each.findings.find((wanted) => matches(finding, wanted)));
+  const miscounted = each.findings.flatMap((wanted) => {
+    const { times = 1 } = wanted;
+    const [least, most] = typeof times === "number" ? [times, times] : times;
+    const count = places.filter((place) => place === wanted).length;
+    return count < least || count > most ? `${count} findings fit ${inWords(wanted)}` : [];
+  });
+  const unexpected = findings
+    .filter((_, index) => !places[index])
+    .map((finding) => {
+      const { check, severity, keys, keyCount, source, message } = finding;
+      const seen = { check, severity, key: keys[0], keyCount, source, under: causeOf(finding), message };
+      return `unexpected: ${inWords(seen)}`;
+    });
+  return [...miscounted, ...unexpected];
+}
+
+function whyDifferences({ why }: Case, answers: Answers): string[] {
+  if (!why) return [];
+  const named = answers.findings.flatMap(({ keys }) => keys);
+  const key = typeof why.key === "string" ? why.key : named.find((each) => fits(each, why.key));
+  const chain = key === undefined ? [] : answers.why(key);
+  const root = chain.at(-1);
+  const right = fits(root?.key, why.root) && fits(root?.reason, why.says);
+  return right ? [] : [`why gave ${inWords(chain)}, and not ${inWords(why)}`];
+}
+
+/** A dump or a log comes with one notice, about what it lacks. */
+const LIMITS = { msgpack: /It cannot show/, yaml: /It cannot show/, log: /It has no other transitions/ };
+
+function summaryDifferences({ keeps = "recording", has }: Case, { summary }: Answers): string[] {
+  const { complete, dropped, notices } = summary;
+  const noticed =
+    keeps === "recording" ? notices.length === 0 : notices.length === 1 && fits(notices[0], LIMITS[keeps]);
+  const counted = Object.entries(has ?? {}).every(([name, count]) => summary[name as "tasks"] === count);
+  return complete && dropped === 0 && noticed && counted ? [] : [`The summary is ${inWords(summary)}`];
+}
+
+function endingDifferences({ story }: Case, answers: Answers): string[] {
+  const last = story && answers.story(story.key).at(-1)?.to;
+  return last === story?.ends ? [] : [`The story of ${story?.key} ends in ${last}`];
+}
+
+export function differences(each: Case, notes: RunNotes, answers: Answers): string[] {
+  return [
+    ...(fits(notes.printed, each.prints) ? [] : [`The script printed "${notes.printed}"`]),
+    ...summaryDifferences(each, answers),
+    ...findingDifferences(each, notes, answers),
+    ...whyDifferences(each, answers),
+    ...endingDifferences(each, answers),
+  ];
+}
+
+/** Of a recording's other tasks, this many have their stories compared. */
+const STORIES_SAMPLED = 20;
+
+/** A task's story must have the transitions that each node recorded for it, in that node's order. */
+export function storyDifferences(events: Event[], { findings, story }: Answers): string[] {
+  const transitions = events.filter(
+    (event) => event.type === "transition" || event.type === "worker-transition",
+  );
+  const all = [...new Set(transitions.map(({ key }) => key))];
+  const sampled = all.filter((_, index) => index % Math.ceil(all.length / STORIES_SAMPLED) === 0);
+  const keys = new Set([...findings.flatMap((finding) => finding.keys.slice(0, 1)), ...sampled]);
+  const compared = transitions.filter(({ key }) => keys.has(key));
+  const step = ({ from, to, stimulus }: Pick<Entry, "from" | "to" | "stimulus">) =>
+    `${from} → ${to} (${stimulus})`;
+  const byNode = <Step extends Parameters<typeof step>[0]>(steps: Step[], nodeOf: (each: Step) => unknown) =>
+    [...new Set(steps.map(nodeOf))]
+      .map((node) =>
+        steps
+          .filter((each) => nodeOf(each) === node)
+          .map(step)
+          .join(", "),
+      )
+      .sort()
+      .join("; ");
+  return [...keys].flatMap((key) => {
+    const recorded = byNode(
+      compared.filter((event) => event.key === key),
+      ({ node }) => node,
+    );
+    const told = byNode(
+      story(key).filter(({ kind }) => kind === "transition"),
+      ({ role, where, worker }) => (role === "worker" ? `${where} ${worker}` : where),
+    );
+    return told === recorded ? [] : `The story of ${key} is ${told}, and not ${recorded}`;
+  });
+}
