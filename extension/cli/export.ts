@@ -1,10 +1,12 @@
 /** `daskscope export`. */
+
 import { createWriteStream, statSync } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import { csv } from "../export/csv.ts";
 import { perfetto } from "../export/perfetto.ts";
 import { systemCause, UnreadableFile } from "../recording/errors.ts";
 import { loadFiles } from "../session/sources.ts";
+import { plainFinding } from "../text/findings.ts";
 import type { ReadOptions } from "./read.ts";
 import { escapeControlCharacters } from "./terminal.ts";
 
@@ -33,7 +35,9 @@ export async function exportFile(
   if (target?.ino === source.ino && target.dev === source.dev)
     throw new UnreadableFile(`--out names ${file} itself.`);
   const pieces =
-    options.format === "csv" ? csv(analysis.model) : perfetto(analysis.model, analysis.findings());
+    options.format === "csv"
+      ? csv(analysis.model)
+      : perfetto(analysis.model, analysis.findings().map(plainFinding));
   try {
     if (out) await pipeline(inChunks(pieces), createWriteStream(out, { mode: 0o600 }));
     else await pipeline(inChunks(process.stdout.isTTY ? forTerminal(pieces) : pieces), process.stdout);

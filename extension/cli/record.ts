@@ -1,4 +1,5 @@
 /** `daskscope run` and `daskscope attach`. */
+
 import { Analysis } from "../analysis/engine/analysis.ts";
 import { type CheckSettings, SEVERITIES, type Severity } from "../protocol/findings.ts";
 import type { Configuration } from "../protocol/session.ts";
@@ -8,6 +9,8 @@ import { attachTarget, resolveRunOptions } from "../session/options.ts";
 import { exitCodeOf } from "../session/processes.ts";
 import { LaunchError } from "../session/python.ts";
 import { Run } from "../session/run.ts";
+import { plainFinding } from "../text/findings.ts";
+import { describeSummary } from "../text/summary.ts";
 import { lines, report } from "./terminal.ts";
 
 export interface RecordOptions {
@@ -46,12 +49,12 @@ async function begin(target: Configuration, options: RecordOptions): Promise<[Ru
 
 /** Prints the findings, and tells whether any is as bad as `--fail-on`. */
 function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): boolean {
-  const findings = analysis.findings();
+  const findings = analysis.findings().map(plainFinding);
   process.stderr.write("\n");
   say(`recorded ${run.options.out}`);
   if (analysis.model.roster.schedulers.length === 0)
     say("no scheduler was seen. To watch a cluster that runs elsewhere, use daskscope attach.");
-  process.stderr.write(report(analysis.summary(), findings));
+  process.stderr.write(report(describeSummary(analysis.summary()), findings));
   return findings.some(
     ({ severity }) => failOn && SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(failOn),
   );

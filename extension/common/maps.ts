@@ -7,3 +7,7 @@ export function getOrAdd<K, V>(map: Map<K, V>, key: K, make: () => V): V {
   }
   return value;
 }
+
+export function mapValues<K, V, R>(map: ReadonlyMap<K, V>, change: (value: V) => R): Map<K, R> {
+  return new Map([...map].map(([key, value]) => [key, change(value)]));
+}

@@ -1,6 +1,8 @@
 /** Every row of the history as CSV that a spreadsheet shows and does not run. */
+
 import type { Model } from "../model/model.ts";
-import { entryOf } from "../text/story.ts";
+import { eventAt } from "../query/index.ts";
+import { describeHappening } from "../text/story.ts";
 
 const COLUMNS = ["where", "role", "worker", "kind", "key", "from", "to", "stimulus", "text"] as const;
 
@@ -14,7 +16,7 @@ export function* csv(model: Model): Generator<string> {
   yield `time,${COLUMNS.join(",")}\r\n`;
   const { timeline } = model;
   for (let position = 0, end = timeline.length; position < end; position++) {
-    const entry = entryOf(model, timeline.rowAt(position));
+    const entry = describeHappening(eventAt(model, timeline.rowAt(position)));
     yield `${entry.time.toFixed(6)},${COLUMNS.map((column) => cell(entry[column] ?? "")).join(",")}\r\n`;
   }
 }

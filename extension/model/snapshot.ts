@@ -1,5 +1,6 @@
 /** A task's state at any moment, read back from its rows. */
 
+import type { Event } from "../protocol/events.ts";
 import type { Incarnation, Node } from "./cluster/nodes.ts";
 import type { Model } from "./model.ts";
 
@@ -17,7 +18,8 @@ export interface TaskSnapshot {
   row: number;
   scheduler: Node | undefined;
   processingOn: Incarnation | undefined;
-  holders: Incarnation[];
+  /** The workers that the scheduler believes to have its result. */
+  replicas: Incarnation[];
   /** Whether it came from `scatter`, and so cannot be computed. */
   scattered: boolean;
   onWorkers: Map<Node, { state: string; since: number; peer: Incarnation | undefined }>;
@@ -43,7 +45,7 @@ export function taskAt(model: Model, key: number, at: Moment): TaskSnapshot {
     row: 0,
     scheduler: undefined,
     processingOn: undefined,
-    holders: [],
+    replicas: [],
     scattered: false,
     onWorkers: new Map(),
   };
@@ -57,7 +59,7 @@ export function taskAt(model: Model, key: number, at: Moment): TaskSnapshot {
     if (view === "scheduler") {
       Object.assign(task, { state: to, since, row, scheduler: node });
       task.processingOn = to === "processing" ? worker : undefined;
-      if (kind !== "scattered") task.holders = to === "memory" && worker ? [worker] : [];
+      if (kind !== "scattered") task.replicas = to === "memory" && worker ? [worker] : [];
       task.scattered = kind === "scattered" || (task.scattered && to !== "waiting");
     } else if (view === "worker") {
       if (to === "forgotten") task.onWorkers.delete(node);
@@ -66,9 +68,21 @@ export function taskAt(model: Model, key: number, at: Moment): TaskSnapshot {
       const there = task.onWorkers.get(node);
       if (there) there.peer = roster.incarnation(history.refOf(row));
     } else if (worker && (kind === "replica" || kind === "replica-gone")) {
-      task.holders = task.holders.filter((holder) => holder !== worker);
-      if (kind === "replica") task.holders.push(worker);
+      task.replicas = task.replicas.filter((other) => other !== worker);
+      if (kind === "replica") task.replicas.push(worker);
     }
   }
   return task;
+}
+
+/** A row as the event that made it, for breakpoints to match. Rows that no event made give none. */
+export function eventOfRow(model: Model, row: number): Event | undefined {
+  const { history } = model;
+  const { kind, from, to } = history.edgeOf(row);
+  if (kind !== "scheduler" && kind !== "worker") return history.noteOf(row);
+  const [time, node, key] = [history.timeOf(row), history.nodeOf(row), model.keyText(history.keyOf(row))];
+  const common = { time, node, key, from, to, stimulus: history.stimulusOf(row) };
+  return kind === "scheduler"
+    ? { type: "transition", ...common, worker: model.workerOfRow(row)?.joined?.worker ?? 0 }
+    : { type: "worker-transition", ...common, requested: history.words.text(history.refOf(row)) || to };
 }

@@ -56,8 +56,21 @@ export interface Summary {
   dropped: number;
   complete: boolean;
   seconds: number;
-  /** What this source cannot show, and which features were off. */
+  /** What this source cannot show, which features were off, and which checks failed. */
   notices: string[];
+  failedChecks: CheckFailure[];
+}
+
+/** A check that threw, and so may have missed a fault. */
+export interface CheckFailure {
+  check: string;
+  time: number;
+  error: string;
+}
+
+/** A summary before its notices are put into words. The feature "source" stands for a limit of the source. */
+export interface SummaryData extends Omit<Summary, "notices"> {
+  notices: { feature: string; text: string }[];
 }
 
 export interface CheckSettings {

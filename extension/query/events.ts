@@ -1,8 +1,8 @@
 /** The history, row by row: transitions and every other event that is worth reading. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
+import { type Happening, happeningAt } from "../analysis/explain/story.ts";
 import type { Model } from "../model/model.ts";
 import type { Event } from "../protocol/events.ts";
-import { type Entry, entryOf } from "../text/story.ts";
 import { filtered, type Scope } from "./filtered.ts";
 import { type Page, type PageRequest, pageOf } from "./page.ts";
 
@@ -10,10 +10,10 @@ import { type Page, type PageRequest, pageOf } from "./page.ts";
 const CLOSING_ROWS = 5000;
 
 /** `row` is its id, which never changes. */
-export type EventData = Entry & { row: number };
+export type EventData = Happening;
 
 export function eventAt(model: Model, row: number): EventData {
-  return { ...entryOf(model, row), row };
+  return happeningAt(model, row);
 }
 
 /** In time order. */

@@ -1,10 +1,13 @@
 /** What the checks found, and how much they had to go on. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
-import type { Finding, Summary } from "../protocol/findings.ts";
+import type { FindingData } from "../analysis/engine/ledger.ts";
+import type { SummaryData } from "../protocol/findings.ts";
 import { filtered, type Scope } from "./filtered.ts";
 import { type Page, type PageRequest, pageOfList } from "./page.ts";
 
-export function summary(analysis: Analysis): Summary {
+export type { FindingData };
+
+export function summary(analysis: Analysis): SummaryData {
   return analysis.summary();
 }
 
@@ -15,12 +18,12 @@ export function summary(analysis: Analysis): Summary {
 export function findings(
   analysis: Analysis,
   { filter: text, ...page }: Pick<Scope, "filter"> & PageRequest = {},
-): Page<Finding> {
+): Page<FindingData> {
   const { model } = analysis;
   const { filter } = filtered(model, text);
-  const matching = analysis.findings().filter(({ keys, workers }) => {
-    const aboutKey = !filter.namesKeys || keys.some((key) => filter.key(model.keyId(key)));
-    return aboutKey && filter.workers(...workers.map((address) => model.roster.at(address)));
+  const matching = analysis.findings().filter((finding) => {
+    const aboutKey = !filter.namesKeys || [...analysis.ledger.keysOf(finding)].some((key) => filter.key(key));
+    return aboutKey && filter.workers(...finding.incarnations.map((id) => model.roster.incarnation(id)));
   });
   return pageOfList(matching, page, (finding) => finding);
 }

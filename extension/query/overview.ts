@@ -39,14 +39,14 @@ export interface Overview {
 }
 
 function stateOf(model: Model): About["state"] {
-  if (model.imported) return model.header.source === "dump" ? "dump" : "log";
+  if (!model.has("pulses")) return model.header.source === "dump" ? "dump" : "log";
   if (model.end) return "ended";
-  return model.held ? "paused" : "open";
+  return model.pauses.current ? "paused" : "open";
 }
 
 export function about({ model }: Analysis): About {
   const { title, producer } = model.header;
-  const pauseReason = model.held ? (model.holds.at(-1)?.reason ?? "") : "";
+  const pauseReason = model.pauses.current?.reason ?? "";
   const eventsMissing = model.gaps.length > 0 || model.thinnedAt !== undefined;
   return { title, state: stateOf(model), pauseReason, eventsMissing, producer, end: model.now };
 }
@@ -62,12 +62,12 @@ export function versions({ model }: Analysis): { distributed: string; python: st
 }
 
 function periodsOf(model: Model): Period[] {
-  const { holds, gaps, attachedAt, thinnedAt, now } = model;
+  const { pauses, gaps, attachedAt, thinnedAt, now } = model;
   const periods: Period[] = [];
-  if (attachedAt !== undefined && !model.imported)
+  if (attachedAt !== undefined && model.has("pulses"))
     periods.push({ kind: "before-attach", start: model.start, end: attachedAt });
   if (thinnedAt !== undefined) periods.push({ kind: "thinned", start: thinnedAt, end: now });
-  for (const { start, end = now } of holds.slice(-PERIODS_LISTED))
+  for (const { start, end = now } of pauses.all.slice(-PERIODS_LISTED))
     periods.push({ kind: "paused", start, end });
   for (const { start, end = now } of gaps.slice(-PERIODS_LISTED)) periods.push({ kind: "gap", start, end });
   return periods;

@@ -50,9 +50,9 @@ export function task(
 ): TaskData | undefined {
   const id = model.tasks.keys.find(key);
   if (!id) return undefined;
-  const { state, since, processingOn, holders } = taskAt(model, id, at);
+  const { state, since, processingOn, replicas } = taskAt(model, id, at);
   const { dependencies, restrictions } = model.tasks.declarationAt(id, at);
-  const worker = processingOn ?? holders[0];
+  const worker = processingOn ?? replicas[0];
   return {
     key,
     state,

@@ -20,5 +20,5 @@ export function explain(analysis: Analysis, pasted: string, at?: number): Explan
   const key = findKey(model.tasks.keys, pasted);
   if (key === undefined) return undefined;
   const time = at ?? worstMoment(model, key);
-  return { key: model.keyText(key), at: time, chain: why(model, analysis.findings(), key, time) };
+  return { key: model.keyText(key), at: time, chain: why(analysis, key, time) };
 }

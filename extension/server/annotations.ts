@@ -1,8 +1,11 @@
 /** What shows on the user's own lines: problems, code lenses and hovers. */
+
 import { pathToFileURL } from "node:url";
 import { type CodeLens, type Diagnostic, DiagnosticSeverity, type Hover, Range } from "vscode-languageserver";
 import type { Finding, Severity, Source } from "../protocol/findings.ts";
 import * as query from "../query/index.ts";
+import { plainFinding } from "../text/findings.ts";
+import { plainReason } from "../text/reasons.ts";
 import { code, count } from "../words/format.ts";
 import type { Document } from "./document.ts";
 import { inline } from "./markdown.ts";
@@ -28,7 +31,7 @@ export function filesOf({ analysis }: Document): string[] {
 }
 
 export function diagnosticsOf({ analysis }: Document, file: string): Diagnostic[] {
-  const findings = query.findings(analysis).items;
+  const findings = query.findings(analysis).items.map(plainFinding);
   const related = (finding: Finding) =>
     findings
       .filter(({ cause }) => cause === finding.id)
@@ -89,7 +92,9 @@ export function hoverOf(document: Document, file: string, line: number): Hover |
   const done = !finding && counts.every(({ state }) => state === "memory" || state === "released");
   const at = finding ? undefined : query.about(analysis).end;
   const chain = done ? [] : (query.explain(analysis, key, at)?.chain ?? []).slice(0, REASONS_IN_HOVER);
-  const links = chain.map((link) => `- ${inline(`${code(link.key)} (${link.state}): ${link.reason}`)}`);
+  const links = chain.map(
+    (link) => `- ${inline(`${code(link.key)} (${link.state}): ${plainReason(link).reason}`)}`,
+  );
   return {
     contents: { kind: "markdown", value: [`**Dask** ${inline(countsText(site))}`, "", ...links].join("\n") },
   };

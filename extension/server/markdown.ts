@@ -1,6 +1,9 @@
 /** Findings as Markdown, in which users' text stays text. */
+
 import type { Finding } from "../protocol/findings.ts";
 import * as query from "../query/index.ts";
+import { plainFinding } from "../text/findings.ts";
+import { describeHappening } from "../text/story.ts";
 import { formatSource, formatTime } from "../words/format.ts";
 
 const STORY_EVENTS = 60;
@@ -28,7 +31,7 @@ export function report(analysis: query.Analysis, finding: Finding): string {
     .versions(analysis)
     .map(({ distributed, python }) => `distributed ${distributed}, Python ${python}`);
   const events = query.story(analysis, keys[0] ?? "", { until: end ?? undefined, first: -STORY_EVENTS });
-  const story = (events?.items ?? []).map(
+  const story = (events?.items.map(describeHappening) ?? []).map(
     ({ time, where, text, stimulus }) =>
       `${formatTime(time)}, ${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`,
   );
@@ -38,7 +41,10 @@ export function report(analysis: query.Analysis, finding: Finding): string {
       `File "${file}", line ${line}, in ${name}`,
       `  ${lines[line - firstLine]?.trim() ?? ""}`,
     ]);
-  const consequences = query.findings(analysis).items.filter(({ cause }) => cause === finding.id);
+  const consequences = query
+    .findings(analysis)
+    .items.filter(({ cause }) => cause === finding.id)
+    .map(plainFinding);
   const sections = {
     Versions: [...versions, query.about(analysis).producer],
     Evidence: evidence.filter((line) => !story.includes(line)),

@@ -1,6 +1,10 @@
 /** Answers the inspector's and the editor's questions about one document, from the query layer. */
+
 import type { Answer, ChartTab, QueryName, Question } from "../protocol/queries.ts";
 import * as query from "../query/index.ts";
+import { plainFinding } from "../text/findings.ts";
+import { plainReason } from "../text/reasons.ts";
+import { describeSummary } from "../text/summary.ts";
 import type { Document } from "./document.ts";
 import { doubtAbout } from "./doubt.ts";
 import { report } from "./markdown.ts";
@@ -43,7 +47,7 @@ const HANDLERS: Handlers = {
       health,
       remark,
       doubt: doubtAbout(document),
-      summary: query.summary(analysis),
+      summary: describeSummary(query.summary(analysis)),
       states: Object.entries(STATE_TONES).flatMap(([state, tone]) =>
         states[state] ? { state, tone, count: states[state] } : [],
       ),
@@ -59,7 +63,8 @@ const HANDLERS: Handlers = {
     const words = filter.trim().toLowerCase();
     return query
       .findings(analysis)
-      .items.filter(
+      .items.map(plainFinding)
+      .filter(
         ({ id, check, message }) => matching.has(id) || `${check} ${message}`.toLowerCase().includes(words),
       )
       .slice(0, FINDINGS_SHOWN);
@@ -72,12 +77,15 @@ const HANDLERS: Handlers = {
   detail: ({ analysis }, { selection, cursor }) => detailOf(analysis, selection, cursor),
   keyName: ({ analysis }, { key }) => query.keyName(analysis, key),
   keys: ({ analysis }, { text }) => query.suggestKeys(analysis, text, KEYS_OFFERED),
-  why: ({ analysis }, { key }) => query.explain(analysis, key) ?? null,
+  why({ analysis }, { key }) {
+    const found = query.explain(analysis, key);
+    return found ? { ...found, chain: found.chain.map(plainReason) } : null;
+  },
 
   markdown({ analysis }, question) {
     const finding = query.findings(analysis).items.find(({ id }) => id === question.finding);
     if (!finding) throw new Error(`This recording has no finding ${question.finding}.`);
-    return report(analysis, finding);
+    return report(analysis, plainFinding(finding));
   },
 
   status(document) {
@@ -89,7 +97,7 @@ const HANDLERS: Handlers = {
       health,
       doubt: doubtAbout(document),
       workers: workers.map(({ id, label, address, status, ref }) => ({ id, label, address, status, ref })),
-      findings: findings.map((finding) => ({ ...finding, stack: [], evidence: [] })),
+      findings: findings.map((finding) => ({ ...plainFinding(finding), stack: [], evidence: [] })),
     };
   },
 };

@@ -1,12 +1,12 @@
 /** Rows of the history in words. */
-
-import { meaningOf } from "../model/cluster/steals.ts";
-import type { Model } from "../model/model.ts";
-import { type Moment, rowsUntil } from "../model/snapshot.ts";
-import type { Event, EventOf, Messages } from "../protocol/events.ts";
+import type { Happening } from "../analysis/explain/story.ts";
+import type { EventOf, Wait } from "../protocol/events.ts";
 import { storedType } from "../protocol/stored-names.ts";
 import { clip, count, errorText, formatDuration, formatList } from "../words/format.ts";
+import { workerName } from "../words/phrases.ts";
+import { meaningOf } from "../words/steals.ts";
 
+/** One line of a story. Its fields are public, through `story --json` and the CSV. */
 export interface Entry {
   time: number;
   /** "scheduler", or a worker's name. */
@@ -23,15 +23,7 @@ export interface Entry {
   failed: boolean;
 }
 
-export function messagesText({ count: total, listed }: Messages): string {
-  return formatList(
-    listed.map(([op, key]) => (key ? `${op} ${key}` : op)),
-    3,
-    total,
-  );
-}
-
-export function waitText({ kind, name, keys }: NonNullable<EventOf<"activity">["wait"]>): string {
+export function waitText({ kind, name, keys }: Wait): string {
   return kind === "futures" ? formatList(keys) : `the ${kind} ${name}`;
 }
 
@@ -76,19 +68,18 @@ function topicText({ topics, message }: EventOf<"topic">): string {
   return `event ${clip(body ? `${name}: ${body}` : name, 300)}${where}`;
 }
 
-function noteText(model: Model, event: Event): string {
-  const worker = ("worker" in event && model.roster.of(event, event.worker ?? 0)?.label) || "a worker";
-  const steal = model.steals.of(event);
+function noteText({ event, ...labels }: NonNullable<Happening["note"]>): string {
+  const worker = workerName(labels.worker);
   switch (event.type) {
     case "fault":
       return faultText(event);
     case "steal-request":
-      return `asked ${steal?.victim?.label} to give it to ${steal?.thief?.label}`;
+      return `asked ${workerName(labels.victim)} to give it to ${workerName(labels.thief)}`;
     case "steal-outcome":
       return `steal ${event.verdict}: ${meaningOf(event.verdict)}`;
     case "stream": {
       const unsent = event.unsent?.count ? `, with ${count(event.unsent.count, "message")} unsent` : "";
-      return `stream ${model.streams.of(event).label}: ${event.action}${event.by ? ` by ${event.by}` : ""}${unsent}`;
+      return `stream ${labels.stream}: ${event.action}${event.by ? ` by ${event.by}` : ""}${unsent}`;
     }
     case "reader-end":
       return `handle_stream ended: ${event.reason}`;
@@ -141,19 +132,15 @@ function noteText(model: Model, event: Event): string {
   }
 }
 
-function rowText(model: Model, row: number): string {
-  const { history } = model;
-  const { kind, from, to } = history.edgeOf(row);
-  const worker = model.workerOfRow(row)?.label;
+function rowText({ kind, from, to, worker, requested, peer, note }: Happening): string {
+  const [label, onWorker] = [workerName(worker?.label), worker ? ` on ${worker.label}` : ""];
   switch (kind) {
     case "scheduler":
-      return `${from} → ${to}${worker ? ` on ${worker}` : ""}`;
-    case "worker": {
-      const requested = history.words.text(history.refOf(row));
+      return `${from} → ${to}${onWorker}`;
+    case "worker":
       return `${from} → ${to}${requested ? ` (asked for ${requested})` : ""}`;
-    }
     case "stolen":
-      return `now processing on ${worker}`;
+      return `now processing on ${label}`;
     case "scattered":
     case "scattered-on-worker":
       return "scattered";
@@ -162,61 +149,38 @@ function rowText(model: Model, row: number): string {
     case "gone":
       return `${from}, when the worker ended`;
     case "found":
+      return `already ${to}${onWorker}`;
     case "found-on-worker":
-      return `already ${to}${kind === "found" && worker ? ` on ${worker}` : ""}`;
+      return `already ${to}`;
     case "fetching":
-      return `fetching from ${model.roster.incarnation(history.refOf(row))?.label ?? "a peer"}`;
+      return `fetching from ${peer ?? "a peer"}`;
     case "replica":
-      return `${worker} has a replica`;
+      return `${label} has a replica`;
     case "replica-gone":
-      return `${worker} no longer has a replica`;
-    default: {
-      const note = history.noteOf(row);
-      return note ? noteText(model, note) : "";
-    }
+      return `${label} no longer has a replica`;
+    default:
+      return note ? noteText(note) : "";
   }
 }
 
-export function entryOf(model: Model, row: number): Entry {
-  const { history } = model;
-  const { kind, from, to } = history.edgeOf(row);
-  const node = model.roster.node(history.nodeOf(row));
-  const note = history.noteOf(row);
+function publicKind({ kind, note }: Happening): string {
+  if (note) return storedType(note.event.type);
+  return kind === "scheduler" || kind === "worker" ? "transition" : kind;
+}
+
+export function describeHappening(happening: Happening): Entry {
+  const { time, node, worker, key, from, to, stimulus, note } = happening;
   return {
-    time: history.timeOf(row),
-    where: node.id === 0 ? "daskscope" : node.label,
-    role: node.role,
-    worker: model.workerOfRow(row)?.address ?? null,
-    kind: note ? storedType(note.type) : kind === "scheduler" || kind === "worker" ? "transition" : kind,
-    key: model.keyText(history.keyOf(row)),
+    time,
+    where: node?.label ?? "daskscope",
+    role: node?.role ?? "process",
+    worker: worker?.address ?? null,
+    kind: publicKind(happening),
+    key,
     from: from || null,
     to: to || null,
-    stimulus: history.stimulusOf(row),
-    text: rowText(model, row),
-    failed: note?.type === "fault",
+    stimulus,
+    text: rowText(happening),
+    failed: note?.event.type === "fault",
   };
-}
-
-/** Everything that happened to a key, on the scheduler and the workers together. */
-export function storyOf(
-  model: Model,
-  key: number,
-  at: Moment = Number.POSITIVE_INFINITY,
-  last = Number.POSITIVE_INFINITY,
-): Entry[] {
-  return rowsUntil(model, key, at)
-    .slice(-last)
-    .map((row) => entryOf(model, row));
-}
-
-/** A row as the event that made it, for breakpoints to match. Rows that no event made give none. */
-export function eventOfRow(model: Model, row: number): Event | undefined {
-  const { history } = model;
-  const { kind, from, to } = history.edgeOf(row);
-  if (kind !== "scheduler" && kind !== "worker") return history.noteOf(row);
-  const [time, node, key] = [history.timeOf(row), history.nodeOf(row), model.keyText(history.keyOf(row))];
-  const common = { time, node, key, from, to, stimulus: history.stimulusOf(row) };
-  return kind === "scheduler"
-    ? { type: "transition", ...common, worker: model.workerOfRow(row)?.joined?.worker ?? 0 }
-    : { type: "worker-transition", ...common, requested: history.words.text(history.refOf(row)) || to };
 }

@@ -3,6 +3,8 @@ import { Analysis } from "../../extension/analysis/engine/analysis.ts";
 import { EVENTS } from "../../extension/protocol/schema/events.ts";
 import { validateEvent } from "../../extension/recording/format/named.ts";
 import { readFiles } from "../../extension/recording/open.ts";
+import { plainFinding } from "../../extension/text/findings.ts";
+import { describeSummary } from "../../extension/text/summary.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 
 export async function analysisOf(...paths) {
@@ -10,6 +12,10 @@ export async function analysisOf(...paths) {
   await readFiles(paths, analysis);
   return analysis;
 }
+
+/** The findings and the summary, as `check --json` has them. */
+export const findingsOf = (analysis) => analysis.findings().map(plainFinding);
+export const summaryOf = (analysis) => describeSummary(analysis.summary());
 
 export async function eventsOf(path) {
   const all = [];

@@ -1,4 +1,5 @@
 /** Applies each list of edits to a file of each kind, and reads the result as the command line would. */
+
 import { readFileSync, writeFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
 import { why } from "../../extension/analysis/explain/why.ts";
@@ -6,7 +7,8 @@ import { report } from "../../extension/cli/terminal.ts";
 import { csv } from "../../extension/export/csv.ts";
 import { encode } from "../../extension/recording/format/codec.ts";
 import { msgpack, preamble, sealBlock } from "../../extension/recording/format/format.ts";
-import { analysisOf, eventsOf, fixture } from "./events.ts";
+import { plainReason } from "../../extension/text/reasons.ts";
+import { analysisOf, eventsOf, findingsOf, fixture, summaryOf } from "./events.ts";
 
 const [path] = process.argv.slice(2);
 const same = (bytes) => bytes;
@@ -45,8 +47,8 @@ for (const [index, edits] of JSON.parse(readFileSync(path, "utf8")).entries()) {
     writeFileSync(`${path}.input`, finish(bytes));
     try {
       const analysis = await analysisOf(`${path}.input`);
-      report(analysis.summary(), analysis.findings());
-      why(analysis.model, analysis.findings(), 1);
+      report(summaryOf(analysis), findingsOf(analysis));
+      why(analysis, 1).map(plainReason);
       [...csv(analysis.model)].join("");
       tally.read++;
     } catch (error) {

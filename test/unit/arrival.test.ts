@@ -1,7 +1,8 @@
 /** Each process sends its own batches, so an effect can reach the recording before its cause. */
+
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { analyse, eventsOf, fixture, on, withBatchesLate } from "../support/events.ts";
+import { analyse, eventsOf, findingsOf, fixture, on, withBatchesLate } from "../support/events.ts";
 
 const [COLLECTOR, SCHEDULER, WORKER, CLIENT] = [0, 1, 2, 3];
 const halves = (from, to) => Array.from({ length: (to - from) * 2 }, (_, half) => from + half / 2);
@@ -37,7 +38,7 @@ function cluster(happenings, { memory = () => 0, workerUntil = 20 } = {}) {
 function messagesOf(events) {
   const analysis = analyse(events);
   expect(analysis.model.damaged).toBe(0);
-  return analysis.findings().map(({ severity, message }) => `${severity}: ${message}`);
+  return findingsOf(analysis).map(({ severity, message }) => `${severity}: ${message}`);
 }
 
 function whateverTheOrder(look) {
@@ -132,11 +133,7 @@ test("a condition that has ended is told as it stood, not as it came apart", () 
 test("a condition that ends and begins anew is two findings", () => {
   const rounds = [...halves(0, 7), ...halves(13, 20)];
   const events = cluster(rounds.map((time) => moved(SCHEDULER, time, "k", "processing", "released")));
-  expect(
-    analyse(events)
-      .findings()
-      .map(({ start }) => start),
-  ).toEqual([0, 13]);
+  expect(findingsOf(analyse(events)).map(({ start }) => start)).toEqual([0, 13]);
 });
 
 test("a death that the collector hears of late still waits for the worker's black box", () => {
@@ -158,9 +155,12 @@ test("a death that the collector hears of late still waits for the worker's blac
 test("a real recording gives the same findings, whichever process is heard first", async () => {
   const events = await eventsOf(fixture("format-1.daskscope"));
   const verdicts = (ordered) =>
-    analyse(ordered)
-      .findings()
-      .map(({ check, severity, keys, source }) => [check, severity, keys[0], source?.line]);
+    findingsOf(analyse(ordered)).map(({ check, severity, keys, source }) => [
+      check,
+      severity,
+      keys[0],
+      source?.line,
+    ]);
   const expected = verdicts(events);
   expect(expected.length).toBeGreaterThan(0);
   whateverTheOrder((pause) => expect(verdicts(withBatchesLate(events, pause))).toEqual(expected));

@@ -1,4 +1,5 @@
 /** A run's way from the probe's link to its file, with the test as the probe. */
+
 import { once } from "node:events";
 import { connect } from "node:net";
 import { join } from "node:path";
@@ -6,7 +7,7 @@ import { test } from "vitest";
 import { Run } from "../../extension/session/run.ts";
 import { CONTROL, Deframer, frame, unframe } from "../../extension/session/wire.ts";
 import { folder } from "../support/cli.ts";
-import { analysisOf, eventsOf } from "../support/events.ts";
+import { analysisOf, eventsOf, summaryOf } from "../support/events.ts";
 
 const now = () => Date.now() / 1000;
 const named = (type, fields) => [0, now(), 1, type, fields];
@@ -44,7 +45,7 @@ async function running({ replies = {}, ...options } = {}) {
     if (probe.socket) await taken();
     socket.end();
     await run.finish(null);
-    return (await analysisOf(out)).summary();
+    return summaryOf(await analysisOf(out));
   }
   return { run, probe, socket, send, taken, finish, warnings, commands, out };
 }

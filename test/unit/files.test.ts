@@ -1,4 +1,5 @@
 /** Dumps and logs as people really save them, and as nobody should. */
+
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -8,11 +9,11 @@ import { expect, test } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { ROOT, run } from "../../scripts/lib/steps.ts";
 import { daskscope, folder, start, write } from "../support/cli.ts";
-import { analysisOf, fixture } from "../support/events.ts";
+import { analysisOf, findingsOf, fixture, summaryOf } from "../support/events.ts";
 
 const result = async (...paths) => {
   const analysis = await analysisOf(...paths);
-  return { summary: analysis.summary(), findings: analysis.findings() };
+  return { summary: summaryOf(analysis), findings: findingsOf(analysis) };
 };
 const [yaml, log] = [
   gunzipSync(readFileSync(fixture("dump.yaml.gz"))).toString(),

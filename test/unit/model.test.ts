@@ -9,7 +9,7 @@ import { History } from "../../extension/model/store/history.ts";
 import { Timeline } from "../../extension/model/store/timeline.ts";
 import { canonicalKey, prefixOf, pythonString, pythonTuple } from "../../extension/protocol/keys.ts";
 import { Filter, parseFilter } from "../../extension/query/filter.ts";
-import { analyse, eventsOf, fixture, on } from "../support/events.ts";
+import { analyse, eventsOf, findingsOf, fixture, on } from "../support/events.ts";
 
 test("a timeline is in time order and counts rightly, however rows arrive and whenever it is asked", () => {
   const batches = fc.array(fc.array(fc.tuple(fc.nat(300), fc.nat(3)), { maxLength: 1500, size: "max" }), {
@@ -192,9 +192,9 @@ test("held time does not count towards a finding", () => {
     at(500, "resume"),
     at(503.5, "clock"),
   ]);
-  expect(analysis.findings()).toEqual([]);
+  expect(findingsOf(analysis)).toEqual([]);
   analysis.events([at(504.1, "clock")]);
-  expect(analysis.findings()).toMatchObject([
+  expect(findingsOf(analysis)).toMatchObject([
     { check: "unrunnable-task", start: 1, end: null, message: expect.stringContaining("for 5.1 s") },
   ]);
 });
@@ -213,7 +213,7 @@ test.each([
     clock(10),
     ...[10, 11, 12].flatMap((time) => [pulse(time), clock(time + 0.5)]),
   ]);
-  expect(analysis.findings()).toMatchObject([{ check: "loop-stalled", ...expected }]);
+  expect(findingsOf(analysis)).toMatchObject([{ check: "loop-stalled", ...expected }]);
 });
 
 test.each([
@@ -234,7 +234,7 @@ test.each([
     lock(10.6, "b", true),
     ...(again ? [on(2, 11, "activity", waits), on(0, 17, "clock")] : []),
   ]);
-  expect(analysis.findings().map(({ check }) => check)).toEqual(again ? ["wait-deadlock"] : []);
+  expect(findingsOf(analysis).map(({ check }) => check)).toEqual(again ? ["wait-deadlock"] : []);
 });
 
 test("findings are the same however the events are split into batches, and appear within 7 s", async () => {
@@ -243,10 +243,10 @@ test("findings are the same however the events are split into batches, and appea
   let reportedAt;
   for (const event of events) {
     single.events([event]);
-    if (single.findings().some(({ check }) => check === "unrunnable-task")) reportedAt ??= single.model.now;
+    if (findingsOf(single).some(({ check }) => check === "unrunnable-task")) reportedAt ??= single.model.now;
   }
-  expect(single.findings()).toEqual(analyse(events).findings());
-  const delay = reportedAt - single.findings().find(({ check }) => check === "unrunnable-task").start;
+  expect(findingsOf(single)).toEqual(findingsOf(analyse(events)));
+  const delay = reportedAt - findingsOf(single).find(({ check }) => check === "unrunnable-task").start;
   expect([delay >= 5, delay <= 7]).toEqual([true, true]);
 });
 

@@ -16,7 +16,7 @@ import { Tail } from "../../extension/recording/format/tail.ts";
 import { Writer } from "../../extension/recording/format/writer.ts";
 import { ROW_LAYOUTS } from "../../scripts/generate/rows.ts";
 import { folder, write } from "../support/cli.ts";
-import { analysisOf, fixture } from "../support/events.ts";
+import { analysisOf, findingsOf, fixture, summaryOf } from "../support/events.ts";
 
 const text = fc.oneof(
   fc.constantFrom("", "a", "memory", "('x', 1)", "__proto__", "7", "é".repeat(200), "k".repeat(70_000)),
@@ -150,8 +150,8 @@ test("a newer format is refused with what to do", async () => {
 test("the recording kept from format version 1 opens whole", async () => {
   expect(readFileSync(fixture("format-1.daskscope")).readUInt16BE(MAGIC.length)).toBe(1);
   const analysis = await analysisOf(fixture("format-1.daskscope"));
-  expect(analysis.summary()).toMatchObject(JSON.parse(readFileSync(fixture("format-1.json"), "utf8")));
-  expect(analysis.findings().map(({ check, keys }) => `${check} ${keys}`)).toEqual([
+  expect(summaryOf(analysis)).toMatchObject(JSON.parse(readFileSync(fixture("format-1.json"), "utf8")));
+  expect(findingsOf(analysis).map(({ check, keys }) => `${check} ${keys}`)).toEqual([
     "invalid-transition k",
     "worker-failed-hard k",
     "invalid-transition x",
@@ -165,6 +165,6 @@ test("a recording that is cut short or damaged says that it is incomplete", asyn
   const path = join(folder(), "harmed");
   for (const harmed of [bytes.subarray(0, -5), Buffer.from(bytes).fill(0, 3000, 3010)]) {
     writeFileSync(path, harmed);
-    expect((await analysisOf(path)).summary().complete).toBe(false);
+    expect(summaryOf(await analysisOf(path)).complete).toBe(false);
   }
 });

@@ -1,4 +1,5 @@
 /** What comes from outside, against the schema: files, launch configurations and settings. */
+
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
@@ -7,7 +8,7 @@ import { decode, encode } from "../../extension/recording/format/codec.ts";
 import { msgpack, preamble, sealBlock } from "../../extension/recording/format/format.ts";
 import { attachTarget, parseConfiguration, resolveRunOptions } from "../../extension/session/options.ts";
 import { folder, write } from "../support/cli.ts";
-import { analysisOf, eventsOf, fixture, on, valid } from "../support/events.ts";
+import { analysisOf, eventsOf, fixture, on, summaryOf, valid } from "../support/events.ts";
 
 const HEADER = { started: 1, title: "t", producer: "p", source: "launch" };
 /** A block of named events as they are stored, one a second, all of node 1. */
@@ -91,7 +92,7 @@ test.each([
     HEADER,
     block([scatter("before"), event, scatter("after"), { type: "end", exitCode: 0 }]),
   );
-  expect((await analysisOf(path)).summary()).toMatchObject({
+  expect(summaryOf(await analysisOf(path))).toMatchObject({
     tasks: 2,
     dropped: 1,
     complete: false,
@@ -112,7 +113,7 @@ test.each([
         { type: "end", exitCode: 0 },
       ]),
     );
-    expect((await analysisOf(path)).summary()).toMatchObject({
+    expect(summaryOf(await analysisOf(path))).toMatchObject({
       tasks: 1,
       complete: false,
       notices: [expect.stringContaining(cause)],

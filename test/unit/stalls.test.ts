@@ -1,6 +1,7 @@
 /** Samples of a stall race with the threads that resume. Each order must blame the same culprit. */
+
 import { expect, test } from "vitest";
-import { analyse, on, withCollectorPaused } from "../support/events.ts";
+import { analyse, findingsOf, on, withCollectorPaused } from "../support/events.ts";
 
 const inside = (name, user = false) => [
   { file: `${name}.py`, line: 1, name, user, firstLine: 1, source: [], locals: [] },
@@ -23,7 +24,7 @@ function findingsWith(keys, samples, before = [1, 2]) {
     ...Array.from({ length: 30 }, (_, half) => on(0, half / 2 + 0.25, "clock")),
     ...samples,
   ];
-  return analyse(events.sort((a, b) => a.time - b.time)).findings();
+  return findingsOf(analyse(events.sort((a, b) => a.time - b.time)));
 }
 
 test.each([
@@ -143,10 +144,7 @@ function startUp(ready) {
   ].sort((a, b) => a.time - b.time);
 }
 
-const messagesOf = (events) =>
-  analyse(events)
-    .findings()
-    .map(({ message }) => message);
+const messagesOf = (events) => findingsOf(analyse(events)).map(({ message }) => message);
 
 test("a slow start is noted, and a quick one is not, whenever the collector itself paused", () => {
   expect(messagesOf(startUp(10))).toEqual([expect.stringContaining("spent 8.0 s setting up its plugins")]);

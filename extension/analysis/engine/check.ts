@@ -1,18 +1,20 @@
 /** What a check is, and what it is given to work with. */
-
-import type { Incarnation, Node } from "../../model/cluster/nodes.ts";
+import type { Capability } from "../../model/capabilities.ts";
+import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Stream } from "../../model/cluster/streams.ts";
 import type { Model } from "../../model/model.ts";
 import type { EventOf, EventType, Frame } from "../../protocol/events.ts";
 import type { Severity, Source } from "../../protocol/findings.ts";
+import type { Text } from "../../protocol/text.ts";
+import type { Timing } from "./timing.ts";
 
-/** A finding as a check writes it. */
-export interface Draft {
+/** A finding as a check reports it. */
+export interface Draft<Facts = unknown> {
   severity: Severity;
-  message: string;
-  advice: string;
+  /** Everything that `describe` needs, as values that survive JSON. */
+  facts: Facts;
   start: number;
-  /** When it shows best. By default, late in its course but before whatever ended it. */
+  /** The time to show it at. By default that is late in its course, but before whatever ended it. */
   moment?: number;
   /** The first is the one that the finding is about. */
   keys?: number[] | Set<number>;
@@ -20,39 +22,53 @@ export interface Draft {
   stream?: Stream;
   /** By default, the line that submitted the first key. */
   source?: Source | null;
-  evidence?: string[];
   stack?: Frame[];
+  /** Adds the first key's story up to this time to the evidence. */
+  storyUntil?: number;
 }
 
-export interface Context {
+/** A `subject` tells one finding of a detector from another. A second report of it replaces the first. */
+export interface Context<Facts> extends Timing {
   model: Model;
-  /** Seconds. */
-  patience: number;
-  /** Whether something that began at `since` has gone on long enough to report. */
-  lasted(since: number, share?: number): boolean;
-  /** Whether a message that was sent at `since` has had time to arrive, behind any backlog to or from `worker`. */
-  delivered(since: number, worker?: Incarnation): boolean;
-  /** Reports something that happened at one moment. A second report of `subject` replaces the first. */
-  happened(subject: string, draft: Draft, end?: number | null): void;
-  /** Whether a node's event loop has run without a lapse for long enough to have read its messages. */
-  responsive(node: Node | undefined): boolean;
-  /** Reports every condition that holds now, by subject. Those that are left out have ended. */
-  holding(conditions: Map<string, Draft>): void;
+  /** By default the finding ends as it starts. With an `end` of null it stays active. */
+  report(subject: string, draft: Draft<Facts>, end?: number | null): void;
+  /** Reports every finding that is active now, by subject. Those that are left out have ended. */
+  setActive(drafts: ReadonlyMap<string, Draft<Facts>>): void;
 }
 
 export type Watcher = { [T in EventType]?: (event: EventOf<T>) => void } & {
-  /** A row that changed a task's state on some node, once it is older than the patience. */
+  /** A row that set a task's state on some node, once that state has lasted for the patience. */
   aged?(row: number): void;
   /** Twice a second of recorded time, and when the recording ends. */
   tick?(): void;
 };
 
-export interface Check {
+/** One way of finding a check's fault. It runs only while the source can show all that it needs. */
+export interface Detector<Facts> {
+  needs?: Capability[];
+  watch(context: Context<Facts>): Watcher;
+}
+
+export interface Wording {
+  message: Text;
+  advice: Text | string;
+  evidence?: (Text | string)[];
+}
+
+export interface Check<Facts = unknown> {
   id: string;
   title: string;
-  /** Checks whose findings can cause this one's, when they share a task or a worker. */
+  /** Its section of docs/checks.md, in Markdown. */
+  docs: {
+    group: "tasks" | "nodes" | "streams" | "state";
+    finds: string;
+    ignores: string;
+    remedy: string;
+    notes?: string;
+  };
+  /** Checks whose findings can cause this one's, when they share a task, a worker or a stream. */
   causes?: string[];
-  /** Whether it compares states, which missing events would make wrong. */
-  needsEveryEvent?: boolean;
-  watch(context: Context): Watcher;
+  detectors: Detector<Facts>[];
+  /** Called only by `text/`. No logic reads what it returns. */
+  describe(facts: Facts): Wording;
 }

@@ -2,8 +2,8 @@
 import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import { type Event, keysOf } from "../../protocol/events.ts";
-import type { Finding } from "../../protocol/findings.ts";
 import { prefixOf } from "../../protocol/keys.ts";
+import type { FindingData } from "../../query/index.ts";
 import { namesWorker } from "../../query/index.ts";
 import type { Conditions } from "./conditions.ts";
 import { matcherOf } from "./patterns.ts";
@@ -38,7 +38,7 @@ export class Matcher {
     );
   }
 
-  matchesFinding(model: Model, finding: Finding): boolean {
+  matchesFinding(model: Model, finding: FindingData): boolean {
     return (
       this.matchesTask(model, finding.keys) &&
       this.matchesWorker(() => finding.workers.flatMap((address) => model.roster.at(address) ?? []))

@@ -1,10 +1,15 @@
 /** The Cluster scope: the event, its task and story, its worker, steals in flight and streams. */
+
 import { endingOf } from "../../model/cluster/endings.ts";
 import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import { taskAt, timeOf } from "../../model/snapshot.ts";
 import type { Event } from "../../protocol/events.ts";
 import { explain, findings, story } from "../../query/index.ts";
+import { plainFinding } from "../../text/findings.ts";
+import { plainReason } from "../../text/reasons.ts";
+import { describeHappening } from "../../text/story.ts";
+import { endingText } from "../../words/endings.ts";
 import { count, errorText, formatBytes, formatSource, formatTime } from "../../words/format.ts";
 import { workersOf } from "../breakpoints/workers.ts";
 import type { Variable } from "../debuggee.ts";
@@ -68,7 +73,7 @@ export function taskVariable(situation: Situation, name: string, key: number): V
       submitted: source ? formatSource(source) : "",
     }),
     ...(task.processingOn ? [workerVariable(situation, "processing on", task.processingOn)] : []),
-    ...task.holders.map((worker) => workerVariable(situation, "replica on", worker)),
+    ...task.replicas.map((worker) => workerVariable(situation, "replica on", worker)),
     ...[...task.onWorkers].map(([node, { state }]) => ({ name: `on ${node.label}`, value: state })),
     group("dependencies", "task", [...model.tasks.declarationAt(key, time).dependencies], (input, index) =>
       taskVariable(situation, String(index), input),
@@ -79,7 +84,7 @@ export function taskVariable(situation: Situation, name: string, key: number): V
       children: () =>
         (explain(analysis, model.keyText(key), time)?.chain ?? []).map((link) => ({
           name: link.key,
-          value: link.reason,
+          value: plainReason(link).reason,
         })),
     },
   ];
@@ -102,7 +107,7 @@ function workerVariable(situation: Situation, name: string, worker: Incarnation)
     }),
     ...plainVariables(
       gone
-        ? { left: formatTime(worker.end ?? 0), ending: endingOf(model, worker)?.text }
+        ? { left: formatTime(worker.end ?? 0), ending: endingText(endingOf(model, worker)) }
         : { memory: node && formatBytes(node.memory.at("process", time)) },
     ),
     group("running", "task", node?.runs.at(time) ?? [], ({ key }, index) =>
@@ -122,7 +127,7 @@ function workerVariable(situation: Situation, name: string, worker: Incarnation)
 }
 
 function storyVariable({ analysis, at }: Situation, key: string): Variable {
-  const entries = story(analysis, key, { until: at, first: -LISTED })?.items ?? [];
+  const entries = story(analysis, key, { until: at, first: -LISTED })?.items.map(describeHappening) ?? [];
   return group("story", "event", entries, ({ time, where, text, stimulus }) => ({
     name: formatTime(time),
     value: `${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`,
@@ -176,7 +181,10 @@ function stateCountsVariable({ analysis, at }: Situation): Variable {
 
 function findingsVariable({ analysis }: Situation, time: number): Variable {
   const begun = findings(analysis).items.filter(({ start }) => start <= time + 1e-5);
-  return group("findings", "finding", begun, ({ check, message }) => ({ name: check, value: message }));
+  return group("findings", "finding", begun.map(plainFinding), ({ check, message }) => ({
+    name: check,
+    value: message,
+  }));
 }
 
 export function clusterScope(situation: Situation): Variable[] {

@@ -1,7 +1,8 @@
 /** Stack frames that stand for an event: its place in a story, and the line that submitted its task. */
+
 import { timeOf } from "../../model/snapshot.ts";
-import { story } from "../../query/index.ts";
-import { type Entry, entryOf } from "../../text/story.ts";
+import { eventAt, story } from "../../query/index.ts";
+import { describeHappening, type Entry } from "../../text/story.ts";
 import { clip, formatTime } from "../../words/format.ts";
 import type { StackFrame } from "../debuggee.ts";
 import { daskScopes, evaluate } from "./inspection.ts";
@@ -29,7 +30,7 @@ function lineOf({ time, where, stimulus }: Entry, what: string): string {
 function taskListing({ analysis, at }: Situation, key: string): Listing {
   const past = story(analysis, key, { until: at, count: 0 })?.total ?? 0;
   const first = Math.max(0, past - 1 - TASK_LINES / 2);
-  const entries = story(analysis, key, { first, count: TASK_LINES })?.items ?? [];
+  const entries = story(analysis, key, { first, count: TASK_LINES })?.items.map(describeHappening) ?? [];
   return {
     name: `Story of ${clip(key, 40)}`,
     lines: entries.map((entry) => lineOf(entry, entry.text)),
@@ -46,7 +47,7 @@ function nodeListing({ analysis: { model }, node, at }: Situation): Listing {
   for (let position = end - 1; position >= start && lines.length < NODE_LINES; position--) {
     const row = timeline.rowAt(position);
     if (history.nodeOf(row) !== node.id) continue;
-    const entry = entryOf(model, row);
+    const entry = describeHappening(eventAt(model, row));
     lines.unshift(lineOf(entry, entry.key ? `${entry.key}: ${entry.text}` : entry.text));
   }
   return {

@@ -1,10 +1,12 @@
 /** Decides which events and findings of a live cluster are stops. */
+
 import type { Model } from "../../model/model.ts";
 import { type Event, keysOf } from "../../protocol/events.ts";
 import type { Messages } from "../../protocol/schema/commands.ts";
-import { findings } from "../../query/index.ts";
+import { eventAt, findings } from "../../query/index.ts";
 import type { Probe } from "../../session/probe.ts";
-import { entryOf } from "../../text/story.ts";
+import { plainFinding } from "../../text/findings.ts";
+import { describeHappening } from "../../text/story.ts";
 import { formatSource } from "../../words/format.ts";
 import type { Hit } from "../breakpoints/breakpoints.ts";
 import type { Context } from "./context.ts";
@@ -27,7 +29,7 @@ function describe(model: Model, event: Event, key: string, hit: Hit): string {
   const row = history
     .rowsOfKey(model.keyId(key))
     .findLast((each) => sameTime(history.timeOf(each), event.time));
-  if (row) return `${key}: ${entryOf(model, row).text}`;
+  if (row) return `${key}: ${describeHappening(eventAt(model, row)).text}`;
   return event.type === "identity" ? `${key} is on a stale object` : hit.name;
 }
 
@@ -73,7 +75,7 @@ export class Triggers {
       const node = [worker, ...roster.schedulers].find((each) => each && each.endedAt === undefined);
       await this.stops.begin({
         reason: "exception",
-        description: finding.message,
+        description: plainFinding(finding).message,
         hit,
         node: node?.id ?? 0,
         key: finding.keys[0] ?? "",

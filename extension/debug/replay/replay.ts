@@ -1,13 +1,16 @@
 /** Debugs a recording, forwards and backwards, with no cluster and no Python. */
+
 import type { DebugProtocol } from "@vscode/debugprotocol";
 import type { Node } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
+import { eventOfRow } from "../../model/snapshot.ts";
 import { keysOf } from "../../protocol/events.ts";
 import type { Configuration } from "../../protocol/session.ts";
 import type { Analysis } from "../../query/index.ts";
+import { eventAt } from "../../query/index.ts";
 import { LaunchError } from "../../session/python.ts";
 import { loadFiles } from "../../session/sources.ts";
-import { entryOf, eventOfRow } from "../../text/story.ts";
+import { describeHappening } from "../../text/story.ts";
 import type { Breakpoints, Hit } from "../breakpoints/breakpoints.ts";
 import {
   type Debuggee,
@@ -127,7 +130,7 @@ export class Replay implements Debuggee {
   }
 
   private get title(): string {
-    const { key, text } = entryOf(this.model, this.row);
+    const { key, text } = describeHappening(eventAt(this.model, this.row));
     return key ? `${key}: ${text}` : text;
   }
 

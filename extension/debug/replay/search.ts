@@ -1,6 +1,8 @@
 /** Finds the next or the previous hit in a recording. Positions count the rows of its timeline. */
+
+import { eventOfRow } from "../../model/snapshot.ts";
 import { type Analysis, findings } from "../../query/index.ts";
-import { eventOfRow } from "../../text/story.ts";
+import { plainFinding } from "../../text/findings.ts";
 import type { Breakpoints, Hit, StateBreakpoint } from "../breakpoints/breakpoints.ts";
 
 export type Direction = 1 | -1;
@@ -43,7 +45,7 @@ export class Search {
       const hit = this.breakpoints.forFinding(model, finding);
       const position = Math.max(0, model.timeline.positionAt(finding.start) - 1);
       return hit && (position - from) * direction > 0
-        ? [{ position, hit, description: finding.message }]
+        ? [{ position, hit, description: plainFinding(finding).message }]
         : [];
     });
     return ahead.sort((a, b) => (a.position - b.position) * direction)[0];

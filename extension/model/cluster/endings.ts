@@ -1,6 +1,6 @@
 /** How a worker incarnation ended. */
 import type { Frame } from "../../protocol/events.ts";
-import { formatBytes } from "../../words/format.ts";
+import type { Ending } from "../../protocol/facts.ts";
 import type { Model } from "../model.ts";
 import type { Incarnation } from "./nodes.ts";
 
@@ -17,15 +17,9 @@ const SIGNALS: Record<number, string> = {
   15: "SIGTERM",
 };
 
-/** The signal that an exit code stands for, in the way of shells. */
+/** The signal that an exit code stands for, as a shell reports it. */
 export function signalOfExit(code: number | null): string | undefined {
   return SIGNALS[(code ?? 0) - 128];
-}
-
-export interface Ending {
-  how: "memory" | "ttl" | "signal" | "exit" | "vanished" | "disconnected" | "failed" | "planned";
-  /** Completes "The worker …". */
-  text: string;
 }
 
 /** Whether the cluster as a whole was going down at `time`. */
@@ -39,37 +33,23 @@ export function endingOf(model: Model, worker: Incarnation): Ending | undefined 
   const { end, exit, left, node } = worker;
   if (end === undefined) return undefined;
   const reason = node?.closeReason;
-  if (worker.restarted) return { how: "planned", text: "was restarted by daskscope" };
+  if (worker.restarted) return { how: "planned", plan: "restart" };
   if (node?.fatal && !shuttingDown(model, worker, node.fatal.time))
-    return { how: "exit", text: `exited on ${node.fatal.error.type}` };
-  if (worker.killedFor === "memory") {
-    return {
-      how: "memory",
-      text: `was killed by the nanny for nearing the memory limit${worker.memoryLimit ? ` of ${formatBytes(worker.memoryLimit)}` : ""}`,
-    };
-  }
-  if (worker.killedFor === "ttl")
-    return { how: "ttl", text: "was removed because its heartbeats stopped for longer than the worker TTL" };
-  if (reason?.endsWith("fail-hard"))
-    return { how: "failed", text: `closed itself after an internal error (${reason})` };
-  if (shuttingDown(model, worker, end)) return { how: "planned", text: "closed with the cluster" };
-  if (left?.expected) return { how: "planned", text: "was retired" };
+    return { how: "exception", type: node.fatal.error.type };
+  if (worker.killedFor === "memory") return { how: "memory", limit: worker.memoryLimit };
+  if (worker.killedFor === "ttl") return { how: "ttl" };
+  if (reason?.endsWith("fail-hard")) return { how: "failed", reason };
+  if (shuttingDown(model, worker, end)) return { how: "planned", plan: "shutdown" };
+  if (left?.expected) return { how: "planned", plan: "retirement" };
   const unprompted =
     reason?.includes("connection-broken") || (node && !node.vanished && !exit && !node.leaving(end));
-  if (left && unprompted && /^(handle-worker-cleanup|worker-disconnect)/.test(left.stimulus)) {
-    return { how: "disconnected", text: "lost its connection to the scheduler" };
-  }
-  if (reason !== undefined || exit?.asked)
-    return { how: "planned", text: `was closed (${reason ?? "by its nanny"})` };
-  if (exit && exit.code < 0) {
-    return { how: "signal", text: `was killed by ${SIGNALS[-exit.code] ?? `signal ${-exit.code}`}` };
-  }
-  if (exit) return { how: "exit", text: `exited with code ${exit.code}` };
-  if (node?.vanished) return { how: "vanished", text: "ended abruptly (no nanny could tell why)" };
-  return {
-    how: "planned",
-    text: `was removed by the scheduler${left?.stimulus ? ` (${left.stimulus})` : ""}`,
-  };
+  if (left && unprompted && /^(handle-worker-cleanup|worker-disconnect)/.test(left.stimulus))
+    return { how: "disconnected" };
+  if (reason !== undefined || exit?.asked) return { how: "planned", plan: "close", reason };
+  if (exit && exit.code < 0) return { how: "signal", signal: SIGNALS[-exit.code] ?? `signal ${-exit.code}` };
+  if (exit) return { how: "exit", code: exit.code };
+  if (node?.vanished) return { how: "vanished" };
+  return { how: "planned", plan: "removal", stimulus: left?.stimulus ?? "" };
 }
 
 /** The task whose own thread ended the worker, or 0, and where the thread that did so was. */
@@ -79,7 +59,7 @@ export function culpritOf(model: Model, { node }: Incarnation): { culprit: numbe
   return { culprit: model.keyId(box?.culprit ?? ""), stack: box?.frames ?? [] };
 }
 
-/** The tasks that were on a thread when the worker ended, as against merely assigned to it. */
+/** The tasks that were on a thread when the worker ended, and not merely assigned to it. */
 export function runningAtEnd(model: Model, worker: Incarnation): number[] {
   const { node, end = model.now } = worker;
   if (node?.fatal) return node.runs.at(node.fatal.time).map(({ key }) => key);

@@ -1,9 +1,10 @@
 /** Nodes, which are what a probe sees, and incarnations, which are what a scheduler sees of them. */
 import type { EventOf, Role } from "../../protocol/events.ts";
 import type { WorkerRef } from "../../protocol/session.ts";
+import { MalformedEvent } from "../malformed.ts";
 import { latest, reals, Samples } from "../store/columns.ts";
 import { IdMap } from "../store/hashing.ts";
-import { Holders } from "./holders.ts";
+import { Replicas } from "./replicas.ts";
 import { Runs } from "./runs.ts";
 
 export interface Status {
@@ -11,8 +12,11 @@ export interface Status {
   status: string;
 }
 
-/** A node speaks from its event loop twice a second. A longer gap than this is a lapse. */
+/** A node's event loop sends a pulse twice a second. A longer gap than this is a lapse. */
 export const LAPSE_SECONDS = 1.5;
+
+/** Node numbers stay below this. */
+export const NODE_LIMIT = 2 ** 22;
 
 export class Node {
   about: EventOf<"node"> | undefined;
@@ -31,7 +35,7 @@ export class Node {
 
   // Of a scheduler.
   readonly incarnations = new Map<number, Incarnation>();
-  readonly holders = new Holders();
+  readonly replicas = new Replicas();
 
   // Of a worker.
   incarnation: Incarnation | undefined;
@@ -166,10 +170,11 @@ export class Roster {
   private readonly byName = new Map<string, Incarnation>();
 
   node(id: number): Node {
-    while (this.nodes.length <= id) {
-      if (id > 2 ** 22) throw new Error("The node's number is out of range.");
-      this.nodes.push(new Node(this.nodes.length));
-    }
+    const known = this.nodes[id];
+    if (known) return known;
+    if (!Number.isInteger(id) || id < 0 || id >= NODE_LIMIT)
+      throw new MalformedEvent(`there is no node ${id}`);
+    while (this.nodes.length <= id) this.nodes.push(new Node(this.nodes.length));
     return this.nodes[id] as Node;
   }
 

@@ -31,8 +31,8 @@ export class States {
     const previous = from === "processing" ? this.roster.incarnation(history.refOf(before)) : undefined;
     if (previous) previous.assigned--;
     if (to === "processing" && worker) worker.assigned++;
-    if (to === "memory" && worker) node.holders.reset(key, worker.id);
-    else if (from === "memory" && to !== "memory") node.holders.reset(key, 0);
+    if (to === "memory" && worker) node.replicas.reset(key, worker.id);
+    else if (from === "memory" && to !== "memory") node.replicas.reset(key, 0);
   }
 
   /** The scheduler's view of a task changed without a transition. */
@@ -70,18 +70,18 @@ export class States {
   }
 
   /** A state that was already so at `since`, before the recording began. */
-  found(node: Node, key: number, to: string, since: number, holder: Incarnation | undefined): void {
+  found(node: Node, key: number, to: string, since: number, worker: Incarnation | undefined): void {
     const logged = node.states.get(key);
     const time = logged ? Math.max(since, this.history.timeOf(logged)) : since;
     const from = this.on(node, key);
-    if (node.role === "scheduler") this.jump("found", time, node, key, to, holder);
+    if (node.role === "scheduler") this.jump("found", time, node, key, to, worker);
     else if (from !== to)
       this.onWorker("found-on-worker", { time, from, to, requested: to, stimulus: "" }, node, key);
   }
 
   replica({ time, worker: serial, added }: EventOf<"replica">, node: Node, key: number): void {
     const worker = node.incarnations.get(serial)?.id ?? 0;
-    if (worker !== 0) node.holders[added ? "add" : "remove"](key, worker);
+    if (worker !== 0) node.replicas[added ? "add" : "remove"](key, worker);
     this.history.add(
       this.history.edgeFor(added ? "replica" : "replica-gone", "", ""),
       time,

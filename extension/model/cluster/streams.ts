@@ -3,7 +3,7 @@
 import { getOrAdd } from "../../common/maps.ts";
 import type { EventOf } from "../../protocol/events.ts";
 import { latest, Samples } from "../store/columns.ts";
-import type { Incarnation, Node, Roster } from "./nodes.ts";
+import { type Incarnation, NODE_LIMIT, type Node, type Roster } from "./nodes.ts";
 
 export type Phase = "started" | "restarted" | "sending" | "no sender" | "closing" | "closed" | "aborted";
 
@@ -81,7 +81,7 @@ export class Streams {
   constructor(private readonly roster: Roster) {}
 
   of(event: { node: number; stream: number }): Stream {
-    return getOrAdd(this.byName, event.stream * 2 ** 22 + event.node, () => {
+    return getOrAdd(this.byName, event.stream * NODE_LIMIT + event.node, () => {
       const stream = new Stream(this.all.length, this.roster.node(event.node));
       this.all.push(stream);
       return stream;

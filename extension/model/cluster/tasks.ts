@@ -4,12 +4,25 @@ import { getOrAdd } from "../../common/maps.ts";
 import type { EventOf, Restrictions } from "../../protocol/events.ts";
 import type { Source } from "../../protocol/findings.ts";
 import { prefixOf } from "../../protocol/keys.ts";
+import { MalformedEvent } from "../malformed.ts";
 import { integers, reals } from "../store/columns.ts";
 import { Interner } from "../store/hashing.ts";
 
 export interface Declaration {
   dependencies: Int32Array;
   restrictions: Restrictions | undefined;
+}
+
+/** A row has them as JSON text, which the schema does not look into. */
+function parseRestrictions(text: string): Restrictions {
+  const isTexts = (list: unknown) => Array.isArray(list) && list.every((item) => typeof item === "string");
+  try {
+    const { workers, hosts, resources, loose } = JSON.parse(text) as Restrictions;
+    if (!isTexts(workers) || !isTexts(hosts)) throw new Error("workers and hosts must be lists of names");
+    return { workers, hosts, resources: { ...resources }, loose };
+  } catch (error) {
+    throw new MalformedEvent(`a task's restrictions cannot be read: ${(error as Error).message}`);
+  }
 }
 
 export class Tasks {
@@ -47,6 +60,7 @@ export class Tasks {
     this.meet(key, event.prefix);
     const inputs = event.dependencies.map((input) => this.keys.id(input));
     const limits = this.limits.id(event.restrictions);
+    if (limits !== 0) getOrAdd(this.parsedLimits, limits, () => parseRestrictions(event.restrictions));
     const previous = this.declaration.get(key);
     const old = previous === 0 ? undefined : new Set(this.inputsOf(previous));
     const same = old?.size === inputs.length && inputs.every((input) => old.has(input));
@@ -100,11 +114,9 @@ export class Tasks {
     while (this.declared.time.get(index) > time && this.declared.previous.get(index) !== 0) {
       index = this.declared.previous.get(index);
     }
-    const limits = this.declared.limits.get(index);
-    const parse = () => JSON.parse(this.limits.text(limits)) as Restrictions;
     return {
       dependencies: this.inputsOf(index),
-      restrictions: limits === 0 ? undefined : getOrAdd(this.parsedLimits, limits, parse),
+      restrictions: this.parsedLimits.get(this.declared.limits.get(index)),
     };
   }
 

@@ -1,5 +1,6 @@
 /** Every transition and every other happening worth stepping to, one row each, as they arrived. */
 import type { Event } from "../../protocol/events.ts";
+import { MalformedEvent } from "../malformed.ts";
 import { grown, integers } from "./columns.ts";
 import { Interner } from "./hashing.ts";
 
@@ -81,7 +82,7 @@ export class History {
   edgeFor(kind: RowKind, from: string, to: string): Edge {
     const known = this.edgeIndex.get(kind)?.get(from)?.get(to);
     if (known) return known;
-    if (this.edges.length === EDGE_LIMIT) throw new Error("There are too many kinds of transition.");
+    if (this.edges.length === EDGE_LIMIT) throw new MalformedEvent("there are too many kinds of transition");
     const view = VIEWS[kind] ?? "none";
     const namesWorker = view === "scheduler" || kind === "replica" || kind === "replica-gone";
     const edge = { id: this.edges.length, kind, from, to, view, namesWorker };

@@ -1,11 +1,15 @@
 /** The detail pane for a task, a worker, a stream, a steal or any other row. */
-import { amounts, restrictionsText } from "../../analysis/explain/restrictions.ts";
-import { meaningOf } from "../../model/cluster/steals.ts";
+
 import type { Event } from "../../protocol/events.ts";
 import type { Selection } from "../../protocol/findings.ts";
 import type { Detail, Item } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
+import { plainReason } from "../../text/reasons.ts";
+import { describeHappening } from "../../text/story.ts";
+import { endingText as workerEndingText } from "../../words/endings.ts";
 import { formatBytes, formatDuration, formatSource, formatTime } from "../../words/format.ts";
+import { amounts, restrictionsText } from "../../words/restrictions.ts";
+import { meaningOf } from "../../words/steals.ts";
 import { breakOn } from "./breakpoints.ts";
 import { latencyText } from "./steals.ts";
 import { endingText } from "./streams.ts";
@@ -61,17 +65,17 @@ function storyItems(analysis: query.Analysis, key: string, at: number): Item[] {
     items.push({ text: `${STORY_ROWS} of ${number(total)} events, around the cursor`, heading: true });
   let heading = "";
   for (const event of query.story(analysis, key, { first, count: STORY_ROWS })?.items ?? []) {
-    const { where, text, time, row, failed, stimulus } = event;
+    const { where, text, time, failed, stimulus } = describeHappening(event);
     const future = time > at;
     if (stimulus && stimulus !== heading) items.push({ text: stimulus, heading: true, future });
     heading = stimulus || heading;
-    items.push({ label: where, text, time, row, failed, future });
+    items.push({ label: where, text, time, row: event.row, failed, future });
   }
   return items;
 }
 
 function whyItems(analysis: query.Analysis, key: string, at: number): Item[] {
-  return (query.explain(analysis, key, at)?.chain ?? []).map((link, index) => ({
+  return (query.explain(analysis, key, at)?.chain ?? []).map(plainReason).map((link, index) => ({
     text: index === 0 ? link.reason : `\`${link.key}\` is ${link.state}. ${link.reason}`,
     select: index === 0 ? undefined : { kind: "task", key: link.key },
   }));
@@ -120,7 +124,7 @@ function workerDetail(analysis: query.Analysis, id: number, at: number): Detail 
       Memory: status !== "closed" && start <= at && worker.memory.process > 0 && memoryText(worker),
       Versions: versions && `distributed ${versions.distributed}, Python ${versions.python}`,
       Ending: ending && {
-        text: `It ${ending.text}, at ${formatTime(end ?? 0)}.`,
+        text: `It ${workerEndingText(ending)}, at ${formatTime(end ?? 0)}.`,
         failed: ending.how !== "planned",
       },
     }),
@@ -199,7 +203,7 @@ function rowDetail(analysis: query.Analysis, row: number): Detail | undefined {
   const found = query.eventDetail(analysis, row);
   if (!found) return undefined;
   const { recorded } = found;
-  const { kind, where, time, text, stimulus } = found.event;
+  const { kind, where, time, text, stimulus } = describeHappening(found.event);
   const frames = recorded && "frames" in recorded ? recorded.frames : [];
   return detail("Event", kind, {
     "": facts({ Time: formatTime(time), Where: where, Stimulus: stimulus }),

@@ -1,6 +1,5 @@
 /** The Steals tab: arrows from victim to thief, the matrix and the table. */
 import { getOrAdd } from "../../common/maps.ts";
-import { meaningOf } from "../../model/cluster/steals.ts";
 import type {
   Answer,
   Arrow,
@@ -13,6 +12,7 @@ import type {
 } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
 import { count, formatDuration, formatTime } from "../../words/format.ts";
+import { meaningOf } from "../../words/steals.ts";
 import { breakOn } from "./breakpoints.ts";
 import { Layout } from "./lanes.ts";
 import { scopeOf, table } from "./tables.ts";

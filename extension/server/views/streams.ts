@@ -10,8 +10,8 @@ import type {
   Tone,
 } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
-import { messagesText } from "../../text/story.ts";
 import { count, formatBytes } from "../../words/format.ts";
+import { messagesText } from "../../words/phrases.ts";
 import { breakOn } from "./breakpoints.ts";
 import { type LaneContent, Layout, share } from "./lanes.ts";
 import { scopeOf, table } from "./tables.ts";

@@ -1,4 +1,5 @@
 /** The Tasks tab: counts by state, a lane for each thread, and the table of transitions. */
+
 import {
   type Chart,
   type ChartRequest,
@@ -9,6 +10,7 @@ import {
   type TableRow,
 } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
+import { describeHappening } from "../../text/story.ts";
 import { count, formatTime } from "../../words/format.ts";
 import { breakOn } from "./breakpoints.ts";
 import { type LaneContent, Layout, STATE_TONES } from "./lanes.ts";
@@ -32,7 +34,8 @@ function failureMark(shape: "cross" | "diamond", time: number, key: string, tip:
   return { start: time, end: time, shape, tone: "red", tip, select: { kind: "task", key } };
 }
 
-function failedTransitionMark({ time, key, text }: query.EventData): Mark {
+function failedTransitionMark(event: query.EventData): Mark {
+  const { time, key, text } = describeHappening(event);
   return failureMark("cross", time, key, `${key}: ${text}`);
 }
 
@@ -158,7 +161,8 @@ const COLUMNS: Table["columns"] = [
 ];
 
 function rowOf(event: query.EventData): TableRow {
-  const { row, time, where, key, text, stimulus, failed, kind, from, to, role } = event;
+  const { row } = event;
+  const { time, where, key, text, stimulus, failed, kind, from, to, role } = describeHappening(event);
   const breakpoint = kind === "transition" ? breakOn.transition(from, to, key, role) : undefined;
   const select = key ? ({ kind: "task", key } as const) : ({ kind: "row", id: row } as const);
   return { cells: [formatTime(time), where, key, text, stimulus], time, failed, select, row, breakpoint };

@@ -1,6 +1,8 @@
 /** The Workers tab: each incarnation's status, memory, heartbeats and ending. */
+
 import type { Chart, ChartRequest, Lane, Mark, Question, Table, TableRow } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
+import { endingText } from "../../words/endings.ts";
 import { formatBytes, formatTime } from "../../words/format.ts";
 import { breakOn } from "./breakpoints.ts";
 import { Layout, share } from "./lanes.ts";
@@ -66,7 +68,7 @@ function marksOf(layout: Layout, worker: query.WorkerData): Mark[] {
     ending.how === "planned"
       ? ({ shape: "ring", tone: "grey" } as const)
       : ({ shape: "cross", tone: "red" } as const);
-  return [...marks, { start: end, end, ...look, select, tip: `${label} ${ending.text}` }];
+  return [...marks, { start: end, end, ...look, select, tip: `${label} ${endingText(ending)}` }];
 }
 
 export function workersChart(analysis: query.Analysis, request: ChartRequest): Chart {
@@ -115,7 +117,7 @@ function rowOf(worker: query.WorkerData, at: number): TableRow {
       !ending && memory.process ? formatBytes(memory.process) : "",
       memoryLimit ? formatBytes(memoryLimit) : "none",
       formatTime(start),
-      ending?.text ?? "",
+      ending ? endingText(ending) : "",
     ],
     time: start,
     failed: ending !== undefined && ending.how !== "planned",

@@ -1,186 +1,216 @@
-import { getOrAdd } from "../../../common/maps.ts";
 import type { Incarnation, Node } from "../../../model/cluster/nodes.ts";
-import type { EventOf } from "../../../protocol/events.ts";
-import { capital, formatDuration } from "../../../words/format.ts";
-import type { Check, Draft } from "../../engine/check.ts";
-import { nodeName } from "../../engine/phrases.ts";
-import { blame } from "../../engine/stall-blame.ts";
+import type { Model } from "../../../model/model.ts";
+import type { NodeName } from "../../../protocol/facts.ts";
+import type { Text } from "../../../protocol/text.ts";
+import { formatDuration } from "../../../words/format.ts";
+import { agree, atSource, nodeName, placeName, taskNames } from "../../../words/phrases.ts";
+import { quote, sentences, text } from "../../../words/text.ts";
+import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
+import { nameOf } from "../../facts/names.ts";
+import { blameSilence, type Silence, watchSilences, whileAwake } from "../../facts/silences.ts";
+import type { Blame, Culprit, Sighting } from "../../facts/stall-blame.ts";
+
+type Facts = { seconds: number } & (
+  | { kind: "stall"; node: NodeName; over: boolean; culprit: Culprit }
+  | { kind: "late-events"; node: NodeName }
+  | { kind: "no-heartbeat"; worker: string; loopRuns: boolean }
+  | { kind: "slow-start"; worker: string; over: boolean }
+);
+
+/** Plugins that install packages take their time, so a slow start is only a note for this many times the patience. */
+const SLOW_START_PATIENCES = 12;
 
 /** Dask's own interval between heartbeats, in seconds. */
 function heartbeatInterval(workers: number): number {
-  return workers <= 10 ? 0.5 : workers < 50 ? 1 : workers < 200 ? 2 : workers / 200 + 1;
+  if (workers <= 10) return 0.5;
+  if (workers < 50) return 1;
+  return workers < 200 ? 2 : workers / 200 + 1;
 }
 
-/** Plugins that install packages take their time, so a slow start is at first only a note. */
-const SLOW_START_PATIENCES = 12;
-
-interface Stall {
-  /** The last pulse that was known when the silence was noticed. */
-  noticed: number;
-  start: number;
+function stallDraft(
+  model: Model,
+  { node, start, end }: Silence,
+  { culprit, keys, stack }: Blame,
+): Draft<Facts> {
+  const seconds = model.elapsed(start, end ?? model.now);
+  const facts: Facts = { kind: "stall", node: nameOf(node), seconds, over: end !== null, culprit };
+  return { severity: "warning", facts, start, workers: [node.incarnation], keys, stack };
 }
 
-export const loopStalled: Check = {
+function lateDraft(model: Model, node: Node, start: number): Draft<Facts> {
+  const facts: Facts = { kind: "late-events", node: nameOf(node), seconds: model.elapsed(start) };
+  return { severity: "info", facts, start, workers: [node.incarnation] };
+}
+
+function watchLoops(context: Context<Facts>): Watcher {
+  const { model, report } = context;
+  const subjectOf = ({ node, noticed }: Silence) => `${node.id} ${noticed}`;
+  return watchSilences(model, context, {
+    stalled: (silence, blame) => report(subjectOf(silence), stallDraft(model, silence, blame), silence.end),
+    late: (silence) => report(subjectOf(silence), lateDraft(model, silence.node, silence.noticed), model.now),
+  });
+}
+
+/** Dask warns of a stall only once it is over. */
+function watchWarnings({ model, patience, report }: Context<Facts>): Watcher {
+  return {
+    stall({ node, time: end, seconds }) {
+      if (seconds < patience) return;
+      const silence = { node: model.roster.node(node), noticed: end, start: end - seconds, end };
+      report(`${node} ${silence.start}`, stallDraft(model, silence, blameSilence(model, silence, [])), end);
+    },
+  };
+}
+
+function watchHeartbeats({ model, patience, responsive, report }: Context<Facts>): Watcher {
+  const unheard = new Map<Incarnation, Draft<Facts>>();
+  return whileAwake(model, (awoke) => {
+    const present = model.roster.incarnations.filter(({ end }) => end === undefined);
+    const allowed = patience + 2 * heartbeatInterval(present.length);
+    for (const worker of new Set([...present, ...unheard.keys()])) {
+      const { heartbeats, node, scheduler, end, id, label } = worker;
+      const last = heartbeats.get(heartbeats.length - 1);
+      const overdue =
+        last > 0 && model.elapsed(Math.max(last, awoke, model.listeningSince(worker))) > allowed;
+      const known = unheard.get(worker);
+      if (overdue && end === undefined && responsive(scheduler) && (!node || responsive(node))) {
+        const facts: Facts = {
+          kind: "no-heartbeat",
+          worker: label,
+          seconds: model.elapsed(last),
+          loopRuns: !!node,
+        };
+        const draft: Draft<Facts> = { severity: "warning", facts, start: last, workers: [worker] };
+        unheard.set(worker, draft);
+        report(`${id} ${last}`, draft, null);
+      } else if (known && (last > known.start || end !== undefined)) {
+        unheard.delete(worker);
+        report(`${id} ${known.start}`, known, model.now);
+      }
+    }
+  });
+}
+
+function watchStarts({ model, patience, lasted, report }: Context<Facts>): Watcher {
+  const starting = new Set<Incarnation>();
+  const draftOf = (worker: Incarnation, start: number, end: number | null): Draft<Facts> => {
+    const seconds = model.elapsed(start, end ?? model.now);
+    if (seconds < patience && worker.node && worker.end === undefined)
+      return lateDraft(model, worker.node, start);
+    const facts: Facts = { kind: "slow-start", worker: worker.label, seconds, over: end !== null };
+    return {
+      severity: seconds > patience * SLOW_START_PATIENCES ? "warning" : "info",
+      facts,
+      start,
+      workers: [worker],
+    };
+  };
+  return whileAwake(model, (awoke) => {
+    for (const worker of model.roster.incarnations) {
+      const [joined, listening] = [worker.joined?.time, model.listeningSince(worker)];
+      const waits = worker.end === undefined && listening > model.now;
+      if (joined === undefined || !(waits ? lasted(Math.max(joined, awoke)) : starting.delete(worker)))
+        continue;
+      if (waits) starting.add(worker);
+      const end = waits ? null : Math.min(listening, worker.end ?? model.now);
+      const draft = draftOf(worker, joined, end);
+      report(String(worker.id), draft, draft.facts.kind === "late-events" ? model.now : end);
+    }
+  });
+}
+
+const TTL = "A stall longer than distributed.scheduler.worker-ttl gets a worker removed.";
+
+function seenText(seen: Sighting | undefined): string {
+  return seen ? `, ${seen.doubtful ? "probably " : ""}in ${placeName(seen.place)}` : "";
+}
+
+function culpritSentence(culprit: Culprit): Text | string {
+  switch (culprit.kind) {
+    case "unknown":
+      return "";
+    case "suspended":
+      return "Its whole process was suspended.";
+    case "loop":
+      return `Its own thread was blocked${seenText(culprit.seen)}.`;
+    case "thread":
+      return text`The thread ${quote(culprit.name)} kept the GIL${seenText(culprit.seen)}.`;
+    case "tasks": {
+      const { tasks, proven, seen } = culprit;
+      return text`${agree(tasks, "", "One of ")}${taskNames(tasks)} ${proven ? "kept" : "may have kept"} the GIL${seenText(seen)}.`;
+    }
+  }
+}
+
+function adviceOn(culprit: Culprit): string {
+  if ("seen" in culprit && culprit.seen?.collectingGarbage)
+    return "Python was collecting garbage, which takes longer the more tasks there are. Submit fewer at a time, or use larger chunks.";
+  switch (culprit.kind) {
+    case "unknown":
+      return "No stack could be taken. The process may have been suspended or swapping, or a native call kept the GIL.";
+    case "suspended":
+      return `Look outside Dask: a stop signal, a paused container or virtual machine, or heavy swapping. ${TTL}`;
+    case "loop":
+      return "Move blocking work off the event loop: plugins, async tasks and client.run all run on it.";
+    case "thread":
+      return `Give that thread its work in smaller pieces. ${TTL}`;
+    case "tasks": {
+      const task = agree(
+        culprit.tasks,
+        `the task submitted${atSource(culprit.submitted)}`,
+        "the task that does it",
+      );
+      return `Use a call that releases the GIL in ${task}, or split it. ${TTL}`;
+    }
+  }
+}
+
+function describe(facts: Facts): Wording {
+  const length = formatDuration(facts.seconds);
+  switch (facts.kind) {
+    case "stall": {
+      const { node, over, culprit } = facts;
+      const effect = node.role === "worker" ? "sent no heartbeat and served no data" : "scheduled nothing";
+      const stall = `The event loop of ${nodeName(node)} ${over ? "did not run" : "has not run"} for ${length}, so it ${effect}.`;
+      return { message: sentences(stall, culpritSentence(culprit)), advice: adviceOn(culprit) };
+    }
+    case "late-events":
+      return {
+        message: text`Nothing was heard from ${nodeName(facts.node)} for ${length}, although its event loop ran.`,
+        advice: "Its events were only late in reaching daskscope. None was lost.",
+      };
+    case "no-heartbeat":
+      return {
+        message: text`The scheduler has had no heartbeat from ${facts.worker} for ${length}${facts.loopRuns && ", although its event loop runs"}.`,
+        advice:
+          "Look at the network between the two, and for a custom metric that blocks. After distributed.scheduler.worker-ttl the worker is removed.",
+      };
+    case "slow-start":
+      return {
+        message: text`After it registered, ${facts.worker} ${facts.over ? "spent" : "has spent"} ${length} setting up its plugins. Meanwhile it sends no heartbeat, and the tasks that it is given wait.`,
+        advice: "Look at the setup method of each worker plugin, if this is longer than you expect.",
+      };
+  }
+}
+
+export const loopStalled: Check<Facts> = {
   id: "loop-stalled",
   title: "An event loop or a heartbeat stalled",
-  watch({ model, patience, lasted, responsive, happened }) {
-    const stalls = new Map<Node, Stall>();
-    /** By process: what the probe saw, and the last stall to end, whose sample may be still to come. */
-    const samples = new Map<string, EventOf<"stall">[]>();
-    const ended = new Map<string, { node: Node; subject: string; start: number; end: number }>();
-    const unheard = new Map<Incarnation, Draft>();
-    const starting = new Set<Incarnation>();
-    /** When the collector last woke from a gap of its own, as when the machine sleeps. */
-    let [lastClock, awoke] = [0, 0];
+  docs: {
+    group: "nodes",
+    finds:
+      "An event loop that does not run, with the task and the stack responsible, and heartbeats that do not arrive. It tells apart a loop whose own thread is blocked, a thread that keeps the GIL, and a suspended process.",
+    ignores: "Stalls shorter than the patience, and a machine that slept.",
+    remedy: "Keep blocking calls off the event loop, and split native calls that keep the GIL.",
+    notes: `A stack can be taken only once the GIL is free, so a task that has ended by then is named without one. On Linux, each thread's CPU time shows which one computed, and whether the process was suspended. If nothing tells the running tasks apart, the finding says "One of".
 
-    /** Nodes in one process share one loop. Containers repeat process ids, but not hosts. */
-    const processOf = ({ id, about }: Node) => {
-      const host = model.attachedAt === undefined ? "" : about?.address?.replace(/[:/]\d+$/, "");
-      return about?.pid ? `${about.pid} ${host}` : `node ${id}`;
-    };
-
-    /** A worker can stop between starting up and its first pulse. */
-    const lastRan = (node: Node) =>
-      node.memory.times.length > 0 ? node.lastPulse : node.incarnation && model.streams.firstRead(node);
-
-    const describe = (node: Node, start: number, end: number | null): Draft => {
-      const span = { start, end: end ?? model.now };
-      const process = processOf(node);
-      const running = model.roster.incarnations
-        .flatMap(({ node: other }) => (other && processOf(other) === process ? other : []))
-        .flatMap(({ runs }) => runs.at((span.start + span.end) / 2).map(({ key }) => key));
-      const { cause, ...blamed } = blame(model, samples.get(process) ?? [], span, running);
-      const length = formatDuration(model.elapsed(span.start, span.end));
-      return {
-        severity: "warning",
-        message: `${capital(`the event loop of ${nodeName(node)}`)} ${end === null ? "has not run" : "did not run"} for ${length}, so it ${node.role === "worker" ? "sent no heartbeat and served no data" : "scheduled nothing"}.${cause && ` ${cause}`}`,
-        start,
-        workers: [node.incarnation],
-        ...blamed,
-      };
-    };
-
-    const merelyLate = (node: Node, noticed: number): Draft => ({
-      severity: "info",
-      message: `Nothing was heard from ${nodeName(node)} for ${formatDuration(model.elapsed(noticed))}, although its event loop ran.`,
-      advice: "Its events were only late in reaching daskscope. None was lost.",
-      start: noticed,
-      workers: [node.incarnation],
-    });
-
-    const lookAtLoops = () => {
-      const watched = [
-        ...model.roster.incarnations.flatMap(({ node }) => node ?? []),
-        ...model.roster.schedulers,
-      ];
-      for (const node of watched) {
-        const ran = lastRan(node);
-        const silent = node.endedAt === undefined && ran !== undefined && lasted(Math.max(ran, awoke));
-        if (!silent || stalls.has(node) || node.leaving() || model.stoppingAt !== undefined) continue;
-        // An attached worker is heard through its scheduler.
-        if (model.attachedAt !== undefined && node.incarnation && !responsive(node.incarnation.scheduler))
-          continue;
-        if ([...stalls.keys()].some((other) => processOf(other) === processOf(node))) continue;
-        stalls.set(node, { noticed: ran, start: ran });
-      }
-      for (const [node, stall] of stalls) {
-        const subject = `${node.id} ${stall.noticed}`;
-        const resumed = node.steadySince > stall.noticed;
-        // What a node said just before it stalled is delivered only afterwards.
-        if (!resumed) stall.start = lastRan(node) ?? stall.start;
-        if (!resumed && !lasted(stall.start)) {
-          happened(subject, merelyLate(node, stall.noticed), model.now);
-          stalls.delete(node);
-          continue;
-        }
-        const end = resumed ? node.steadySince : (node.endedAt ?? null);
-        happened(subject, describe(node, stall.start, end), end);
-        if (end === null || model.elapsed(end) <= 1) continue; // the other nodes of its process resume too
-        stalls.delete(node);
-        ended.set(processOf(node), { node, subject, start: stall.start, end });
-      }
-    };
-
-    const lookAtHeartbeats = () => {
-      const present = model.roster.incarnations.filter((worker) => worker.end === undefined);
-      for (const worker of new Set([...present, ...unheard.keys()])) {
-        const last = worker.heartbeats.get(worker.heartbeats.length - 1);
-        const due = Math.max(last, awoke, model.listeningSince(worker));
-        const late = last > 0 && model.elapsed(due) > patience + 2 * heartbeatInterval(present.length);
-        const known = unheard.get(worker);
-        if (
-          late &&
-          worker.end === undefined &&
-          responsive(worker.scheduler) &&
-          (!worker.node || responsive(worker.node))
-        ) {
-          const draft: Draft = {
-            severity: "warning",
-            message: `The scheduler has had no heartbeat from ${worker.label} for ${formatDuration(model.elapsed(last))}${worker.node ? ", although its event loop runs" : ""}.`,
-            advice:
-              "Look at the network between the two, and for a custom metric that blocks. After distributed.scheduler.worker-ttl the worker is removed.",
-            start: last,
-            workers: [worker],
-          };
-          unheard.set(worker, draft);
-          happened(`heartbeat ${worker.id} ${last}`, draft, null);
-        } else if (known && (last > known.start || worker.end !== undefined)) {
-          unheard.delete(worker);
-          happened(`heartbeat ${worker.id} ${known.start}`, known, model.now);
-        }
-      }
-    };
-
-    const lookAtStarts = () => {
-      for (const worker of model.roster.incarnations) {
-        const [joined, listening] = [worker.joined?.time, model.listeningSince(worker)];
-        const waits = worker.end === undefined && listening > model.now;
-        if (joined === undefined || !(waits ? lasted(Math.max(joined, awoke)) : starting.has(worker)))
-          continue;
-        const end = waits ? null : Math.min(listening, worker.end ?? model.now);
-        const length = model.elapsed(joined, end ?? model.now);
-        starting[waits ? "add" : "delete"](worker);
-        if (length < patience && worker.node && worker.end === undefined) {
-          happened(`start ${worker.id}`, merelyLate(worker.node, joined), model.now);
-          continue;
-        }
-        const draft: Draft = {
-          severity: length > patience * SLOW_START_PATIENCES ? "warning" : "info",
-          message: `After it registered, ${worker.label} ${waits ? "has spent" : "spent"} ${formatDuration(length)} setting up its plugins. Meanwhile it sends no heartbeat, and the tasks that it is given wait.`,
-          advice: "Look at the setup method of each worker plugin, if this is longer than you expect.",
-          start: joined,
-          workers: [worker],
-        };
-        happened(`start ${worker.id}`, draft, end);
-      }
-    };
-
-    return {
-      clock({ time }) {
-        if (time - lastClock > 2) awoke = time;
-        lastClock = time;
-      },
-      stall(event) {
-        const node = model.roster.node(event.node);
-        const start = event.time - event.seconds;
-        if (model.imported) {
-          // A log tells of a stall only once it is over.
-          if (event.seconds >= patience)
-            happened(`${node.id} ${start}`, describe(node, start, event.time), event.time);
-          return;
-        }
-        const process = processOf(node);
-        getOrAdd(samples, process, () => []).push(event);
-        const last = ended.get(process);
-        if (last && start < last.end)
-          happened(last.subject, describe(last.node, last.start, last.end), last.end);
-      },
-      tick() {
-        if (model.imported || model.now - lastClock > 2) return;
-        lookAtLoops();
-        lookAtHeartbeats();
-        lookAtStarts();
-      },
-    };
+It is only a note if the node's events turn out to have been late. A worker that is slow to set up its plugins gives a note, and a warning after ${SLOW_START_PATIENCES} times the patience.`,
   },
+  detectors: [
+    { needs: ["pulses"], watch: watchLoops },
+    { needs: ["pulses"], watch: watchHeartbeats },
+    { needs: ["pulses"], watch: watchStarts },
+    { needs: ["warnings"], watch: watchWarnings },
+  ],
+  describe,
 };

@@ -1,77 +1,132 @@
 import { getOrAdd } from "../../../common/maps.ts";
+import type { Model } from "../../../model/model.ts";
+import type { Ending, Place, TaskList } from "../../../protocol/facts.ts";
+import type { Source } from "../../../protocol/findings.ts";
+import { endingText } from "../../../words/endings.ts";
 import { count, formatTime } from "../../../words/format.ts";
-import type { Check } from "../../engine/check.ts";
-import { type Death, watchDeaths } from "../../engine/departures.ts";
-import { agree, atSource, frameText, keyList, tellingFrame } from "../../engine/phrases.ts";
+import { agree, atSource, inPlace, taskNames } from "../../../words/phrases.ts";
+import { sentences, text } from "../../../words/text.ts";
+import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
+import { DEATHS_LISTED, type Death, watchDeaths } from "../../facts/departures.ts";
+import { bestPlace, listTasks } from "../../facts/names.ts";
 
-export const poisonTask: Check = {
+interface Facts {
+  poison: TaskList;
+  /** Whether they always ran together, so that any one of them may be the cause. */
+  undecided: boolean;
+  innocent: TaskList;
+  ending: Ending;
+  place: Place | undefined;
+  submitted: Source | null;
+  deathCount: number;
+  deaths: { time: number; worker: string; running: TaskList }[];
+}
+
+interface Group {
+  poison: Set<number>;
+  deaths: Set<Death>;
+}
+
+function draftOf(model: Model, group: Group, latest: Death, suspects: number[]): Draft<Facts> {
+  const [poison, deaths] = [[...group.poison], [...group.deaths]];
+  const innocent = new Set(deaths.flatMap(({ killed }) => killed).filter((key) => !group.poison.has(key)));
+  return {
+    severity: "error",
+    facts: {
+      poison: listTasks(model, poison),
+      undecided: suspects.length > 1,
+      innocent: listTasks(model, innocent),
+      ending: latest.ending,
+      place: bestPlace(latest.stack),
+      submitted: model.tasks.sourceOf(suspects[0] ?? 0),
+      deathCount: deaths.length,
+      deaths: deaths.slice(0, DEATHS_LISTED).map(({ time, worker, running }) => ({
+        time,
+        worker: worker.label,
+        running: listTasks(model, running),
+      })),
+    },
+    start: deaths[0]?.time ?? latest.time,
+    moment: latest.time + 0.1, // once the scheduler has dealt with its tasks
+    keys: poison,
+    workers: deaths.map(({ worker }) => worker),
+    stack: latest.stack,
+  };
+}
+
+function watch({ model, report }: Context<Facts>): Watcher {
+  const deathsOf = new Map<number, Death[]>();
+  /** Findings are by prefix, and a task stays in the finding that first named it. */
+  const subjects = new Map<number, string>();
+  const groups = new Map<string, Group>();
+  const hasFinished = (key: number) =>
+    model.history.rowsOfKey(key).some((row) => model.history.stateOf(row) === "memory");
+
+  return watchDeaths(model, (death) => {
+    if (death.ending.how === "disconnected") return;
+    const candidates = death.culprit ? [death.culprit] : death.running;
+    for (const key of candidates) getOrAdd(deathsOf, key, () => []).push(death);
+    const times = (key: number) => deathsOf.get(key)?.length ?? 0;
+    const most = Math.max(0, ...candidates.map(times));
+    const suspects = candidates.filter((key) => times(key) === most && !hasFinished(key));
+    const [first] = suspects;
+    // One death is enough only when the scheduler allows no second.
+    if (first === undefined || (most < 2 && !(death.culprit && death.killed.includes(first)))) return;
+
+    const subject =
+      suspects.map((key) => subjects.get(key)).find(Boolean) ?? String(model.tasks.prefixId(first));
+    const group = getOrAdd(groups, subject, (): Group => ({ poison: new Set(), deaths: new Set() }));
+    for (const key of death.running) group.poison.delete(key);
+    for (const key of suspects) {
+      subjects.set(key, subject);
+      group.poison.add(key);
+      for (const each of deathsOf.get(key) ?? []) group.deaths.add(each);
+    }
+    report(subject, draftOf(model, group, death, suspects), death.time);
+  });
+}
+
+function describe({
+  poison,
+  undecided,
+  innocent,
+  ending,
+  place,
+  submitted,
+  deathCount,
+  deaths,
+}: Facts): Wording {
+  const kills = undecided
+    ? text`One of ${taskNames(poison)} kills its worker`
+    : text`${taskNames(poison)} ${agree(poison, "kills its", "kill their")} worker`;
+  const fix = ending.how === "memory" ? "It needs more memory than a worker has: split" : "Fix";
+  return {
+    message: sentences(
+      text`${kills}${inPlace(place)}: ${count(deathCount, "worker")} ${endingText(ending, deathCount)} while running ${agree(poison, "it", "them")}.`,
+      innocent.count > 0 &&
+        text`${taskNames(innocent)} also got KilledWorker, but ${agree(innocent, "is innocent: it", "are innocent: they")} only shared the worker.`,
+    ),
+    advice: sentences(
+      `${fix} the task submitted${atSource(submitted)}.`,
+      undecided && "With one thread per worker, the next run tells which it is.",
+      "Raising allowed-failures only kills more workers.",
+    ),
+    evidence: deaths.map(
+      ({ time, worker, running }) => text`${formatTime(time)}: ${worker} was running ${taskNames(running)}.`,
+    ),
+  };
+}
+
+export const poisonTask: Check<Facts> = {
   id: "poison-task",
   title: "A task kills every worker that runs it",
-  watch({ model, happened }) {
-    const deathsOf = new Map<number, Death[]>();
-    /** Findings are by prefix, and a task keeps the finding that it was first named in. */
-    const subjects = new Map<number, string>();
-    const groups = new Map<string, { poison: Set<number>; deaths: Set<Death> }>();
-    const finished = (key: number) =>
-      model.history.rowsOfKey(key).some((row) => model.history.stateOf(row) === "memory");
-
-    return watchDeaths(model, (death) => {
-      if (death.ending.how === "disconnected") return;
-      const candidates = death.culprit ? [death.culprit] : death.running;
-      for (const key of candidates) getOrAdd(deathsOf, key, () => []).push(death);
-      const times = (key: number) => deathsOf.get(key)?.length ?? 0;
-      const most = Math.max(0, ...candidates.map(times));
-      const suspects = candidates.filter((key) => times(key) === most && !finished(key));
-      const [first] = suspects;
-      // One death is enough only when the scheduler allows no second.
-      if (first === undefined || (most < 2 && !(death.culprit && death.killed.includes(first)))) return;
-
-      const subject =
-        suspects.map((key) => subjects.get(key)).find(Boolean) ?? String(model.tasks.prefixId(first));
-      const group = getOrAdd(groups, subject, () => ({
-        poison: new Set<number>(),
-        deaths: new Set<Death>(),
-      }));
-      for (const key of death.running) group.poison.delete(key);
-      for (const key of suspects) {
-        subjects.set(key, subject);
-        group.poison.add(key);
-        for (const each of deathsOf.get(key) ?? []) group.deaths.add(each);
-      }
-      const [poison, deaths] = [[...group.poison], [...group.deaths]];
-      const innocent = [...new Set(deaths.flatMap(({ killed }) => killed))].filter(
-        (key) => !group.poison.has(key),
-      );
-      const { stack } = death;
-      const who =
-        suspects.length > 1
-          ? `One of ${keyList(model, poison)} kills its worker`
-          : `${keyList(model, poison)} ${agree(poison, "kills its", "kill their")} worker`;
-      const proof = stack.length > 0 ? `, in ${frameText(tellingFrame(stack))}` : "";
-      const others =
-        innocent.length > 0
-          ? ` ${keyList(model, innocent)} also got KilledWorker, but ${agree(innocent, "is", "are")} innocent: ${agree(innocent, "it", "they")} only shared the worker.`
-          : "";
-      happened(
-        subject,
-        {
-          severity: "error",
-          message: `${who}${proof}: ${count(deaths.length, "worker")} ${death.ending.text.replace(/^was/, deaths.length > 1 ? "were" : "was")} while running ${agree(poison, "it", "them")}.${others}`,
-          advice: `${death.ending.how === "memory" ? "It needs more memory than a worker has: split" : "Fix"} the task submitted${atSource(model, first)}${suspects.length > 1 ? ". With one thread per worker, the next run tells which it is" : ""}. Raising allowed-failures only kills more workers.`,
-          start: deaths[0]?.time ?? death.time,
-          moment: death.time + 0.1, // once the scheduler has dealt with its tasks
-          keys: poison,
-          workers: deaths.map(({ worker }) => worker),
-          stack,
-          evidence: deaths
-            .slice(0, 20)
-            .map(
-              ({ time, worker, running }) =>
-                `${formatTime(time)}: ${worker.label} was running ${keyList(model, running)}.`,
-            ),
-        },
-        death.time,
-      );
-    });
+  docs: {
+    group: "nodes",
+    finds:
+      "The task that was running in several deaths, or whose own thread crashed or exited the process. It also lists the innocent tasks that got `KilledWorker`.",
+    ignores: "A task that was running in only one death.",
+    remedy: "Fix the task, or split it if it needs more memory than a worker has.",
   },
+  detectors: [{ watch }],
+  describe,
 };

@@ -2,10 +2,22 @@ import { signalOfExit } from "../../../model/cluster/endings.ts";
 import { LAPSE_SECONDS, type Node } from "../../../model/cluster/nodes.ts";
 import type { Model } from "../../../model/model.ts";
 import { PENDING } from "../../../model/snapshot.ts";
+import type { TaskList } from "../../../protocol/facts.ts";
 import { count, formatBytes } from "../../../words/format.ts";
-import type { Check } from "../../engine/check.ts";
-import { Deferred } from "../../engine/deferred.ts";
-import { keyList } from "../../engine/phrases.ts";
+import { taskNames } from "../../../words/phrases.ts";
+import { sentences, text } from "../../../words/text.ts";
+import type { Check, Context, Watcher, Wording } from "../../engine/check.ts";
+import { Deferred } from "../../facts/deferred.ts";
+import { listTasks } from "../../facts/names.ts";
+
+interface Facts {
+  /** False if it may only have become unreachable. */
+  certain: boolean;
+  /** The signal that killed it together with the script that it was part of. */
+  signal: string | undefined;
+  unfinished: TaskList;
+  memory: number;
+}
 
 interface Loss {
   scheduler: Node;
@@ -18,18 +30,18 @@ function unfinishedOn({ history }: Model, scheduler: Node, time: number): number
   const [processing, others]: [number[], number[]] = [[], []];
   for (let row = history.length - 1; history.nodeOf(row) === scheduler.id; row--) {
     const { kind, from } = history.edgeOf(row);
-    if (kind === "cleared" && history.timeOf(row) === time && PENDING.has(from))
+    if (history.timeOf(row) !== time) break;
+    if (kind === "cleared" && PENDING.has(from))
       (from === "processing" ? processing : others).push(history.keyOf(row));
-    else if (history.timeOf(row) !== time) break;
   }
   return processing.reverse().concat(others.reverse());
 }
 
 /**
  * Test harnesses close their clients and then kill the scheduler. That loses its last batch, in which it
- * finished or released the tasks. A client that closes because the scheduler died has another reason.
+ * finished or released the tasks. A client that closes because the scheduler died gives another reason.
  */
-function wasDismissed({ roster }: Model, { scheduler, time }: Loss): boolean {
+function clientsHadJustClosed({ roster }: Model, { scheduler, time }: Loss): boolean {
   const clients = roster.nodes.filter(
     ({ role, about }) => role === "client" && about?.scheduler === scheduler.about?.address,
   );
@@ -39,49 +51,79 @@ function wasDismissed({ roster }: Model, { scheduler, time }: Loss): boolean {
   );
 }
 
-export const schedulerDied: Check = {
+function isInScript(model: Model, { about: own }: Node): boolean {
+  return (
+    model.has("script") &&
+    model.roster.nodes.some(({ role, about }) => role === "client" && about?.pid === own?.pid)
+  );
+}
+
+function watch({ model, report }: Context<Facts>): Watcher {
+  const deferred = new Deferred<Loss>(model);
+  /** A script may end without closing its cluster, so these count only if a signal killed it. */
+  const inScripts: Loss[] = [];
+
+  const lost = ({ scheduler, time, unfinished }: Loss, signal?: string) => {
+    const certain = model.has("deaths");
+    report(String(scheduler.id), {
+      severity: certain ? "error" : "info",
+      facts: {
+        certain,
+        signal,
+        unfinished: listTasks(model, unfinished),
+        memory: scheduler.memory.at("process"),
+      },
+      start: time,
+      moment: time - 0.001,
+      keys: unfinished,
+    });
+  };
+
+  return {
+    vanished({ node, time }) {
+      const scheduler = model.roster.node(node);
+      const planned = scheduler.closingAt !== undefined || (model.stoppingAt ?? Infinity) < time;
+      if (scheduler.role !== "scheduler" || planned) return;
+      const loss = { scheduler, time, unfinished: unfinishedOn(model, scheduler, time) };
+      if (loss.unfinished.length > 0) deferred.add(loss);
+    },
+    tick() {
+      for (const loss of deferred.settled()) {
+        if (clientsHadJustClosed(model, loss)) continue;
+        if (isInScript(model, loss.scheduler)) inScripts.push(loss);
+        else lost(loss);
+      }
+      const signal = model.end && signalOfExit(model.end.exitCode);
+      if (signal) for (const loss of inScripts) lost(loss, signal);
+    },
+  };
+}
+
+function describe({ certain, signal, unfinished, memory }: Facts): Wording {
+  const died = signal ? `and its script were killed by ${signal}` : "ended abruptly";
+  return {
+    message: sentences(
+      text`The scheduler ${certain ? died : "could no longer be reached"}, with ${count(unfinished.count, "task")} unfinished: ${taskNames(unfinished)}.`,
+      memory > 0 && `Its process was using ${formatBytes(memory)}.`,
+    ),
+    advice:
+      "Dask cannot go on without its scheduler. Look for the kernel's out-of-memory killer, or a job scheduler's limit. A smaller graph takes less of its memory.",
+  };
+}
+
+export const schedulerDied: Check<Facts> = {
   id: "scheduler-died",
   title: "The scheduler died with tasks unfinished",
-  watch({ model, happened }) {
-    const deferred = new Deferred<Loss>(model);
-    /** Those that were part of a script, which is free to end without closing its cluster. */
-    const inScripts: Loss[] = [];
-
-    const report = ({ scheduler, time, unfinished }: Loss, ending: string) => {
-      const attached = model.header.source === "attach";
-      const memory = scheduler.memory.at("process");
-      happened(String(scheduler.id), {
-        // From afar, a death looks like a lost route, or like a close between two polls.
-        severity: attached ? "info" : "error",
-        message: `The scheduler ${attached ? "could no longer be reached" : ending}, with ${count(unfinished.length, "task")} unfinished: ${keyList(model, unfinished)}.${memory > 0 ? ` Its process was using ${formatBytes(memory)}.` : ""}`,
-        advice:
-          "Dask cannot go on without its scheduler. Look for the kernel's out-of-memory killer, or a job scheduler's limit. A smaller graph takes less of its memory.",
-        start: time,
-        moment: time - 0.001,
-        keys: unfinished,
-      });
-    };
-
-    return {
-      vanished({ node, time }) {
-        const scheduler = model.roster.node(node);
-        const planned = scheduler.closingAt !== undefined || (model.stoppingAt ?? Infinity) < time;
-        if (scheduler.role !== "scheduler" || planned) return;
-        const loss = { scheduler, time, unfinished: unfinishedOn(model, scheduler, time) };
-        if (loss.unfinished.length > 0) deferred.add(loss);
-      },
-      tick() {
-        for (const loss of deferred.settled()) {
-          if (wasDismissed(model, loss)) continue;
-          const sharesProcess = ({ role, about }: Node) =>
-            role === "client" && about?.pid === loss.scheduler.about?.pid;
-          if (model.header.source === "launch" && model.roster.nodes.some(sharesProcess))
-            inScripts.push(loss);
-          else report(loss, "ended abruptly");
-        }
-        const signal = model.end && signalOfExit(model.end.exitCode);
-        for (const loss of signal ? inScripts : []) report(loss, `and its script were killed by ${signal}`);
-      },
-    };
+  docs: {
+    group: "nodes",
+    finds:
+      "A scheduler whose process ended without closing, with the tasks that it left unfinished and the memory that it was using.",
+    ignores:
+      "A scheduler with no task left to finish or whose last client has just closed, and a script that exits without closing its cluster.",
+    remedy:
+      "Look for the kernel's out-of-memory killer or a batch system's limit. A smaller graph takes less memory.",
+    notes: "On an attached cluster it is a note, since a lost connection looks the same as a death.",
   },
+  detectors: [{ watch }],
+  describe,
 };

@@ -1,31 +1,127 @@
 import { getOrAdd } from "../../../common/maps.ts";
-import type { Ending } from "../../../model/cluster/endings.ts";
+import type { Model } from "../../../model/model.ts";
+import type { Ending, Place, TaskList } from "../../../protocol/facts.ts";
+import type { Text } from "../../../protocol/text.ts";
+import { endingText } from "../../../words/endings.ts";
 import { count, formatTime } from "../../../words/format.ts";
-import type { Check } from "../../engine/check.ts";
-import { type Death, watchDeaths } from "../../engine/departures.ts";
-import { agree, frameText, keyList, keyName, tellingFrame } from "../../engine/phrases.ts";
+import { agree, placeName, taskNames } from "../../../words/phrases.ts";
+import { quote, sentences, text } from "../../../words/text.ts";
+import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
+import { DEATHS_LISTED, type Death, watchDeaths } from "../../facts/departures.ts";
+import { bestPlace, listTasks } from "../../facts/names.ts";
 
-const ADVICE: Partial<Record<Ending["how"], string>> = {
-  memory: "Give workers more memory or fewer threads, or make the running tasks smaller.",
-  ttl: "Its event loop was blocked or its machine was unreachable. Look for a call that keeps the GIL, or raise distributed.scheduler.worker-ttl.",
-  disconnected: "Look at its streams for why the comm closed, and at the network between the two.",
-};
+/** Of the first death, but for the last two. */
+interface Facts {
+  worker: string;
+  ending: Ending;
+  /** Undefined if the source does not show what was running. */
+  running: TaskList | undefined;
+  onlyAssigned: TaskList;
+  /** The task whose own thread ended the process. */
+  culprit: string | undefined;
+  place: Place | undefined;
+  deathCount: number;
+  deaths: { time: number; worker: string }[];
+}
 
-function adviceOn({ ending, running, culprit, stack }: Death): string {
-  const known = ADVICE[ending.how];
-  if (known) return known;
-  if (!culprit && stack.length > 0)
+/** The signals that another process sends. The rest come from a crash. */
+const SENT_SIGNALS = new Set(["SIGKILL", "SIGTERM", "SIGHUP", "SIGINT"]);
+
+/** Workers that ended in the same way while running the same prefixes make one finding. */
+function subjectOf(model: Model, { ending, worker, culprit, running }: Death): string {
+  const prefixes = new Set((culprit ? [culprit] : running).map((key) => model.tasks.prefixId(key)));
+  return JSON.stringify([ending, [...prefixes].sort(), ending.how === "disconnected" && worker.id]);
+}
+
+function draftOf(model: Model, deaths: [Death, ...Death[]]): Draft<Facts> {
+  const [{ worker, ending, running, assigned, culprit, stack, time }] = deaths;
+  const runsKnown = running.length > 0 || (worker.node && model.has("runs"));
+  return {
+    severity: "error",
+    facts: {
+      worker: worker.label,
+      ending,
+      running: runsKnown ? listTasks(model, running) : undefined,
+      onlyAssigned: listTasks(
+        model,
+        assigned.filter((key) => !running.includes(key)),
+      ),
+      culprit: culprit ? model.keyText(culprit) : undefined,
+      place: bestPlace(stack),
+      deathCount: deaths.length,
+      deaths: deaths
+        .slice(0, DEATHS_LISTED)
+        .map((death) => ({ time: death.time, worker: death.worker.fullName })),
+    },
+    start: time,
+    moment: Math.min(time, worker.node?.endedAt ?? time) - 0.001,
+    keys: deaths.flatMap((death) => death.running),
+    workers: deaths.map((death) => death.worker),
+    stack,
+  };
+}
+
+function watch({ model, report }: Context<Facts>): Watcher {
+  const groups = new Map<string, Death[]>();
+  return watchDeaths(model, (death) => {
+    const subject = subjectOf(model, death);
+    const deaths = getOrAdd(groups, subject, () => []);
+    deaths.push(death);
+    report(subject, draftOf(model, deaths as [Death]), death.time);
+  });
+}
+
+function adviceOn({ ending, running, culprit, place }: Facts): string {
+  if (ending.how === "memory")
+    return "Give workers more memory or fewer threads, or make the running tasks smaller.";
+  if (ending.how === "ttl")
+    return "Its event loop was blocked or its machine was unreachable. Look for a call that keeps the GIL, or raise distributed.scheduler.worker-ttl.";
+  if (ending.how === "disconnected")
+    return "Look at its streams for why the comm closed, and at the network between the two.";
+  if (!culprit && place)
     return "That was on no task's own thread. Unpickling, plugins and async tasks all run beside those.";
-  if (!culprit && (ending.how === "vanished" || /SIG(KILL|TERM|HUP|INT)/.test(ending.text)))
+  const fromOutside =
+    ending.how === "vanished" || (ending.how === "signal" && SENT_SIGNALS.has(ending.signal));
+  if (!culprit && fromOutside)
     return "Something outside Dask ended it: look for the kernel's out-of-memory killer, or a job scheduler's limit.";
-  return running.length > 0
+  return running?.count
     ? "Run that task's function on its own to see why it ends the process."
     : "Look at the end of its log, and at its plugins and preloads.";
 }
 
-export const workerDied: Check = {
+function runningText(running: TaskList | undefined): Text | string {
+  if (!running) return "";
+  return running.count > 0 ? text` while running ${taskNames(running)}` : ", with no task running";
+}
+
+function describe(facts: Facts): Wording {
+  const { worker, ending, running, onlyAssigned, culprit, place, deathCount, deaths } = facts;
+  return {
+    message: sentences(
+      text`${worker} ${endingText(ending)}${runningText(running)}.`,
+      culprit
+        ? text`The thread of ${quote(culprit)} ended it, in ${placeName(place)}.`
+        : place && `It ended in ${placeName(place)}.`,
+      onlyAssigned.count > 0 &&
+        text`${taskNames(onlyAssigned)} ${agree(onlyAssigned, "was", "were")} only assigned to it.`,
+      deathCount > 1 && `${count(deathCount - 1, "more worker")} ended the same way.`,
+    ),
+    advice: adviceOn(facts),
+    evidence: deaths.map((death) => `${formatTime(death.time)}: ${death.worker} ${endingText(ending)}.`),
+  };
+}
+
+export const workerDied: Check<Facts> = {
   id: "worker-died",
   title: "A worker died",
+  docs: {
+    group: "nodes",
+    finds:
+      "A worker ended by a signal, an exit code, its memory limit, the worker TTL or a lost connection. It tells the tasks that were running from those that were only assigned.",
+    ignores: "Retirement, restarts and shutdown.",
+    remedy:
+      "For memory, use smaller tasks or fewer threads. For a crash, run the task's function on its own.",
+  },
   causes: [
     "poison-task",
     "handler-error",
@@ -34,42 +130,6 @@ export const workerDied: Check = {
     "memory-leak",
     "loop-stalled",
   ],
-  watch({ model, happened }) {
-    const groups = new Map<string, Death[]>();
-    return watchDeaths(model, (death) => {
-      const suspects = death.culprit ? [death.culprit] : death.running;
-      const disconnected = death.ending.how === "disconnected" ? death.worker.id : "";
-      const subject = `${death.ending.text} ${[...new Set(suspects.map((key) => model.tasks.prefixId(key)))].sort()} ${disconnected}`;
-      const deaths = getOrAdd(groups, subject, () => []);
-      deaths.push(death);
-      const [{ worker, ending, running, assigned, culprit, stack, time }] = deaths as [Death];
-      const idle = assigned.filter((key) => !running.includes(key));
-      const where = frameText(tellingFrame(stack));
-      const parts = [
-        `${worker.label} ${ending.text}${running.length > 0 ? ` while running ${keyList(model, running)}` : worker.node && !model.imported ? ", with no task running" : ""}.`,
-        culprit
-          ? `The thread of ${keyName(model, culprit)} ended it, in ${where}.`
-          : stack.length > 0 && `It ended in ${where}.`,
-        idle.length > 0 && `${keyList(model, idle)} ${agree(idle, "was", "were")} only assigned to it.`,
-        deaths.length > 1 && `${count(deaths.length - 1, "more worker")} ended the same way.`,
-      ];
-      happened(
-        subject,
-        {
-          severity: "error",
-          message: parts.filter(Boolean).join(" "),
-          advice: adviceOn(deaths[0] as Death),
-          start: time,
-          moment: Math.min(time, worker.node?.endedAt ?? time) - 0.001,
-          keys: deaths.flatMap((each) => each.running),
-          workers: deaths.map((each) => each.worker),
-          stack,
-          evidence: deaths
-            .slice(0, 20)
-            .map((each) => `${formatTime(each.time)}: ${each.worker.fullName} ${each.ending.text}.`),
-        },
-        death.time,
-      );
-    });
-  },
+  detectors: [{ watch }],
+  describe,
 };

@@ -1,102 +1,193 @@
 import type { Incarnation, Node } from "../../../model/cluster/nodes.ts";
+import type { Model } from "../../../model/model.ts";
+import type { TaskList } from "../../../protocol/facts.ts";
 import { count, formatBytes, formatDuration } from "../../../words/format.ts";
-import type { Check, Context, Draft } from "../../engine/check.ts";
-import { agree, keyList } from "../../engine/phrases.ts";
-import { workersAt } from "../../explain/restrictions.ts";
+import { agree, taskNames } from "../../../words/phrases.ts";
+import { sentences, text } from "../../../words/text.ts";
+import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
+import { listTasks } from "../../facts/names.ts";
+import { workersAt } from "../../facts/restrictions.ts";
 
-/** A task that began with memory already this close to the pause line is not what filled it. */
+interface OverLine {
+  kind: "over-line";
+  seconds: number;
+  used: number;
+  managed: number;
+  pauseLine: number;
+  assigned: number;
+  running: TaskList;
+}
+
+type Facts = { worker: string } & (
+  | OverLine
+  | { kind: "not-for-memory"; seconds: number; waiting: TaskList }
+  | { kind: "logged"; used: number; limit: number }
+);
+
+/** A task that began with memory already at this share of the pause line is not what filled the worker. */
 const ALREADY_FULL = 0.9;
+/** Fewer bytes of results than this count as none. */
+const NEGLIGIBLE_BYTES = 1e6;
 
-/** A worker that never pauses for memory never resumes for it either. That matters once tasks wait. */
-function pausedByHand({ model, lasted }: Context, worker: Incarnation, since: number): Draft | undefined {
-  const { history } = model;
-  const others = workersAt(model, worker.scheduler, model.now);
-  const alone = !others.some((other) => other.statusAt(model.now) === "running");
-  if (!alone && worker.assigned === 0) return undefined;
-  const waits = (row: number) =>
-    history.stateOf(row) === "processing"
-      ? model.workerOfRow(row) === worker && !worker.node?.runs.isRunning(history.keyOf(row))
-      : alone && /^(queued|no-worker)$/.test(history.stateOf(row));
-  const keys = [...(worker.scheduler?.states.keys((row) => waits(row) && lasted(history.timeOf(row))) ?? [])];
-  if (keys.length === 0) return undefined;
+/** A paused worker, and the last time at which it might still have resumed by itself. */
+interface Pause {
+  node: Node;
+  worker: Incarnation;
+  since: number;
+}
+
+/** Keeps a finding active for each paused worker that `judge` gives one for. */
+function watchPauses(
+  { model, setActive }: Context<Facts>,
+  judge: (pause: Pause) => Draft<Facts> | undefined,
+): Watcher {
+  const pausedSince = new Map<Node, Omit<Pause, "worker">>();
   return {
-    severity: "warning",
-    message: `${worker.label} has been paused for ${formatDuration(model.elapsed(since))}, and will not resume by itself: it was not its memory that paused it. ${keyList(model, keys)} ${agree(keys, "waits", "wait")} for it.`,
-    advice: "Look for a plugin or a client.run that sets its status, and have that set it to running again.",
-    start: since,
-    keys,
-    workers: [worker],
+    status(event) {
+      const node = model.roster.node(event.node);
+      if (event.status === "paused") pausedSince.set(node, { node, since: event.time });
+      else pausedSince.delete(node);
+    },
+    tick() {
+      const drafts = new Map<string, Draft<Facts>>();
+      for (const [{ id, incarnation: worker }, pause] of pausedSince) {
+        const draft = worker && judge(Object.assign(pause, { worker }));
+        if (draft) drafts.set(String(id), draft);
+      }
+      setActive(drafts);
+    },
   };
 }
 
-export const workerStuckPaused: Check = {
+function mayResume({ now }: Model, { node: { memory, runs }, worker: { pauseLine }, since }: Pause): boolean {
+  const taskMayFree = runs.at(now).some((run) => memory.at("process", run.since) < pauseLine * ALREADY_FULL);
+  const spilling = memory.at("managed") < memory.at("managed", since) && memory.indexAt(since) >= 0;
+  return taskMayFree || spilling || memory.at("process") < pauseLine;
+}
+
+function watchMemory(context: Context<Facts>): Watcher {
+  const { model, lasted } = context;
+  return watchPauses(context, (pause) => {
+    const { node, worker, since } = pause;
+    if (node.leaving() || worker.pauseLine === 0) return undefined;
+    if (mayResume(model, pause)) {
+      pause.since = model.now;
+      return undefined;
+    }
+    if (!lasted(since)) return undefined;
+    const facts: Facts = {
+      kind: "over-line",
+      worker: worker.label,
+      seconds: model.elapsed(node.statuses.at(-1)?.time ?? since),
+      used: node.memory.at("process"),
+      managed: node.memory.at("managed"),
+      pauseLine: worker.pauseLine,
+      assigned: worker.assigned,
+      running: listTasks(
+        model,
+        node.runs.at(model.now).map(({ key }) => key),
+      ),
+    };
+    return { severity: "error", facts, start: since, workers: [worker] };
+  });
+}
+
+/** A worker that never pauses for memory never resumes for it either. That matters once tasks wait for it. */
+function watchOtherPauses(context: Context<Facts>): Watcher {
+  const { model, lasted } = context;
+  const { history } = model;
+  return watchPauses(context, ({ node, worker, since }) => {
+    if (node.leaving() || worker.pauseLine > 0 || !lasted(since)) return undefined;
+    const alone = !workersAt(model, worker.scheduler, model.now).some(
+      (other) => other.statusAt(model.now) === "running",
+    );
+    if (!alone && worker.assigned === 0) return undefined;
+    const waits = (row: number) => {
+      const state = history.stateOf(row);
+      if (state !== "processing") return alone && (state === "queued" || state === "no-worker");
+      return model.workerOfRow(row) === worker && !node.runs.isRunning(history.keyOf(row));
+    };
+    const keys = [
+      ...(worker.scheduler?.states.keys((row) => waits(row) && lasted(history.timeOf(row))) ?? []),
+    ];
+    if (keys.length === 0) return undefined;
+    const [seconds, waiting] = [model.elapsed(since), listTasks(model, keys)];
+    const facts: Facts = { kind: "not-for-memory", worker: worker.label, seconds, waiting };
+    return { severity: "warning", facts, start: since, keys, workers: [worker] };
+  });
+}
+
+function watchWarnings(context: Context<Facts>): Watcher {
+  return watchPauses(context, ({ node, worker, since }) => ({
+    severity: "warning",
+    facts: {
+      kind: "logged",
+      worker: worker.label,
+      used: node.memory.at("process"),
+      limit: worker.memoryLimit,
+    },
+    start: since,
+    workers: [worker],
+  }));
+}
+
+function describeOverLine(
+  worker: string,
+  { seconds, used, managed, pauseLine, assigned, running }: OverLine,
+): Wording {
+  const spillingWouldHelp = used - managed <= pauseLine;
+  const little =
+    managed < NEGLIGIBLE_BYTES
+      ? "it has nothing to spill"
+      : `only ${formatBytes(managed)} is results that it could spill`;
+  const results = spillingWouldHelp ? `it cannot spill its ${formatBytes(managed)} of results` : little;
+  return {
+    message: sentences(
+      `${worker} has been paused for ${formatDuration(seconds)} and will not resume by itself: it uses ${formatBytes(used)}, over its pause line of ${formatBytes(pauseLine)}, and ${results}.`,
+      assigned > 0 && `The scheduler has ${count(assigned, "task")} on it.`,
+    ),
+    advice: spillingWouldHelp
+      ? "Spilling is off or its disk is full. Check distributed.worker.memory.spill and max-spill, or release results that you no longer need."
+      : "The rest is unmanaged memory that tasks left behind. Run Dask: Restart Worker…, or turn on daskscope.restartPausedWorkers.",
+    evidence: [running.count > 0 ? text`Still running: ${taskNames(running)}.` : "No task is running."],
+  };
+}
+
+function describe(facts: Facts): Wording {
+  switch (facts.kind) {
+    case "over-line":
+      return describeOverLine(facts.worker, facts);
+    case "not-for-memory":
+      return {
+        message: text`${facts.worker} has been paused for ${formatDuration(facts.seconds)}, and will not resume by itself: it was not its memory that paused it. ${taskNames(facts.waiting)} ${agree(facts.waiting, "waits", "wait")} for it.`,
+        advice:
+          "Look for a plugin or a client.run that sets its status, and have that set it to running again.",
+      };
+    case "logged":
+      return {
+        message: text`${facts.worker} paused at ${formatBytes(facts.used)} of its ${formatBytes(facts.limit)}, and the log never has it resume.`,
+        advice:
+          "If it had nothing to spill, tasks are leaving unmanaged memory behind. Record the job to see which.",
+      };
+  }
+}
+
+export const workerStuckPaused: Check<Facts> = {
   id: "worker-stuck-paused",
   title: "A worker stays paused with nothing to spill",
-  causes: ["memory-leak"],
-  watch(context) {
-    const { model, lasted, holding } = context;
-    /** For each paused worker, the last time that waiting might still have helped. */
-    const hopeless = new Map<Node, number>();
-    return {
-      status({ node, status, time }) {
-        if (status === "paused") hopeless.set(model.roster.node(node), time);
-        else hopeless.delete(model.roster.node(node));
-      },
-      tick() {
-        const drafts = new Map<string, Draft>();
-        for (const [node, since] of hopeless) {
-          const { memory, incarnation: worker } = node;
-          const line = worker?.pauseLine ?? 0;
-          const [used, managed] = [memory.at("process"), memory.at("managed")];
-          if (worker && model.header.source === "log") {
-            drafts.set(String(node.id), {
-              severity: "warning",
-              message: `${worker.label} paused at ${formatBytes(used)} of its ${formatBytes(worker.memoryLimit)}, and the log never has it resume.`,
-              advice:
-                "If it had nothing to spill, tasks are leaving unmanaged memory behind. Record the job to see which.",
-              start: since,
-              workers: [worker],
-            });
-          }
-          if (!worker || node.leaving()) continue;
-          if (line === 0) {
-            const draft = !model.imported && lasted(since) && pausedByHand(context, worker, since);
-            if (draft) drafts.set(String(node.id), draft);
-            continue;
-          }
-          const running = node.runs.at(model.now);
-          const mayFree = running.some((run) => memory.at("process", run.since) < line * ALREADY_FULL);
-          const spilling = managed < memory.at("managed", since) && memory.indexAt(since) >= 0;
-          if (mayFree || spilling || used < line) hopeless.set(node, model.now);
-          else if (lasted(since)) {
-            const nothing = used - managed > line;
-            const results = nothing
-              ? managed < 1e6
-                ? "it has nothing to spill"
-                : `only ${formatBytes(managed)} is results that it could spill`
-              : `it cannot spill its ${formatBytes(managed)} of results`;
-            const paused = node.statuses.at(-1)?.time ?? since;
-            drafts.set(String(node.id), {
-              severity: "error",
-              message: `${worker.label} has been paused for ${formatDuration(model.elapsed(paused))} and will not resume by itself: it uses ${formatBytes(used)}, over its pause line of ${formatBytes(line)}, and ${results}.${worker.assigned > 0 ? ` The scheduler has ${count(worker.assigned, "task")} on it.` : ""}`,
-              advice: nothing
-                ? "The rest is unmanaged memory that tasks left behind. Run Dask: Restart Worker…, or turn on daskscope.restartPausedWorkers."
-                : "Spilling is off or its disk is full. Check distributed.worker.memory.spill and max-spill, or release results that you no longer need.",
-              start: since,
-              workers: [worker],
-              evidence: [
-                running.length > 0
-                  ? `Still running: ${keyList(
-                      model,
-                      running.map(({ key }) => key),
-                    )}.`
-                  : "No task is running.",
-              ],
-            });
-          }
-        }
-        holding(drafts);
-      },
-    };
+  docs: {
+    group: "nodes",
+    finds:
+      "A worker that stays above the memory at which it pauses, with nothing left to spill. Also one that something other than memory paused, once tasks wait for it.",
+    ignores: "A worker that is spilling, or whose running task filled its memory and may free it.",
+    remedy:
+      "Run **Dask: Restart Worker…**, or turn on `daskscope.restartPausedWorkers`. Then look for the leak.",
   },
+  causes: ["memory-leak"],
+  detectors: [
+    { needs: ["memory"], watch: watchMemory },
+    { needs: ["memory-settings"], watch: watchOtherPauses },
+    { needs: ["warnings"], watch: watchWarnings },
+  ],
+  describe,
 };

@@ -1,43 +1,60 @@
+import type { NodeName, Raised, TaskList } from "../../../protocol/facts.ts";
 import { errorText } from "../../../words/format.ts";
-import type { Check } from "../../engine/check.ts";
-import { keyList, nodeName, REPORT_IT, storyLines } from "../../engine/phrases.ts";
-import { Repeats, timesText } from "../../engine/repeats.ts";
+import { nodeName, REPORT_IT, repeatSentence, taskNames } from "../../../words/phrases.ts";
+import { sentences, text } from "../../../words/text.ts";
+import type { Check, Context, Watcher } from "../../engine/check.ts";
+import { listTasks, nameOf } from "../../facts/names.ts";
+import { basicsOf, Repeats } from "../../facts/repeats.ts";
 
-export const invalidTransition: Check = {
+interface Facts {
+  tasks: TaskList;
+  node: NodeName;
+  from: string;
+  to: string;
+  stimulus: string;
+  error: Raised;
+  times: number;
+  whileClosing: boolean;
+}
+
+function watch({ model, report }: Context<Facts>): Watcher {
+  const repeats = new Repeats(model);
+  return {
+    fault(event) {
+      if (event.kind !== "invalid-transition") return;
+      const whileClosing = model.roster.node(event.node).excuses(event);
+      const subject = `${model.roster.node(event.node).role} ${event.from} ${event.to} ${event.error.type} ${whileClosing}`;
+      const group = repeats.add(subject, event);
+      const { from = "", to = "", stimulus = "", error, time } = group.first;
+      const [tasks, node] = [listTasks(model, group.keys), nameOf(model.roster.node(group.first.node))];
+      const facts = { tasks, node, from, to, stimulus, error, times: group.times, whileClosing };
+      report(
+        subject,
+        { severity: whileClosing ? "info" : "error", facts, ...basicsOf(group), storyUntil: time },
+        event.time,
+      );
+    },
+  };
+}
+
+export const invalidTransition: Check<Facts> = {
   id: "invalid-transition",
   title: "A transition failed",
-  causes: ["duplicate-task-identity", "duplicate-worker-identity", "key-collision"],
-  watch({ model, happened }) {
-    const repeats = new Repeats(model);
-    return {
-      fault(event) {
-        if (event.kind !== "invalid-transition") return;
-        const node = model.roster.node(event.node);
-        const harmless = node.excuses(event);
-        const subject = `${node.role} ${event.from} ${event.to} ${event.error.type}${harmless ? " closing" : ""}`;
-        const group = repeats.add(subject, event);
-        const { first, keys, workers } = group;
-        const cause = first.stimulus ? `, on stimulus ${first.stimulus}` : "";
-        happened(
-          subject,
-          {
-            severity: harmless ? "info" : "error",
-            message: `${keyList(model, keys)} could not go from ${first.from} to ${first.to} on ${nodeName(model.roster.node(first.node))}${cause}: ${errorText(first.error)}.${timesText(group)}`,
-            advice: harmless
-              ? "The worker was already closing, so this cost nothing."
-              : `The key's story shows what led there. ${REPORT_IT}`,
-            start: first.time,
-            moment: first.time,
-            keys,
-            workers,
-            stack: first.frames,
-            get evidence() {
-              return storyLines(model, keys[0] ?? 0, first.time);
-            },
-          },
-          event.time,
-        );
-      },
-    };
+  docs: {
+    group: "state",
+    finds: "A transition that raised, on the scheduler or on a worker, with the task's story.",
+    ignores: "Transitions that Dask routes through `released`. On a worker that is closing it is a note.",
+    remedy: "Try the newest Dask, and without your plugins. If it stays, report it with the recording.",
   },
+  causes: ["duplicate-task-identity", "duplicate-worker-identity", "key-collision"],
+  detectors: [{ watch }],
+  describe: ({ tasks, node, from, to, stimulus, error, times, whileClosing }) => ({
+    message: sentences(
+      text`${taskNames(tasks)} could not go from ${from} to ${to} on ${nodeName(node)}${stimulus && `, on stimulus ${stimulus}`}: ${errorText(error)}.`,
+      repeatSentence(times),
+    ),
+    advice: whileClosing
+      ? "The worker was already closing, so this cost nothing."
+      : `The key's story shows what led there. ${REPORT_IT}`,
+  }),
 };

@@ -1,10 +1,14 @@
 /** Workers that left, each with what it was doing and what went with it. */
-import { culpritOf, type Ending, endingOf, runningAtEnd } from "../../model/cluster/endings.ts";
+import { culpritOf, endingOf, runningAtEnd } from "../../model/cluster/endings.ts";
 import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import type { Frame } from "../../protocol/events.ts";
-import type { Watcher } from "./check.ts";
+import type { Ending } from "../../protocol/facts.ts";
+import type { Watcher } from "../engine/check.ts";
 import { Deferred } from "./deferred.ts";
+
+/** How many deaths a finding lists as its evidence. */
+export const DEATHS_LISTED = 20;
 
 export interface Departure {
   worker: Incarnation;
@@ -12,7 +16,7 @@ export interface Departure {
   /** The tasks that the scheduler had processing on it, and those of them that it gave up on. */
   assigned: number[];
   killed: number[];
-  /** The results that it alone held and that could not be made again, and the tasks that went with them. */
+  /** The results whose only replica it had and that cannot be recomputed, and the tasks that were lost with them. */
   lost: number[];
   takenDown: number[];
 }
@@ -29,19 +33,19 @@ export interface Death extends Departure {
 /** Tells of each worker that left, once the other processes have said how. */
 export function watchDepartures(model: Model, onDeparture: (departure: Departure) => void): Watcher {
   const deferred = new Deferred<Departure>(model);
-  const latest = new Map<number, { stimulus: string; departure: Departure; held: Set<number> }>();
+  const latest = new Map<number, { stimulus: string; departure: Departure; replicas: Set<number> }>();
   return {
     "worker-left"(event) {
       const worker = model.roster.of(event, event.worker);
       if (!worker || worker.left !== event) return;
       const departure = { worker, time: event.time, assigned: [], killed: [], lost: [], takenDown: [] };
-      latest.set(event.node, { stimulus: event.stimulus, departure, held: new Set() });
+      latest.set(event.node, { stimulus: event.stimulus, departure, replicas: new Set() });
       deferred.add(departure);
     },
     replica(event) {
       const removal = latest.get(event.node);
       if (!event.added && removal?.departure.worker.joined?.worker === event.worker)
-        removal.held.add(model.keyId(event.key));
+        removal.replicas.add(model.keyId(event.key));
     },
     transition({ node, key: text, from, to, stimulus }) {
       const removal = latest.size > 0 ? latest.get(node) : undefined;
@@ -50,11 +54,11 @@ export function watchDepartures(model: Model, onDeparture: (departure: Departure
         latest.delete(node);
         return;
       }
-      const [key, { departure, held }] = [model.keyId(text), removal];
+      const [key, { departure, replicas }] = [model.keyId(text), removal];
       if (from === "processing") departure.assigned.push(key);
       if (from === "processing" && to === "erred") departure.killed.push(key);
       else if (to === "forgotten" || to === "erred")
-        (held.has(key) ? departure.lost : departure.takenDown).push(key);
+        (replicas.has(key) ? departure.lost : departure.takenDown).push(key);
     },
     tick() {
       for (const departure of deferred.settled()) onDeparture(departure);

@@ -3,6 +3,7 @@ import { getOrAdd } from "../../common/maps.ts";
 import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import type { EventOf } from "../../protocol/events.ts";
+import type { Draft } from "../engine/check.ts";
 
 export interface Repeat {
   first: EventOf<"fault">;
@@ -43,6 +44,11 @@ export class Repeats {
   }
 }
 
-export function timesText({ times }: Repeat): string {
-  return times > 1 ? ` It happened ${times.toLocaleString("en-US")} times.` : "";
+/** The parts of a draft that a group of faults gives: when it began, and what it concerns. */
+export function basicsOf({
+  first,
+  keys,
+  workers,
+}: Repeat): Pick<Draft, "start" | "moment" | "keys" | "workers" | "stack"> {
+  return { start: first.time, moment: first.time, keys, workers, stack: first.frames };
 }

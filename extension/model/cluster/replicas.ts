@@ -1,8 +1,8 @@
-/** Which incarnations a scheduler believes to hold each result. Most results have one holder. */
+/** Which incarnations a scheduler believes to have a replica of each result. Most results have only one. */
 import { getOrAdd } from "../../common/maps.ts";
 import { IdMap } from "../store/hashing.ts";
 
-export class Holders {
+export class Replicas {
   private readonly first = new IdMap();
   private readonly others = new Map<number, Set<number>>();
 
@@ -14,7 +14,7 @@ export class Holders {
     return this.first.get(key) === worker || this.others.get(key)?.has(worker) === true;
   }
 
-  /** Leaves it with one holder, or with none for 0. */
+  /** Leaves it with one replica, or with none for 0. */
   reset(key: number, worker: number): void {
     this.first.set(key, worker);
     if (this.others.size > 0) this.others.delete(key);

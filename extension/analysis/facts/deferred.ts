@@ -1,4 +1,4 @@
-/** Holds judgements back until the other processes have had time to tell their side. */
+/** Puts judgements off until the other processes have had time to tell their side. */
 import type { Model } from "../../model/model.ts";
 
 /** The collector takes a second to be sure that a process has gone. */
@@ -20,9 +20,9 @@ export class Deferred<T> {
 
   /** Takes out what has settled: everything, once the recording has ended. */
   settled(): T[] {
-    const ripe = ({ heard }: { heard: number }) => hasSettled(this.model, heard);
-    const items = this.pending.filter(ripe).map(({ item }) => item);
-    if (items.length > 0) this.pending = this.pending.filter((entry) => !ripe(entry));
+    const isSettled = ({ heard }: { heard: number }) => hasSettled(this.model, heard);
+    const items = this.pending.filter(isSettled).map(({ item }) => item);
+    if (items.length > 0) this.pending = this.pending.filter((entry) => !isSettled(entry));
     return items;
   }
 }

@@ -1,0 +1,103 @@
+/** Feeds events to the checks' detectors. One that throws costs only itself. */
+import { reportBug } from "../../common/bugs.ts";
+import { getOrAdd } from "../../common/maps.ts";
+import type { Model } from "../../model/model.ts";
+import type { Event } from "../../protocol/events.ts";
+import type { CheckFailure } from "../../protocol/findings.ts";
+import type { Check, Detector, Watcher } from "./check.ts";
+import type { Ledger } from "./ledger.ts";
+import type { Timing } from "./timing.ts";
+
+/** One odd event should not blind a detector, but one that throws on every row would slow all reading. */
+const FAILURES_ALLOWED = 100;
+
+interface Running {
+  check: Check;
+  detector: Detector<unknown>;
+  watcher: Watcher;
+  failures: number;
+}
+
+interface Listener {
+  running: Running;
+  hear(event: Event): void;
+}
+
+export class Runner {
+  /** The first error of each check that has thrown. */
+  readonly failures = new Map<string, CheckFailure>();
+  private readonly all: Running[] = [];
+  private listeners = new Map<string, Listener[]>();
+  private nextToAge = 1;
+
+  constructor(
+    private readonly model: Model,
+    private readonly timing: Timing,
+    checks: readonly Check[],
+    ledger: Ledger,
+  ) {
+    for (const check of checks) {
+      for (const detector of check.detectors) {
+        const running: Running = { check, detector, watcher: {}, failures: 0 };
+        this.all.push(running);
+        const context = { model, ...timing, ...ledger.reporterFor(check) };
+        this.attempt(running, () => Object.assign(running.watcher, detector.watch(context)), undefined);
+      }
+    }
+    this.chooseListeners();
+  }
+
+  /** Call this again once the kind of source is known. */
+  chooseListeners(): void {
+    this.listeners = new Map();
+    for (const running of this.able()) {
+      for (const [type, hear] of Object.entries(running.watcher)) {
+        if (type !== "tick" && type !== "aged")
+          getOrAdd(this.listeners, type, () => []).push({ running, hear: hear as Listener["hear"] });
+      }
+    }
+  }
+
+  hear(event: Event): void {
+    const listeners = this.listeners.get(event.type);
+    if (listeners) for (const { running, hear } of listeners) this.attempt(running, hear, event);
+  }
+
+  tick(): void {
+    const able = this.able();
+    this.ageRows(able.filter(({ watcher }) => watcher.aged));
+    for (const running of able)
+      if (running.watcher.tick) this.attempt(running, running.watcher.tick, undefined);
+  }
+
+  private able(): Running[] {
+    return this.all.filter(({ detector }) => detector.needs?.every((need) => this.model.has(need)) ?? true);
+  }
+
+  /** Passes on each row whose state has lasted for the patience and still stands. */
+  private ageRows(ageing: Running[]): void {
+    const { history, roster } = this.model;
+    for (; this.nextToAge < history.length; this.nextToAge++) {
+      const row = this.nextToAge;
+      const { view, kind, to } = history.edgeOf(row);
+      if (view === "none" && kind !== "replica") continue;
+      if (!this.timing.lasted(history.timeOf(row))) break;
+      const current = roster.node(history.nodeOf(row)).states.get(history.keyOf(row));
+      const stands = current === row || (current === 0 ? to === "forgotten" : kind === "replica");
+      if (stands) for (const running of ageing) this.attempt(running, running.watcher.aged, row);
+    }
+  }
+
+  private attempt<T>(running: Running, step: ((input: T) => unknown) | undefined, input: T): void {
+    if (running.failures >= FAILURES_ALLOWED) return;
+    try {
+      step?.(input);
+    } catch (error) {
+      const check = running.check.id;
+      running.failures++;
+      if (this.failures.has(check)) return;
+      this.failures.set(check, { check, time: this.model.now, error: String(error) });
+      reportBug(`the check ${check}`, error);
+    }
+  }
+}

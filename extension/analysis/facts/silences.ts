@@ -1,0 +1,121 @@
+/** Follows the nodes whose pulses have stopped, until they resume or end. */
+import { getOrAdd } from "../../common/maps.ts";
+import type { Node } from "../../model/cluster/nodes.ts";
+import type { Model } from "../../model/model.ts";
+import type { EventOf } from "../../protocol/events.ts";
+import type { Watcher } from "../engine/check.ts";
+import type { Timing } from "../engine/timing.ts";
+import { type Blame, blame } from "./stall-blame.ts";
+
+/** The collector writes a `clock` event more often than this, unless its own machine is asleep. */
+const CLOCK_GAP_SECONDS = 2;
+/** The other nodes of a process resume within this long of the first. */
+const RESUMING_SECONDS = 1;
+
+export interface Silence {
+  node: Node;
+  /** The last pulse that was known when the silence was noticed. It identifies the silence. */
+  noticed: number;
+  start: number;
+  end: number | null;
+}
+
+/** Runs `look` on every tick at which the collector is awake, and tells it when that last woke from a gap. */
+export function whileAwake(model: Model, look: (awoke: number) => void): Watcher {
+  let [lastClock, awoke] = [0, 0];
+  return {
+    clock({ time }) {
+      if (time - lastClock > CLOCK_GAP_SECONDS) awoke = time;
+      lastClock = time;
+    },
+    tick() {
+      if (model.now - lastClock <= CLOCK_GAP_SECONDS) look(awoke);
+    },
+  };
+}
+
+/** Nodes in one process share one loop. Containers repeat process ids, so on an attached cluster the host counts too. */
+function processOf(model: Model, { id, about }: Node): string {
+  const host = model.attachedAt === undefined ? "" : about?.address?.replace(/[:/]\d+$/, "");
+  return about?.pid ? `${about.pid} ${host}` : `node ${id}`;
+}
+
+/** A worker can stop between starting up and its first pulse. */
+function lastRan(model: Model, node: Node): number | undefined {
+  return node.memory.times.length > 0 ? node.lastPulse : node.incarnation && model.streams.firstRead(node);
+}
+
+export function blameSilence(model: Model, silence: Silence, samples: EventOf<"stall">[]): Blame {
+  const span = { start: silence.start, end: silence.end ?? model.now };
+  const process = processOf(model, silence.node);
+  const running = model.roster.incarnations
+    .flatMap(({ node }) => (node && processOf(model, node) === process ? node : []))
+    .flatMap(({ runs }) => runs.at((span.start + span.end) / 2).map(({ key }) => key));
+  return blame(model, samples, span, running);
+}
+
+interface Listener {
+  /** Called again whenever more is known of it. */
+  stalled(silence: Silence, blame: Blame): void;
+  /** The node's loop had run after all, and its events were only late. */
+  late(silence: Silence): void;
+}
+
+export function watchSilences(model: Model, { lasted, responsive }: Timing, listener: Listener): Watcher {
+  const silences = new Map<Node, Silence>();
+  const samplesByProcess = new Map<string, EventOf<"stall">[]>();
+  /** The last silence of each process that ended. Its sample may be still to come. */
+  const endedByProcess = new Map<string, Silence>();
+
+  const stalled = (silence: Silence) => {
+    const samples = samplesByProcess.get(processOf(model, silence.node)) ?? [];
+    listener.stalled(silence, blameSilence(model, silence, samples));
+  };
+
+  const notice = (node: Node, awoke: number) => {
+    const ran = lastRan(model, node);
+    if (
+      ran === undefined ||
+      !lasted(Math.max(ran, awoke)) ||
+      node.leaving() ||
+      model.stoppingAt !== undefined
+    )
+      return;
+    // An attached worker is heard through its scheduler.
+    if (model.attachedAt !== undefined && node.incarnation && !responsive(node.incarnation.scheduler)) return;
+    const process = processOf(model, node);
+    if ([...silences.keys()].some((other) => processOf(model, other) === process)) return;
+    silences.set(node, { node, noticed: ran, start: ran, end: null });
+  };
+
+  const follow = (silence: Silence) => {
+    const { node } = silence;
+    const resumed = node.steadySince > silence.noticed;
+    // The pulses from just before a stall may be delivered only after it.
+    if (!resumed) silence.start = lastRan(model, node) ?? silence.start;
+    if (!resumed && !lasted(silence.start)) {
+      silences.delete(node);
+      listener.late(silence);
+      return;
+    }
+    silence.end = resumed ? node.steadySince : (node.endedAt ?? null);
+    stalled(silence);
+    if (silence.end === null || model.elapsed(silence.end) <= RESUMING_SECONDS) return;
+    silences.delete(node);
+    endedByProcess.set(processOf(model, node), silence);
+  };
+
+  return {
+    ...whileAwake(model, (awoke) => {
+      for (const { node } of model.roster.incarnations) if (node) notice(node, awoke);
+      for (const scheduler of model.roster.schedulers) notice(scheduler, awoke);
+      for (const silence of silences.values()) follow(silence);
+    }),
+    stall(sample) {
+      const process = processOf(model, model.roster.node(sample.node));
+      getOrAdd(samplesByProcess, process, () => []).push(sample);
+      const ended = endedByProcess.get(process);
+      if (ended && sample.time - sample.seconds < (ended.end ?? 0)) stalled(ended);
+    },
+  };
+}

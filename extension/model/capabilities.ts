@@ -1,0 +1,33 @@
+/** What each kind of source can show. Checks ask for these, and never for the kind. */
+import type { Header } from "../protocol/events.ts";
+
+export type Capability =
+  /** Every node reports twice a second, so its silence means something. */
+  | "pulses"
+  /** How long a state has lasted. A dump shows only one moment. */
+  | "durations"
+  /** The state of every task, on the scheduler and on the workers. */
+  | "states"
+  /** What ran on each thread. */
+  | "runs"
+  /** Each worker's memory, and the share of its limit at which it pauses. */
+  | "memory"
+  /** That a worker was set up never to pause for memory. */
+  | "memory-settings"
+  /** Dask's warnings about memory and stalls, which stand in for measurements. */
+  | "warnings"
+  /** A node that vanishes has died, and has not merely become unreachable. */
+  | "deaths"
+  /** The script's whole life, from before its cluster started to its exit code. */
+  | "script"
+  /** No event is missing. A recording loses this at its first gap. */
+  | "every-event";
+
+const RECORDED: Capability[] = ["pulses", "durations", "states", "runs", "memory", "memory-settings"];
+
+export const CAPABILITIES: Record<Header["source"], ReadonlySet<Capability>> = {
+  launch: new Set([...RECORDED, "deaths", "script"]),
+  attach: new Set(RECORDED),
+  dump: new Set(["states", "memory", "deaths"]),
+  log: new Set(["durations", "warnings", "deaths"]),
+};

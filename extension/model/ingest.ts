@@ -1,0 +1,251 @@
+/** What each event changes in the model. */
+import { getOrAdd } from "../common/maps.ts";
+import type { Event, EventOf } from "../protocol/events.ts";
+import { noteKill } from "./cluster/kills.ts";
+import { LAPSE_SECONDS, type Node } from "./cluster/nodes.ts";
+import { States } from "./cluster/states.ts";
+import type { Model } from "./model.ts";
+
+export class Ingest {
+  /** Whether tasks may have had states before the source began. */
+  beginsMidStory = false;
+  private readonly states: States;
+
+  constructor(private readonly model: Model) {
+    this.states = new States(model.history, model.roster);
+  }
+
+  apply(event: Event): void {
+    const { model } = this;
+    const { history, roster } = model;
+    const node = roster.node(event.node);
+    model.events++;
+    const { time } = event;
+    if (time > model.now) model.now = time;
+    else if (time < model.start) model.start = time;
+    switch (event.type) {
+      case "transition": {
+        model.transitions.scheduler++;
+        const worker = event.worker === 0 ? undefined : node.incarnations.get(event.worker);
+        const key = model.keyId(event.key);
+        if (this.beginsMidStory) this.catchUp(event, node, key);
+        this.states.onScheduler("scheduler", event, node, key, worker);
+        return;
+      }
+      case "worker-transition": {
+        model.transitions.worker++;
+        this.states.onWorker("worker", event, node, model.keyId(event.key));
+        return;
+      }
+      case "task":
+        model.tasks.declare(event, model.keyId(event.key));
+        return;
+      case "submit":
+        model.tasks.submitted(event);
+        return;
+      case "run-start":
+        node.runs.begin(model.keyId(event.key), event.time, event.thread);
+        return;
+      case "run-end":
+        node.runs.finish(model.keyId(event.key), event.time, event.failed !== 0);
+        return;
+      case "replica":
+        this.states.replica(event, node, model.keyId(event.key));
+        return;
+      case "stream-sample":
+        model.streams.of(event).samples.add(event);
+        return;
+      case "memory":
+        node.memory.add(event);
+        if (model.elapsed(node.lastPulse, event.time) > LAPSE_SECONDS) node.steadySince = event.time;
+        node.lastPulse = event.time;
+        return;
+      case "handled":
+        model.deliveries.counted(event);
+        return;
+      case "heartbeat":
+        roster.of(event, event.worker)?.heartbeats.push(event.time);
+        return;
+      case "transfer":
+        if (event.stage === "failed" || event.stage === "busy")
+          history.note(event, model.keyId(event.keys[0] ?? ""), event.stimulus);
+        else if (event.stage === "start") this.startTransfer(event);
+        return;
+      case "clock":
+        return;
+      default:
+        this.applyRare(event, node);
+    }
+  }
+
+  /** Dask's own logs begin in mid-story, so a task may already be in the state that it leaves. */
+  private catchUp(event: EventOf<"transition">, node: Node, key: number): void {
+    const { model } = this;
+    model.tasks.meet(key);
+    if (this.states.on(node, key) !== event.from)
+      this.states.jump("found", event.time, node, key, event.from);
+  }
+
+  private startTransfer(event: EventOf<"transfer">): void {
+    const { model } = this;
+    const edge = model.history.edgeFor("fetching", "", "");
+    const peer = model.roster.at(event.peer, event.time)?.id ?? 0;
+    for (const key of event.keys) {
+      model.history.add(edge, event.time, event.node, model.keyId(key), event.stimulus, peer);
+    }
+  }
+
+  private endNode(node: Node, time: number): void {
+    node.endedAt ??= time;
+    node.runs.cutOff(time);
+    this.states.clear(node, time);
+  }
+
+  /** An event that leaves the switch with `break` also gets a row in the history. */
+  private applyRare(event: Event, node: Node): void {
+    const { model } = this;
+    const { history, roster } = model;
+    const key = "key" in event && event.key ? model.keyId(event.key) : 0;
+    const stimulus = ("stimulus" in event && event.stimulus) || "";
+    const worker = "worker" in event ? roster.of(event, event.worker ?? 0) : undefined;
+    const lastGap = model.gaps.at(-1);
+    if (lastGap && lastGap.end === undefined) lastGap.end = model.now;
+    switch (event.type) {
+      case "node":
+        roster.described(event);
+        return;
+      case "status":
+        node.statuses.push(event);
+        if (event.status === "closing") node.closingAt ??= event.time;
+        if (event.status === "closed" || event.status === "failed") this.endNode(node, event.time);
+        if (node.role === "nanny" || event.status === "init") return;
+        break;
+      case "closing":
+        node.closingAt ??= event.time;
+        node.closeReason ??= event.reason;
+        break;
+      case "vanished":
+        node.vanished = true;
+        this.endNode(node, event.time);
+        break;
+      case "running":
+        node.blackBox = event;
+        for (const task of node.endedAt === undefined ? event.tasks : [])
+          node.runs.begin(model.keyId(task.key), task.since, 0);
+        return;
+      case "worker-joined":
+        roster.joined(event);
+        break;
+      case "worker-resources":
+        if (worker) worker.resources = event.resources;
+        return;
+      case "worker-status":
+        worker?.statuses.push(event);
+        return;
+      case "worker-left":
+        if (worker) worker.left ??= event;
+        if (worker && event.stimulus.startsWith("check-worker-ttl")) worker.killedFor ??= "ttl";
+        break;
+      case "worker-exit": {
+        const ended = roster.withPid(event.pid);
+        if (ended) ended.exit = event;
+        break;
+      }
+      case "restart":
+        if (worker && event.outcome !== "recovered") worker.restarted = event.outcome !== "refused";
+        break;
+      case "scatter":
+        for (const text of event.keys) {
+          const scattered = model.keyId(text);
+          model.tasks.meet(scattered);
+          this.states.scattered(node, scattered, event.time);
+        }
+        return;
+      case "found":
+        for (const [text, state, age, serial] of event.tasks)
+          this.states.found(node, model.keyId(text), state, event.time - age, node.incarnations.get(serial));
+        return;
+      case "attached":
+        model.attachedAt ??= event.time;
+        this.states.joinedLate = true;
+        break;
+      case "thinned":
+        model.thinnedAt ??= event.time;
+        return;
+      case "cleared":
+        this.states.clear(node, event.time);
+        break;
+      case "steal-request": {
+        const [victim, thief] = [roster.of(event, event.victim), roster.of(event, event.thief)];
+        model.steals.requested(event, { key, victim, thief });
+        break;
+      }
+      case "steal-outcome": {
+        const thief = model.steals.answered(event)?.thief;
+        const move = { time: event.time, from: "processing", to: "processing", stimulus };
+        if (event.verdict === "confirm") this.states.onScheduler("stolen", move, node, key, thief);
+        break;
+      }
+      case "stream":
+        model.streams.changed(event);
+        if (event.action.startsWith("sender")) return;
+        break;
+      case "reader-start":
+        model.streams.readerStarted(event);
+        return;
+      case "reader-end":
+        model.streams.readerEnded(event);
+        break;
+      case "fault":
+        this.takeFault(event, node, key);
+        return;
+      case "activity":
+        node.activities.push(event);
+        if (!event.wait) return;
+        break;
+      case "lock":
+        return;
+      case "topic":
+      case "log":
+        noteKill(model.roster, event);
+        break;
+      case "notice":
+        model.notices.set(event.feature, event.text);
+        return;
+      case "dropped":
+        model.dropped += event.count;
+        model.gaps.push({ start: event.time - event.seconds, end: event.time });
+        break;
+      case "pause":
+        if (!model.end) model.pauses.begin(event);
+        return;
+      case "resume":
+        model.pauses.finish(event.time);
+        return;
+      case "stopping":
+        model.stoppingAt ??= event.time;
+        return;
+      case "end":
+        model.pauses.finish(event.time);
+        model.end = event;
+        return;
+    }
+    history.note(event, key, stimulus);
+  }
+
+  private takeFault(event: EventOf<"fault">, node: Node, key: number): void {
+    const { model } = this;
+    const { history } = model;
+    if (event.kind === "invalid-transition") {
+      const kind = node.role === "scheduler" ? "failed-scheduler" : "failed-worker";
+      model.failedRows.push(
+        history.note(event, key, event.stimulus, history.edgeFor(kind, event.from ?? "", event.to ?? "")),
+      );
+      return;
+    }
+    if (event.fatal) node.fatal ??= event;
+    const keys = (event.keys ?? []).map((text) => model.keyId(text));
+    for (const failed of keys) getOrAdd(model.transferFaults, failed, () => []).push(event);
+    history.note(event, key || keys[0], event.stimulus);
+  }
+}

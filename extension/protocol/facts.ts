@@ -1,0 +1,61 @@
+/** Plain values that findings and explanations share. `words/` turns them into phrases. */
+import type { Role } from "./events.ts";
+
+/** The first few keys of a list of tasks, and how many there are in all. */
+export interface TaskList {
+  first: string[];
+  count: number;
+}
+
+export interface NodeName {
+  role: Role;
+  label: string;
+}
+
+/** A line in a function. */
+export interface Place {
+  name: string;
+  file: string;
+  line: number;
+}
+
+export interface Raised {
+  type: string;
+  message: string;
+}
+
+export type Resources = Record<string, number>;
+
+/** How a worker incarnation ended. */
+export type Ending =
+  | { how: "planned"; plan: "restart" | "shutdown" | "retirement" }
+  | { how: "planned"; plan: "close"; reason: string | undefined }
+  | { how: "planned"; plan: "removal"; stimulus: string }
+  | { how: "memory"; limit: number }
+  | { how: "signal"; signal: string }
+  | { how: "exit"; code: number }
+  /** A task raised `SystemExit` or `KeyboardInterrupt`. */
+  | { how: "exception"; type: string }
+  | { how: "failed"; reason: string }
+  | { how: "ttl" | "vanished" | "disconnected" };
+
+/** Why no worker meets a task's restrictions. */
+export type Unmet =
+  | {
+      kind: "departed";
+      places: string[];
+      worker: string;
+      leftAt: number;
+      /** The worker that has the departed one's name now. */
+      successor: { name: string; address: string } | undefined;
+    }
+  | { kind: "unknown-place"; places: string[]; present: string[] }
+  | {
+      kind: "resources";
+      needed: Resources;
+      /** Those that no worker has enough of. It is empty if they are only spread over several workers. */
+      missing: Resources;
+      offered: Resources;
+      candidates: number;
+      pinned: boolean;
+    };
