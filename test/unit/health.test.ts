@@ -1,9 +1,10 @@
 /** The editor gives an all-clear only for a file that it has read and checked in full. */
-import { readFileSync, utimesSync } from "node:fs";
+import { appendFileSync, readFileSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { badgeOf } from "../../extension/host/health.ts";
 import { daskscope, folder, write } from "../support/cli.ts";
+import { corpusFile } from "../support/corpus.ts";
 import { openDocument, readDocument } from "../support/documents.ts";
 import { fixture } from "../support/events.ts";
 
@@ -46,6 +47,21 @@ test("a recording that was cut short before its findings has no tick", async () 
   const status = (await readDocument(path)).ask("status");
   expect(status).toMatchObject({ health: "incomplete", findings: [] });
   expect(badgeOf(status, false)).toMatchObject({ icon: "warning", text: "not fully checked" });
+});
+
+test("a healthy run has a tick while it grows and when it has ended, and none once it is damaged", async () => {
+  const bytes = readFileSync(corpusFile("healthy_churn"));
+  const path = write("live.daskscope", bytes.subarray(0, 300));
+  const { document, ask } = openDocument(path);
+  await document.catchUp(true);
+  expect(badgeOf(ask("status"), true)).toMatchObject({ icon: "check", text: "0 workers, healthy" });
+  appendFileSync(path, bytes.subarray(300));
+  await document.catchUp(true);
+  expect(badgeOf(ask("status"), false)).toMatchObject({ icon: "check", text: "no findings" });
+  appendFileSync(path, Buffer.alloc(100, "?"));
+  await document.catchUp(true);
+  expect(badgeOf(ask("status"), false)).toMatchObject({ icon: "warning", text: "not fully checked" });
+  await document.close();
 });
 
 test("a status that the server did not give is shown as unknown", () => {

@@ -1,9 +1,94 @@
 /** What the language server makes of real recordings, for the inspector and the editor. */
 import { expect, test } from "vitest";
+import { TABS } from "../../extension/protocol/queries.ts";
+import { diagnosticsOf, hoverOf, lensesOf } from "../../extension/server/annotations.ts";
+import { nameOf } from "../corpus/case.ts";
+import { CASES } from "../corpus/cases.ts";
+import { corpusFile, notesOf, sourceOf } from "../support/corpus.ts";
 import { readDocument } from "../support/documents.ts";
 import { fixture } from "../support/events.ts";
 
 const FILE = fixture("format-1.daskscope");
+
+const rowsOf = (ask, tab, filter = "") =>
+  ask("table", { tab, filter, cursor: null, first: 0, count: 20 }).rows;
+
+/** The numbers that are not finite, and the texts into which a value was put by mistake. */
+function blemishes(value, mistake) {
+  if (typeof value === "number") return Number.isFinite(value) ? [] : [value];
+  if (typeof value === "string") return mistake.test(value) ? [value] : [];
+  return Object.values(value ?? {}).flatMap((part) => blemishes(part, mistake));
+}
+
+test.each(CASES.map(nameOf))(
+  "every view of %s is whole, and all that it offers can be opened",
+  async (name) => {
+    const { ask } = await readDocument(corpusFile(name));
+    const overview = ask("overview", { cursor: null, bins: 10 });
+    const view = {
+      from: overview.start,
+      to: overview.end + 0.01,
+      pixels: 60,
+      top: 0,
+      bottom: 200,
+      toggled: [],
+    };
+    const tabs = TABS.filter((tab) => tab !== "Findings");
+    const charts = tabs.map((tab) => ask("chart", { tab, filter: "", cursor: null, ...view }));
+    const rows = tabs.flatMap((tab) => rowsOf(ask, tab));
+    const findings = ask("findings", { filter: "" });
+    const offered = [
+      ...[...rows, ...charts.flatMap(({ lanes, arrows }) => [...lanes, ...arrows])].map(
+        ({ select }) => select,
+      ),
+      ...findings.map(({ selection }) => selection),
+    ];
+    const details = offered.filter(Boolean).map((selection) => ask("detail", { selection, cursor: null }));
+    const reports = findings.map(({ id }) => ask("markdown", { finding: id }));
+    expect(rows.length).toBeGreaterThan(0);
+    expect(charts.filter(({ lanes, empty }) => lanes.length === 0 && !empty)).toEqual([]);
+    expect(details.filter(({ kind, sections }) => !kind || sections.length === 0)).toEqual([]);
+    // In this release, "undefined" is Dask's own name for a node's first status.
+    const mistake = name.endsWith("2022.4.2") ? /\bNaN\b|\[object / : /\bundefined\b|\bNaN\b|\[object /;
+    expect(blemishes([overview, charts, rows, findings, details, reports], mistake)).toEqual([]);
+  },
+);
+
+test("a worker is filtered by its name, its address or its ordinal, and by what its lane is called", async () => {
+  const { ask } = await readDocument(corpusFile("poison_task"));
+  const all = rowsOf(ask, "Workers").map(({ cells }) => cells);
+  const shown = (filter) => rowsOf(ask, "Workers", filter).map(({ cells }) => cells[0]);
+  expect(shown("worker:0")).toEqual(["worker 0", ...[2, 3, 4, 5].map((ordinal) => `worker 0 #${ordinal}`)]);
+  expect(shown("worker:0#3")).toEqual(["worker 0 #3"]);
+  for (const [label, address] of all)
+    for (const filter of [
+      label,
+      `worker:${label}`,
+      `worker:"${label}"`,
+      address,
+      address.replace("tcp://", ""),
+    ])
+      expect(shown(filter), filter).toEqual([label]);
+});
+
+test("the line that submitted a stuck task gets a problem, a code lens and a hover", async () => {
+  const { document } = await readDocument(corpusFile("missing_resource"));
+  const { file, line } = sourceOf(notesOf("missing_resource"), "submits");
+  const range = { start: { line: line - 1 } };
+  expect(diagnosticsOf(document, file)).toMatchObject([
+    { range, code: "unrunnable-task", message: expect.stringMatching(/^`train` has had no worker.*GPU=1/) },
+  ]);
+  expect(lensesOf("id", document, file)).toMatchObject([
+    { command: { title: "8 tasks: 8 released" } },
+    { command: { title: "8 tasks: 8 released" } },
+    { range, command: { title: "1 task: 1 released · unrunnable-task", arguments: [{ key: "train" }] } },
+    { command: { title: "1 task: 1 released" } },
+  ]);
+  expect(hoverOf(document, file, line).contents.value).toMatch(
+    /^\*\*Dask\*\* 1 task.*\n\n- `train` .*had no worker/,
+  );
+  expect(hoverOf(document, file, 1)).toBeNull();
+});
 
 test("a finding's report has versions, the stack and the story", async () => {
   const { ask } = await readDocument(FILE);
