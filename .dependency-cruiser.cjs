@@ -9,14 +9,14 @@ const LAYERS = {
   words: [["protocol"], []],
   recording: [
     ["protocol", "common"],
-    ["node", "msgpackr", "js-yaml", "crc-32"],
+    ["node", "msgpackr", "js-yaml", "crc-32", "zod"],
   ],
   model: [["protocol", "common"], []],
   analysis: [["protocol", "common", "words", "model"], []],
   query: [["protocol", "common", "model", "analysis"], []],
   text: [["protocol", "common", "words", "model", "analysis", "query"], []],
   export: [BELOW_SESSION, []],
-  session: [BELOW_SESSION, ["node"]],
+  session: [BELOW_SESSION, ["node", "zod"]],
   server: [
     [...BELOW_SESSION, "session"],
     ["node", "vscode-languageserver"],
@@ -55,6 +55,21 @@ const allowed = Object.entries(LAYERS).flatMap(([layer, [layers, packages]]) => 
 module.exports = {
   allowed,
   allowedSeverity: "error",
-  forbidden: [],
+  forbidden: [
+    {
+      name: "data-before-words",
+      comment: "In analysis/, only a check's own file has wording.",
+      severity: "error",
+      from: { path: "^extension/analysis/", pathNot: "^extension/analysis/checks/" },
+      to: { path: "^extension/words/" },
+    },
+    {
+      name: "checks-stand-alone",
+      comment: "What checks share is in analysis/facts/. Only the registry imports a check.",
+      severity: "error",
+      from: { pathNot: "^extension/analysis/registry\\.ts$" },
+      to: { path: "^extension/analysis/checks/" },
+    },
+  ],
   options: { tsPreCompilationDeps: true, doNotFollow: { path: "node_modules" } },
 };

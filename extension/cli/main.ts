@@ -1,4 +1,5 @@
 /** The `daskscope` command. */
+
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { CHECKS } from "../analysis/registry.ts";
 import { serveDebugAdapter } from "../debug/adapter.ts";
@@ -6,6 +7,7 @@ import { type CheckSettings, DEFAULT_CHECK_SETTINGS, SEVERITIES } from "../proto
 import { VERSION } from "../protocol/product.ts";
 import { SETTINGS } from "../protocol/schema/settings.ts";
 import { UnreadableFile } from "../recording/errors.ts";
+import { startBugLog } from "../session/bug-log.ts";
 import { LaunchError } from "../session/python.ts";
 import { exportFile } from "./export.ts";
 import { check, explain, story } from "./read.ts";
@@ -13,6 +15,8 @@ import { attach, runScript } from "./record.ts";
 import { lines } from "./terminal.ts";
 
 const CANNOT_READ = 2;
+
+startBugLog();
 
 function amount(text: string): number {
   if (!/^\d*\.?\d+$/.test(text)) throw new InvalidArgumentError("Give a number.");

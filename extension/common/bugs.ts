@@ -1,17 +1,20 @@
 /**
  * Errors in daskscope's own code that it carries on from. Whoever catches one also tells the user.
- * This passes it on whole, to the bug log and to the tests, which must fail on it.
+ * This passes it on with its stack, to the bug log if there is one.
  */
-type Listener = (where: string, error: unknown) => void;
+type Handler = (where: string, error: unknown) => void;
 
-const listeners = new Set<Listener>();
+let handler: Handler | undefined;
 
-/** Returns a function that stops the listening. */
-export function onBug(listener: Listener): () => void {
-  listeners.add(listener);
-  return () => listeners.delete(listener);
+/** Returns a function that puts the previous handler back. */
+export function handleBugs(next: Handler): () => void {
+  const previous = handler;
+  handler = next;
+  return () => {
+    handler = previous;
+  };
 }
 
 export function reportBug(where: string, error: unknown): void {
-  for (const listener of listeners) listener(where, error);
+  handler?.(where, error);
 }

@@ -1,8 +1,10 @@
 /** The extension's entry point. */
+
 import { stat } from "node:fs/promises";
 import { commands, type ExtensionContext, Range, Uri, ViewColumn, window } from "vscode";
 import type { Source } from "../protocol/findings.ts";
 import type { FromInspector } from "../protocol/messages.ts";
+import { startBugLog } from "../session/bug-log.ts";
 import { registerCommands } from "./commands.ts";
 import { registerDebugger } from "./debugging.ts";
 import { Documents } from "./documents.ts";
@@ -29,6 +31,7 @@ async function openSource({ file, line }: Source): Promise<void> {
 }
 
 export function activate(context: ExtensionContext): void {
+  startBugLog();
   documents = new Documents(context);
   const inspectors = new Inspectors(context, documents);
   const sessions = new Sessions(context, documents, inspectors);

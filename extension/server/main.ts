@@ -1,8 +1,10 @@
 /** The language server. It keeps the models, so that the extension host never does heavy work. */
+
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { type CodeLens, createConnection, ProposedFeatures, ResponseError } from "vscode-languageserver/node";
 import type { CheckSettings } from "../protocol/findings.ts";
 import { METHODS, type QueryName } from "../protocol/queries.ts";
+import { startBugLog } from "../session/bug-log.ts";
 import { diagnosticsOf, filesOf, hoverOf, lensesOf, sameFile } from "./annotations.ts";
 import { LensReminders } from "./code-lenses.ts";
 import { Document } from "./document.ts";
@@ -12,6 +14,8 @@ const CHANGE_MS = 60;
 const ANNOTATE_MS = 500;
 const LENS_MS = 2000;
 const NOT_OPEN = 1;
+
+startBugLog();
 
 const connection = createConnection(ProposedFeatures.all);
 /** By the editor's name for them, oldest first. */

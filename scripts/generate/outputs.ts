@@ -1,8 +1,10 @@
 /** Every generated file. A unit test fails when one is stale. */
+
 import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT } from "../lib/steps.ts";
+import { checksIndex, checksReference } from "./checks.ts";
 import { manifest, settingsTable } from "./manifest.ts";
 import { pythonSchema } from "./python.ts";
 import { rowCodec } from "./rows.ts";
@@ -27,6 +29,10 @@ const OUTPUTS: Output[] = [
   { path: "extension/probe/daskscope_probe/schema.py", content: pythonSchema },
   { path: "package.json", content: manifest },
   { path: "docs/settings.md", content: (page) => withSection(page, "settings", settingsTable()) },
+  {
+    path: "docs/checks.md",
+    content: (page) => withSection(withSection(page, "index", checksIndex()), "checks", checksReference()),
+  },
 ];
 
 /** As the linter wants it. Biome does not know Python. */

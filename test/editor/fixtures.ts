@@ -1,7 +1,10 @@
 import { test as base } from "@playwright/test";
+import { watchForBugs } from "../support/bugs.ts";
 import { Editor } from "../support/editor.ts";
 
 export { expect } from "@playwright/test";
+
+const failOnBugs = watchForBugs();
 
 /** One editor serves the tests in turn, and is put back in order after each. */
 export const test = base.extend({
@@ -19,5 +22,6 @@ export const test = base.extend({
     if (info.status !== info.expectedStatus)
       await shared.page.screenshot({ path: info.outputPath("failed.png") });
     else await shared.reset();
+    failOnBugs();
   },
 });

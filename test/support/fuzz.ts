@@ -7,9 +7,11 @@ import { report } from "../../extension/cli/terminal.ts";
 import { csv } from "../../extension/export/csv.ts";
 import { encode } from "../../extension/recording/format/codec.ts";
 import { msgpack, preamble, sealBlock } from "../../extension/recording/format/format.ts";
+import { startBugLog } from "../../extension/session/bug-log.ts";
 import { plainReason } from "../../extension/text/reasons.ts";
 import { analysisOf, eventsOf, findingsOf, fixture, summaryOf } from "./events.ts";
 
+startBugLog();
 const [path] = process.argv.slice(2);
 const same = (bytes) => bytes;
 /** Checksums would hide every edit from the decoder, so these are made under them. */

@@ -174,7 +174,7 @@ test("the state reached by stepping back equals the state reached by playing for
   expect(compared).toBeGreaterThan(200);
 });
 
-test("held time does not count towards a finding", () => {
+test("time paused by the debugger does not count towards a finding", () => {
   const at = (time, type, rest = {}) => on(1, time, type, rest);
   const restrictions = JSON.stringify({ workers: [], hosts: [], resources: { GPU: 1 }, loose: false });
   const analysis = analyse([

@@ -32,7 +32,7 @@ test("the model, the analysis and the queries read no clock", () => {
 
 test("every check is in the docs and in the setting's schema", () => {
   const ids = CHECKS.map(({ id }) => id);
-  expect(ids.filter((id) => !read("docs", "checks.md").includes(`| \`${id}\` `))).toEqual([]);
+  expect(ids.filter((id) => !read("docs", "checks.md").includes(`\n### ${id}\n`))).toEqual([]);
   expect(Object.keys(manifest.contributes.configuration.properties["daskscope.checks"].properties)).toEqual(
     ids,
   );

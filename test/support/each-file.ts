@@ -1,0 +1,4 @@
+import { afterEach } from "vitest";
+import { watchForBugs } from "./bugs.ts";
+
+afterEach(watchForBugs());
