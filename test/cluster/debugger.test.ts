@@ -1,4 +1,7 @@
-/** The debug adapter on live clusters, through `daskscope dap`. */
+/**
+ * Launching, stopping, stepping and pausing real clusters, through `daskscope dap`.
+ * What needs no cluster is in `replay`, `breakpoints` and `live-debugging` under test/unit.
+ */
 import { once } from "node:events";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
@@ -14,8 +17,7 @@ import { analysisOf } from "../support/events.ts";
 const jobs = scenario("jobs");
 
 const test = base.extend({
-  // biome-ignore lint/correctness/noEmptyPattern: Vitest reads the pattern to learn a fixture's needs
-  dap: async ({}, use) => {
+  dap: async ({ expect }, use) => {
     const dap = new Dap();
     const cwd = folder();
     Object.assign(dap, { cwd, file: join(cwd, "run.daskscope") });
@@ -29,10 +31,29 @@ const test = base.extend({
     ];
     await use(dap);
     await dap.close();
+    // No test here has a failing debugpy, so a complaint about it is a false alarm.
+    const problems = dap.events.filter(({ event }) => event === "dask/problem").map(({ body }) => body.text);
+    expect(problems.filter((text) => !text.includes("ended with exit code"))).toEqual([]);
   },
 });
 
 const at = ({ name, source }) => `${name} in ${source.name}`;
+
+// This comes first, so that the others run while it waits.
+test("a busy cluster, paused for several times its TTL and timeouts, finishes as if it had not been", async ({
+  dap,
+  expect,
+}) => {
+  await dap.job("transfers", { states: [{ name: "fetch -> flight", hitCondition: "3" }] });
+  const stop = await dap.stop();
+  await delay(35_000); // the length of the pause is what is being tested
+  await dap.go(stop);
+  await dap.printed("OUTCOME.*\n");
+  expect(dap.output).toContain("OUTCOME: (192000000, True, True)");
+  await dap.event("terminated");
+  const { summary, findings } = await json("check", dap.file);
+  expect([summary.workers, findings]).toEqual([2, []]);
+});
 
 test("an invalid transition stops in Dask's own frame on each side, before anything is closed", async ({
   dap,
@@ -62,17 +83,6 @@ test("an invalid transition stops in Dask's own frame on each side, before anyth
   });
   await dap.go(onScheduler);
   await dap.printed("OUTCOME: worker=closed scheduler=raised,running");
-});
-
-test("a transition that fails on a closing worker is recorded, and stops nothing", async ({
-  dap,
-  expect,
-}) => {
-  await dap.launch({ program: scenario("lifecycles"), args: ["released_after_closing"] });
-  const first = await dap.until(() => dap.events.find(({ event }) => /^(stopped|terminated)$/.test(event)));
-  expect(first.event).toBe("terminated");
-  const { model } = await analysisOf(dap.file);
-  expect(model.history.notes.filter(({ kind }) => kind === "invalid-transition")).toHaveLength(1);
 });
 
 test("on 2022.6.0 the stale thief stops inside move_task_confirm, with both WorkerState objects", async ({
@@ -111,9 +121,9 @@ test("state breakpoints count hits across the cluster, log, and step to the task
 
   const { threads } = await dap.request("threads");
   expect(threads.map(({ name }) => name).toSorted()).toEqual(["scheduler", "worker-0", "worker-1"]);
-  const [held] = (await dap.request("stackTrace", { threadId: threads[0].id })).stackFrames;
-  expect(await dap.evaluate(held, `scheduler.tasks[${key}].state`)).toBe("'processing'");
-  expect((await dap.variables(held, "Scheduler", "tasks"))[key]).toContain("processing");
+  const [paused] = (await dap.request("stackTrace", { threadId: threads[0].id })).stackFrames;
+  expect(await dap.evaluate(paused, `scheduler.tasks[${key}].state`)).toBe("'processing'");
+  expect((await dap.variables(paused, "Scheduler", "tasks"))[key]).toContain("processing");
 
   await dap.request("dask/stepTask", {});
   const next = await dap.stop();
@@ -139,12 +149,13 @@ test("task-error stops in the user's function, and until then debugpy is not loa
   await dap.printed("OUTCOME: \\(\\[1, 3, 5, 7\\], False, 'JSONDecodeError'\\)");
 });
 
-test("a source breakpoint is hit on a worker that joins later, and stepping works there", async ({
+test("a source breakpoint is hit on a worker that joins later, which can step; one that debugpy refuses is unverified", async ({
   dap,
   expect,
 }) => {
   const line = lineOf(jobs, "# first line");
-  await dap.job("late_worker", { lines: { [jobs]: [{ line }] } });
+  const missing = join(dap.cwd, "missing.py");
+  await dap.job("late_worker", { lines: { [jobs]: [{ line }], [missing]: [{ line: 99 }] } });
   const stop = await dap.stop();
   expect([stop.reason, at(stop.top), stop.top.line]).toEqual(["breakpoint", "scaled in jobs.py", line]);
   expect((await dap.variables(stop.top, "Cluster")).task).toBe("late (processing)");
@@ -153,6 +164,10 @@ test("a source breakpoint is hit on a worker that joins later, and stepping work
   expect([next.top.line, await dap.evaluate(next.top, "doubled")]).toEqual([line + 1, "40"]);
   await dap.go(next);
   await dap.printed("OUTCOME: 41");
+  const changed = dap.events.filter(({ event }) => event === "breakpoint").map(({ body }) => body.breakpoint);
+  expect(changed).toMatchObject([
+    { line: 99, verified: false, message: expect.stringContaining("does not exist") },
+  ]);
 });
 
 test("a source breakpoint in Dask's own source is hit on the scheduler", async ({ dap, expect }) => {
@@ -165,21 +180,6 @@ test("a source breakpoint in Dask's own source is hit on the scheduler", async (
   const { top, threadId } = await dap.stop();
   expect([at(top), top.line]).toEqual(["remove_worker in stealing.py", line]);
   expect((await dap.request("threads")).threads.find(({ id }) => id === threadId).name).toBe("scheduler");
-});
-
-test("a busy cluster, held for several times its TTL and timeouts, finishes as if it had not been", async ({
-  dap,
-  expect,
-}) => {
-  await dap.job("transfers", { states: [{ name: "fetch -> flight", hitCondition: "3" }] });
-  const stop = await dap.stop();
-  await delay(35_000); // the length of the hold is what is being tested
-  await dap.go(stop);
-  await dap.printed("OUTCOME.*\n");
-  expect(dap.output).toContain("OUTCOME: (192000000, True, True)");
-  await dap.event("terminated");
-  const { summary, findings } = await json("check", dap.file);
-  expect([summary.workers, findings]).toEqual([2, []]);
 });
 
 test("two nodes that fault at once both show, and one that is killed ends only its own part", async ({
@@ -195,7 +195,7 @@ test("two nodes that fault at once both show, and one that is killed ends only i
   expect(await dap.evaluate(stops[1].top, "name")).toBe(names[1]);
 });
 
-test("findings, stream faults, steals, closing streams and leaving workers can each stop the cluster", async ({
+test("a stream fault, a closing stream and a leaving worker each stop in the frame that caused them", async ({
   dap,
   expect,
 }) => {

@@ -1,7 +1,8 @@
 /** Replay, through `daskscope dap`, on real recordings. */
 import { test as base, expect } from "vitest";
+import { corpusFile } from "../support/corpus.ts";
 import { Dap } from "../support/dap.ts";
-import { fixture } from "../support/events.ts";
+import { analysisOf, fixture } from "../support/events.ts";
 
 const test = base.extend({
   // biome-ignore lint/correctness/noEmptyPattern: Vitest reads the pattern to learn a fixture's needs
@@ -58,4 +59,100 @@ test("a replay honours filters, hit counts and log points in both directions", a
   await dap.request("setFunctionBreakpoints", { breakpoints: [] });
   await dap.request("setExceptionBreakpoints", { filters: ["task-error"] });
   expect((await dap.after("reverseContinue")).description).toMatch(/the task raised: ValueError/);
+});
+
+/** Every stop from the start of a recording to its end. */
+async function allStops(dap, name, breakpoints) {
+  await dap.start({ recording: corpusFile(name) }, breakpoints);
+  const stops = [];
+  for (
+    let stop = await dap.stop();
+    stop.description !== "End of the recording";
+    stop = await dap.after("continue")
+  )
+    if (stop.reason !== "entry") stops.push({ ...stop, cluster: await dap.variables(stop.top, "Cluster") });
+  return stops;
+}
+
+test("a transition that fails on a closing worker is recorded, and stops nothing", async ({ dap }) => {
+  const { model } = await analysisOf(corpusFile("released_after_closing"));
+  expect(model.history.notes.filter(({ kind }) => kind === "invalid-transition")).toHaveLength(1);
+  expect(await allStops(dap, "released_after_closing")).toEqual([]);
+});
+
+test("a stream fault, a closing stream and a leaving worker stop only for the worker that is named", async ({
+  dap,
+}) => {
+  const stops = await allStops(dap, "handler_error", {
+    filters: [{ filterId: "stream-fault", condition: "worker=sync-on-worker" }],
+    states: [
+      { name: "stream closed worker=async-on-worker", hitCondition: "1" },
+      { name: "worker left worker=unknown-on-*" },
+    ],
+  });
+  expect(stops.map(({ cluster }) => [cluster.event, cluster.worker.split(" ")[0]])).toEqual([
+    ["ValueError: the handler failed", "sync-on-worker"],
+    ["stream", "async-on-worker"],
+    ["worker-left", "unknown-on-worker"],
+    ["worker-left", "unknown-on-scheduler"],
+  ]);
+  expect(stops[0].top.name).toBe("raises");
+});
+
+test("a steal stops with the steal in flight, and any-finding stops on the finding about it", async ({
+  dap,
+}) => {
+  await dap.start(
+    { recording: corpusFile("unanswered_steal") },
+    { states: [{ name: "steal job worker=b" }] },
+  );
+  const { top } = await dap.stop();
+  expect(await dap.variables(top, "Cluster", "steals in flight")).toEqual({ "steal-0": "job: a → b" });
+  await dap.request("setFunctionBreakpoints", { breakpoints: [] });
+  await dap.after("continue");
+  const backTo = async (condition) => {
+    await dap.request("setExceptionBreakpoints", {
+      filters: [],
+      filterOptions: [{ filterId: "any-finding", condition }],
+    });
+    return (await dap.after("reverseContinue")).description;
+  };
+  expect(await backTo("key=job worker=a")).toMatch(/has not answered the request/);
+  await dap.after("continue");
+  expect(await backTo("key=other")).toBe("Start of the recording");
+});
+
+test("a stale WorkerState stops once, beside the one that replaced it", async ({ dap }) => {
+  const stops = await allStops(dap, "stale_thief-2022.6.0", { filters: [{ filterId: "invalid-state" }] });
+  const stale = stops.filter(({ cluster }) => "stale WorkerState" in cluster);
+  expect(stale.map(({ top }) => top.name)).toEqual(["move_task_confirm"]);
+  expect(stale[0].cluster).toMatchObject({
+    "stale WorkerState": expect.stringMatching(/^thief-1 .*closed$/),
+    "registered WorkerState": expect.stringMatching(/^thief-2 .*running$/),
+  });
+});
+
+test("a frame shows its task's story at the present line, and a key evaluates to the task and why", async ({
+  dap,
+}) => {
+  await dap.start({ recording }, { filters: [], states: [{ name: "* -> no-worker" }] });
+  const { top } = await dap.stop();
+  const { content } = await dap.request("source", { sourceReference: top.source.sourceReference });
+  expect(top.source.name).toBe("Story of train");
+  expect(content.split("\n")[top.line - 1]).toContain("→ no-worker");
+  expect(Object.values(await dap.variables(top, "Cluster", "story")).at(-1)).toContain("→ no-worker");
+  expect((await dap.variables(top, "Cluster", "task", "why")).train).toContain("GPU");
+  expect(await dap.evaluate(top, "'train'")).toBe("train (no-worker)");
+  await expect(dap.evaluate(top, "1 + 1")).rejects.toThrow("A recording runs no Python");
+});
+
+test("a request that cannot be carried out says why", async ({ dap }) => {
+  await expect(dap.request("continue", { threadId: 1 })).rejects.toThrow("Nothing has been launched");
+  await dap.start({ recording });
+  const set = await dap.request("setBreakpoints", { source: { path: "job.py" }, breakpoints: [{ line: 1 }] });
+  expect(set.breakpoints).toMatchObject([
+    { verified: false, message: expect.stringContaining("state breakpoint") },
+  ]);
+  await expect(dap.request("source", { sourceReference: 99 })).rejects.toThrow("was not recorded");
+  await expect(dap.request("dask/validate")).rejects.toThrow("cannot do dask/validate");
 });
