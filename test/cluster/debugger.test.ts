@@ -320,6 +320,14 @@ test("stopping closes the scheduler and leaves no process, even if a nanny fails
   await expect.poll(() => pids.filter(isAlive)).toEqual([]);
 });
 
+test("a launched cluster that dies ends the session, and says so", async ({ dap, expect }) => {
+  await dap.launch({ cluster: { workers: 0 } });
+  await expect.poll(() => dap.pids()).toHaveLength(1);
+  process.kill((await dap.pids())[0], "SIGKILL");
+  expect((await dap.event("dask/problem")).text).toMatch(/^The cluster ended with exit code 137\./);
+  await dap.event("terminated");
+});
+
 test("a taken port gets one clear message", async ({ dap, expect }) => {
   const taken = createServer().listen(0, "127.0.0.1");
   await once(taken, "listening");

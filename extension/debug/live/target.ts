@@ -47,7 +47,8 @@ export class Target {
       const { address, dashboard } = this.cluster;
       editor.output(`The scheduler is at ${address}.\n`);
       editor.tell("dask/launched", { address, dashboard, environment: run.probeEnvironment("") });
-      if (!config.program && !config.module) return { ended: exitCodeOf(this.cluster.process) };
+      if (!config.program && !config.module)
+        return { ended: this.exitOf(this.cluster.process, "The cluster") };
     }
     return this.runScript({
       ...config,
@@ -56,21 +57,13 @@ export class Target {
   }
 
   async runScript({ program, module = "", args = [] }: Configuration): Promise<{ ended: Promise<number> }> {
-    const { run, editor } = this;
+    const { run } = this;
     const command = [...(program ? [program] : ["-m", module]), ...args.map(String)];
     const script = await run.spawn(command, ["ignore", "pipe", "pipe"], {
       DASKSCOPE_DEBUGGED_MAIN: run.options.debug ? "1" : undefined,
     });
     this.relay(script);
-    const name = basename(program ?? module);
-    const ended = exitCodeOf(script).then((code) => {
-      if (code !== 0 && !run.finishing)
-        editor.tell("dask/problem", {
-          text: `${name} ended with exit code ${code}. The Debug Console has its output, and what was recorded is kept.`,
-        });
-      return code;
-    });
-    return { ended };
+    return { ended: this.exitOf(script, basename(program ?? module)) };
   }
 
   /** Leaves an attached cluster as it was found. If attaching failed, `start` has said so. */
@@ -79,6 +72,16 @@ export class Target {
       (cluster) => cluster.detach(),
       () => undefined,
     );
+  }
+
+  /** Tells the user of a failure, unless the session is what ended the process. */
+  private async exitOf(child: ChildProcess, name: string): Promise<number> {
+    const code = await exitCodeOf(child);
+    if (code !== 0 && !this.run.finishing)
+      this.editor.tell("dask/problem", {
+        text: `${name} ended with exit code ${code}. The Debug Console has its output, and what was recorded is kept.`,
+      });
+    return code;
   }
 
   private relay(child: ChildProcess): void {
