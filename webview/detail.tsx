@@ -8,12 +8,12 @@ import { Sentence, SourceLink } from "./text.tsx";
 function Line({ item, inspector }: { item: Item; inspector: Inspector }) {
   const { text, label, heading, failed, future, time, row, select, source } = item;
   let content = <Sentence text={text} />;
-  if (source) content = <SourceLink source={source} text={text} />;
+  if (source) content = <SourceLink source={source} text={content} />;
   else if (select)
     content = (
       <button
         type="button"
-        class={text.includes("`") ? "plain" : "link"}
+        class={typeof text === "string" ? "link" : "plain"}
         onClick={() => inspector.change({ selection: select })}
       >
         {content}

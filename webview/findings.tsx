@@ -1,9 +1,10 @@
 /** The findings, worst first, each with its evidence and what to do. */
-import type { Finding } from "../extension/protocol/findings.ts";
+import type { DescribedFinding } from "../extension/protocol/findings.ts";
 import type { Overview } from "../extension/protocol/queries.ts";
+import { formatPeriod } from "../extension/words/format.ts";
 import { post, useQuery } from "./host.ts";
 import type { Inspector } from "./state.ts";
-import { formatTime, SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
+import { SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
 
 const TAB_FOR = {
   task: "Tasks",
@@ -13,16 +14,17 @@ const TAB_FOR = {
   worker: "Workers",
 } as const;
 
-function Card({ finding, all, inspector }: { finding: Finding; all: Finding[]; inspector: Inspector }) {
+function Card({
+  finding,
+  all,
+  inspector,
+}: {
+  finding: DescribedFinding;
+  all: DescribedFinding[];
+  inspector: Inspector;
+}) {
   const { id, check, severity, message, advice, source, start, end, evidence, stack, selection, cause } =
     finding;
-  const lasting = end === null || end - start >= 0.001;
-  const when =
-    end === null
-      ? `since ${formatTime(start)}`
-      : lasting
-        ? `${formatTime(start)} to ${formatTime(end)}`
-        : `at ${formatTime(start)}`;
   const go = (changes = {}) => inspector.goTo(finding.moment, { selection, ...changes });
   const consequences = all.filter((other) => other.cause === id);
   return (
@@ -32,7 +34,7 @@ function Card({ finding, all, inspector }: { finding: Finding; all: Finding[]; i
           <Swatch {...SEVERITY_LOOKS[severity]} /> {cause === null ? severity : "led to"}
         </span>
         <span class="check">{check}</span>
-        <span class="muted">{when}</span>
+        <span class="muted">{formatPeriod(start, end)}</span>
         {source && <SourceLink source={source} />}
       </div>
       <button
@@ -62,8 +64,8 @@ function Card({ finding, all, inspector }: { finding: Finding; all: Finding[]; i
         <details>
           <summary>Evidence</summary>
           <ul class="evidence">
-            {evidence.map((text) => (
-              <li key={text}>
+            {evidence.map((text, index) => (
+              <li key={index}>
                 <Sentence text={text} />
               </li>
             ))}

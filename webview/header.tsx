@@ -1,8 +1,9 @@
 /** What is always visible: the status, the counts, the filter and the actions. */
 import type { Health } from "../extension/protocol/queries.ts";
+import { count, formatTime } from "../extension/words/format.ts";
 import { post } from "./host.ts";
 import type { Inspector } from "./state.ts";
-import { formatTime, Swatch } from "./text.tsx";
+import { Swatch } from "./text.tsx";
 
 const HEALTH: Record<Health, string> = {
   loading: "Loading",
@@ -14,10 +15,6 @@ const HEALTH: Record<Health, string> = {
   log: "Log",
   unreadable: "Unreadable",
 };
-
-function counted(n: number, noun: string): string {
-  return `${n.toLocaleString("en-US")} ${noun}${n === 1 ? "" : "s"}`;
-}
 
 export function Header({ inspector, running }: { inspector: Inspector; running: boolean }) {
   const { overview, state, change } = inspector;
@@ -35,8 +32,8 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
         </span>
         <h1 title={title}>{title}</h1>
         <span class="muted totals">
-          {counted(summary.tasks, "task")} · {counted(summary.workers, "worker")} ·{" "}
-          {counted(transitions, "transition")}
+          {count(summary.tasks, "task")} · {count(summary.workers, "worker")} ·{" "}
+          {count(transitions, "transition")}
         </span>
         <span class="actions">
           {health === "loading" && (
@@ -68,19 +65,20 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
       {health === "paused" && (
         <p class="banner">The debugger has paused every node{remark ? `: ${remark}` : "."}</p>
       )}
+      {summary.failedChecks.length > 0 && <p class="banner">{overview.doubt}</p>}
       {lacking && (
         <p class="banner">
           This is incomplete:{" "}
           {summary.dropped > 0
-            ? `${counted(summary.dropped, "event")} had to be left out.`
+            ? `${count(summary.dropped, "event")} had to be left out.`
             : "the file was cut short or is damaged. All that could be read is shown."}
         </p>
       )}
       <div class="row">
         <span class="at">At {formatTime(inspector.time)}</span>
         <span class="states">
-          <span>{counted(workers, "worker")}</span>
-          {states.map(({ state: name, count, tone }) => (
+          <span>{count(workers, "worker")}</span>
+          {states.map(({ state: name, count: tasks, tone }) => (
             <button
               type="button"
               class="plain"
@@ -88,7 +86,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
               title={`Filter by ${name}`}
               onClick={() => change({ filter: `state:${name}`, tab: "Tasks" })}
             >
-              <Swatch shape="square" tone={tone} /> {count.toLocaleString("en-US")} {name}
+              <Swatch shape="square" tone={tone} /> {tasks.toLocaleString("en-US")} {name}
             </button>
           ))}
         </span>

@@ -1,9 +1,10 @@
 /** The whole run: its activity and findings, a brush for the view, and the cursor. */
 import { brushX, type D3BrushEvent, pointer, scaleLinear, select } from "d3";
 import { useEffect, useMemo, useRef } from "preact/hooks";
+import { formatTime } from "../extension/words/format.ts";
 import { colour, glyph, paintBands, paintCursor, usePainter, useSize } from "./canvas.ts";
 import type { Inspector, Range } from "./state.ts";
-import { formatTime, SEVERITY_LOOKS } from "./text.tsx";
+import { SEVERITY_LOOKS } from "./text.tsx";
 
 const HEIGHT = 40;
 

@@ -1,17 +1,20 @@
 /** Users' text is only ever put into text nodes. */
+import type { ComponentChildren } from "preact";
 import type { Severity, Source } from "../extension/protocol/findings.ts";
 import type { Chart } from "../extension/protocol/queries.ts";
+import type { Text } from "../extension/protocol/text.ts";
+import { formatSource } from "../extension/words/format.ts";
 import { GLYPHS } from "./canvas.ts";
 import { post } from "./host.ts";
 
-/** A sentence with its `quoted` parts set as code. */
-export function Sentence({ text }: { text: string }) {
+export function Sentence({ text }: { text: string | Text }) {
+  if (typeof text === "string") return <>{text}</>;
   return (
-    <>{text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? <code key={part}>{part}</code> : part))}</>
+    <>{text.map((span, index) => (typeof span === "string" ? span : <code key={index}>{span.code}</code>))}</>
   );
 }
 
-export function SourceLink({ source, text }: { source: Source; text?: string }) {
+export function SourceLink({ source, text }: { source: Source; text?: ComponentChildren }) {
   return (
     <button
       type="button"
@@ -19,7 +22,7 @@ export function SourceLink({ source, text }: { source: Source; text?: string }) 
       title={`Open ${source.file}`}
       onClick={() => post({ type: "open-source", source: { file: source.file, line: source.line } })}
     >
-      {text ?? `${source.file.split(/[\\/]/).at(-1)}:${source.line}`}
+      {text ?? formatSource(source)}
     </button>
   );
 }
@@ -27,10 +30,6 @@ export function SourceLink({ source, text }: { source: Source; text?: string }) 
 /** Dask's tokens are long, and would push the index that tells two keys apart out of a narrow place. */
 export function brief(key: string): string {
   return key.replace(/(?<=-[0-9a-f]{6})[0-9a-f]{26}(?=')/g, "…");
-}
-
-export function formatTime(time: number): string {
-  return `${time.toFixed(3)} s`;
 }
 
 const SWATCHES: Record<string, string> = {

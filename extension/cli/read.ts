@@ -4,8 +4,8 @@ import type { CheckSettings } from "../protocol/findings.ts";
 import * as query from "../query/index.ts";
 import { UnreadableFile } from "../recording/errors.ts";
 import { loadFiles } from "../session/sources.ts";
-import { plainFinding } from "../text/findings.ts";
-import { plainReason } from "../text/reasons.ts";
+import { describeFinding, plainFinding } from "../text/findings.ts";
+import { describeReason, plainReason } from "../text/reasons.ts";
 import { describeHappening } from "../text/story.ts";
 import { describeSummary } from "../text/summary.ts";
 import { formatList } from "../words/format.ts";
@@ -27,13 +27,16 @@ function noSuchTask(analysis: query.Analysis, file: string, pasted: string): nev
 
 export async function check(files: string[], options: ReadOptions): Promise<number> {
   const analysis = await loadFiles(files, options.settings);
-  const [summary, findings] = [
-    describeSummary(query.summary(analysis)),
-    query.findings(analysis).items.map(plainFinding),
-  ];
-  const shown = findings.map(({ selection: _selection, ...finding }) => finding);
-  process.stdout.write(options.json ? json({ summary, findings: shown }) : report(summary, findings));
-  return findings.some(({ severity }) => severity !== "info") ? 1 : 0;
+  const summary = describeSummary(query.summary(analysis));
+  const findings = query.findings(analysis).items;
+  process.stdout.write(
+    options.json
+      ? json({ summary, findings: findings.map(plainFinding).map(({ selection: _, ...shown }) => shown) })
+      : report(summary, findings.map(describeFinding)),
+  );
+  if (findings.some(({ severity }) => severity !== "info")) return 1;
+  // A check that failed may have missed a fault, so the file does not pass.
+  return summary.failedChecks.length > 0 ? 2 : 0;
 }
 
 export async function story(file: string, pasted: string, options: ReadOptions): Promise<number> {
@@ -50,9 +53,9 @@ export async function explain(
   options: ReadOptions & { at?: number },
 ): Promise<number> {
   const analysis = await loadFiles([file], options.settings);
-  const { at, chain: links } =
-    query.explain(analysis, pasted, options.at) ?? noSuchTask(analysis, file, pasted);
-  const chain = links.map(plainReason);
-  process.stdout.write(options.json ? json({ at, chain }) : chainText(chain, at));
+  const { at, chain } = query.explain(analysis, pasted, options.at) ?? noSuchTask(analysis, file, pasted);
+  process.stdout.write(
+    options.json ? json({ at, chain: chain.map(plainReason) }) : chainText(chain.map(describeReason), at),
+  );
   return 0;
 }

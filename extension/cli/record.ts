@@ -9,7 +9,7 @@ import { attachTarget, resolveRunOptions } from "../session/options.ts";
 import { exitCodeOf } from "../session/processes.ts";
 import { LaunchError } from "../session/python.ts";
 import { Run } from "../session/run.ts";
-import { plainFinding } from "../text/findings.ts";
+import { describeFinding } from "../text/findings.ts";
 import { describeSummary } from "../text/summary.ts";
 import { lines, report } from "./terminal.ts";
 
@@ -49,7 +49,7 @@ async function begin(target: Configuration, options: RecordOptions): Promise<[Ru
 
 /** Prints the findings, and tells whether any is as bad as `--fail-on`. */
 function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): boolean {
-  const findings = analysis.findings().map(plainFinding);
+  const findings = analysis.findings().map(describeFinding);
   process.stderr.write("\n");
   say(`recorded ${run.options.out}`);
   if (analysis.model.roster.schedulers.length === 0)

@@ -1,8 +1,14 @@
 /** Findings, stories and reasons as text. Users' text never reaches the terminal as control codes. */
 
-import { type Finding, type Reason, SEVERITIES, type Summary } from "../protocol/findings.ts";
+import { type DescribedFinding, SEVERITIES, type Source, type Summary } from "../protocol/findings.ts";
+import type { Text } from "../protocol/text.ts";
+import { failedChecksText } from "../text/failed-checks.ts";
+import type { DescribedReason } from "../text/reasons.ts";
 import type { Entry } from "../text/story.ts";
-import { count, formatSource, formatTime } from "../words/format.ts";
+import { count, formatPeriod, formatSource, formatTime } from "../words/format.ts";
+import { concat, plain, text } from "../words/text.ts";
+
+type Line = string | Text;
 
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
@@ -13,8 +19,8 @@ export function escapeControlCharacters(text: string): string {
   );
 }
 
-export function lines(texts: string[]): string {
-  return texts.map((text) => `${escapeControlCharacters(text)}\n`).join("");
+export function lines(all: Line[]): string {
+  return all.map((line) => `${escapeControlCharacters(plain(concat(line)))}\n`).join("");
 }
 
 /** JSON escapes only some of the characters that a terminal acts on. */
@@ -22,41 +28,54 @@ export function json(value: unknown): string {
   return lines(JSON.stringify(value, null, 2).split("\n"));
 }
 
-function findingLines(finding: Finding, all: Finding[]): string[] {
-  const depth = (of: Finding): number => {
-    const cause = all.find(({ id }) => id === of.cause);
-    return cause ? depth(cause) + 1 : 0;
-  };
-  const { severity, check, start, end, source, message, advice } = finding;
-  const indent = "    ".repeat(depth(finding));
-  const when =
-    end === null
-      ? `since ${formatTime(start)}`
-      : end - start < 0.001
-        ? `at ${formatTime(start)}`
-        : `${formatTime(start)} to ${formatTime(end)}`;
-  const head = `${indent ? `${indent.slice(2)}└ ` : ""}${severity} [${check}] ${when}${source ? `, ${formatSource(source)}` : ""}`;
-  return ["", head, `${indent}  ${message}`, ...(indent ? [] : [`  ${advice}`])];
+function sourceSuffix(source: Source | null): string {
+  return source ? `, ${formatSource(source)}` : "";
 }
 
-export function report(summary: Summary, findings: Finding[]): string {
-  const { tasks, workers, transitions, steals, dropped, complete, notices } = summary;
-  const tally = SEVERITIES.map(
-    (severity) => [severity, findings.filter((finding) => finding.severity === severity).length] as const,
-  )
-    .filter(([, n]) => n > 0)
-    .map(([severity, n]) => count(n, severity === "info" ? "note" : severity));
-  return lines([
-    `${count(tasks, "task")} on ${count(workers, "worker")}: ${count(transitions.scheduler + transitions.worker, "transition")}, ${steals.confirmed} of ${count(steals.requested, "steal")} confirmed.`,
-    ...(complete
-      ? []
-      : [
-          `The recording is incomplete: ${dropped > 0 ? `${count(dropped, "event")} had to be dropped` : "it was cut short or damaged, or is still being written"}.`,
-        ]),
+function findingLines(finding: DescribedFinding, depth: number): Line[] {
+  const { severity, check, start, end, source, message, advice } = finding;
+  const indent = "    ".repeat(depth);
+  const branch = depth > 0 ? `${indent.slice(2)}└ ` : "";
+  const head = `${branch}${severity} [${check}] ${formatPeriod(start, end)}${sourceSuffix(source)}`;
+  return ["", head, text`${indent}  ${message}`, ...(depth > 0 ? [] : [text`  ${advice}`])];
+}
+
+/** Each finding comes after its cause, and is indented under it. */
+function treeLines(findings: DescribedFinding[]): Line[] {
+  const depths = new Map<number | null, number>();
+  return findings.flatMap((finding) => {
+    const depth = (depths.get(finding.cause) ?? -1) + 1;
+    depths.set(finding.id, depth);
+    return findingLines(finding, depth);
+  });
+}
+
+function summaryLines({ tasks, workers, transitions, steals, dropped, complete, notices }: Summary): Line[] {
+  const transitionCount = count(transitions.scheduler + transitions.worker, "transition");
+  const stealCount = `${steals.confirmed} of ${count(steals.requested, "steal")} confirmed`;
+  const loss =
+    dropped > 0
+      ? `${count(dropped, "event")} had to be dropped`
+      : "it was cut short or damaged, or is still being written";
+  return [
+    `${count(tasks, "task")} on ${count(workers, "worker")}: ${transitionCount}, ${stealCount}.`,
+    ...(complete ? [] : [`The recording is incomplete: ${loss}.`]),
     ...notices,
-    ...findings.flatMap((finding) => findingLines(finding, findings)),
-    ...(findings.length > 0 ? ["", `${tally.join(", ")}.`] : ["No findings."]),
-  ]);
+  ];
+}
+
+function tallyLine(findings: DescribedFinding[], { failedChecks }: Summary): string {
+  const tally = SEVERITIES.flatMap((severity) => {
+    const found = findings.filter((finding) => finding.severity === severity).length;
+    return found > 0 ? count(found, severity === "info" ? "note" : severity) : [];
+  }).join(", ");
+  if (failedChecks.length === 0) return `${tally || "No findings"}.`;
+  return `${failedChecksText(failedChecks)}. The others found ${tally || "nothing"}.`;
+}
+
+export function report(summary: Summary, findings: DescribedFinding[]): string {
+  const gap = findings.length > 0 ? [""] : [];
+  return lines([...summaryLines(summary), ...treeLines(findings), ...gap, tallyLine(findings, summary)]);
 }
 
 export function storyText(story: Entry[]): string {
@@ -69,10 +88,10 @@ export function storyText(story: Entry[]): string {
   );
 }
 
-export function chainText(chain: Reason[], time: number): string {
+export function chainText(chain: DescribedReason[], time: number): string {
   const links = chain.flatMap(({ key, state, reason, source }) => [
-    `${key} (${state}${source ? `, ${formatSource(source)}` : ""})`,
-    `  ${reason}`,
+    `${key} (${state}${sourceSuffix(source)})`,
+    text`  ${reason}`,
   ]);
   return lines([`At ${formatTime(time)}:`, ...links]);
 }

@@ -16,6 +16,7 @@ import {
 import { restartText } from "../text/story.ts";
 import { validationText } from "../text/validation.ts";
 import { count } from "../words/format.ts";
+import { plain } from "../words/text.ts";
 import { currentScript, requireTrust, startDebugging } from "./debugging.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
 import { runExample } from "./examples.ts";
@@ -106,16 +107,20 @@ export function registerCommands(
       const validation = await working("Validating the cluster's state", () =>
         session.ask("dask/validate", {}),
       );
-      const { findings } = await documents.query(session.document, "status", {});
+      const { findings, doubt } = await documents.query(session.document, "status", {});
       const open = findings.filter(({ severity, end }) => severity !== "info" && end === null);
       const show = {
         "Show Findings": () => inspectors.open(session.document, { show: { tab: "Findings" } }),
       };
       const { valid, text } = validationText(
         validation,
-        open.map(({ message }) => message),
+        open.map(({ message }) => plain(message)),
       );
-      notify(valid ? "info" : "warning", text, open.length > 0 ? show : {});
+      notify(
+        valid && !doubt ? "info" : "warning",
+        doubt ? `${text} ${doubt}` : text,
+        open.length > 0 ? show : {},
+      );
     },
 
     async explainTask(target) {

@@ -2,6 +2,7 @@
 import type { Severity } from "../protocol/findings.ts";
 import type { Answer } from "../protocol/queries.ts";
 import { count } from "../words/format.ts";
+import { plain } from "../words/text.ts";
 
 /** The language server's answer, or why there was none. */
 export type Status = Answer<"status"> | Error;
@@ -21,7 +22,10 @@ export function badgeOf(status: Status, running: boolean): Badge {
   if (health === "unreadable") return { icon: "error", text: "unreadable", tooltip: doubt };
   const problems = findings.filter(({ severity }) => severity !== "info");
   const [worst] = problems;
-  const details = { tooltip: worst?.message ?? (doubt || "Open the inspector"), severity: worst?.severity };
+  const details = {
+    tooltip: worst ? plain(worst.message) : doubt || "Open the inspector",
+    severity: worst?.severity,
+  };
   if (health === "paused") return { icon: "debug-pause", text: "paused", ...details };
   if (worst) return { icon: worst.severity, text: count(problems.length, "finding"), ...details };
   if (health === "loading") return { icon: "loading~spin", text: "reading", ...details };

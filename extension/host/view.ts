@@ -11,9 +11,10 @@ import {
   TreeItemCollapsibleState,
   window,
 } from "vscode";
-import type { Finding, Severity } from "../protocol/findings.ts";
-import type { WorkerStatus } from "../protocol/queries.ts";
+import type { Severity } from "../protocol/findings.ts";
+import type { FindingStatus, WorkerStatus } from "../protocol/queries.ts";
 import { formatBytes } from "../words/format.ts";
+import { plain } from "../words/text.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
 import { badgeOf, type Status } from "./health.ts";
 import type { Showing } from "./inspector.ts";
@@ -48,8 +49,9 @@ function opening(target: Target): Pick<Entry, "command"> & Target {
   };
 }
 
-function findingEntry(document: string, finding: Finding, all: Finding[]): Entry {
-  const { id, check, severity, message, selection } = finding;
+function findingEntry(document: string, finding: FindingStatus, all: FindingStatus[]): Entry {
+  const { id, check, severity, selection } = finding;
+  const message = plain(finding.message);
   const children = all.filter(({ cause }) => cause === id).map((each) => findingEntry(document, each, all));
   return {
     id: `${document} finding ${id} ${children.length > 0}`, // a leaf that gains children would stay folded

@@ -1,5 +1,6 @@
 /** What the checks report. The fields of `Finding` and `Reason` are public, through `--json`. */
 import type { Frame } from "./events.ts";
+import type { Text } from "./text.ts";
 
 export const SEVERITIES = ["error", "warning", "info"] as const;
 export type Severity = (typeof SEVERITIES)[number];
@@ -35,6 +36,13 @@ export interface Finding {
   evidence: string[];
   stack: Frame[];
   selection: Selection | null;
+}
+
+/** A finding whose sentences know which of their parts are code. */
+export interface DescribedFinding extends Omit<Finding, "message" | "advice" | "evidence"> {
+  message: Text;
+  advice: Text;
+  evidence: Text[];
 }
 
 export const KEYS_LISTED = 100;

@@ -1,6 +1,7 @@
 /** What the inspector and the editor ask the language server. Answers are sized to the screen, not to the recording. */
-import type { Finding, Reason, Selection, Severity, Source, Summary } from "./findings.ts";
+import type { DescribedFinding, Selection, Severity, Source, Summary } from "./findings.ts";
 import type { WorkerRef } from "./session.ts";
+import type { Text } from "./text.ts";
 
 export const TABS = ["Findings", "Tasks", "Steals", "Streams", "Workers"] as const;
 export type Tab = (typeof TABS)[number];
@@ -123,7 +124,7 @@ export interface Machine {
 }
 
 export interface Item {
-  text: string;
+  text: string | Text;
   /** Stands before the text, in a column of its own. */
   label?: string;
   heading?: boolean;
@@ -152,6 +153,11 @@ export interface WorkerStatus {
   ref: WorkerRef | undefined;
 }
 
+export type FindingStatus = Pick<
+  DescribedFinding,
+  "id" | "check" | "severity" | "message" | "end" | "cause" | "selection"
+>;
+
 /** A cursor of null is the end of the recording. */
 interface Moment {
   cursor: number | null;
@@ -177,7 +183,7 @@ export interface ChartRequest extends Filtered {
 /** Each query's arguments and answer. */
 export interface Queries {
   overview: [Moment & { bins: number }, Overview & { bands: Band[] }];
-  findings: [{ filter: string }, Finding[]];
+  findings: [{ filter: string }, DescribedFinding[]];
   chart: [ChartRequest, Chart];
   /** With no `first`, the rows around the cursor. */
   table: [Filtered & { tab: ChartTab; first: number | null; count: number }, Table];
@@ -194,11 +200,12 @@ export interface Queries {
   keyName: [{ key: number }, string];
   /** Keys that contain some text; with none, the keys most worth explaining. */
   keys: [{ text: string }, { key: string; state: string }[]];
-  why: [{ key: string }, { key: string; at: number; chain: Reason[] } | null];
+  /** The key as Dask shows it, and the moment at which its detail pane explains the most. */
+  why: [{ key: string }, { key: string; at: number } | null];
   markdown: [{ finding: number }, string];
   status: [
     object,
-    { title: string; health: Health; doubt: string; workers: WorkerStatus[]; findings: Finding[] },
+    { title: string; health: Health; doubt: string; workers: WorkerStatus[]; findings: FindingStatus[] },
   ];
 }
 

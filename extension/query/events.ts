@@ -1,20 +1,16 @@
 /** The history, row by row: transitions and every other event that is worth reading. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
 import { type Happening, happeningAt } from "../analysis/explain/story.ts";
-import type { Model } from "../model/model.ts";
-import type { Event } from "../protocol/events.ts";
 import { filtered, type Scope } from "./filtered.ts";
 import { type Page, type PageRequest, pageOf } from "./page.ts";
 
 /** How far back from the end `eventCounts` looks for an event of a task. */
 const CLOSING_ROWS = 5000;
 
-/** `row` is its id, which never changes. */
 export type EventData = Happening;
 
-export function eventAt(model: Model, row: number): EventData {
-  return happeningAt(model, row);
-}
+/** For a caller that walks the rows itself, as a replay does. */
+export { happeningAt as eventAt };
 
 /** In time order. */
 export function events(
@@ -22,7 +18,7 @@ export function events(
   request: Pick<Scope, "filter"> & PageRequest = {},
 ): Page<EventData> {
   const { timeline } = filtered(model, request.filter);
-  return pageOf(timeline.length, request, (position) => eventAt(model, timeline.rowAt(position)));
+  return pageOf(timeline.length, request, (position) => happeningAt(model, timeline.rowAt(position)));
 }
 
 /** How many events match: in all, not after `at`, and up to the last one that is about a task. */
@@ -37,11 +33,6 @@ export function eventCounts(
   return { total, past: timeline.positionAt(at), throughLastTask: end };
 }
 
-/** One row, with the event as it was recorded. Transitions and other frequent rows keep none. */
-export function eventDetail(
-  { model }: Analysis,
-  row: number,
-): { event: EventData; recorded: Event | undefined } | undefined {
-  if (!(row >= 1 && row < model.history.length)) return undefined;
-  return { event: eventAt(model, row), recorded: model.history.noteOf(row) };
+export function event({ model }: Analysis, row: number): EventData | undefined {
+  return row >= 1 && row < model.history.length ? happeningAt(model, row) : undefined;
 }

@@ -1,6 +1,6 @@
 /** The data API of every front end: plain values, with no sentences, pixels, clock or IO. */
 export type { Analysis } from "../analysis/engine/analysis.ts";
-export { type EventData, eventAt, eventCounts, eventDetail, events } from "./events.ts";
+export * from "./events.ts";
 export type { Scope } from "./filtered.ts";
 export * from "./findings.ts";
 export * from "./keys.ts";

@@ -1,10 +1,11 @@
 /** What ran on each thread, and what failed, within a window of time. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
+import { happeningAt } from "../analysis/explain/story.ts";
 import { getOrAdd } from "../common/maps.ts";
 import type { Incarnation } from "../model/cluster/nodes.ts";
 import type { Track } from "../model/cluster/runs.ts";
 import type { Model } from "../model/model.ts";
-import { type EventData, eventAt } from "./events.ts";
+import type { EventData } from "./events.ts";
 import type { Filter } from "./filter.ts";
 import { filtered, type Scope } from "./filtered.ts";
 import { thinned, type Window } from "./sampling.ts";
@@ -98,7 +99,7 @@ export function failedTransitions(
     else if (incarnation) getOrAdd(onWorkers, incarnation.id, () => []).push(row);
   }
   const listed = (rows: number[]) =>
-    thinned(rows, (row) => history.timeOf(row), request).map((row) => eventAt(model, row));
+    thinned(rows, (row) => history.timeOf(row), request).map((row) => happeningAt(model, row));
   return {
     scheduler: listed(onSchedulers),
     workers: Object.fromEntries([...onWorkers].map(([id, rows]) => [id, listed(rows)])),

@@ -1,8 +1,9 @@
 /** Everything that happened to a task, on the scheduler and the workers together. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
+import { happeningAt } from "../analysis/explain/story.ts";
 import { findKey } from "../model/keys.ts";
 import { type Moment, rowsUntil } from "../model/snapshot.ts";
-import { type EventData, eventAt } from "./events.ts";
+import type { EventData } from "./events.ts";
 import { type Page, type PageRequest, pageOfList } from "./page.ts";
 
 export interface Story extends Page<EventData> {
@@ -18,6 +19,6 @@ export function story(
 ): Story | undefined {
   const key = findKey(model.tasks.keys, pasted);
   if (key === undefined) return undefined;
-  const entries = pageOfList(rowsUntil(model, key, until), page, (row) => eventAt(model, row));
+  const entries = pageOfList(rowsUntil(model, key, until), page, (row) => happeningAt(model, row));
   return { key: model.keyText(key), ...entries };
 }

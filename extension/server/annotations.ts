@@ -1,12 +1,20 @@
 /** What shows on the user's own lines: problems, code lenses and hovers. */
 
 import { pathToFileURL } from "node:url";
-import { type CodeLens, type Diagnostic, DiagnosticSeverity, type Hover, Range } from "vscode-languageserver";
-import type { Finding, Severity, Source } from "../protocol/findings.ts";
+import {
+  type CodeLens,
+  type Diagnostic,
+  DiagnosticSeverity,
+  type Hover,
+  type Location,
+  Range,
+} from "vscode-languageserver";
+import type { Severity, Source } from "../protocol/findings.ts";
 import * as query from "../query/index.ts";
-import { plainFinding } from "../text/findings.ts";
-import { plainReason } from "../text/reasons.ts";
-import { code, count } from "../words/format.ts";
+import { describeFinding, findingMessage } from "../text/findings.ts";
+import { describeReason } from "../text/reasons.ts";
+import { count } from "../words/format.ts";
+import { plain, quote, sentences, text } from "../words/text.ts";
 import type { Document } from "./document.ts";
 import { inline } from "./markdown.ts";
 
@@ -26,33 +34,39 @@ function lineRange({ line }: Source): Range {
   return Range.create(Math.max(0, line - 1), 0, Math.max(0, line - 1), 10_000);
 }
 
+function locationOf(source: Source): Location {
+  return { uri: pathToFileURL(source.file).href, range: lineRange(source) };
+}
+
 export function filesOf({ analysis }: Document): string[] {
   return query.sourceFiles(analysis);
 }
 
+/** A consequence on the same line as its cause is listed only under that. */
 export function diagnosticsOf({ analysis }: Document, file: string): Diagnostic[] {
-  const findings = query.findings(analysis).items.map(plainFinding);
-  const related = (finding: Finding) =>
-    findings
-      .filter(({ cause }) => cause === finding.id)
-      .map(({ source, message }) => {
-        const at = source ?? (finding.source as Source);
-        return { location: { uri: pathToFileURL(at.file).href, range: lineRange(at) }, message };
-      });
-  const underCauseHere = ({ cause, source }: Finding) =>
-    findings.some(
-      (other) => other.id === cause && other.source?.line === source?.line && other.source?.file === file,
-    );
-  return findings
-    .filter((finding) => finding.source?.file === file && !underCauseHere(finding))
-    .map((finding) => ({
-      range: lineRange(finding.source as Source),
-      severity: LEVELS[finding.severity],
-      source: "daskscope",
-      code: finding.check,
-      message: `${finding.message} ${finding.advice}`,
-      relatedInformation: related(finding),
-    }));
+  const findings = query.findings(analysis).items;
+  const here = findings.flatMap((finding) =>
+    finding.source?.file === file ? { finding, source: finding.source } : [],
+  );
+  const lines = new Map<number | null, number>(here.map(({ finding, source }) => [finding.id, source.line]));
+  return here
+    .filter(({ finding, source }) => lines.get(finding.cause) !== source.line)
+    .map(({ finding, source }) => {
+      const { id, check, severity, message, advice } = describeFinding(finding);
+      return {
+        range: lineRange(source),
+        severity: LEVELS[severity],
+        source: "daskscope",
+        code: check,
+        message: plain(sentences(message, advice)),
+        relatedInformation: findings
+          .filter(({ cause }) => cause === id)
+          .map((each) => ({
+            location: locationOf(each.source ?? source),
+            message: plain(findingMessage(each)),
+          })),
+      };
+    });
 }
 
 /** Each line of a file that submitted tasks, with the worst finding that points to it. */
@@ -92,10 +106,13 @@ export function hoverOf(document: Document, file: string, line: number): Hover |
   const done = !finding && counts.every(({ state }) => state === "memory" || state === "released");
   const at = finding ? undefined : query.about(analysis).end;
   const chain = done ? [] : (query.explain(analysis, key, at)?.chain ?? []).slice(0, REASONS_IN_HOVER);
-  const links = chain.map(
-    (link) => `- ${inline(`${code(link.key)} (${link.state}): ${plainReason(link).reason}`)}`,
-  );
+  const links = chain
+    .map(describeReason)
+    .map((link) => `- ${inline(text`${quote(link.key)} (${link.state}): ${link.reason}`)}`);
   return {
-    contents: { kind: "markdown", value: [`**Dask** ${inline(countsText(site))}`, "", ...links].join("\n") },
+    contents: {
+      kind: "markdown",
+      value: [`**Dask** ${inline([countsText(site)])}`, "", ...links].join("\n"),
+    },
   };
 }

@@ -1,6 +1,7 @@
 /** One open recording, dump or set of logs: its analysis, kept up to date with its file. */
 import { stat } from "node:fs/promises";
 import { basename } from "node:path";
+import { reportBug } from "../common/bugs.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
 import type { Health } from "../protocol/queries.ts";
 import * as query from "../query/index.ts";
@@ -82,6 +83,9 @@ export class Document {
   }
 
   private fail(error: unknown): void {
+    if (this.closed) return; // closing it interrupts the reading
+    if (!(error instanceof UnreadableFile || (error as NodeJS.ErrnoException).syscall))
+      reportBug("reading a file", error);
     this.problem =
       error instanceof UnreadableFile
         ? error.message

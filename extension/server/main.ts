@@ -2,6 +2,7 @@
 
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { type CodeLens, createConnection, ProposedFeatures, ResponseError } from "vscode-languageserver/node";
+import { reportBug } from "../common/bugs.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
 import { METHODS, type QueryName } from "../protocol/queries.ts";
 import { startBugLog } from "../session/bug-log.ts";
@@ -27,6 +28,7 @@ const reported = new Set<string>();
 
 /** For work that no request waits for. Each failure is shown once, since most of that work repeats. */
 function report(what: string, error: unknown): void {
+  reportBug(`the language server, which could not ${what}`, error);
   if (reported.has(what)) return;
   reported.add(what);
   connection.console.error(`Could not ${what}: ${(error as Error).stack ?? error}`);

@@ -1,64 +1,72 @@
 /** Findings as Markdown, in which users' text stays text. */
 
-import type { Finding } from "../protocol/findings.ts";
+import type { DescribedFinding } from "../protocol/findings.ts";
+import type { Span, Text } from "../protocol/text.ts";
 import * as query from "../query/index.ts";
-import { plainFinding } from "../text/findings.ts";
-import { describeHappening } from "../text/story.ts";
+import { findingMessage, storyLine } from "../text/findings.ts";
 import { formatSource, formatTime } from "../words/format.ts";
+import { plain, quote, text } from "../words/text.ts";
 
 const STORY_EVENTS = 60;
 
-/** A sentence whose `code` spans are kept, and in which nothing else can become a link, an image or HTML. */
-export function inline(sentence: string): string {
-  const parts = sentence.replace(/\s+/g, " ").split("`");
-  const isCode = (index: number) => index % 2 === 1 && index < parts.length - 1 && parts[index] !== "";
-  // Empty prose between two spans would run their backticks together.
-  const prose = (part: string, index: number) =>
-    part.replace(/[!-/:-@[-`{-~]/g, "\\$&") || (index > 0 && index < parts.length - 1 ? " " : "");
-  return parts.map((part, index) => (isCode(index) ? `\`${part}\`` : prose(part, index))).join("");
+/** A run of backticks that is longer than any in `content`, so that the content cannot end it. */
+function fenceFor(content: string, shortest: number): string {
+  return "`".repeat(
+    (content.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length + 1), shortest),
+  );
+}
+
+function spanOf(span: Span): string {
+  if (typeof span === "string") return span.replace(/\s+/g, " ").replace(/[!-/:-@[-`{-~]/g, "\\$&");
+  const code = span.code.replace(/\s+/g, " ") || " ";
+  const fence = fenceFor(code, 1);
+  // Markdown removes one space from each end, which keeps a backtick there apart from the fence.
+  return /^[` ]|[` ]$/.test(code) ? `${fence} ${code} ${fence}` : `${fence}${code}${fence}`;
+}
+
+/** A sentence with its code set as code, and in which nothing can become a link, an image or HTML. */
+export function inline(sentence: Text): string {
+  // Two spans of code with nothing between them would run their fences together.
+  const gap = (span: Span, index: number) =>
+    typeof span === "object" && typeof sentence[index - 1] === "object" ? " " : "";
+  return sentence.map((span, index) => gap(span, index) + spanOf(span)).join("");
 }
 
 function block(lines: string[]): string {
-  const text = lines.join("\n");
-  const longest = (text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length), 2);
-  return `${"`".repeat(longest + 1)}text\n${text}\n${"`".repeat(longest + 1)}`;
+  const content = lines.join("\n");
+  const fence = fenceFor(content, 3);
+  return `${fence}text\n${content}\n${fence}`;
 }
 
 /** A report for a bug tracker. */
-export function report(analysis: query.Analysis, finding: Finding): string {
+export function report(analysis: query.Analysis, finding: DescribedFinding): string {
   const { check, severity, message, advice, evidence, stack, keys, source, start, end } = finding;
   const versions = query
     .versions(analysis)
     .map(({ distributed, python }) => `distributed ${distributed}, Python ${python}`);
   const events = query.story(analysis, keys[0] ?? "", { until: end ?? undefined, first: -STORY_EVENTS });
-  const story = (events?.items.map(describeHappening) ?? []).map(
-    ({ time, where, text, stimulus }) =>
-      `${formatTime(time)}, ${where}: ${text}${stimulus ? ` [${stimulus}]` : ""}`,
-  );
+  const story = events?.items.map(storyLine) ?? [];
   const frames = stack
     .toReversed()
     .flatMap(({ file, line, name, source: lines, firstLine }) => [
       `File "${file}", line ${line}, in ${name}`,
       `  ${lines[line - firstLine]?.trim() ?? ""}`,
     ]);
-  const consequences = query
-    .findings(analysis)
-    .items.filter(({ cause }) => cause === finding.id)
-    .map(plainFinding);
+  const consequences = query.findings(analysis).items.filter(({ cause }) => cause === finding.id);
   const sections = {
     Versions: [...versions, query.about(analysis).producer],
-    Evidence: evidence.filter((line) => !story.includes(line)),
-    Consequences: consequences.map((each) => `[${each.check}] ${each.message}`),
+    Evidence: evidence.map(plain).filter((line) => !story.includes(line)),
+    Consequences: consequences.map((each) => `[${each.check}] ${plain(findingMessage(each))}`),
     Stack: frames,
     Story: story,
   };
+  const until = end === null ? "on" : `to ${formatTime(end)}`;
+  const where = source ? text`, at ${quote(formatSource(source))}` : "";
   return `${[
     `## \`${check}\` (${severity})`,
     inline(message),
     inline(advice),
-    inline(
-      `From ${formatTime(start)}${end === null ? " on" : ` to ${formatTime(end)}`}${source ? `, at \`${formatSource(source)}\`` : ""}.`,
-    ),
+    inline(text`From ${formatTime(start)} ${until}${where}.`),
     ...Object.entries(sections).flatMap(([title, lines]) =>
       lines.length > 0 ? [`### ${title}`, block(lines)] : [],
     ),

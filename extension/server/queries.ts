@@ -2,9 +2,9 @@
 
 import type { Answer, ChartTab, QueryName, Question } from "../protocol/queries.ts";
 import * as query from "../query/index.ts";
-import { plainFinding } from "../text/findings.ts";
-import { plainReason } from "../text/reasons.ts";
+import { describeFinding, findingMessage } from "../text/findings.ts";
 import { describeSummary } from "../text/summary.ts";
+import { plain } from "../words/text.ts";
 import type { Document } from "./document.ts";
 import { doubtAbout } from "./doubt.ts";
 import { report } from "./markdown.ts";
@@ -61,13 +61,13 @@ const HANDLERS: Handlers = {
     const matching = new Set(query.findings(analysis, { filter }).items.map(({ id }) => id));
     // The filter box also searches the words on screen.
     const words = filter.trim().toLowerCase();
+    const says = (finding: query.FindingData) =>
+      `${finding.check} ${plain(findingMessage(finding))}`.toLowerCase().includes(words);
     return query
       .findings(analysis)
-      .items.map(plainFinding)
-      .filter(
-        ({ id, check, message }) => matching.has(id) || `${check} ${message}`.toLowerCase().includes(words),
-      )
-      .slice(0, FINDINGS_SHOWN);
+      .items.filter((finding) => matching.has(finding.id) || says(finding))
+      .slice(0, FINDINGS_SHOWN)
+      .map(describeFinding);
   },
 
   chart: ({ analysis }, request) => TABS[request.tab].chart(analysis, request),
@@ -79,13 +79,13 @@ const HANDLERS: Handlers = {
   keys: ({ analysis }, { text }) => query.suggestKeys(analysis, text, KEYS_OFFERED),
   why({ analysis }, { key }) {
     const found = query.explain(analysis, key);
-    return found ? { ...found, chain: found.chain.map(plainReason) } : null;
+    return found ? { key: found.key, at: found.at } : null;
   },
 
   markdown({ analysis }, question) {
     const finding = query.findings(analysis).items.find(({ id }) => id === question.finding);
     if (!finding) throw new Error(`This recording has no finding ${question.finding}.`);
-    return report(analysis, plainFinding(finding));
+    return report(analysis, describeFinding(finding));
   },
 
   status(document) {
@@ -97,7 +97,10 @@ const HANDLERS: Handlers = {
       health,
       doubt: doubtAbout(document),
       workers: workers.map(({ id, label, address, status, ref }) => ({ id, label, address, status, ref })),
-      findings: findings.map((finding) => ({ ...plainFinding(finding), stack: [], evidence: [] })),
+      findings: findings.map((finding) => {
+        const { id, check, severity, end, cause, selection } = finding;
+        return { id, check, severity, end, cause, selection, message: findingMessage(finding) };
+      }),
     };
   },
 };

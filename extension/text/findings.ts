@@ -4,18 +4,12 @@ import type { FindingData } from "../analysis/engine/ledger.ts";
 import type { Happening } from "../analysis/explain/story.ts";
 import { CHECKS } from "../analysis/registry.ts";
 import { reportBug } from "../common/bugs.ts";
-import type { Finding } from "../protocol/findings.ts";
+import type { DescribedFinding, Finding } from "../protocol/findings.ts";
 import type { Text } from "../protocol/text.ts";
 import { formatTime } from "../words/format.ts";
 import { concat, plain, text } from "../words/text.ts";
 import { describeHappening } from "./story.ts";
 import { REPORT_BUG } from "./summary.ts";
-
-export interface DescribedFinding extends Omit<Finding, "message" | "advice" | "evidence"> {
-  message: Text;
-  advice: Text;
-  evidence: Text[];
-}
 
 const CHECKS_BY_ID = new Map(CHECKS.map((check) => [check.id, check]));
 
@@ -34,7 +28,7 @@ function wordingOf({ check: id, facts }: FindingData): Wording {
   }
 }
 
-function storyLine(happening: Happening): string {
+export function storyLine(happening: Happening): string {
   const { time, where, text: what, stimulus } = describeHappening(happening);
   return `${formatTime(time)}, ${where}: ${what}${stimulus && ` [${stimulus}]`}`;
 }

@@ -15,6 +15,12 @@ export function formatTime(time: number): string {
   return `${time.toFixed(3)} s`;
 }
 
+/** An end of null means that it still lasts. */
+export function formatPeriod(start: number, end: number | null): string {
+  if (end === null) return `since ${formatTime(start)}`;
+  return end - start < 0.001 ? `at ${formatTime(start)}` : `${formatTime(start)} to ${formatTime(end)}`;
+}
+
 export function formatBytes(value: number): string {
   const units = ["B", "kB", "MB", "GB", "TB"];
   const power = Math.max(0, Math.min(units.length - 1, Math.floor(Math.log10(Math.max(1, value)) / 3)));
@@ -36,11 +42,6 @@ export function formatList(items: string[], shown = 3, total = items.length): st
 
 export function clip(text: string, limit: number): string {
   return text.length <= limit ? text : `${text.slice(0, limit - 1)}…`;
-}
-
-/** A key or a name inside a sentence. */
-export function code(text: string): string {
-  return `\`${clip(text, 90)}\``;
 }
 
 export function baseName(path: string): string {

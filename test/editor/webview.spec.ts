@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { test as base, expect } from "@playwright/test";
 import { ROOT } from "../../scripts/lib/steps.ts";
-import { readDocument } from "../support/documents.ts";
+import { readDocument, withKeyRenamed } from "../support/documents.ts";
 import { launchBrowser } from "../support/editor.ts";
 import { fixture } from "../support/events.ts";
 
@@ -67,4 +67,15 @@ test("a later query that fails takes its old answer away, and says nothing of be
   await page.getByRole("button", { name: "Victim by thief" }).click();
   await expect(page.getByRole("alert")).toContainText("matrix broke");
   await expect(page.getByText("No steal")).toHaveCount(0);
+});
+
+test("a key with backticks is shown whole", async ({ open }) => {
+  const key = "a`b`c";
+  const page = await open(await withKeyRenamed(TOUR, "train", key));
+  const message = page.locator(".message", { hasText: "has had no worker" });
+  await expect(message.locator("code")).toHaveText([key, "report"]);
+  await message.click();
+  await page.locator("aside").getByRole("button", { name: "report", exact: true }).click();
+  await expect(page.locator("aside .why code").first()).toHaveText(key);
+  await expect(page.locator("aside .link", { hasText: key })).toHaveText(key);
 });

@@ -1,7 +1,10 @@
 /** The editor gives an all-clear only for a file that it has read and checked in full. */
 import { appendFileSync, readFileSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { CHECKS } from "../../extension/analysis/registry.ts";
+import { check } from "../../extension/cli/read.ts";
+import { handleBugs } from "../../extension/common/bugs.ts";
 import { badgeOf } from "../../extension/host/health.ts";
 import { daskscope, folder, write } from "../support/cli.ts";
 import { corpusFile } from "../support/corpus.ts";
@@ -62,6 +65,37 @@ test("a healthy run has a tick while it grows and when it has ended, and none on
   await document.catchUp(true);
   expect(badgeOf(ask("status"), false)).toMatchObject({ icon: "warning", text: "not fully checked" });
   await document.close();
+});
+
+test("when a check fails, no front end gives an all-clear", async () => {
+  const bugs = new Set();
+  onTestFinished(handleBugs((where) => bugs.add(where)));
+  const watch = () => {
+    throw new Error("broken on purpose");
+  };
+  CHECKS.push({ id: "broken", detectors: [{ watch }] });
+  const stdout = vi.spyOn(process.stdout, "write").mockReturnValue(true);
+  onTestFinished(() => {
+    CHECKS.pop();
+    stdout.mockRestore();
+  });
+  const checked = async (path) => [
+    await check([path], {}),
+    stdout.mock.lastCall[0].trim().split("\n").at(-1),
+  ];
+
+  const healthy = corpusFile("healthy_churn");
+  expect(await checked(healthy)).toEqual([2, "The check broken failed. The others found nothing."]);
+  expect(await checked(FILE)).toEqual([1, "The check broken failed. The others found 4 errors, 1 note."]);
+  const { ask } = await readDocument(healthy);
+  const doubt = "The check broken failed, so a fault may have been missed.";
+  expect(badgeOf(ask("status"), false)).toEqual({
+    icon: "warning",
+    text: "not fully checked",
+    tooltip: doubt,
+  });
+  expect(ask("overview", { cursor: null, bins: 1 })).toMatchObject({ doubt });
+  expect([...bugs]).toEqual(["the check broken"]);
 });
 
 test("a status that the server did not give is shown as unknown", () => {

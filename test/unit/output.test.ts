@@ -102,6 +102,11 @@ test("CSV has every transition, and no cell that a spreadsheet would run", async
   ]);
 });
 
-test("Markdown keeps code spans, and makes nothing else live", () => {
-  expect(inline("`a*b` [x](command:y) <b> `")).toBe("`a*b` \\[x\\]\\(command\\:y\\) \\<b\\> ");
+test.each([
+  [[{ code: "a*b" }, " [x](command:y) <b> `"], "`a*b` \\[x\\]\\(command\\:y\\) \\<b\\> \\`"],
+  [[{ code: "a`[x](y)`b" }], "``a`[x](y)`b``"],
+  [[{ code: "``\n\n<b>" }], "``` `` <b> ```"],
+  [[{ code: "a" }, { code: "b" }], "`a` `b`"],
+])("Markdown keeps the code in %j, and makes nothing else live", (sentence, expected) => {
+  expect(inline(sentence)).toBe(expected);
 });

@@ -5,7 +5,7 @@ import { diagnosticsOf, hoverOf, lensesOf } from "../../extension/server/annotat
 import { nameOf } from "../corpus/case.ts";
 import { CASES } from "../corpus/cases.ts";
 import { corpusFile, notesOf, sourceOf } from "../support/corpus.ts";
-import { readDocument } from "../support/documents.ts";
+import { readDocument, withKeyRenamed } from "../support/documents.ts";
 import { fixture } from "../support/events.ts";
 
 const FILE = fixture("format-1.daskscope");
@@ -155,4 +155,23 @@ test("on a chart a few pixels wide, a failed transition and a steal still show, 
     ),
   ).toEqual(["x", "k"]);
   expect(chart("Steals").arrows[0].select).toEqual({ kind: "steal", id: 0 });
+});
+
+test("a key with backticks is one piece of code in a finding, a reason, a hover and a report", async () => {
+  const key = "a`[x](command:y)`b";
+  const { ask, document } = await readDocument(await withKeyRenamed(FILE, "train", key));
+  const [{ id, message, source, moment }] = ask("findings", { filter: "unrunnable-task" });
+  const { sections } = ask("detail", { selection: { kind: "task", key: "report" }, cursor: moment });
+  expect(message[0]).toEqual({ code: key });
+  for (const { text } of sections.find(({ title }) => title.startsWith("Why")).items)
+    expect(text).toContainEqual({ code: key });
+  expect(hoverOf(document, source.file, source.line).contents.value).toContain(`\n- \`\`${key}\`\` \\(no`);
+  expect(ask("markdown", { finding: id })).toContain(`\n\`\`${key}\`\` has had no worker`);
+});
+
+test("a finding about one worker is not shown for another that later had its address", async () => {
+  const { ask } = await readDocument(corpusFile("stale_thief-2022.6.0"));
+  const checks = (filter) => ask("findings", { filter }).map(({ check }) => check);
+  expect(checks("worker:thief-1")).toContain("stuck-task");
+  expect(checks("worker:thief-2")).not.toContain("stuck-task");
 });

@@ -4,12 +4,13 @@ import type { Event } from "../../protocol/events.ts";
 import type { Selection } from "../../protocol/findings.ts";
 import type { Detail, Item } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
-import { plainReason } from "../../text/reasons.ts";
+import { describeReason } from "../../text/reasons.ts";
 import { describeHappening } from "../../text/story.ts";
 import { endingText as workerEndingText } from "../../words/endings.ts";
 import { formatBytes, formatDuration, formatSource, formatTime } from "../../words/format.ts";
 import { amounts, restrictionsText } from "../../words/restrictions.ts";
 import { meaningOf } from "../../words/steals.ts";
+import { concat } from "../../words/text.ts";
 import { breakOn } from "./breakpoints.ts";
 import { latencyText } from "./steals.ts";
 import { endingText } from "./streams.ts";
@@ -75,8 +76,8 @@ function storyItems(analysis: query.Analysis, key: string, at: number): Item[] {
 }
 
 function whyItems(analysis: query.Analysis, key: string, at: number): Item[] {
-  return (query.explain(analysis, key, at)?.chain ?? []).map(plainReason).map((link, index) => ({
-    text: index === 0 ? link.reason : `\`${link.key}\` is ${link.state}. ${link.reason}`,
+  return (query.explain(analysis, key, at)?.chain ?? []).map(describeReason).map((link, index) => ({
+    text: index === 0 ? link.reason : concat([{ code: link.key }], ` is ${link.state}. `, link.reason),
     select: index === 0 ? undefined : { kind: "task", key: link.key },
   }));
 }
@@ -200,10 +201,10 @@ function fullText(recorded: Event | undefined): string | undefined {
 }
 
 function rowDetail(analysis: query.Analysis, row: number): Detail | undefined {
-  const found = query.eventDetail(analysis, row);
-  if (!found) return undefined;
-  const { recorded } = found;
-  const { kind, where, time, text, stimulus } = describeHappening(found.event);
+  const event = query.event(analysis, row);
+  if (!event) return undefined;
+  const recorded = event.note?.event;
+  const { kind, where, time, text, stimulus } = describeHappening(event);
   const frames = recorded && "frames" in recorded ? recorded.frames : [];
   return detail("Event", kind, {
     "": facts({ Time: formatTime(time), Where: where, Stimulus: stimulus }),
