@@ -4,7 +4,8 @@ import { describe, expect, test } from "vitest";
 import { Breakpoints } from "../../extension/debug/breakpoints/breakpoints.ts";
 import { parseBreakpoint, parseHits } from "../../extension/debug/breakpoints/conditions.ts";
 import { matcherOf } from "../../extension/debug/breakpoints/patterns.ts";
-import { analyse, on } from "../support/events.ts";
+import { corpusFile } from "../support/corpus.ts";
+import { analyse, analysisOf, on } from "../support/events.ts";
 
 test.each([
   ["processing->erred", { kind: "transition", from: "processing", to: "erred", sides: ["scheduler"] }, {}],
@@ -100,6 +101,18 @@ describe("worker=", () => {
     const hits = left.filter((event) => breakpoints.matching(model, event).length > 0);
     expect(hits.map(({ worker }) => worker)).toEqual(workers);
   });
+});
+
+test("a condition on a finding sees all of its keys, not only those that it lists", async () => {
+  const analysis = await analysisOf(corpusFile("ten_thousand"));
+  const [finding] = analysis.findings();
+  const unlisted = analysis.model.tasks.keys.texts.findLast((key) => !finding.keys.includes(key));
+  const stopsOn = (key) => {
+    const breakpoints = new Breakpoints();
+    breakpoints.setFilters({ filterOptions: [{ filterId: "any-finding", condition: `key=${key}` }] });
+    return breakpoints.forFinding(analysis, finding) !== undefined;
+  };
+  expect([finding.keys[0], unlisted, "other"].map(stopsOn)).toEqual([true, true, false]);
 });
 
 test("a step ends at its own task, even if the key has a star in it", () => {

@@ -411,6 +411,19 @@ test("a debugpy with the wrong token is disconnected, and is sent no breakpoint"
   expect([point.message, debugpy.lines.size]).toEqual(["debugpy failed: ConnectionError", 0]);
 });
 
+test("a check that fails while a filter waits for findings is named", async ({ session, expect }) => {
+  session.breakpoints.setFilters({ filters: ["any-finding"] });
+  await session.live.breakpointsChanged();
+  // The engine's own tests show how a check that throws gets here.
+  session.live.recording.analysis.runner.failures.set("broken", {
+    check: "broken",
+    time: 1,
+    error: "TypeError",
+  });
+  await until(() => session.output.includes("The check"));
+  expect(session.output).toMatch(/The check broken failed .* may have missed a fault/);
+});
+
 test("a session whose run fails to end says so, and still ends", async ({ session, expect }) => {
   const { run } = session.live;
   const finish = run.finish.bind(run);

@@ -1,8 +1,12 @@
 /** Replay, through `daskscope dap`, on real recordings. */
 import { test as base, expect } from "vitest";
+import { Analysis } from "../../extension/analysis/engine/analysis.ts";
+import { Breakpoints } from "../../extension/debug/breakpoints/breakpoints.ts";
+import { Replay } from "../../extension/debug/replay/replay.ts";
+import { bugsDuring } from "../support/bugs.ts";
 import { corpusFile } from "../support/corpus.ts";
 import { Dap } from "../support/dap.ts";
-import { analysisOf, fixture } from "../support/events.ts";
+import { analysisOf, eventsOf, fixture } from "../support/events.ts";
 
 const test = base.extend({
   // biome-ignore lint/correctness/noEmptyPattern: Vitest reads the pattern to learn a fixture's needs
@@ -144,6 +148,17 @@ test("a frame shows its task's story at the present line, and a key evaluates to
   expect((await dap.variables(top, "Cluster", "task", "why")).train).toContain("GPU");
   expect(await dap.evaluate(top, "'train'")).toBe("train (no-worker)");
   await expect(dap.evaluate(top, "1 + 1")).rejects.toThrow("A recording runs no Python");
+});
+
+test("a replay names a check that failed, since no filter can stop on what it missed", async () => {
+  const events = await eventsOf(recording);
+  const broken = { id: "broken", detectors: [{ watch: () => ({ transition: () => JSON.parse("{") }) }] };
+  const analysis = new Analysis(undefined, [broken]);
+  bugsDuring(() => analysis.events(events));
+  const printed = [];
+  const editor = { stopped() {}, tell() {}, output: (text) => printed.push(text) };
+  await new Replay(analysis, new Breakpoints(), editor, undefined).start();
+  expect(printed).toEqual([expect.stringMatching(/^The check broken failed/)]);
 });
 
 test("a request that cannot be carried out says why", async ({ dap }) => {

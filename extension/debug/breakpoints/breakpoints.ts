@@ -3,7 +3,7 @@ import type { DebugProtocol } from "@vscode/debugprotocol";
 import type { Model } from "../../model/model.ts";
 import type { Edge } from "../../model/store/history.ts";
 import type { Event } from "../../protocol/events.ts";
-import type { FindingData } from "../../query/index.ts";
+import type { Analysis, FindingData } from "../../query/index.ts";
 import type { ProbeConfiguration } from "../../session/run.ts";
 import { BadCondition, parseBreakpoint, parseConditions, parseHits } from "./conditions.ts";
 import { FILTERS, type Filter, faultKindOf } from "./filters.ts";
@@ -154,11 +154,11 @@ export class Breakpoints {
     return { hit, logs };
   }
 
-  forFinding(model: Model, finding: FindingData): Hit | undefined {
+  forFinding(analysis: Analysis, finding: FindingData): Hit | undefined {
     if (finding.severity === "info") return undefined;
     return this.filters.find(
       ({ checks, matcher }) =>
-        (checks === "all" || checks.includes(finding.check)) && matcher.matchesFinding(model, finding),
+        (checks === "all" || checks.includes(finding.check)) && matcher.matchesFinding(analysis, finding),
     )?.hit;
   }
 

@@ -3,8 +3,7 @@ import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import { type Event, keysOf } from "../../protocol/events.ts";
 import { prefixOf } from "../../protocol/keys.ts";
-import type { FindingData } from "../../query/index.ts";
-import { namesWorker } from "../../query/index.ts";
+import { type Analysis, type FindingData, namesWorker } from "../../query/index.ts";
 import type { Conditions } from "./conditions.ts";
 import { matcherOf } from "./patterns.ts";
 import { workersOf } from "./workers.ts";
@@ -33,21 +32,21 @@ export class Matcher {
     const { on } = this.conditions;
     return (
       (!on || on === model.roster.node(event.node).role) &&
-      this.matchesTask(model, keysOf(event)) &&
+      this.matchesTask(model, () => keysOf(event)) &&
       this.matchesWorker(() => workersOf(model, event))
     );
   }
 
-  matchesFinding(model: Model, finding: FindingData): boolean {
+  matchesFinding({ model, ledger }: Analysis, finding: FindingData): boolean {
     return (
-      this.matchesTask(model, finding.keys) &&
-      this.matchesWorker(() => finding.workers.flatMap((address) => model.roster.at(address) ?? []))
+      this.matchesTask(model, () => [...ledger.keysOf(finding)].map((key) => model.keyText(key))) &&
+      this.matchesWorker(() => finding.incarnations.flatMap((id) => model.roster.incarnation(id) ?? []))
     );
   }
 
-  private matchesTask({ tasks }: Model, keys: string[]): boolean {
+  private matchesTask({ tasks }: Model, keys: () => string[]): boolean {
     if (this.conditions.key === undefined && this.conditions.prefix === undefined) return true;
-    return keys.some(
+    return keys().some(
       (key) => this.key(key) && this.prefix(tasks.prefixOf(tasks.keys.find(key) ?? 0) || prefixOf(key)),
     );
   }

@@ -1,11 +1,12 @@
 /** A running cluster as one debuggee. This joins the parts of a live session, and ends them. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
 import type { Configuration } from "../../protocol/session.ts";
-import type { OpenSource } from "../../query/index.ts";
+import { type OpenSource, summary } from "../../query/index.ts";
 import { restartPausedWorkers } from "../../session/auto-restart.ts";
 import type { Probe } from "../../session/probe.ts";
 import { Run, type RunOptions } from "../../session/run.ts";
 import { followRecording } from "../../session/sources.ts";
+import { failureText } from "../../text/summary.ts";
 import type { Breakpoints } from "../breakpoints/breakpoints.ts";
 import {
   type Debuggee,
@@ -194,9 +195,16 @@ export class Live implements Debuggee {
       );
   }
 
+  /** Reading the recording runs the checks. Nothing can act on what a failed one misses, so the user is told of it. */
   private followFindings(): void {
     if (!this.stopsOnFindings && !this.config.restartPausedWorkers) return;
-    this.current().catch((error) => this.context.problems.report("New findings cannot be seen", error));
+    const { problems } = this.context;
+    this.current().then(
+      (analysis) => {
+        for (const failure of summary(analysis).failedChecks) problems.print(failureText(failure));
+      },
+      (error) => problems.report("New findings cannot be seen", error),
+    );
   }
 
   private async current() {

@@ -69,9 +69,9 @@ export class Triggers {
       const analysis = await this.context.current();
       const { roster, stoppingAt } = analysis.model;
       const finding = findings(analysis).items.find((each) => each.id === id);
-      const hit = finding && breakpoints.forFinding(analysis.model, finding);
+      const hit = finding && breakpoints.forFinding(analysis, finding);
       if (!finding || !hit || run.paused || stoppingAt !== undefined) return;
-      const worker = roster.at(finding.workers[0] ?? "")?.node;
+      const worker = roster.incarnation(finding.incarnations[0] ?? 0)?.node;
       const node = [worker, ...roster.schedulers].find((each) => each && each.endedAt === undefined);
       await this.stops.begin({
         reason: "exception",

@@ -6,11 +6,11 @@ import type { Model } from "../../model/model.ts";
 import { eventOfRow } from "../../model/snapshot.ts";
 import { keysOf } from "../../protocol/events.ts";
 import type { Configuration } from "../../protocol/session.ts";
-import type { Analysis } from "../../query/index.ts";
-import { eventAt } from "../../query/index.ts";
+import { type Analysis, eventAt, summary } from "../../query/index.ts";
 import { LaunchError } from "../../session/python.ts";
 import { loadFiles } from "../../session/sources.ts";
 import { describeHappening } from "../../text/story.ts";
+import { failureText } from "../../text/summary.ts";
 import type { Breakpoints, Hit } from "../breakpoints/breakpoints.ts";
 import {
   type Debuggee,
@@ -85,6 +85,9 @@ export class Replay implements Debuggee {
   }
 
   async start(): Promise<void> {
+    // A filter cannot stop on what a failed check missed.
+    for (const failure of summary(this.analysis).failedChecks)
+      this.editor.output(`${failureText(failure)}\n`);
     if (this.startAt !== undefined) await this.requests["dask/seek"]?.({ time: this.startAt });
     else if (!this.runTo(1)) this.stopAt(0, "entry");
   }

@@ -42,7 +42,7 @@ export class Search {
   private nextFinding(from: number, direction: Direction): Found | undefined {
     const { model } = this.analysis;
     const ahead = findings(this.analysis).items.flatMap((finding) => {
-      const hit = this.breakpoints.forFinding(model, finding);
+      const hit = this.breakpoints.forFinding(this.analysis, finding);
       const position = Math.max(0, model.timeline.positionAt(finding.start) - 1);
       return hit && (position - from) * direction > 0
         ? [{ position, hit, description: plainFinding(finding).message }]
