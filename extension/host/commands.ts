@@ -115,12 +115,9 @@ export function registerCommands(
       const { valid, text } = validationText(
         validation,
         open.map(({ message }) => plain(message)),
+        doubt,
       );
-      notify(
-        valid && !doubt ? "info" : "warning",
-        doubt ? `${text} ${doubt}` : text,
-        open.length > 0 ? show : {},
-      );
+      notify(valid ? "info" : "warning", text, open.length > 0 ? show : {});
     },
 
     async explainTask(target) {

@@ -19,10 +19,14 @@ function unvalidatedText(nodes: Unvalidated[]): string {
   return `${count(nodes.length, "node was", "nodes were")} not validated: ${formatList(names, NODES_NAMED)}.`;
 }
 
-/** `findings` are the messages of the active warnings and errors. `valid` needs every node to have answered. */
+/**
+ * `findings` are the messages of the active warnings and errors, and `doubt` says why some may be missing.
+ * The state is `valid` only if every node answered, and there is neither.
+ */
 export function validationText(
   { nodes, invalid, unvalidated }: Validation,
   findings: string[],
+  doubt = "",
 ): { valid: boolean; text: string } {
   const validated = count(nodes, "node");
   const faults = [
@@ -30,11 +34,13 @@ export function validationText(
     invalid.length > 0 && `validate_state fails on ${formatList(invalid, NODES_NAMED)}.`,
     findings.length > 0 &&
       `Validation of ${validated} leaves ${count(findings.length, "finding")}: ${findings[0]}`,
+    doubt !== "" && doubt,
   ].filter((sentence) => sentence !== false);
   if (faults.length === 0)
     return nodes > 0
       ? { valid: true, text: `The state is valid on ${validated}.` }
       : { valid: false, text: "No scheduler or worker is running, so nothing was validated." };
-  if (nodes > 0 && invalid.length + findings.length === 0) faults.push(`Only ${validated} passed.`);
+  if (nodes > 0 && invalid.length + findings.length === 0)
+    faults.push(`validate_state passed on ${validated}.`);
   return { valid: false, text: faults.join(" ") };
 }

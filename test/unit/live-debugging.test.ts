@@ -56,7 +56,7 @@ describe("Validate State", () => {
     await worker(session, "dying", (probe) => Object.assign(probe.commands, { audit: () => probe.kill() }));
     expect(await said(session)).toEqual({
       valid: false,
-      text: "5 nodes were not validated: starting (starting or closing), broken (the audit failed), refusing (the audit failed: KeyError: 3), dying (disconnected) and foreign (not watched by daskscope). Only 1 node passed.",
+      text: "5 nodes were not validated: starting (starting or closing), broken (the audit failed), refusing (the audit failed: KeyError: 3), dying (disconnected) and foreign (not watched by daskscope). validate_state passed on 1 node.",
     });
   });
 
@@ -81,7 +81,10 @@ describe("Validate State", () => {
     expect((await said(session)).valid).toBe(true);
   });
 
-  test("says nothing good of a cluster that has no node, or has findings", async ({ session, expect }) => {
+  test("says nothing good of a cluster that has no node, has findings, or may have more", async ({
+    session,
+    expect,
+  }) => {
     expect(await said(session)).toEqual({
       valid: false,
       text: expect.stringContaining("nothing was validated"),
@@ -90,6 +93,10 @@ describe("Validate State", () => {
     expect(validationText(await validate(session), ["x is stuck.", "y is lost."])).toEqual({
       valid: false,
       text: "Validation of 1 node leaves 2 findings: x is stuck.",
+    });
+    expect(validationText(await validate(session), [], "Events are missing.")).toEqual({
+      valid: false,
+      text: "Events are missing. validate_state passed on 1 node.",
     });
   });
 });
