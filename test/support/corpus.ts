@@ -4,6 +4,10 @@ import { join } from "node:path";
 import type { Event, Header } from "../../extension/protocol/events.ts";
 import * as query from "../../extension/query/index.ts";
 import { readFiles } from "../../extension/recording/open.ts";
+import { plainFinding } from "../../extension/text/findings.ts";
+import { plainReason } from "../../extension/text/reasons.ts";
+import { describeHappening } from "../../extension/text/story.ts";
+import { describeSummary } from "../../extension/text/summary.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 import { fileNameOf, type RunNotes } from "../corpus/case.ts";
 import { caseNamed } from "../corpus/cases.ts";
@@ -47,10 +51,10 @@ export async function load(path: string): Promise<Recording> {
 /** What `check`, `why` and `story` print with `--json`. */
 export function answersOf(analysis: query.Analysis) {
   return {
-    summary: query.summary(analysis),
-    findings: query.findings(analysis).items,
-    why: (key: string) => query.explain(analysis, key)?.chain ?? [],
-    story: (key: string) => query.story(analysis, key)?.items ?? [],
+    summary: describeSummary(query.summary(analysis)),
+    findings: query.findings(analysis).items.map(plainFinding),
+    why: (key: string) => query.explain(analysis, key)?.chain.map(plainReason) ?? [],
+    story: (key: string) => query.story(analysis, key)?.items.map(describeHappening) ?? [],
   };
 }
 
