@@ -11,7 +11,7 @@ const task = (key, rest) => ({ key, frames: inside(`do_${key}`, true), ...rest }
 const sample = (time, kind, seconds, ...threads) => on(2, time, "stall", { kind, seconds, threads });
 
 /** A worker is silent from 2 s to 10 s, with `keys` running. */
-function findingsWith(keys, samples, before = [1, 2]) {
+function findingsWith(keys, samples, before = [1, 2], settings = undefined) {
   const worker = { address: "tcp://w:1", name: "w", serverId: "w", threads: 2 };
   const pulse = (time) => on(2, time, "memory", { process: 1, managed: 0, spilled: 0 });
   const events = [
@@ -24,7 +24,12 @@ function findingsWith(keys, samples, before = [1, 2]) {
     ...Array.from({ length: 30 }, (_, half) => on(0, half / 2 + 0.25, "clock")),
     ...samples,
   ];
-  return findingsOf(analyse(events.sort((a, b) => a.time - b.time)));
+  return findingsOf(
+    analyse(
+      events.sort((a, b) => a.time - b.time),
+      settings,
+    ),
+  );
 }
 
 test.each([
@@ -112,6 +117,34 @@ test.each([
   expect(findingsWith(keys, samples).map(({ message }) => message)).toEqual([
     `The event loop of w did not run for 8.0 s, so it sent no heartbeat and served no data. ${cause}`,
   ]);
+});
+
+const importlib = { ...inside("_find_and_load")[0], file: "<frozen importlib._bootstrap>" };
+const blockedIn = (...frames) => sample(4, "blocked", 2, { key: "", frames: frames.flat() });
+const importing = blockedIn(inside("exec"), importlib, inside("_run_once"));
+const removed = on(1, 9, "worker-left", { worker: 1, stimulus: "check-worker-ttl", expected: false });
+
+test.each([
+  ["an import", [importing], 5, "info"],
+  [
+    "a task's import",
+    [sample(10, "starved", 8, { key: "a", frames: [importlib], computed: true })],
+    5,
+    "info",
+  ],
+  ["an import of over twelve times the patience", [importing], 0.6, "warning"],
+  ["an import that gets its worker removed", [importing, removed], 5, "warning"],
+  [
+    "a loop that an import started",
+    [blockedIn(inside("flush"), inside("_run_once"), importlib)],
+    5,
+    "warning",
+  ],
+])("the severity of a stall in %s", (_, samples, patience, severity) => {
+  const findings = findingsWith(["a"], samples, [1.5, 2], { patience, levels: {} });
+  expect(findings.find(({ check, start }) => check === "loop-stalled" && start === 2)).toMatchObject({
+    severity,
+  });
 });
 
 test("a worker that stops before its first pulse has stalled too", () => {

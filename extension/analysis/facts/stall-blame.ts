@@ -14,6 +14,7 @@ export interface Sighting {
   /** Whether it may have moved on between the stall and the sample. */
   doubtful: boolean;
   collectingGarbage: boolean;
+  importing: boolean;
 }
 
 export type Culprit =
@@ -44,12 +45,19 @@ const collectsGarbage = ({ computed, frames }: Thread) =>
 /** Whether every thread stood still. A sample without a `kind` lists tasks only when the GIL was kept. */
 const allStoodStill = ({ kind, threads }: Sample) => (kind ? kind !== "blocked" : !threads.every(isLoop));
 
+/** An event loop can itself be started by an import, so only the frames inside the loop count. */
+function isImporting({ frames }: Thread): boolean {
+  const isImport = ({ file }: Frame) => file.startsWith("<frozen importlib.");
+  const innermost = frames.find((frame) => isImport(frame) || frame.name === "_run_once");
+  return innermost !== undefined && isImport(innermost);
+}
+
 function sightingOf(thread: Thread): Sighting {
   const collectingGarbage = collectsGarbage(thread);
   // A loop that kept the GIL may be on its next callback by the time that it is sampled.
   const doubtful =
     isLoop(thread) && thread.computed === true && !collectingGarbage && !usersFrame(thread.frames);
-  return { place: bestPlace(thread.frames), doubtful, collectingGarbage };
+  return { place: bestPlace(thread.frames), doubtful, collectingGarbage, importing: isImporting(thread) };
 }
 
 function blameNobody(kind: "unknown" | "suspended"): Blame {

@@ -39,7 +39,10 @@ export const HEALTHY: Case[] = [
   {
     run: "healthy collections",
     prints: "(400000, 7)",
-    findings: [],
+    findings: [
+      // On a slow machine, each worker's import of pandas outlasts the patience.
+      { check: "loop-stalled", severity: "info", says: /during an import/, times: [0, 4] },
+    ],
     nearMisses: { "memory-leak": "Memory grows as workers import pandas, and while they shuffle." },
   },
   {

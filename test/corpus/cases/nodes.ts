@@ -243,7 +243,11 @@ export const NODES: Case[] = [
       { check: "loop-stalled", severity: "warning", says: /data\. Its whole process was suspended/ },
     ],
   },
-  { run: "healthy slow_import", prints: "7", findings: [{ check: "loop-stalled", severity: "warning" }] },
+  {
+    run: "healthy slow_import",
+    prints: "7",
+    findings: [{ check: "loop-stalled", severity: "info", says: /worker 0 did not run .* during an import/ }],
+  },
   {
     run: "lifecycles slow_plugin",
     prints: "7",

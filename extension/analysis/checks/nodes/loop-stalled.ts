@@ -17,7 +17,10 @@ type Facts = { seconds: number } & (
   | { kind: "slow-start"; worker: string; over: boolean }
 );
 
-/** Plugins that install packages take their time, so a slow start is only a note for this many times the patience. */
+/**
+ * Setting up plugins and importing packages happen once, and take as long as the machine needs.
+ * So each is only a note for this many times the patience.
+ */
 const SLOW_START_PATIENCES = 12;
 
 /** Dask's own interval between heartbeats, in seconds. */
@@ -27,14 +30,20 @@ function heartbeatInterval(workers: number): number {
   return workers < 200 ? 2 : workers / 200 + 1;
 }
 
+const isImport = (culprit: Culprit) => "seen" in culprit && culprit.seen?.importing === true;
+
 function stallDraft(
-  model: Model,
+  { model, patience }: Context<Facts>,
   { node, start, end }: Silence,
   { culprit, keys, stack }: Blame,
 ): Draft<Facts> {
   const seconds = model.elapsed(start, end ?? model.now);
   const facts: Facts = { kind: "stall", node: nameOf(node), seconds, over: end !== null, culprit };
-  return { severity: "warning", facts, start, workers: [node.incarnation], keys, stack };
+  const endedInIt = [node.endedAt, node.incarnation?.end].some(
+    (time) => time !== undefined && time <= (end ?? model.now),
+  );
+  const harmless = isImport(culprit) && !endedInIt && seconds <= patience * SLOW_START_PATIENCES;
+  return { severity: harmless ? "info" : "warning", facts, start, workers: [node.incarnation], keys, stack };
 }
 
 function lateDraft(model: Model, node: Node, start: number): Draft<Facts> {
@@ -46,18 +55,19 @@ function watchLoops(context: Context<Facts>): Watcher {
   const { model, report } = context;
   const subjectOf = ({ node, noticed }: Silence) => `${node.id} ${noticed}`;
   return watchSilences(model, context, {
-    stalled: (silence, blame) => report(subjectOf(silence), stallDraft(model, silence, blame), silence.end),
+    stalled: (silence, blame) => report(subjectOf(silence), stallDraft(context, silence, blame), silence.end),
     late: (silence) => report(subjectOf(silence), lateDraft(model, silence.node, silence.noticed), model.now),
   });
 }
 
 /** Dask warns of a stall only once it is over. */
-function watchWarnings({ model, patience, report }: Context<Facts>): Watcher {
+function watchWarnings(context: Context<Facts>): Watcher {
+  const { model, patience, report } = context;
   return {
     stall({ node, time: end, seconds }) {
       if (seconds < patience) return;
       const silence = { node: model.roster.node(node), noticed: end, start: end - seconds, end };
-      report(`${node} ${silence.start}`, stallDraft(model, silence, blameSilence(model, silence, [])), end);
+      report(`${node} ${silence.start}`, stallDraft(context, silence, blameSilence(model, silence, [])), end);
     },
   };
 }
@@ -122,7 +132,9 @@ function watchStarts({ model, patience, lasted, report }: Context<Facts>): Watch
 const TTL = "A stall longer than distributed.scheduler.worker-ttl gets a worker removed.";
 
 function seenText(seen: Sighting | undefined): string {
-  return seen ? `, ${seen.doubtful ? "probably " : ""}in ${placeName(seen.place)}` : "";
+  if (!seen) return "";
+  const place = `, ${seen.doubtful ? "probably " : ""}in ${placeName(seen.place)}`;
+  return seen.importing ? `${place}, during an import` : place;
 }
 
 function culpritSentence(culprit: Culprit): Text | string {
@@ -143,6 +155,8 @@ function culpritSentence(culprit: Culprit): Text | string {
 }
 
 function adviceOn(culprit: Culprit): string {
+  if (isImport(culprit))
+    return `A process imports each package once, often as it unpickles its first task. To do that before any work arrives, import the package in a preload script. ${TTL}`;
   if ("seen" in culprit && culprit.seen?.collectingGarbage)
     return "Python was collecting garbage, which takes longer the more tasks there are. Submit fewer at a time, or use larger chunks.";
   switch (culprit.kind) {
@@ -204,7 +218,7 @@ export const loopStalled: Check<Facts> = {
     remedy: "Keep blocking calls off the event loop, and split native calls that keep the GIL.",
     notes: `A stack can be taken only once the GIL is free, so a task that has ended by then is named without one. On Linux, each thread's CPU time shows which one computed, and whether the process was suspended. If nothing tells the running tasks apart, the finding says "One of".
 
-It is only a note if the node's events turn out to have been late. A worker that is slow to set up its plugins gives a note, and a warning after ${SLOW_START_PATIENCES} times the patience.`,
+It is only a note if the node's events turn out to have been late. A slow import, or a worker that is slow to set up its plugins, gives a note, and a warning after ${SLOW_START_PATIENCES} times the patience. An import during which its node ends, or is removed, is a warning too.`,
   },
   detectors: [
     { needs: ["pulses"], watch: watchLoops },
