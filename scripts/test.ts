@@ -10,6 +10,7 @@ const python = (...args: string[]) => run(pythonFor("newest"), ["-m", ...args]);
 const STAGES: Record<string, () => void> = {
   lint() {
     tool("biome", "ci", "--error-on-warnings");
+    tool("depcruise", "extension", "webview");
     python("ruff", "check");
     python("ruff", "format", "--check");
   },
