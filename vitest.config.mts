@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
 const setupFiles = ["test/support/each-file.ts"];
@@ -5,7 +6,8 @@ const setupFiles = ["test/support/each-file.ts"];
 export default defineConfig({
   test: {
     globalSetup: "test/support/global.ts",
-    // Most tests wait on a cluster, so one file at a time runs several at once.
+    // A file for each core. Live tests mostly wait on a cluster, so each file runs several at once.
+    maxWorkers: availableParallelism(),
     sequence: { concurrent: true },
     projects: [
       { test: { name: "unit", setupFiles, include: ["test/unit/**/*.test.ts"], testTimeout: 120_000 } },
@@ -24,8 +26,7 @@ export default defineConfig({
           include: ["test/cluster/**/*.test.ts"],
           testTimeout: 150_000,
           expect: { poll: { timeout: 60_000, interval: 200 } },
-          maxConcurrency: 4,
-          poolOptions: { forks: { singleFork: true } },
+          maxConcurrency: 3,
         },
       },
     ],

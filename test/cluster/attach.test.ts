@@ -4,6 +4,7 @@ import { test } from "vitest";
 import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
 import { run } from "../../scripts/lib/steps.ts";
 import { CLI, daskscope, folder, json, scenario, start, write } from "../support/cli.ts";
+import { answersOf } from "../support/corpus.ts";
 import { Dap } from "../support/dap.ts";
 import { analysisOf, eventsOf } from "../support/events.ts";
 
@@ -129,7 +130,8 @@ test("an attached cluster covers later workers, corrects their clocks, and is ne
   );
   const causal = ["scheduler processing", "worker executing", "worker memory", "scheduler memory"];
   const steps = async () =>
-    (await json("story", file, "later")).story
+    answersOf(await analysisOf(file))
+      .story("later")
       .filter(({ kind }) => kind === "transition")
       .map(({ role, to }) => `${role} ${to}`)
       .filter((step) => causal.includes(step));

@@ -6,7 +6,7 @@ import { test } from "vitest";
 import { prefixOf } from "../../extension/protocol/keys.ts";
 import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
 import { CLI, folder, isAlive, json, record, scenario, start, write } from "../support/cli.ts";
-import { eventsOf } from "../support/events.ts";
+import { analysisOf, eventsOf, findingsOf, summaryOf } from "../support/events.ts";
 
 const jobs = scenario("jobs");
 
@@ -101,7 +101,7 @@ test("when daskscope is killed, no process is left and the recording opens as in
 }) => {
   const { child, printed, file } = running("idle");
   const pids = JSON.parse((await printed(/PIDS (.*)\n/))[1]);
-  await expect.poll(async () => (await json("check", file)).summary.tasks).toBe(1);
+  await expect.poll(async () => summaryOf(await analysisOf(file)).tasks).toBe(1);
   child.kill("SIGKILL");
   await expect.poll(() => pids.filter(isAlive)).toEqual([]);
   expect((await json("check", file)).summary).toMatchObject({ tasks: 1, workers: 2, complete: false });
@@ -111,7 +111,10 @@ test("what a worker was running is known after SIGKILL", async ({ expect }) => {
   const { child, printed, ended, file } = running("idle");
   const [, ...workers] = JSON.parse((await printed(/PIDS (.*)\n/))[1]);
   for (const pid of workers) process.kill(pid, "SIGKILL");
-  const deaths = async () => (await json("check", file)).findings.map(({ message }) => message).join("\n");
+  const deaths = async () =>
+    findingsOf(await analysisOf(file))
+      .map(({ message }) => message)
+      .join("\n");
   await expect.poll(deaths).toMatch(/killed by SIGKILL while running `sleeper`/);
   child.kill("SIGINT");
   await ended;
