@@ -7,8 +7,8 @@ import { setTimeout as delay } from "node:timers/promises";
 const WINDOWS = process.platform === "win32";
 
 /**
- * Outlives us by a moment. It reads the ids of our process groups, and kills those that remain
- * when its input ends, which happens however we die.
+ * A small process that cleans up after this one. It reads the ids of our process groups, and kills
+ * those that remain when its input ends, which happens however this process dies.
  */
 const KEEPER = `
 const groups = new Set();
@@ -19,7 +19,7 @@ require("readline").createInterface({ input: process.stdin })
       try {
         if (process.platform !== "win32") process.kill(-id, "SIGKILL");
         else require("child_process").spawnSync("taskkill", ["/PID", id, "/T", "/F"]);
-      } catch {}
+      } catch {} // the group has already ended
     }
     require("fs").rmSync(process.argv[1], { recursive: true, force: true });
   });
@@ -31,8 +31,10 @@ function signalGroup(pid: number, signal: NodeJS.Signals | 0): boolean {
     if (!WINDOWS) return process.kill(-pid, signal);
     if (signal === 0) return process.kill(pid, 0);
     return spawnSync("taskkill", ["/PID", String(pid), "/T", "/F"]).status === 0;
-  } catch {
-    return false;
+  } catch (error) {
+    // No such group; or, on macOS, only its zombies are left.
+    if (["ESRCH", "EPERM"].includes((error as NodeJS.ErrnoException).code ?? "")) return false;
+    throw error;
   }
 }
 
@@ -83,7 +85,7 @@ export class Processes {
       stdio: ["pipe", "ignore", "ignore"],
       env: { ...process.env, ELECTRON_RUN_AS_NODE: "1" },
     });
-    keeper.stdin.on("error", () => undefined);
+    keeper.stdin.on("error", () => undefined); // without the keeper, `end` still ends every group
     keeper.unref();
     return keeper;
   }

@@ -3,6 +3,7 @@ import { execFile } from "node:child_process";
 import { existsSync, statSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { promisify } from "node:util";
+import { systemCause } from "../recording/errors.ts";
 
 export const OLDEST_RELEASE = "2022.4.2";
 const OLDEST_PYTHON = "3.9";
@@ -77,11 +78,13 @@ export async function checkPython(named: string, cwd: string, env: NodeJS.Proces
     const { stdout } = await promisify(execFile)(executable, ["-c", QUESTION], options);
     [version, distributed] = JSON.parse(stdout.trim().split("\n").at(-1) ?? "");
   } catch (error) {
-    const missing = (error as NodeJS.ErrnoException).code === "ENOENT";
-    throw new LaunchError(
-      `${missing ? `There is no Python at ${named}` : `${named} did not run as a Python interpreter`}. Choose a Python that has Dask installed.`,
-      "python",
-    );
+    const { code, stderr = "" } = error as NodeJS.ErrnoException & { stderr?: string };
+    const cause = stderr.trim().split("\n").at(-1) || (typeof code === "string" ? systemCause(error) : "");
+    const problem =
+      code === "ENOENT"
+        ? `There is no Python at ${named}`
+        : `${named} did not run as a Python interpreter${cause && ` (${cause})`}`;
+    throw new LaunchError(`${problem}. Choose a Python that has Dask installed.`, "python");
   }
   const install = `"${executable}" -m pip install`;
   if (older(version, OLDEST_PYTHON)) {

@@ -1,7 +1,12 @@
 /** Numbers and lists, as a sentence would have them. */
 
+/** As `toLocaleString("en-US")`, whose first call takes 15 ms to load the locale. */
+export function formatNumber(n: number): string {
+  return Number.isSafeInteger(n) ? String(n).replace(/\B(?=(\d{3})+$)/g, ",") : n.toLocaleString("en-US");
+}
+
 export function count(n: number, noun: string, plural = `${noun}s`): string {
-  return `${n.toLocaleString("en-US")} ${n === 1 ? noun : plural}`;
+  return `${formatNumber(n)} ${n === 1 ? noun : plural}`;
 }
 
 export function formatDuration(value: number): string {
@@ -31,7 +36,7 @@ export function formatBytes(value: number): string {
 /** The items that a list names, and then "3 more". One more item is named sooner than "1 more" is said. */
 export function listParts<T>(items: T[], shown: number, total: number): (T | string)[] {
   const named = items.slice(0, total > shown + 1 ? shown : shown + 1);
-  return total > named.length ? [...named, `${(total - named.length).toLocaleString("en-US")} more`] : named;
+  return total > named.length ? [...named, `${formatNumber(total - named.length)} more`] : named;
 }
 
 /** "a, b and 3 more". `total` counts the items that were left out already. */
