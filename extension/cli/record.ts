@@ -1,5 +1,4 @@
 /** `daskscope run` and `daskscope attach`. */
-
 import { Analysis } from "../analysis/engine/analysis.ts";
 import { type CheckSettings, SEVERITIES, type Severity } from "../protocol/findings.ts";
 import type { Configuration } from "../protocol/session.ts";
@@ -47,17 +46,18 @@ async function begin(target: Configuration, options: RecordOptions): Promise<[Ru
   return [run, analysis];
 }
 
-/** Prints the findings, and tells whether any is as bad as `--fail-on`. */
-function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): boolean {
+/** Prints the findings, and gives the exit code that `--fail-on` asks for. */
+function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): number {
+  const summary = analysis.summary();
   const findings = analysis.findings().map(describeFinding);
   process.stderr.write("\n");
   say(`recorded ${run.options.out}`);
   if (analysis.model.roster.schedulers.length === 0)
     say("no scheduler was seen. To watch a cluster that runs elsewhere, use daskscope attach.");
-  process.stderr.write(report(describeSummary(analysis.summary()), findings));
-  return findings.some(
-    ({ severity }) => failOn && SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(failOn),
-  );
+  process.stderr.write(report(describeSummary(summary), findings));
+  if (!failOn) return 0;
+  if (findings.some(({ severity }) => SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(failOn))) return 1;
+  return summary.failedChecks.length > 0 ? 2 : 0; // a check that failed may have missed one
 }
 
 export async function runScript(command: string[], options: RecordOptions): Promise<number> {
@@ -78,7 +78,8 @@ export async function runScript(command: string[], options: RecordOptions): Prom
   const code = await exitCodeOf(script);
   await run.finish(code);
   if (code !== 0) say(`${run.options.title} ended with exit code ${code}.`);
-  return conclude(run, analysis, options) && code === 0 ? 1 : code;
+  const verdict = conclude(run, analysis, options);
+  return code || verdict;
 }
 
 export async function attach(typed: string, options: RecordOptions & { for?: number }): Promise<number> {
@@ -101,5 +102,5 @@ export async function attach(typed: string, options: RecordOptions & { for?: num
   } finally {
     await run.finish(null, true);
   }
-  return conclude(run, analysis, options) ? 1 : 0;
+  return conclude(run, analysis, options);
 }

@@ -2,6 +2,7 @@
 import { randomBytes, timingSafeEqual } from "node:crypto";
 import { EventEmitter, once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
+import { reportBug } from "../common/bugs.ts";
 import type { Event } from "../protocol/events.ts";
 import { greeting, LINK_FRAMES } from "../protocol/schema/commands.ts";
 import { Invalid, isRecord, parse } from "../protocol/schema/validate.ts";
@@ -109,6 +110,7 @@ export class Collector extends EventEmitter<Reports> {
         listener(...args);
       } catch (error) {
         const what = name === "event" ? `a "${(args[0] as Event).type}" event` : `a probe's "${name}" report`;
+        reportBug(`a listener of the collector, on ${what}`, error);
         this.report(`daskscope failed while it handled ${what}: ${error}.`);
       }
     }
@@ -262,7 +264,9 @@ export class Collector extends EventEmitter<Reports> {
   }
 }
 
-/** Tells bad data from a bug of ours. */
+/** Bad data gives its own message. Any other error is a bug of ours, and is reported as one. */
 function causeOf(error: unknown): string {
-  return error instanceof Invalid ? error.message : `daskscope failed with ${error}`;
+  if (error instanceof Invalid) return error.message;
+  reportBug("the collector", error);
+  return `daskscope failed with ${error}`;
 }

@@ -1,4 +1,5 @@
 /** Takes a run's events into its file, within the size cap, and lets a live analysis read what is written. */
+import { reportBug } from "../common/bugs.ts";
 import type { Event, Header } from "../protocol/events.ts";
 import { systemCause } from "../recording/errors.ts";
 import { Reader, type Sink } from "../recording/format/reader.ts";
@@ -67,6 +68,7 @@ export class Recorder {
       try {
         reader.push(bytes);
       } catch (error) {
+        reportBug("the live analysis", error);
         this.warnOnce(`daskscope failed to analyse some events: ${error}. The recording has them.`);
         sink.damaged();
       }
@@ -75,6 +77,7 @@ export class Recorder {
 
   /** A bug of ours cost some events. The file says so, and no longer counts as complete. */
   private lost(error: unknown): void {
+    reportBug("the recorder", error);
     const at = { time: this.now, node: 0 };
     this.warnOnce(`daskscope failed to write some events: ${error}. The recording is incomplete.`);
     this.writer.add({

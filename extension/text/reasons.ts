@@ -4,7 +4,7 @@ import type { Cause, Hindrance, ReasonData } from "../analysis/explain/reasons.t
 import type { Reason } from "../protocol/findings.ts";
 import type { Text } from "../protocol/text.ts";
 import { endingText } from "../words/endings.ts";
-import { count, errorText, formatBytes, formatList, formatTime } from "../words/format.ts";
+import { count, errorText, formatBytes, formatList, formatNumber, formatTime } from "../words/format.ts";
 import { agree, forDuration, inPlace, taskNames } from "../words/phrases.ts";
 import { amounts, unmetText } from "../words/restrictions.ts";
 import { plain, quote, sentences, text } from "../words/text.ts";
@@ -66,8 +66,7 @@ function readyText({ worker, seconds, because }: Of<"ready">): Text {
 }
 
 function awaitsInputText({ seconds, input, missing, inputs }: Of<"awaits-input">): Text {
-  const others =
-    missing > 1 && ` and ${(missing - 1).toLocaleString("en-US")} more of its ${count(inputs, "input")}`;
+  const others = missing > 1 && ` and ${formatNumber(missing - 1)} more of its ${count(inputs, "input")}`;
   return text`It has waited${forDuration(seconds)} for its input ${quote(input)}${others}.`;
 }
 

@@ -3,7 +3,7 @@ import type { Messages } from "../protocol/events.ts";
 import type { NodeName, Place, TaskList } from "../protocol/facts.ts";
 import type { Source } from "../protocol/findings.ts";
 import type { Text } from "../protocol/text.ts";
-import { formatDuration, formatList, formatSource } from "./format.ts";
+import { formatDuration, formatList, formatNumber, formatSource } from "./format.ts";
 import { join, quote, text, textList } from "./text.ts";
 
 export const REPORT_IT =
@@ -46,7 +46,7 @@ export function forDuration(seconds: number | undefined): string {
 }
 
 export function repeatSentence(times: number): string {
-  return times > 1 ? `It happened ${times.toLocaleString("en-US")} times.` : "";
+  return times > 1 ? `It happened ${formatNumber(times)} times.` : "";
 }
 
 /** "`report` waits on it." Waiters are only sampled, so a long list gives no number. */

@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { test } from "vitest";
 import { Run } from "../../extension/session/run.ts";
 import { CONTROL, Deframer, frame, unframe } from "../../extension/session/wire.ts";
+import { bugsDuring } from "../support/bugs.ts";
 import { folder } from "../support/cli.ts";
 import { analysisOf, eventsOf, summaryOf } from "../support/events.ts";
 
@@ -93,13 +94,14 @@ test("an invalid event costs only itself, and the user and the recording are tol
 test("a listener's bug is reported as ours, and costs neither the recording nor later listeners", async ({
   expect,
 }) => {
-  const { run, send, finish, warnings } = await running();
+  const { run, finish, warnings } = await running();
   const heard = [];
   run.collector.prependListener("event", ({ type }) => {
     if (type === "scatter") throw new TypeError("oops");
   });
   run.collector.on("event", ({ keys = [] }) => heard.push(...keys));
-  send(scatter("a"), scatter("b"));
+  const record = () => ["a", "b"].forEach((key) => void run.record({ type: "scatter", keys: [key] }));
+  expect(bugsDuring(record)).toEqual(Array(2).fill('a listener of the collector, on a "scatter" event'));
   expect(await finish()).toMatchObject({ tasks: 2, dropped: 0, complete: true });
   expect(heard).toEqual(["a", "b"]);
   expect(warnings).toEqual(['daskscope failed while it handled a "scatter" event: TypeError: oops.']);
@@ -110,7 +112,7 @@ test("events that daskscope fails to write are reported, and the file says that 
 }) => {
   const { run, finish, warnings } = await running();
   run.record({ type: "submit", keys: undefined });
-  run.flush();
+  expect(bugsDuring(() => run.flush())).toEqual(["the recorder"]);
   expect(await finish()).toMatchObject({ complete: false, notices: [expect.stringContaining("TypeError")] });
   expect(warnings).toEqual([expect.stringMatching(/^daskscope failed to write some events: TypeError/)]);
 });
