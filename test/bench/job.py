@@ -52,9 +52,14 @@ def transition_cost():
     """The probe's own work for a task's five transitions on a scheduler, packing included."""
     from collections import deque
 
-    from daskscope_probe.core import recorder as events
-    from daskscope_probe.hooks import scheduler
-    from daskscope_probe.transport import outbox
+    from daskscope_probe.core.settings import Settings
+    from daskscope_probe.hooks.scheduler import SchedulerHooks
+    from daskscope_probe.hooks.scheduler_node import SchedulerNode
+    from daskscope_probe.probe import Probe
+    from daskscope_probe.transport.link import Link
+    from daskscope_probe.transport.outbox import Outbox
+
+    probe = Probe(Settings(), Link.to_collector)  # it adopts no node, so it never connects
 
     class Stub:
         transition_log = deque(maxlen=1000)
@@ -73,7 +78,7 @@ def transition_cost():
     steps = ["released", "waiting", "processing", "memory", "released", "forgotten"]
 
     def seconds(stub, transition):
-        box, began = outbox.Outbox(events.rows), time.process_time()
+        box, began = Outbox(probe.context.recorder), time.process_time()
         for index, key in enumerate(keys):
             for stub.start, finish in zip(steps, steps[1:]):
                 transition(stub, key, finish, "task-finished-1700000000.1234567")
@@ -84,10 +89,10 @@ def transition_cost():
 
     watched = Stub()
     watched.tasks, watched.transition_log = tasks, deque(maxlen=1000)
-    node = scheduler.SchedulerNode(watched)
+    node = SchedulerNode(probe.audits, watched)
     node.incarnations[id(ws)] = (1, ws)
     node.tap_transitions(watched)
-    hooked = scheduler._watch_failures(Stub._transition)
+    hooked = SchedulerHooks(probe.audits).watch_transitions(Stub._transition)
     return {"seconds": sorted(seconds(watched, hooked) - seconds(Stub(), Stub._transition) for _ in range(7))}
 
 
@@ -98,9 +103,9 @@ def audit_at(tasks):
         wait(futures)
 
         async def longest_block(dask_scheduler):
-            from daskscope_probe.core import nodes
+            from daskscope_probe.boot.startup import current
 
-            node, blocks = nodes.of(dask_scheduler), []
+            node, blocks = current().context.nodes.of(dask_scheduler), []
             advance = node._advance
 
             def timed(*args):

@@ -140,6 +140,32 @@ test("an attached cluster covers later workers, corrects their clocks, and is ne
   expect(dap.events.filter(({ event }) => event === "stopped")).toEqual([]);
 });
 
+for (const release of ["2022.4.2", "newest"]) {
+  test(`on ${release}, a task's argument stays out of the stack that a breakpoint captures`, async ({
+    expect,
+    onTestFinished,
+  }) => {
+    const { address, ask, file } = await stuck("resource", onTestFinished, release);
+    const dap = new Dap();
+    onTestFinished(() => dap.close());
+    await dap.start(
+      { request: "attach", address, python: pythonFor(release), out: file },
+      { filters: [{ filterId: "task-error" }] },
+    );
+    await expect.poll(() => covered(file)).toBe(3);
+    // Each probe handles its commands in order, so once it has validated, it has its breakpoints.
+    await dap.request("dask/validate");
+    await ask("refuse", /REFUSED/);
+    const captures = async () => (await eventsOf(file)).filter(({ type }) => type === "capture");
+    await expect.poll(captures).toHaveLength(1);
+    expect((await captures())[0].frames[0].locals).toEqual([
+      ["password", "<str: a task's argument, not recorded>"],
+      ["hint", "11"],
+    ]);
+    expect(JSON.stringify(await eventsOf(file)) + dap.output).not.toContain("tell-nobody");
+  });
+}
+
 test("the probe removes itself when the editor has been gone for a while", async ({
   expect,
   onTestFinished,

@@ -1,7 +1,8 @@
-from collections import deque
+from unittest.mock import ANY
 
 import msgpack
-from daskscope_probe.events import NAMED, TRANSITION
+from daskscope_probe.core.recorder import Recorder
+from daskscope_probe.schema import NAMED, TRANSITION
 from daskscope_probe.transport.outbox import Outbox
 
 
@@ -16,7 +17,7 @@ def drain(box):
 
 
 def test_a_reader_that_never_acknowledges_cannot_grow_the_buffer_and_the_loss_is_counted():
-    box = Outbox(deque(), limit=100_000)
+    box = Outbox(Recorder(), limit=100_000)
     for start in range(0, 50_000, 100):
         box.rows.extend(map(transition, range(start, start + 100)))
         box.collect()
@@ -33,7 +34,7 @@ def test_a_reader_that_never_acknowledges_cannot_grow_the_buffer_and_the_loss_is
 
 
 def test_batches_are_kept_until_acknowledged():
-    box = Outbox(deque())
+    box = Outbox(Recorder())
     for n in range(3):
         box.rows.append(transition(n))
         box.collect()
@@ -43,8 +44,19 @@ def test_batches_are_kept_until_acknowledged():
 
 
 def test_a_key_that_is_not_valid_unicode_is_still_sent():
-    box = Outbox(deque([transition("\udc80")]))
+    box = Outbox(Recorder())
+    box.rows.append(transition("\udc80"))
     box.collect()
     box.rows.append(transition("next"))
     box.collect()
     assert [row[3] for row in drain(box)] == ["key-\\udc80", "key-next"]
+
+
+def test_an_event_that_cannot_be_packed_costs_only_itself_and_is_named():
+    box = Outbox(Recorder())
+    box.rows.extend([(NAMED, 0.0, 1, "log", {"text": object()}), transition(1)])
+    box.collect()
+    box.collect()
+    kept, dropped, notice = drain(box)
+    assert (kept[3], dropped[4]["count"]) == ("key-1", 1)
+    assert notice[3:] == ["notice", {"feature": "an event of the type log", "text": ANY}]

@@ -16,7 +16,7 @@ export async function whereabouts(client: Debugpy, threadId: number): Promise<Wh
     levels: 1,
   });
   const expression =
-    "__import__('daskscope_probe.control.configuration').control.configuration.whereabouts()";
+    "__import__('daskscope_probe.boot.startup').boot.startup.current().configuration.whereabouts()";
   const { result } = await client.request<DebugProtocol.EvaluateResponse>("evaluate", {
     expression,
     frameId: stackFrames[0]?.id,

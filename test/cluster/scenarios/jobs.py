@@ -336,6 +336,8 @@ def stuck():
                 print("GROWN", flush=True)
             elif line.strip() == "work":
                 print("WORKED", client.submit(scaled, 1, key="later", workers=[2]).result(), flush=True)
+            elif line.strip() == "refuse":
+                print("REFUSED", client.submit(refuse, SECRET, key="refused").exception(), flush=True)
             elif line.strip() == "clean":
                 while any(look()):
                     time.sleep(1)

@@ -10,10 +10,14 @@ from common import LOCAL, at_gate, gate, in_process, main, until
 from distributed import Client, Scheduler, Worker
 
 
+def transport():
+    return sys.modules["daskscope_probe.boot.startup"].current().context.connection.transport
+
+
 async def recorded(keys, dask_scheduler):
     """Wait until the scheduler has just these keys, and the collector has acknowledged that."""
     await until(lambda: set(dask_scheduler.tasks) == set(keys))
-    link = sys.modules["daskscope_probe.core.runtime"]._transport
+    link = transport()
     link.flush()
     last = link.outbox.last
     await until(lambda: all(number > last for number, _ in list(link.outbox.batches)))
@@ -21,7 +25,7 @@ async def recorded(keys, dask_scheduler):
 
 def send_no_more():
     """What it does from now on is in the batch that a kill loses."""
-    sys.modules["daskscope_probe.core.runtime"]._transport.flush = lambda: None
+    transport().flush = lambda: None
 
 
 async def serve():

@@ -3,33 +3,45 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
+from typing import Any, Literal
 
-from ..control import stops
-from ..core import frames, runtime
+from ..control.stops import Stops
+from ..core.context import Context, Part
 from ..core.nodes import Node
-from ..core.patches import safely
-from ..core.recorder import emit
+from ..core.recorder import guarded
+from ..core.redaction import describe_error
+from ..core.stacks import Stack
 
 #: Ten thousand tasks can fail on one line. Past this many, faults there are kept without a stack.
 STACKS_PER_LINE = 20
-#: In these the user's code was called with a task's arguments, or with a result to unpickle.
-_GIVEN_DATA = frozenset({"task-error", "transfer", "unreadable"})
-_seen: Counter[tuple[object, ...]] = Counter()
+
+FaultKind = Literal[
+    "invalid-transition", "failed-hard", "invalid-state", "handler", "unreadable", "transfer", "task-error"
+]
 
 
-@safely
-def report(node: Node, kind: str, error: BaseException, stop: bool = True, **fields: Any) -> None:
-    in_task = kind == "task-error"
-    places = frames.of_traceback(error.__traceback__, callers=not in_task)
-    where = (kind, *((places[0][0].f_code.co_filename, places[0][1]) if places else ()))
-    _seen[where] += 1
-    stack = []
-    if _seen[where] <= STACKS_PER_LINE:
-        hidden = frames.given_data(error.__traceback__, kind in _GIVEN_DATA)
-        stack = frames.capture(places, runtime.settings.get("locals", True), hidden)
-    row = emit(node.id, "fault", kind=kind, error=frames.error_of(error), frames=stack, **fields)
-    if not in_task or fields.get("fatal"):
-        runtime.flush()  # the process may be about to end
-    if stop and kind in stops.armed:
-        stops.offer(row, error=error)
+class Faults(Part):
+    def __init__(self, context: Context, stops: Stops) -> None:
+        super().__init__(context)
+        self.stops = stops
+        self._counts: Counter[tuple[object, ...]] = Counter()
+
+    @guarded
+    def report(self, node: Node, kind: FaultKind, error: BaseException, **fields: Any) -> None:
+        """With `repeated=True`, another hook has reported this exception, and it stops nothing again."""
+        in_task = kind == "task-error"
+        stack = Stack(error)
+        # The callers of a task are only the worker's thread pool.
+        places = stack.unwound if in_task else stack.places
+        line = (kind, *((places[0][0].f_code.co_filename, places[0][1]) if places else ()))
+        self._counts[line] += 1
+        frames = []
+        if self._counts[line] <= STACKS_PER_LINE:
+            frames = stack.capture(with_locals=self.settings.locals, limit=len(places))
+        row = self.recorder.emit(
+            node.id, "fault", kind=kind, error=describe_error(error), frames=frames, **fields
+        )
+        if not in_task or fields.get("fatal"):
+            self.context.connection.flush()  # the process may be about to end
+        if not fields.get("repeated"):
+            self.stops.offer(kind, row, error)

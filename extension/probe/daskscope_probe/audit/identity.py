@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..core.recorder import key_text
+from ..core.values import key_text
 
 Walk = Iterator[None]
 Serial = Callable[[Any], int]
@@ -18,7 +18,7 @@ Serial = Callable[[Any], int]
 DEPTH = 5
 ITEMS_PER_STEP = 200
 KEYS_SHOWN = 50
-#: Attributes that are walked apart, or that hold only history.
+#: Attributes that have a walk of their own, or that contain only history.
 _SKIPPED = frozenset(
     """tasks workers extensions plugins log transition_log stimulus_log events _broker data actors
     handlers stream_handlers computations task_metadata threads""".split()  # noqa: SIM905
@@ -33,14 +33,15 @@ _STATISTICS = frozenset({"executing", "unknown_durations"})
 
 @dataclass(frozen=True)
 class Sighting:
-    """One object that is not the registered one, and one place that holds it."""
+    """One object that is not the registered one, and one attribute that refers to it."""
 
+    #: The class and the attribute, as in `TaskState.who_has`.
     holder: str
     #: For a WorkerState, its number and that of the one registered at its address.
     worker: int = 0
     successor: int = 0
     key: str = ""
-    #: Whether Dask's scheduling relies on this place.
+    #: Whether Dask's scheduling relies on this attribute.
     essential: bool = False
     states: tuple[str, str] = field(default=("", ""), compare=False)
 
@@ -48,22 +49,22 @@ class Sighting:
 class Found(set[Sighting]):
     def as_event(self) -> dict[str, Any]:
         stale: dict[int, dict[str, Any]] = {}
-        twins: dict[str, dict[str, Any]] = {}
+        duplicates: dict[str, dict[str, Any]] = {}
         for seen in sorted(self, key=lambda s: (s.worker, s.key, s.holder)):
             if seen.worker:
                 new = {"worker": seen.worker, "successor": seen.successor}
                 entry = stale.setdefault(seen.worker, {**new, "holders": [], "keys": []})
                 if seen.key and len(entry["keys"]) < KEYS_SHOWN:
                     entry["keys"].append(seen.key)
-            elif seen.key in twins or len(twins) < KEYS_SHOWN:
-                new_twin = {"key": seen.key, "states": seen.states, "essential": False}
-                entry = twins.setdefault(seen.key, {**new_twin, "holders": []})
+            elif seen.key in duplicates or len(duplicates) < KEYS_SHOWN:
+                new_duplicate = {"key": seen.key, "states": seen.states, "essential": False}
+                entry = duplicates.setdefault(seen.key, {**new_duplicate, "holders": []})
                 entry["essential"] |= seen.essential
             else:
                 continue
             if seen.holder not in entry["holders"]:
                 entry["holders"].append(seen.holder)
-        return {"staleWorkers": list(stale.values()), "duplicateTasks": list(twins.values())}
+        return {"staleWorkers": list(stale.values()), "duplicateTasks": list(duplicates.values())}
 
 
 def _check_worker(scheduler: Any, ws: Any, holder: str, found: Found, serial: Serial, ts: Any = None) -> None:
@@ -128,7 +129,7 @@ def _contents(value: Any, into_objects: bool) -> list[Any]:
     return []
 
 
-def _walk_holder(owner: Any, label: str, into_objects: bool, visit: Callable[..., None]) -> Walk:
+def _walk_attributes(owner: Any, label: str, into_objects: bool, visit: Callable[..., None]) -> Walk:
     seen: set[int] = set()
     work = 0
     for name, attribute in _attributes(owner):
@@ -166,11 +167,11 @@ def walk_scheduler(scheduler: Any, found: Found, serial: Serial) -> Walk:
 
     yield from _walk_tasks(scheduler.tasks, found, lambda ts: check_placement(scheduler, ts, found, serial))
     for owner in [*scheduler.workers.values(), *scheduler.clients.values()]:
-        yield from _walk_holder(owner, type(owner).__name__, False, visitor(True))
-    yield from _walk_holder(scheduler, "Scheduler", False, visitor(False))
+        yield from _walk_attributes(owner, type(owner).__name__, False, visitor(True))
+    yield from _walk_attributes(scheduler, "Scheduler", False, visitor(False))
     additions = {id(x): x for x in [*scheduler.extensions.values(), *scheduler.plugins.values()]}
     for addition in additions.values():
-        yield from _walk_holder(addition, type(addition).__name__, True, visitor(False))
+        yield from _walk_attributes(addition, type(addition).__name__, True, visitor(False))
 
 
 def walk_worker(machine: Any, found: Found) -> Walk:
@@ -179,4 +180,4 @@ def walk_worker(machine: Any, found: Found) -> Walk:
             _check_task(machine.tasks, state, holder, found, True)
 
     yield from _walk_tasks(machine.tasks, found)
-    yield from _walk_holder(machine, type(machine).__name__, False, visit)
+    yield from _walk_attributes(machine, type(machine).__name__, False, visit)

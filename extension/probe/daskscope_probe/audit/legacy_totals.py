@@ -1,8 +1,8 @@
 """Running totals that the 2022 releases assert in `validate_state`, but let drift in healthy jobs.
 
-They feed a gauge and an estimate of load, so no task can hang on them, yet their assertions would
-raise a false alarm and hide those that follow. An audit therefore sees them recounted. It does not
-yield meanwhile, so Dask itself only ever sees its own values.
+They feed only a gauge and an estimate of load, so a wrong total cannot make a task hang. But its failed
+assertion would be a false alarm, and would hide the assertions after it. So an audit corrects the totals
+while it validates, and then puts Dask's values back. It does not yield in between, so Dask never notices.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ def _waiting(worker: Any) -> list[Recount]:
 
 
 def _occupancy(scheduler: Any) -> list[Recount]:
-    """A task that seceded is taken off twice, and sums of long and short tasks lose digits."""
+    """Dask subtracts a task that seceded twice, and its sums of long and short tasks lose digits."""
     workers = list(getattr(scheduler, "workers", {}).values())
     if not workers or not isinstance(workers[0].processing, dict):
         return []  # later releases keep no cost for each task

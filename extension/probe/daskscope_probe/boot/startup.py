@@ -1,4 +1,7 @@
-"""Waits for `distributed` to be imported. Until then the probe costs next to nothing."""
+"""Starts the probe in a process that daskscope launched, once `distributed` is imported.
+
+Every Python that the run starts imports this module, so it imports as little as it can.
+"""
 
 from __future__ import annotations
 
@@ -7,25 +10,56 @@ import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
     from importlib.machinery import ModuleSpec
     from types import ModuleType
 
+    from ..probe import Probe
+
 SETTINGS = "DASKSCOPE_PROBE"
-#: Set for the debugged script alone, whose breakpoints may come before it imports Dask.
+#: Set only for the debugged script, which can reach a breakpoint before it imports Dask.
 DEBUGGED_MAIN = "DASKSCOPE_DEBUGGED_MAIN"
+
+#: This process's probe. The debugger and the bridge come from outside, and have no other way to find it.
+probe: Probe | None = None
+
+
+def current() -> Probe:
+    """This process's probe, which is made from the environment when it is first needed."""
+    global probe
+    if probe is None:
+        import json
+
+        from ..core.settings import Settings
+        from ..probe import Probe
+        from ..transport.link import Link
+
+        made = Probe(Settings.of(json.loads(os.environ[SETTINGS])), Link.to_collector)
+        probe = probe or made  # another thread may have been quicker
+    return probe
 
 
 def _install() -> None:
-    try:
-        from . import install
+    current().install()
+    if "pytest" in sys.modules:
+        _connect()  # a thread that started inside a test would be reported as that test's leak
 
-        install.from_environment()
+
+def _connect() -> None:
+    current().context.connection.open()
+
+
+def _attempt(step: Callable[[], None]) -> None:
+    """There may be no connection to report an error through, so it goes to the process's own output."""
+    try:
+        step()
     except Exception as error:
         print(f"daskscope: this process is not watched: {error!r}", file=sys.stderr)
 
 
 class _AfterImport:
+    """A finder that leaves the finding to the others, and installs the probe after `distributed` has run."""
+
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
@@ -41,7 +75,7 @@ class _AfterImport:
             execute(module)
             if module.__name__ == name and self in sys.meta_path:
                 sys.meta_path.remove(self)
-                _install()
+                _attempt(_install)
 
         spec.loader.exec_module = execute_then_install  # type: ignore[method-assign]
         return spec
@@ -50,14 +84,13 @@ class _AfterImport:
 def start() -> None:
     if SETTINGS not in os.environ:
         return
-    # Dask's own variable would also capture `Client(n_workers=2)`, and then refuse its arguments.
+    # With Dask's own variable set, `Client(n_workers=2)` would connect to the launched scheduler and
+    # refuse its arguments. `hooks/client.py` gives that address only to a bare `Client()`.
     if f'"{os.environ.get("DASK_SCHEDULER_ADDRESS")}"' in os.environ[SETTINGS]:
         os.environ.pop("DASK_SCHEDULER_ADDRESS", None)
     if "distributed" in sys.modules:
-        _install()
+        _attempt(_install)
     else:
         sys.meta_path.insert(0, _AfterImport())
     if os.environ.pop(DEBUGGED_MAIN, None):
-        from . import install
-
-        install.connect_from_environment()
+        _attempt(_connect)

@@ -4,55 +4,62 @@ from __future__ import annotations
 
 import json
 import sys
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from ..core import (
-    nodes,
-    runtime,
-)
-from ..core.recorder import key_text
-from . import (
-    browse,
-    restart,  # noqa: F401
-    stops,
-)
-from . import pause as hold
+from ..core.context import Context, Part
+from ..core.values import key_text
+from .browse import Browser
+from .pause import Pause
+from .stops import Stops
+
+if TYPE_CHECKING:
+    from ..schema import ConfigureArgumentsTransitions
 
 
-@runtime.command
-def configure(
-    kinds: list[str],
-    transitions: list[dict[str, Any]],
-    held: bool,
-    ready: bool = True,
-    **settings: Any,
-) -> None:
-    """Set the whole state, so that a process that joins late or reconnects needs nothing else."""
-    runtime.settings.update(settings)
-    stops.arm(kinds, transitions)
-    if held:
-        hold.hold()
-    else:
-        hold.release()
-        browse.forget()
-    if ready:
-        runtime.configured.set()
+class Configuration(Part):
+    def __init__(self, context: Context, stops: Stops, pause: Pause, browser: Browser) -> None:
+        super().__init__(context)
+        self._stops = stops
+        self._pause = pause
+        self._browser = browser
+        context.commands.add("configure", self.configure)
+        context.commands.add("ping", self.ping)
 
+    def configure(
+        self,
+        kinds: Sequence[str],
+        transitions: Sequence[ConfigureArgumentsTransitions],
+        held: bool,
+        ready: bool = True,
+    ) -> None:
+        """Set the whole state, so that a process that joins late or reconnects needs nothing else.
 
-@runtime.command
-def ping() -> None:
-    """The answer follows every event that came before the question."""
+        `held` is the wire's name for "paused by the debugger".
+        """
+        if held:
+            self._pause.pause()
+        try:
+            self._stops.arm(kinds, transitions)
+        finally:  # a bad breakpoint must not keep the process waiting
+            if not held:
+                self._pause.resume()
+                self._browser.forget()
+            if ready:
+                self.context.connection.configured.set()
 
+    def ping(self) -> None:
+        """Does nothing. Its reply comes after every event that was recorded before the command."""
 
-def whereabouts() -> str:
-    """Evaluated in a thread that debugpy has stopped: whose thread is it?"""
-    state = getattr(sys.modules.get("distributed.utils"), "thread_state", None)
-    worker = getattr(state, "execution_state", {}).get("worker")
-    key = getattr(state, "key", None) if worker is not None else None
-    node = nodes.of(worker) if key is not None else nodes.on_stack(sys._getframe())
-    place = {
-        "stop": stops.current(),
-        "node": node.id if node else 0,
-        "key": "" if key is None else key_text(key),
-    }
-    return json.dumps(place).encode().hex()  # debugpy answers with a repr, which leaves this alone
+    def whereabouts(self) -> str:
+        """The stop, node and task of this thread. The adapter evaluates it where debugpy has stopped."""
+        state = getattr(sys.modules.get("distributed.utils"), "thread_state", None)
+        worker = getattr(state, "execution_state", {}).get("worker")
+        key = getattr(state, "key", None) if worker is not None else None
+        node = self.nodes.of(worker) if key is not None else self.nodes.on_stack(sys._getframe())
+        place = {
+            "stop": self._stops.current(),
+            "node": node.id if node else 0,
+            "key": "" if key is None else key_text(key),
+        }
+        return json.dumps(place).encode().hex()  # debugpy answers with a repr, which escapes nothing in hex

@@ -10,31 +10,34 @@ import os
 import sys
 import threading
 import traceback
-from collections.abc import Callable
 from types import FrameType, TracebackType
 from typing import Any
 
-from ..core import frames, runtime
+from ..core.commands import Deferred, Reply
+from ..core.context import Context, Part
+from ..core.origins import is_probe, is_user
 
-_loading = threading.Lock()
-_loaded = False
 
+class Debugger(Part):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._loading = threading.Lock()
+        self._loaded = False
+        context.commands.add("load_debugpy", self.load)
 
-@runtime.command
-def load_debugpy(port: int, token: str, folder: str = "") -> Callable[[Callable[..., None]], None]:
-    """Answers whether debugpy is there. `folder` holds the extension's own copy, if any."""
+    def load(self, port: int, token: str, folder: str = "") -> Deferred:
+        """Answers whether debugpy is installed. `folder` contains the extension's own copy, if any."""
 
-    def load(reply: Callable[..., None]) -> None:
-        global _loaded
-        try:
-            with _loading:
-                _loaded = _loaded or _connect(port, token, folder)
-        except Exception as error:
-            reply(error=f"{type(error).__name__}: {error}")
-        else:
-            reply(_loaded)
+        def load(reply: Reply) -> None:
+            try:
+                with self._loading:
+                    self._loaded = self._loaded or _connect(port, token, folder)
+            except Exception as error:
+                reply(error=error)
+            else:
+                reply(self._loaded)
 
-    return lambda reply: runtime.import_apart("debugpy", lambda: load(reply))
+        return lambda reply: self.context.connection.run_importing("debugpy", lambda: load(reply))
 
 
 def _connect(port: int, token: str, folder: str) -> bool:
@@ -54,7 +57,7 @@ def _connect(port: int, token: str, folder: str) -> bool:
 def _in_users_code(tb: TracebackType) -> TracebackType:
     """The traceback without the library calls under the user's last frame, if it has one."""
     entries = list(traceback.walk_tb(tb))
-    own = [i for i, (f, _) in enumerate(entries) if frames.is_user(f.f_code.co_filename)]
+    own = [i for i, (f, _) in enumerate(entries) if is_user(f.f_code.co_filename)]
     cut: Any = None
     for frame, line in reversed(entries[: own[-1] + 1] if own else entries):
         cut = TracebackType(cut, frame, frame.f_lasti, line)
@@ -67,7 +70,7 @@ def suspend(frame: FrameType, error: BaseException | None) -> None:
 
     py_db, thread = pydevd.get_global_debugger(), threading.current_thread()
     if py_db is None:
-        return
+        raise RuntimeError("debugpy is not connected, so the thread went on")
     py_db.notify_thread_created(pydevd.get_current_thread_id(thread), thread)
     info = pydevd.set_additional_thread_info(thread)
     info.is_tracing += 1
@@ -76,7 +79,7 @@ def suspend(frame: FrameType, error: BaseException | None) -> None:
             tb = error.__traceback__
             if tb.tb_frame.f_code.co_name in ("_run_task_simple", "apply_function_simple"):
                 tb = _in_users_code(tb)
-            shown = [f for f, _ in traceback.walk_tb(tb) if not frames.is_probe(f.f_code.co_filename)]
+            shown = [f for f, _ in traceback.walk_tb(tb) if not is_probe(f.f_code.co_filename)]
             frame = shown[-1] if shown else frame
             py_db.do_stop_on_unhandled_exception(thread, frame, None, (type(error), error, tb))
         else:

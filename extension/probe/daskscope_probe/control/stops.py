@@ -10,79 +10,93 @@ import queue
 import re
 import sys
 import threading
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..core import frames, runtime
-from ..core import recorder as events
-from ..core.patches import safely
-from ..core.recorder import Row
-from . import debugger
+from ..core.context import Context, Part
+from ..core.recorder import guarded
+from ..core.stacks import Stack
+from ..schema import Row
+from .debugger import suspend
 
-#: The kinds of event that the adapter wants to be asked about. Hooks keep this very set.
-armed: set[str] = set()
-_transitions: list[tuple[str, str | None, str | None, re.Pattern[str]]] = []
-_waiting: dict[int, queue.SimpleQueue[bool]] = {}
-_ids = itertools.count(1)
-_here = threading.local()
+if TYPE_CHECKING:
+    from ..schema import ConfigureArgumentsTransitions
 
 
-def arm(kinds: list[str], transitions: list[dict[str, Any]]) -> None:
-    _transitions[:] = [
-        (t["event"], t.get("from"), t.get("to"), re.compile(t["key"], re.DOTALL)) for t in transitions
-    ]
-    wanted = {*kinds, *(t["event"] for t in transitions)}
-    armed.intersection_update(wanted)
-    armed.update(wanted)
+class _TransitionBreakpoint(NamedTuple):
+    event: str
+    start: str | None
+    finish: str | None
+    key: re.Pattern[str]
 
 
-def offer_transition(row: Row, event: str, start: str, finish: str) -> None:
-    if event not in armed:
-        return
-    for kind, source, target, key in _transitions:
-        if kind == event and source in (None, start) and target in (None, finish):  # noqa: SIM102
-            if key.fullmatch(row[3]):
-                offer(row)
+class Stops(Part):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        #: The kinds of event that the adapter wants to be asked about. Hooks keep a reference to this
+        #: set, so it is changed in place.
+        self.armed: set[str] = set()
+        self._transitions: list[_TransitionBreakpoint] = []
+        self._waiting: dict[int, queue.SimpleQueue[bool]] = {}
+        self._ids = itertools.count(1)
+        self._thread = threading.local()
+        context.commands.add("resume", self.resume)
+        context.connection.on_lost.append(self.disarm)
+        context.on_fork.append(self.disarm)
+
+    def arm(self, kinds: Sequence[str], transitions: Sequence[ConfigureArgumentsTransitions]) -> None:
+        self._transitions = [
+            _TransitionBreakpoint(t["event"], t.get("from"), t.get("to"), re.compile(t["key"], re.DOTALL))
+            for t in transitions
+        ]
+        wanted = {*kinds, *(t["event"] for t in transitions)}
+        self.armed.intersection_update(wanted)
+        self.armed.update(wanted)
+
+    def disarm(self) -> None:
+        self.arm([], [])
+        for stop in list(self._waiting):
+            self.resume(stop)
+
+    def offer_transition(self, kind: str, row: Row, start: str, finish: str) -> None:
+        for event, source, target, key in self._transitions:
+            if (
+                event == kind
+                and source in (None, start)
+                and target in (None, finish)
+                and key.fullmatch(row[3])
+            ):
+                self.offer(kind, row)
                 return
 
+    @guarded
+    def offer(self, kind: str, row: Row, error: BaseException | None = None) -> None:
+        """Stop this thread at the event `row`, if the adapter has asked for events of this kind."""
+        # A thread that is in a stop already can cause further events from the Debug Console.
+        if kind not in self.armed or self.current():
+            return
+        stack = Stack(sys._getframe() if error is None else error)
+        frames = stack.capture(with_locals=self.settings.locals)
+        if not self.settings.may_stop:
+            self.recorder.tell("passed", row=row, frames=frames)
+            return
+        stop = self._thread.stop = next(self._ids)
+        answer = self._waiting[stop] = queue.SimpleQueue()
+        try:
+            self.recorder.tell("stop", stop=stop, row=row, frames=frames)
+            self.context.connection.flush()
+            # If nothing is armed any more, the adapter has just gone, and no answer will come.
+            if self.armed and answer.get():
+                suspend(stack.frames[0] if stack.places else sys._getframe(), error)
+        finally:
+            del self._waiting[stop]
+            self._thread.stop = 0
 
-@safely
-def offer(row: Row, error: BaseException | None = None) -> None:
-    if current():
-        return  # caused from the Debug Console, inside another stop
-    places = frames.outwards(sys._getframe()) if error is None else frames.of_traceback(error.__traceback__)
-    stack = frames.capture(places, runtime.settings.get("locals", True))
-    if not runtime.settings.get("pause", True):
-        events.tell("passed", row=row, frames=stack)
-        return
-    stop = _here.stop = next(_ids)
-    answer = _waiting[stop] = queue.SimpleQueue()
-    try:
-        events.tell("stop", stop=stop, row=row, frames=stack)
-        runtime.flush()
-        if armed and answer.get():  # not armed: the adapter went away just now
-            debugger.suspend(places[0][0] if places else sys._getframe(), error)
-    finally:
-        del _waiting[stop]
-        _here.stop = 0
+    def current(self) -> int:
+        """The stop that this thread is in, or 0."""
+        return int(getattr(self._thread, "stop", 0))
 
-
-def current() -> int:
-    """The stop that this thread is in, or 0."""
-    return int(getattr(_here, "stop", 0))
-
-
-@runtime.command
-def resume(stop: int, debug: bool = False) -> None:
-    """Let a stopped thread go on, or hand it to debugpy."""
-    if answer := _waiting.get(stop):
-        answer.put(debug)
-
-
-def _disarm() -> None:
-    arm([], [])
-    for stop in list(_waiting):
-        resume(stop)
-
-
-runtime.on_lost.append(_disarm)
-runtime.on_fork.append(_disarm)
+    def resume(self, stop: int, debug: bool = False) -> None:
+        """Let a stopped thread go on, or hand it to debugpy."""
+        if answer := self._waiting.get(stop):
+            answer.put(debug)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import itertools
 import os
 import platform
@@ -10,25 +9,29 @@ import sys
 import threading
 import weakref
 from collections.abc import Callable
+from functools import partial
 from time import monotonic
 from types import FrameType
-from typing import Any
+from typing import Any, Literal, TypeVar
 
-from . import runtime
-from .patches import patches, safely
-from .recorder import emit
+from .connection import Connection
+from .recorder import Recorder
+from .timers import Timers
 
 PULSE_SECONDS = 0.5
-_ids = itertools.count(1)
+
+Role = Literal["scheduler", "worker", "nanny", "client", "process"]
 
 
 class Node:
-    """One server or client. It is held weakly, so the probe keeps nothing alive."""
+    """One server or client. The reference to it is weak, so the probe keeps nothing alive."""
 
-    role = "process"
+    role: Role = "process"
 
-    def __init__(self, server: Any = None) -> None:
-        self.id = next(_ids)
+    def __init__(self, nodes: Nodes, server: Any = None) -> None:
+        self.id = next(nodes.ids)
+        self.recorder = nodes.recorder
+        self.connection = nodes.connection
         self.ref: Callable[[], Any] = weakref.ref(server) if server is not None else lambda: None
         self.loop: Any = getattr(getattr(server, "loop", None), "asyncio_loop", None)
         self.thread = threading.get_ident()
@@ -37,8 +40,10 @@ class Node:
         self.pulse_due: float | None = None
         #: Called with the server to take this node's own hooks out again.
         self.undo: list[Callable[[Any], object]] = []
+        self._last_error = 0
 
     def describe(self, server: Any) -> dict[str, Any]:
+        """The fields that this kind of node adds to the `node` event."""
         return {}
 
     def hook(self, server: Any) -> None:
@@ -48,157 +53,149 @@ class Node:
         """Periodic work, on the node's own event loop."""
 
     def call_soon(self, work: Callable[[Any], object]) -> bool:
-        """Run `work(server)` between two events of the node's loop."""
+        """Run `work(server)` between two events of the node's loop. Returns False if the loop has closed."""
 
         def run() -> None:
             server = self.ref()
             if server is not None:
-                safely(work)(server)
+                self.recorder.guard(work)(server)
 
+        if self.loop is None:
+            return False
         try:
             self.loop.call_soon_threadsafe(run)
-        except (AttributeError, RuntimeError):
+        except RuntimeError:
             return False
         return True
 
     def set_status(self, status: str) -> None:
         if status != self.status:
             self.status = status
-            emit(self.id, "status", status=status)
-            runtime.flush()
+            self.recorder.emit(self.id, "status", status=status)
+            self.connection.flush()
+
+    def was_reported(self, error: BaseException) -> bool:
+        """One exception can pass through several hooks on its way up."""
+        return id(error) == self._last_error
+
+    def mark_reported(self, error: BaseException) -> None:
+        self._last_error = id(error)
 
     @property
     def alive(self) -> bool:
         return self.status not in ("closed", "failed") and self.ref() is not None
 
 
-#: The node class for each of Dask's classes.
-kinds: dict[type, type[Node]] = {}
-#: Called with each new node and its server, by the hooks that serve several kinds.
-on_adopt: list[Callable[[Node, Any], object]] = []
-_by_server: dict[int, Node] = {}
-_process: Node | None = None
+N = TypeVar("N", bound=Node)
 
 
-def of(server: object) -> Node | None:
-    node = _by_server.get(id(server))
-    return node if node is not None and node.ref() is server else None
+class Nodes:
+    def __init__(self, recorder: Recorder, connection: Connection, timers: Timers) -> None:
+        self.recorder = recorder
+        self.connection = connection
+        self.ids = itertools.count(1)
+        #: For each of Dask's classes, what makes the node of one of its servers.
+        self.kinds: dict[type, Callable[[Any], Node]] = {}
+        #: Called with each new node and its server.
+        self.on_adopt: list[Callable[[Node, Any], object]] = []
+        #: Called with each node and its server at every pulse, on the node's event loop.
+        self.on_pulse: list[Callable[[Node, Any], object]] = []
+        self._by_server: dict[int, Node] = {}
+        self._process: Node | None = None
+        timers.every(PULSE_SECONDS, self._schedule_pulses)
 
+    def of(self, server: object) -> Node | None:
+        node = self._by_server.get(id(server))
+        return node if node is not None and node.ref() is server else None
 
-def by_id(number: int) -> Node:
-    return next(node for node in known() if node.id == number)
+    def of_kind(self, kind: type[N], server: object) -> N | None:
+        node = self.of(server)
+        return node if isinstance(node, kind) else None
 
-
-def known() -> list[Node]:
-    return list(_by_server.values())
-
-
-def alive() -> list[Node]:
-    return [node for node in known() if node.alive]
-
-
-def _announce(node: Node, **fields: Any) -> None:
-    runtime.start()
-    emit(
-        node.id,
-        "node",
-        role=node.role,
-        pid=os.getpid(),
-        python=platform.python_version(),
-        distributed=getattr(sys.modules.get("distributed"), "__version__", ""),
-        **fields,
-    )
-
-
-def process() -> Node:
-    """Stands for the process, for what belongs to none of its servers."""
-    global _process
-    if _process is None:
-        _process = Node()
-        _announce(_process, name=os.path.basename(sys.argv[0] if sys.argv else ""))
-    return _process
-
-
-def adopt(server: Any) -> Node | None:
-    node = of(server)
-    kind = next((kind for cls, kind in kinds.items() if isinstance(server, cls)), None)
-    if node is not None or kind is None:
-        return node
-    node = _by_server[id(server)] = kind(server)
-    _announce(node, serverId=str(server.id), **(safely(node.describe)(server) or {}))
-    node.set_status(getattr(server.status, "name", server.status))
-    safely(node.hook)(server)
-    for callback in on_adopt:
-        safely(callback)(node, server)
-    runtime.flush()  # its first task may end the process
-    return node
-
-
-def on_stack(frame: FrameType | None) -> Node | None:
-    """The node whose method is nearest on the stack."""
-    while frame is not None:
-        if frame.f_code.co_varnames[:1] == ("self",):
-            node = of(frame.f_locals.get("self"))
-            if node is not None:
+    def by_id(self, number: int) -> Node:
+        for node in self.known():
+            if node.id == number:
                 return node
-        frame = frame.f_back
-    return None
+        raise LookupError(f"node {number} is no longer in this process")
 
+    def known(self) -> list[Node]:
+        return list(self._by_server.values())
 
-@runtime.every(PULSE_SECONDS)
-def _pulse_all() -> None:
-    for identity, node in list(_by_server.items()):
-        if node.ref() is None:
-            if _by_server.get(identity) is node:
-                del _by_server[identity]
-        elif node.alive and node.pulse_due is None:
-            node.pulse_due = monotonic()
-            if not node.call_soon(lambda server, node=node: _pulse(node, server)):  # type: ignore[misc]
-                node.set_status("closed")
+    def alive(self) -> list[Node]:
+        return [node for node in self.known() if node.alive]
 
+    def on_stack(self, frame: FrameType | None) -> Node | None:
+        """The node whose method is nearest on the stack."""
+        while frame is not None:
+            if frame.f_code.co_varnames[:1] == ("self",):
+                node = self.of(frame.f_locals.get("self"))
+                if node is not None:
+                    return node
+            frame = frame.f_back
+        return None
 
-def _pulse(node: Node, server: Any) -> None:
-    node.pulse_due = None
-    node.thread = threading.get_ident()
-    if node.alive:
-        node.pulse(server)
+    def process(self) -> Node:
+        """The node for events that belong to none of this process's servers."""
+        if self._process is None:
+            self._process = Node(self)
+            self._announce(self._process, name=os.path.basename(sys.argv[0] if sys.argv else ""))
+        return self._process
 
+    def adopt(self, server: Any) -> Node | None:
+        """Begin to watch `server`, unless that is done. Returns None if it is of no known kind."""
+        node = self.of(server)
+        make = next((make for cls, make in self.kinds.items() if isinstance(server, cls)), None)
+        if node is not None or make is None:
+            return node
+        guard = self.recorder.guard
+        node = self._by_server[id(server)] = make(server)
+        self._announce(node, serverId=str(server.id), **(guard(node.describe)(server) or {}))
+        node.set_status(getattr(server.status, "name", server.status))
+        guard(node.hook)(server)
+        for callback in self.on_adopt:
+            guard(callback)(node, server)
+        self.connection.flush()  # its first task may end the process
+        return node
 
-def release_all() -> None:
-    for node in known():
-        server = node.ref()
-        while server is not None and node.undo:
-            safely(node.undo.pop())(server)
-    _forget()
+    def _announce(self, node: Node, **fields: Any) -> None:
+        self.connection.open()
+        self.recorder.emit(
+            node.id,
+            "node",
+            role=node.role,
+            pid=os.getpid(),
+            python=platform.python_version(),
+            distributed=getattr(sys.modules.get("distributed"), "__version__", ""),
+            **fields,
+        )
 
+    def _schedule_pulses(self) -> None:
+        for identity, node in list(self._by_server.items()):
+            if node.ref() is None:
+                if self._by_server.get(identity) is node:
+                    del self._by_server[identity]
+            elif node.alive and node.pulse_due is None:
+                node.pulse_due = monotonic()
+                if not node.call_soon(partial(self._pulse, node)):
+                    node.set_status("closed")
 
-def _forget() -> None:
-    global _process
-    _by_server.clear()
-    _process = None
+    def _pulse(self, node: Node, server: Any) -> None:
+        node.pulse_due = None
+        node.thread = threading.get_ident()
+        if node.alive and self.of(server) is node:
+            self.recorder.guard(node.pulse)(server)
+            for callback in self.on_pulse:
+                self.recorder.guard(callback)(node, server)
 
+    def release_all(self) -> None:
+        """Take every node's own hooks out, and adopt no more."""
+        self.kinds.clear()
+        for node in self.known():
+            server = node.ref()
+            while server is not None and node.undo:
+                self.recorder.guard(node.undo.pop())(server)
+        self.forget()
 
-runtime.on_fork.append(_forget)
-
-
-def install() -> None:
-    from distributed.core import Server
-
-    def listening(server: Any, *args: Any, **kwargs: Any) -> None:
-        if server.listeners and (node := adopt(server)):
-            node.loop = asyncio.get_running_loop()
-
-    patches.observe(Server, "listen", after=listening)
-    status = vars(Server)["status"]
-
-    def set_status(server: Any, value: Any) -> None:
-        status.__set__(server, value)
-        node = of(server)
-        if node is not None:
-            safely(node.set_status)(value.name)
-
-    patches.set(Server, "status", property(status.fget, set_status))
-
-
-def listen_address(server: Any) -> str:
-    return str(server.listeners[0].contact_address)
+    def forget(self) -> None:
+        self._by_server.clear()
+        self._process = None

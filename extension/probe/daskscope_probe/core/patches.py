@@ -1,59 +1,77 @@
-"""Reversible changes to Dask, and the guard that keeps the probe's own errors out of it."""
+"""Reversible changes to Dask's classes and modules."""
 
 from __future__ import annotations
 
 import functools
 import inspect
-from collections import deque
 from collections.abc import Callable
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from types import MethodType
+from typing import Any
 
-from .recorder import emit
+from .recorder import Recorder
 
-F = TypeVar("F", bound=Callable[..., Any])
 _ABSENT: Any = object()
-_noticed: set[str] = set()
+#: The attribute in which a replacement lists the patches that installed it.
+_MARK = "_daskscope_patches"
 
 
-def notice(feature: str, error: BaseException) -> None:
-    """Say, once, that one feature does not work here."""
-    if feature not in _noticed:
-        _noticed.add(feature)
-        emit(0, "notice", feature=feature, text=f"{type(error).__name__}: {error}"[:300])
+class Property(property):
+    """Unlike `property`, it takes attributes, as `Patches.set` requires."""
 
 
-def safely(function: F) -> F:
-    """Return None instead of raising."""
+@dataclass(eq=False)
+class _Patch:
+    owner: Any
+    name: str
+    value: Any
+    original: Any
+    undone: bool = False
 
-    @functools.wraps(function)
-    def guarded(*args: Any, **kwargs: Any) -> Any:
-        try:
-            return function(*args, **kwargs)
-        except Exception as error:
-            notice(f"{function.__module__.rpartition('.')[2]}.{function.__name__}", error)
-            return None
+    def undo(self) -> None:
+        """Restore the original, unless somebody has patched over this one since.
 
-    return guarded  # type: ignore[return-value]
+        If that was another probe, it restores the original when its own turn comes.
+        """
+        self.undone = True
+        value = current = vars(self.owner).get(self.name, _ABSENT)
+        while patch := next((p for p in _patches_of(value) if p.undone and p.same_place(self)), None):
+            value = patch.original
+        if value is current:
+            return
+        if value is _ABSENT:
+            delattr(self.owner, self.name)
+        else:
+            setattr(self.owner, self.name, value)
+
+    def same_place(self, other: _Patch) -> bool:
+        return self.owner is other.owner and self.name == other.name
+
+
+def _patches_of(value: Any) -> list[_Patch]:
+    # `functools.wraps` copies the mark from the function that it wraps.
+    return [patch for patch in getattr(value, "__dict__", {}).get(_MARK, ()) if patch.value is value]
 
 
 class Patches:
-    def __init__(self) -> None:
-        self.undo_steps: list[Callable[[], object]] = []
-        #: Each wrapped function's replacement, to update methods that were bound earlier.
-        self.replacements: dict[object, Any] = {}
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._undo_steps: list[Callable[[], object]] = []
+        self._replacements: dict[object, Any] = {}
+        self._undone = False
 
-    def set(self, owner: Any, name: str, value: object) -> None:
-        original = vars(owner).get(name, _ABSENT)
+    def set(self, owner: Any, name: str, value: Any) -> None:
+        """Replace an attribute. `value` must take attributes itself, as a Python function does."""
+        patch = _Patch(owner, name, value, vars(owner).get(name, _ABSENT))
+        setattr(value, _MARK, [*_patches_of(value), patch])
         setattr(owner, name, value)
-        if original is _ABSENT:
-            self.undo_steps.append(lambda: delattr(owner, name))
-        else:
-            self.undo_steps.append(lambda: setattr(owner, name, original))
+        self.on_undo(patch.undo)
 
     def wrap(self, owner: Any, name: str, make: Callable[[Any], Any]) -> None:
+        """Replace a function with `make(original)`, which must guard whatever it does besides the call."""
         original = getattr(owner, name)
         replacement = functools.wraps(original)(make(original))
-        self.replacements[original] = replacement
+        self._replacements[original] = replacement
         self.set(owner, name, replacement)
 
     def observe(
@@ -64,63 +82,44 @@ class Patches:
         after: Callable[..., object] | None = None,
     ) -> None:
         """Call `before` and `after` with the arguments of each call, whether it is sync or async."""
-        enter = safely(before) if before else _nothing
-        leave = safely(after) if after else _nothing
+        enter = self._recorder.guard(before) if before else None
+        leave = self._recorder.guard(after) if after else None
 
+        # Dask keeps bound methods in its tables of handlers, so a wrapper can outlive `undo`.
         def make(original: Any) -> Any:
             async def observed_async(*args: Any, **kwargs: Any) -> Any:
-                enter(*args, **kwargs)
+                if enter and not self._undone:
+                    enter(*args, **kwargs)
                 try:
                     return await original(*args, **kwargs)
                 finally:
-                    leave(*args, **kwargs)
+                    if leave and not self._undone:
+                        leave(*args, **kwargs)
 
             def observed(*args: Any, **kwargs: Any) -> Any:
-                enter(*args, **kwargs)
+                if enter and not self._undone:
+                    enter(*args, **kwargs)
                 try:
                     return original(*args, **kwargs)
                 finally:
-                    leave(*args, **kwargs)
+                    if leave and not self._undone:
+                        leave(*args, **kwargs)
 
             return observed_async if inspect.iscoroutinefunction(original) else observed
 
         self.wrap(owner, name, make)
 
+    def rebound(self, method: Any) -> Any:
+        """A method that was bound before its class was patched, as it would be bound now."""
+        if isinstance(method, MethodType) and method.__func__ in self._replacements:
+            return MethodType(self._replacements[method.__func__], method.__self__)
+        return method
+
+    def on_undo(self, step: Callable[[], object]) -> None:
+        self._undo_steps.append(step)
+
     def undo(self) -> None:
-        while self.undo_steps:
-            safely(self.undo_steps.pop())()
-        self.replacements.clear()
-
-
-def _nothing(*args: Any, **kwargs: Any) -> None:
-    pass
-
-
-#: Changes to classes and modules. Those to one node belong to that node.
-patches = Patches()
-
-
-class Tap(deque[Any]):
-    """Stands in for one of Dask's logs, so that the recording holds exactly what the log does."""
-
-    original: deque[Any]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return deque, (list(self), self.maxlen)
-
-
-def tap(owner: Any, name: str, make_append: Callable[[Callable[[Any], None]], Any]) -> None:
-    original = getattr(owner, name)
-    log = Tap(original, getattr(original, "maxlen", None))
-    log.original = original
-    original.clear()
-    log.append = make_append(log.append)  # type: ignore[method-assign]
-    setattr(owner, name, log)
-
-
-def untap(owner: Any, name: str) -> None:
-    log = getattr(owner, name)
-    if isinstance(log, Tap):
-        log.original.extend(log)
-        setattr(owner, name, log.original)
-        del log.append
+        self._undone = True
+        while self._undo_steps:
+            self._recorder.guard(self._undo_steps.pop())()
+        self._replacements.clear()

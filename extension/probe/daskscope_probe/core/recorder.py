@@ -1,69 +1,82 @@
-"""The buffer that every hook appends to. `extension/protocol/events.ts` defines the rows."""
+"""The buffer that every hook appends to, and the guards that keep the probe's own errors out of Dask."""
 
 from __future__ import annotations
 
+import functools
 from collections import deque
-from collections.abc import Iterable, Mapping
-from itertools import islice
+from collections.abc import Callable
 from time import time
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from ..events import CONTROL, NAMED
+from ..schema import CONTROL, NAMED, Row
+from .values import caching_key_text, clip, error_text
 
-Row = tuple[Any, ...]
+if TYPE_CHECKING:
+    from ..schema import Emit, Tell
 
-#: The link's thread empties this every 50 ms and never blocks, which is what bounds it.
-rows: deque[Row] = deque()
-put = rows.append
-
-TEXT_LIMIT = 4000
+F = TypeVar("F", bound=Callable[..., Any])
 
 
-def emit(node: int, event: str, /, **fields: Any) -> Row:
-    """Record one of the less frequent events, whose fields go by name."""
-    row = (NAMED, time(), node, event, fields)
-    put(row)
-    return row
+class Recorder:
+    def __init__(self) -> None:
+        #: The probe's thread empties this every 50 ms and never blocks, which is what bounds it.
+        self.rows: deque[Row] = deque()
+        self.put = self.rows.append
+        self.key_text = caching_key_text()
+        #: Records one of the less frequent events, whose fields go by name.
+        self.emit: Emit = self._emit
+        #: Sends a message to whoever controls the run. It is delivered in order, and not recorded.
+        self.tell: Tell = self._tell
+        self._failures: dict[str, str] = {}
+
+    def _emit(self, node: int, event: str, /, **fields: Any) -> Row:
+        row = (NAMED, time(), node, event, fields)
+        self.put(row)
+        return row
+
+    def _tell(self, message: str, /, **fields: Any) -> None:
+        self.put((CONTROL, time(), 0, message, fields))
+
+    def report_failure(self, feature: str, error: BaseException) -> None:
+        """Tell the user that a part of the probe failed. Only once, since it may fail on every task."""
+        if feature not in self._failures:
+            text = self._failures[feature] = clip(error_text(error), 300)
+            self.emit(0, "notice", feature=feature, text=text)
+
+    def guard(self, function: F) -> F:
+        """Wrap `function` so that it reports an error and returns None, where it would have raised."""
+
+        def call(*args: Any, **kwargs: Any) -> Any:
+            try:
+                return function(*args, **kwargs)
+            except Exception as error:
+                self.report_failure(_feature_of(function), error)
+                return None
+
+        return call  # type: ignore[return-value]
+
+    def after_fork(self) -> None:
+        """The rows are the parent's to send. What failed in the parent has failed in the child too."""
+        self.rows.clear()
+        for feature, text in self._failures.items():
+            self.emit(0, "notice", feature=feature, text=text)
 
 
-def tell(message: str, /, **fields: Any) -> None:
-    """Say something to whoever controls the run. It is delivered in order, and not recorded."""
-    put((CONTROL, time(), 0, message, fields))
+def guarded(method: F) -> F:
+    """`Recorder.guard` as a decorator, for a method of an object that has a `recorder`."""
+
+    @functools.wraps(method)
+    def call(self: Any, /, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return method(self, *args, **kwargs)
+        except Exception as error:
+            self.recorder.report_failure(_feature_of(method), error)
+            return None
+
+    return call  # type: ignore[return-value]
 
 
-_last_key: tuple[object, str] = ("", "")
-
-
-def key_text(key: object) -> str:
-    """A key's events come in bursts, and `repr` costs as much as all the rest of a hook."""
-    global _last_key
-    if type(key) is str:
-        return key
-    last = _last_key
-    if last[0] is not key:
-        last = _last_key = (key, repr(key))
-    return last[1]
-
-
-def key_texts(keys: Iterable[object]) -> list[str]:
-    return [key if type(key) is str else repr(key) for key in keys]
-
-
-def clip(text: str, limit: int = TEXT_LIMIT) -> str:
-    return text if len(text) <= limit else text[: limit - 1] + "…"
-
-
-def plain(value: object, depth: int = 4) -> Any:
-    """A bounded copy made of plain data. Other objects give their type, never their content."""
-    if value is None or type(value) in (bool, float):
-        return value
-    if type(value) is int:
-        return value if abs(value) < 2**53 else str(value)
-    if isinstance(value, str):
-        return clip(str(value), 500)
-    if depth and isinstance(value, Mapping):
-        items = islice(value.items(), 30)
-        return {clip(key_text(k), 200): plain(v, depth - 1) for k, v in items}
-    if depth and isinstance(value, (list, tuple, set, frozenset)):
-        return [plain(item, depth - 1) for item in islice(value, 30)]
-    return f"<{type(value).__name__}>"
+def _feature_of(function: Any) -> str:
+    function = getattr(function, "func", function)  # a functools.partial
+    module = str(getattr(function, "__module__", "")).rpartition(".")[2]
+    return f"{module}.{getattr(function, '__name__', type(function).__name__)}"

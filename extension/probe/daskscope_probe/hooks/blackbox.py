@@ -1,11 +1,12 @@
 """What each thread is running, and which one ended the process, in files that outlive it.
 
-A task that kills its process or keeps the GIL does so before the next flush. The collector then
-reads these instead; `extension/cluster/blackbox.ts` is the other half.
+A task can kill its process, or keep the GIL, before the next flush. The collector then reads these
+files instead, in `extension/session/blackbox.ts`.
 """
 
 from __future__ import annotations
 
+import errno
 import faulthandler
 import mmap
 import os
@@ -13,8 +14,8 @@ import struct
 import sys
 from typing import Any
 
-from ..core import runtime
-from ..core.patches import patches, safely
+from ..core.context import Context, Part
+from ..core.recorder import guarded
 
 SLOTS = 256
 SLOT_BYTES = 512
@@ -26,69 +27,78 @@ def _create(path: str) -> int:
 
 
 class BlackBox:
-    def __init__(self) -> None:
-        self.free = list(range(SLOTS - 1, -1, -1))
-        self.memory: mmap.mmap | bytearray = bytearray(SLOTS * SLOT_BYTES)
-        self.crash_file: int | None = None
+    """A table with one slot for each running task."""
 
-    def keep_in(self, folder: str) -> None:
-        stem = os.path.join(folder, str(os.getpid()))
-        descriptor = _create(f"{stem}.box")
+    def __init__(self) -> None:
+        self._free = list(range(SLOTS - 1, -1, -1))
+        self._memory: mmap.mmap | bytearray = bytearray(SLOTS * SLOT_BYTES)
+
+    def map_to(self, path: str) -> None:
+        descriptor = _create(path)
         try:
-            # Written, not truncated: touching a hole on a full disk would kill the process.
-            if os.write(descriptor, self.memory) == len(self.memory):
-                self.memory = mmap.mmap(descriptor, len(self.memory))
+            # Every byte is written first. Touching a hole in a mapped file on a full disk kills the process.
+            if os.write(descriptor, self._memory) < len(self._memory):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), path)
+            self._memory = mmap.mmap(descriptor, len(self._memory))
         finally:
             os.close(descriptor)
-        self.crash_file = _create(f"{stem}.crash")
-        if not faulthandler.is_enabled():
-            faulthandler.enable(self.crash_file)
-        self._watch_exits()
 
-    def _watch_exits(self) -> None:
+    @property
+    def in_use(self) -> bool:
+        return len(self._free) < SLOTS
+
+    def enter(self, node: int, when: float, key: str, thread: int) -> int | None:
+        """Note a task that starts. Returns its slot, or None if all are taken."""
+        try:
+            slot = self._free.pop()
+        except IndexError:
+            return None
+        text = key.encode(errors="backslashreplace")[: SLOT_BYTES - _HEAD.size]
+        entry = _HEAD.pack(len(text), node & 0xFFFF, when, thread) + text
+        self._memory[slot * SLOT_BYTES : slot * SLOT_BYTES + len(entry)] = entry
+        return slot
+
+    def leave(self, slot: int | None) -> None:
+        if slot is not None:
+            self._memory[slot * SLOT_BYTES : slot * SLOT_BYTES + 2] = b"\0\0"
+            self._free.append(slot)
+
+
+class BlackBoxes(Part):
+    """Makes the process's black box when its first worker starts, and dumps stacks when a task ends it."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._box: BlackBox | None = None
+        context.on_fork.append(self._forget)
+
+    def of_process(self) -> BlackBox:
+        if self._box is None:
+            self._box = BlackBox()
+            if self.settings.scratch:
+                self._keep_on_disk(self._box, os.path.join(self.settings.scratch, str(os.getpid())))
+        return self._box
+
+    def _forget(self) -> None:
+        self._box = None
+
+    @guarded
+    def _keep_on_disk(self, box: BlackBox, stem: str) -> None:
+        self.recorder.guard(box.map_to)(f"{stem}.box")
+        crash_file = _create(f"{stem}.crash")
+        self.patches.on_undo(lambda: os.close(crash_file))
+        if not faulthandler.is_enabled():
+            faulthandler.enable(crash_file)
+            self.patches.on_undo(faulthandler.disable)
+
         def exiting(*args: Any) -> None:
-            if self.crash_file is not None and _box is self and len(self.free) < SLOTS:
-                faulthandler.dump_traceback(self.crash_file)
+            if self._box is box and box.in_use:
+                faulthandler.dump_traceback(crash_file)
 
         def signalling(pid: int, signal: int) -> None:
             if pid == os.getpid() and signal:
                 exiting()
 
         for name, before in (("_exit", exiting), ("kill", signalling)):
-            patches.observe(os, name, before=before)
-            patches.set(sys.modules[os.name], name, getattr(os, name))  # where pickle looks
-
-    def enter(self, node: int, when: float, key: str, thread: int) -> int | None:
-        try:
-            slot = self.free.pop()
-        except IndexError:
-            return None
-        text = key.encode(errors="backslashreplace")[: SLOT_BYTES - _HEAD.size]
-        entry = _HEAD.pack(len(text), node & 0xFFFF, when, thread) + text
-        self.memory[slot * SLOT_BYTES : slot * SLOT_BYTES + len(entry)] = entry
-        return slot
-
-    def leave(self, slot: int | None) -> None:
-        if slot is not None:
-            self.memory[slot * SLOT_BYTES : slot * SLOT_BYTES + 2] = b"\0\0"
-            self.free.append(slot)
-
-
-_box: BlackBox | None = None
-
-
-def of_process() -> BlackBox:
-    global _box
-    if _box is None:
-        _box = BlackBox()
-        if folder := runtime.settings.get("scratch"):
-            safely(_box.keep_in)(folder)
-    return _box
-
-
-def _forget() -> None:
-    global _box
-    _box = None
-
-
-runtime.on_fork.append(_forget)
+            self.patches.observe(os, name, before=before)
+            self.patches.set(sys.modules[os.name], name, getattr(os, name))  # pickle looks it up there

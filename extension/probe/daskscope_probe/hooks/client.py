@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import inspect
 import sys
+from functools import partial
 from time import time
-from types import FrameType
 from typing import Any
 
-from ..core import frames, nodes, runtime
-from ..core.patches import patches, safely
-from ..core.recorder import emit, key_texts, put
-from ..events import SUBMIT
+from ..core.nodes import Node
+from ..core.origins import user_line
+from ..core.recorder import guarded
+from ..core.values import key_texts
+from ..schema import SUBMIT
+from .hook import Hook
 
 #: Arguments of `Client` that say nothing about which cluster it should use or make.
 _NEUTRAL = frozenset(
@@ -20,7 +22,7 @@ _NEUTRAL = frozenset(
 )
 
 
-class ClientNode(nodes.Node):
+class ClientNode(Node):
     role = "client"
 
     def describe(self, server: Any) -> dict[str, Any]:
@@ -30,81 +32,74 @@ class ClientNode(nodes.Node):
         self.set_status(server.status)
 
 
-def user_line() -> tuple[str, int]:
-    frame: FrameType | None = sys._getframe(1)
-    while frame is not None and not frames.is_user(frame.f_code.co_filename):
-        frame = frame.f_back
-    return (frames.path_of(frame.f_code.co_filename), frame.f_lineno) if frame else ("", 0)
+class ClientHooks(Hook):
+    def install(self) -> None:
+        from distributed import Client
 
+        self.nodes.kinds[Client] = partial(ClientNode, self.nodes)
+        self.patches.wrap(Client, "_graph_to_futures", self._watch_graphs)
+        self.patches.wrap(Client, "scatter", self._watch_scatter)
+        self.patches.observe(Client, "_close", before=self._closing, after=self._record_closed)
+        if self.settings.scheduler:
+            self.patches.wrap(Client, "__init__", self._default_to_launched)
 
-@safely
-def _submitted(client: Any, keys: Any, site: tuple[str, int], when: float) -> None:
-    node = nodes.of(client)
-    if node is not None:
-        put((SUBMIT, when, node.id, key_texts(keys), *site))
-
-
-def _watch_graphs(original: Any) -> Any:
-    def graph_to_futures(self: Any, *args: Any, **kwargs: Any) -> Any:
-        when = time()
-        futures = original(self, *args, **kwargs)
-        _submitted(self, futures, user_line(), when)
-        return futures
-
-    return graph_to_futures
-
-
-def _watch_scatter(original: Any) -> Any:
-    def scatter(self: Any, *args: Any, **kwargs: Any) -> Any:
-        from distributed import futures_of
-
-        site, when = user_line(), time()
-
-        def note(futures: Any) -> Any:
-            _submitted(self, (f.key for f in safely(futures_of)(futures) or ()), site, when)
+    def _watch_graphs(self, original: Any) -> Any:
+        def graph_to_futures(client: Any, /, *args: Any, **kwargs: Any) -> Any:
+            when = time()
+            futures = original(client, *args, **kwargs)
+            self._submitted(client, futures, when)
             return futures
 
-        async def note_later(pending: Any) -> Any:
-            return note(await pending)
+        return graph_to_futures
 
-        result = original(self, *args, **kwargs)
-        return note_later(result) if inspect.iscoroutine(result) else note(result)
+    @guarded
+    def _submitted(self, client: Any, keys: Any, when: float, line: tuple[str, int] | None = None) -> None:
+        if node := self.nodes.of(client):
+            self.recorder.put((SUBMIT, when, node.id, key_texts(keys), *(line or user_line())))
 
-    return scatter
+    def _watch_scatter(self, original: Any) -> Any:
+        def scatter(client: Any, /, *args: Any, **kwargs: Any) -> Any:
+            line, when = self.recorder.guard(user_line)(), time()
 
+            def note(futures: Any) -> Any:
+                self._scattered(client, futures, when, line)
+                return futures
 
-def _default_to_launched(original: Any) -> Any:
-    def init(self: Any, *args: Any, **kwargs: Any) -> None:
-        address = runtime.settings.get("scheduler")
-        configured = sys.modules["dask"].config.get("scheduler-address", None)
+            async def note_later(pending: Any) -> Any:
+                return note(await pending)
+
+            result = original(client, *args, **kwargs)
+            return note_later(result) if inspect.iscoroutine(result) else note(result)
+
+        return scatter
+
+    @guarded
+    def _scattered(self, client: Any, futures: Any, when: float, line: tuple[str, int]) -> None:
+        from distributed import futures_of
+
+        self._submitted(client, [future.key for future in futures_of(futures)], when, line)
+
+    def _default_to_launched(self, original: Any) -> Any:
+        def init(client: Any, /, *args: Any, **kwargs: Any) -> None:
+            if not args and self._names_no_cluster(kwargs):
+                kwargs["address"] = self.settings.scheduler
+            original(client, *args, **kwargs)
+
+        return init
+
+    @guarded
+    def _names_no_cluster(self, kwargs: dict[str, Any]) -> bool:
         given = {name for name, value in kwargs.items() if value is not None}
-        if address and not args and not configured and given <= _NEUTRAL:
-            kwargs["address"] = address
-        original(self, *args, **kwargs)
+        return given <= _NEUTRAL and not sys.modules["dask"].config.get("scheduler-address", None)
 
-    return init
+    def _closing(self, client: Any, *args: Any, **kwargs: Any) -> None:
+        node = self.nodes.of(client)
+        if node is not None and client.status != "closed":
+            comm = getattr(client.scheduler_comm, "comm", None)
+            reason = "client-close" if comm is not None and not comm.closed() else "client-connection-broken"
+            self.recorder.emit(node.id, "closing", reason=reason)
+        self._record_closed(client)
 
-
-def _status_changed(client: Any, *args: Any, **kwargs: Any) -> None:
-    if node := nodes.of(client):
-        node.set_status("closed" if client.status == "closed" else "closing")
-
-
-def _closing(client: Any, *args: Any, **kwargs: Any) -> None:
-    node = nodes.of(client)
-    if node is not None and client.status != "closed":
-        comm = getattr(client.scheduler_comm, "comm", None)
-        connected = comm is not None and not comm.closed()
-        emit(node.id, "closing", reason="client-close" if connected else "client-connection-broken")
-    _status_changed(client)
-
-
-def install() -> None:
-    from distributed import Client
-
-    nodes.kinds[Client] = ClientNode
-    patches.wrap(Client, "_graph_to_futures", _watch_graphs)
-    patches.wrap(Client, "scatter", _watch_scatter)
-    patches.observe(Client, "_close", before=_closing, after=_status_changed)
-    if runtime.settings.get("scheduler"):
-        patches.wrap(Client, "__init__", _default_to_launched)
+    def _record_closed(self, client: Any, *args: Any, **kwargs: Any) -> None:
+        if node := self.nodes.of(client):
+            node.set_status("closed" if client.status == "closed" else "closing")

@@ -2,35 +2,34 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
-from ..core import nodes, runtime
-from ..core.patches import patches
-from ..core.recorder import emit
+from ..core.nodes import Node
+from .hook import Hook
+from .servers import listen_address
 
 
-class NannyNode(nodes.Node):
+class NannyNode(Node):
     role = "nanny"
 
     def describe(self, server: Any) -> dict[str, Any]:
-        return {"address": nodes.listen_address(server), "name": str(server.name)}
+        return {"address": listen_address(server), "name": str(server.name)}
 
 
-def _owner(process: Any) -> nodes.Node | None:
-    return next((n for n in nodes.known() if getattr(n.ref(), "process", None) is process), None)
+class NannyHooks(Hook):
+    def install(self) -> None:
+        from distributed.nanny import Nanny, WorkerProcess
 
+        self.nodes.kinds[Nanny] = partial(NannyNode, self.nodes)
+        self.patches.observe(WorkerProcess, "mark_stopped", before=self._stopped)
 
-def _stopped(process: Any) -> None:
-    node = _owner(process)
-    if node is not None and process.process is not None and process.status.name != "stopped":
-        child = process.process
-        asked = process.status.name == "stopping"
-        emit(node.id, "worker-exit", pid=child.pid or 0, code=child.exitcode or 0, asked=asked)
-        runtime.flush()
-
-
-def install() -> None:
-    from distributed.nanny import Nanny, WorkerProcess
-
-    nodes.kinds[Nanny] = NannyNode
-    patches.observe(WorkerProcess, "mark_stopped", before=_stopped)
+    def _stopped(self, process: Any) -> None:
+        node = next((n for n in self.nodes.known() if getattr(n.ref(), "process", None) is process), None)
+        if node is not None and process.process is not None and process.status.name != "stopped":
+            child = process.process
+            asked = process.status.name == "stopping"
+            self.recorder.emit(
+                node.id, "worker-exit", pid=child.pid or 0, code=child.exitcode or 0, asked=asked
+            )
+            self.context.connection.flush()

@@ -3,84 +3,99 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from functools import partial
 from threading import get_ident, get_native_id
 from time import time
+from types import FrameType
 from typing import Any
 
-from ..audit import faults
-from ..core import nodes
-from ..core.patches import patches, safely
-from ..core.recorder import key_text, put
-from ..events import RUN_END, RUN_START
+from ..core.origins import is_probe
+from ..core.recorder import guarded
+from ..core.values import key_text
+from ..schema import RUN_END, RUN_START
+from .hook import Hook
+from .worker_node import WorkerNode
 
-#: Dask lets these pass, and they end the worker.
+#: Dask does not catch these, so they end the worker.
 _FATAL = (SystemExit, KeyboardInterrupt)
 
+#: A task that has started: its worker, its key, and its slot in the black box.
+Run = tuple[WorkerNode, str, "int | None"]
 
-def _watch_runs(key_at: int) -> Callable[[Any], Any]:
-    def make(original: Any) -> Any:
+
+class RunHooks(Hook):
+    def install(self) -> None:
+        from distributed import worker
+
+        name = "_run_task" if hasattr(worker, "_run_task") else "apply_function"
+        original = getattr(worker, name)
+        while hasattr(original, "__wrapped__"):
+            original = original.__wrapped__
+        key_at = original.__code__.co_varnames.index("key")
+        self.patches.wrap(worker, name, partial(self._watch_threads, key_at))
+        self.patches.wrap(worker, f"{name}_async", self._watch_coroutines)
+
+    def _watch_threads(self, key_at: int, original: Any) -> Any:
+        node_of, put, text_of = self.nodes.of, self.recorder.put, self.recorder.key_text
+
         def run_task(*args: Any) -> Any:
             try:
-                node: Any = nodes.of(args[key_at - 1]["worker"])
-                key, now = key_text(args[key_at]), time()
-                put((RUN_START, now, node.id, key, get_native_id()))
-                slot = node.box.enter(node.id, now, key, get_ident())
-            except Exception:
-                return original(*args)  # a worker from before the probe, or after it
+                node: Any = node_of(args[key_at - 1]["worker"])
+                if node is not None:
+                    key, now = text_of(args[key_at]), time()
+                    put((RUN_START, now, node.id, key, get_native_id()))
+                    slot = node.box.enter(node.id, now, key, get_ident())
+            except Exception as error:
+                self.recorder.report_failure("run times", error)
+                node = None
+            if node is None:  # a worker that the probe has not adopted
+                return original(*args)
             result = None
             try:
                 result = original(*args)
                 return result
             except _FATAL as error:
-                faults.report(node, "task-error", error, key=key, fatal=True)
+                self.faults.report(node, "task-error", error, key=key, fatal=True)
                 raise
             finally:
-                node.box.leave(slot)
-                _ran(node, key, result or {})
+                self._ended(node, key, slot, result or {})
 
         return run_task
 
-    return make
+    def _watch_coroutines(self, original: Any) -> Any:
+        async def run_task(*args: Any) -> Any:
+            run = self._coroutine_started(sys._getframe(1))
+            if run is None:
+                return await original(*args)
+            result = None
+            try:
+                result = await original(*args)
+                return result
+            except _FATAL as error:
+                self.faults.report(run[0], "task-error", error, key=run[1], fatal=True)
+                raise
+            finally:
+                self._ended(*run, result or {})
 
+        return run_task
 
-def _watch_coroutines(original: Any) -> Any:
-    async def run_task(*args: Any) -> Any:
-        try:
-            caller = sys._getframe(1).f_locals  # Worker.execute
-            node: Any = nodes.of(caller["self"])
-            key = key_text(caller["key"])
-            slot = node.box.enter(node.id, time(), key, 0)  # it shares the loop's thread
-        except Exception:
-            return await original(*args)
-        result = None
-        try:
-            result = await original(*args)
-            return result
-        except _FATAL as error:
-            faults.report(node, "task-error", error, key=key, fatal=True)
-            raise
-        finally:
-            node.box.leave(slot)
-            _ran(node, key, result or {})
+    @guarded
+    def _coroutine_started(self, caller: FrameType) -> Run | None:
+        """The worker and the key are not among the arguments, so they are read from `Worker.execute`."""
+        while is_probe(caller.f_code.co_filename) and caller.f_back:
+            caller = caller.f_back
+        node = self.nodes.of_kind(WorkerNode, caller.f_locals.get("self"))
+        if node is None:
+            return None
+        key = key_text(caller.f_locals["key"])
+        return node, key, node.box.enter(node.id, time(), key, 0)  # 0: it has no thread of its own
 
-    return run_task
-
-
-@safely
-def _ran(node: nodes.Node, key: str, result: dict[str, Any]) -> None:
-    failed = result.get("op") != "task-finished"
-    put((RUN_END, time(), node.id, key, int(failed), int(result.get("nbytes") or 0)))
-    if failed:
-        error = result.get("actual_exception") or result.get("actual-exception")
-        if error is not None and type(error).__name__ != "Reschedule":
-            faults.report(node, "task-error", error, key=key)
-
-
-def install() -> None:
-    from distributed import worker
-
-    name = "_run_task" if hasattr(worker, "_run_task") else "apply_function"
-    key_at = getattr(worker, name).__code__.co_varnames.index("key")
-    patches.wrap(worker, name, _watch_runs(key_at))
-    patches.wrap(worker, f"{name}_async", _watch_coroutines)
+    @guarded
+    def _ended(self, node: WorkerNode, key: str, slot: int | None, result: dict[str, Any]) -> None:
+        node.box.leave(slot)
+        failed = result.get("op") != "task-finished"
+        self.recorder.put((RUN_END, time(), node.id, key, int(failed), int(result.get("nbytes") or 0)))
+        if failed:
+            error = result.get("actual_exception") or result.get("actual-exception")
+            if error is not None and type(error).__name__ != "Reschedule":
+                self.faults.report(node, "task-error", error, key=key)

@@ -6,36 +6,64 @@ import itertools
 import sys
 import weakref
 from time import time
-from types import FrameType
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from ..control import stops
-from ..core import frames, nodes, runtime
-from ..core.patches import patches, safely
-from ..core.recorder import emit, key_text, put
-from ..events import STREAM_SAMPLE
+from ..audit.auditor import Audits
+from ..core.nodes import Node
+from ..core.origins import module_of
+from ..core.recorder import guarded
+from ..core.stacks import Stack
+from ..core.values import key_text
+from ..schema import STREAM_SAMPLE
+from .hook import Hook
+from .scheduler_node import SchedulerNode
+
+if TYPE_CHECKING:
+    from ..schema import Messages
 
 SAMPLE_SECONDS = 0.25
 MESSAGES_LISTED = 100
-_ids = itertools.count(1)
+
+Action = Literal["start", "close", "abort", "sender-start", "sender-end"]
 
 
 class Stream:
-    def __init__(self, node: nodes.Node) -> None:
-        self.id = next(_ids)
+    """What the probe knows of one BatchedSend."""
+
+    def __init__(self, number: int, node: Node) -> None:
+        self.id = number
         self.node = node
+        #: How many `_background_send` coroutines are running. One is right.
         self.senders = 0
         self.sampled: tuple[int, ...] = ()
         #: The batch that a sender took from the buffer and could not write.
         self.unwritten: list[Any] = []
         self.write_error = ""
 
+    def watch_writes(self, comm: Any) -> None:
+        if "write" in vars(comm):
+            return
+        ref = weakref.ref(comm)
 
-_streams: weakref.WeakKeyDictionary[Any, Stream] = weakref.WeakKeyDictionary()
-runtime.on_fork.append(_streams.clear)
+        async def write(message: Any, *args: Any, **kwargs: Any) -> Any:
+            target: Any = ref()
+            try:
+                return await type(target).write(target, message, *args, **kwargs)
+            except Exception as error:
+                if isinstance(message, list):
+                    self.unwritten += message
+                    self.write_error = type(error).__name__
+                raise
+
+        write.stream = self  # type: ignore[attr-defined]
+        comm.write = write
+
+    def unwatch_writes(self, comm: Any) -> None:
+        if comm is not None and getattr(vars(comm).get("write"), "stream", None) is self:
+            del comm.write
 
 
-def summarise(messages: Any) -> dict[str, Any]:
+def summarise(messages: Any) -> Messages:
     """Messages by op and key, without their payloads."""
     listed = []
     for message in messages[:MESSAGES_LISTED]:
@@ -50,168 +78,140 @@ def summarise(messages: Any) -> dict[str, Any]:
 
 
 def _caller() -> str:
-    places = frames.outwards(sys._getframe())
-    own = ("tornado", "asyncio", "contextlib")
-    frame = next((f for f, _ in places if not f.f_globals["__name__"].startswith(own)), None)
+    """The name of the method that called the hooked one."""
+    plumbing = ("tornado", "asyncio", "contextlib")
+    frame = next((f for f in Stack(sys._getframe()).frames if not module_of(f).startswith(plumbing)), None)
     if frame is None:
         return ""
     owner = frame.f_locals.get("self")
     return ("" if owner is None else f"{type(owner).__name__}.") + frame.f_code.co_name
 
 
-def _note(batched: Any, stream: Stream, action: str, **fields: Any) -> None:
-    _sample(batched, stream)
-    row = emit(
-        stream.node.id,
-        "stream",
-        stream=stream.id,
-        action=action,
-        senders=stream.senders,
-        open=batched.comm is not None and not batched.comm.closed(),
-        **fields,
-    )
-    if action in ("close", "abort") and "stream" in stops.armed:
-        stops.offer(row)
-
-
-def _sample(batched: Any, stream: Stream) -> None:
-    counts = (len(batched.buffer), batched.message_count, batched.batch_count, batched.byte_count)
-    if counts != stream.sampled:
-        stream.sampled = counts
-        put((STREAM_SAMPLE, time(), stream.node.id, stream.id, *counts))
-
-
-@runtime.every(SAMPLE_SECONDS)
-def _sample_all() -> None:
-    for ref in _streams.keyrefs():
-        batched = ref()
-        if batched is not None and (stream := _streams.get(batched)):
-            _sample(batched, stream)
-
-
-def _owner(frame: FrameType | None) -> nodes.Node:
-    """Dask starts each stream in a method of the node that it belongs to."""
-    for caller, _ in frames.outwards(frame)[:3]:
-        if node := nodes.adopt(caller.f_locals.get("self")):
-            return node
-    return nodes.process()
-
-
-def peer_of(node: nodes.Node, batched: Any) -> dict[str, Any]:
+def _peer_of(node: Node, batched: Any) -> dict[str, Any]:
     server = node.ref()
-    if node.role == "scheduler":
+    if isinstance(node, SchedulerNode):
         for role, comms in (("worker", server.stream_comms), ("client", server.client_comms)):
             for peer, candidate in comms.items():
                 if candidate is batched:
                     ws = server.workers.get(peer)
-                    worker = node.serial(ws) if ws is not None else 0  # type: ignore[attr-defined]
-                    return {"peerRole": role, "peer": peer, "worker": worker}
-        # A client's stream is started before it is filed.
-        adding = next(
-            (f for f, _ in frames.outwards(sys._getframe()) if f.f_code.co_name == "add_client"), None
-        )
+                    return {"peerRole": role, "peer": peer, "worker": 0 if ws is None else node.serial(ws)}
+        # `add_client` starts a client's stream before it puts it in `client_comms`.
+        adding = next((f for f in Stack(sys._getframe()).frames if f.f_code.co_name == "add_client"), None)
         if adding is not None:
             return {"peerRole": "client", "peer": str(adding.f_locals.get("client")), "worker": 0}
-    # A scheduler's other streams feed those who subscribe to it, such as a cluster manager.
+    # A scheduler's other streams go to its subscribers, such as a cluster manager.
     role = {"worker": "scheduler", "client": "scheduler", "scheduler": "subscriber"}.get(node.role, "")
     return {"peerRole": role, "peer": str(getattr(batched.comm, "peer_address", "")), "worker": 0}
 
 
-def _begin(batched: Any, stream: Stream, by: str) -> None:
-    _watch_writes(batched.comm, stream)
-    _note(batched, stream, "start", by=by, stopping=batched.please_stop, **peer_of(stream.node, batched))
+class StreamHooks(Hook):
+    def __init__(self, audits: Audits) -> None:
+        super().__init__(audits)
+        self._streams: weakref.WeakKeyDictionary[Any, Stream] = weakref.WeakKeyDictionary()
+        self._ids = itertools.count(1)
+        self.context.timers.every(SAMPLE_SECONDS, self._sample_all)
+        self.context.on_fork.append(self._streams.clear)
 
+    def install(self) -> None:
+        from distributed.batched import BatchedSend
 
-def watch_running(batched: Any, node: nodes.Node) -> None:
-    """Take on a stream that was started before the probe came. Its sender cannot be seen, only inferred."""
-    if batched.comm is not None and batched not in _streams:
-        stream = _streams[batched] = Stream(node)
-        _begin(batched, stream, "")
-        stream.senders = 0 if batched.please_stop else 1
-        _note(batched, stream, "sender-start" if stream.senders else "sender-end")
+        self.patches.on_undo(self._forget_all)
+        self.patches.observe(BatchedSend, "start", after=self._started)
+        self.patches.observe(BatchedSend, "close", before=self._closing)
+        self.patches.observe(BatchedSend, "abort", before=self._aborting)
+        self.patches.wrap(BatchedSend, "_background_send", self._watch_senders)
 
+    def watch_running(self, batched: Any, node: Node) -> None:
+        """Watch a stream that started before the probe came. Its sender is inferred from `please_stop`."""
+        if batched.comm is not None and batched not in self._streams:
+            stream = self._streams[batched] = Stream(next(self._ids), node)
+            self._record_start(batched, stream, "")
+            stream.senders = 0 if batched.please_stop else 1
+            self._record(batched, stream, "sender-start" if stream.senders else "sender-end")
 
-def _watch_writes(comm: Any, stream: Stream) -> None:
-    if "write" in vars(comm):
-        return
-    ref = weakref.ref(comm)
+    def _forget_all(self) -> None:
+        for batched, stream in list(self._streams.items()):
+            stream.unwatch_writes(batched.comm)
+        self._streams.clear()
 
-    async def write(message: Any, *args: Any, **kwargs: Any) -> Any:
-        target: Any = ref()
-        try:
-            return await type(target).write(target, message, *args, **kwargs)
-        except Exception as error:
-            if isinstance(message, list):
-                stream.unwritten += message
-                stream.write_error = type(error).__name__
-            raise
+    def _record(self, batched: Any, stream: Stream, action: Action, **fields: Any) -> None:
+        self._sample(batched, stream)
+        row = self.recorder.emit(
+            stream.node.id,
+            "stream",
+            stream=stream.id,
+            action=action,
+            senders=stream.senders,
+            open=batched.comm is not None and not batched.comm.closed(),
+            **fields,
+        )
+        if action in ("close", "abort"):
+            self.stops.offer("stream", row)
 
-    comm.write = write
+    def _record_start(self, batched: Any, stream: Stream, by: str) -> None:
+        stream.watch_writes(batched.comm)
+        peer = _peer_of(stream.node, batched)
+        self._record(batched, stream, "start", by=by, stopping=batched.please_stop, **peer)
 
+    def _sample(self, batched: Any, stream: Stream) -> None:
+        counts = (len(batched.buffer), batched.message_count, batched.batch_count, batched.byte_count)
+        if counts != stream.sampled:
+            stream.sampled = counts
+            self.recorder.put((STREAM_SAMPLE, time(), stream.node.id, stream.id, *counts))
 
-def _unwatch_writes() -> None:
-    for batched in list(_streams):
-        write = vars(batched.comm).get("write") if batched.comm is not None else None
-        if getattr(write, "__module__", None) == __name__:
-            del batched.comm.write
-    _streams.clear()
+    def _sample_all(self) -> None:
+        for ref in self._streams.keyrefs():  # a copy, since the event loop can add a stream meanwhile
+            batched = ref()
+            if batched is not None and (stream := self._streams.get(batched)):
+                self._sample(batched, stream)
 
+    def _owner(self) -> Node:
+        """Dask starts each stream in a method of the node that it belongs to."""
+        for caller in Stack(sys._getframe()).frames[:3]:
+            if node := self.nodes.adopt(caller.f_locals.get("self")):
+                return node
+        return self.nodes.process()
 
-def _started(batched: Any, *args: Any, **kwargs: Any) -> None:
-    if batched not in _streams:
-        _streams[batched] = Stream(_owner(sys._getframe()))
-    _begin(batched, _streams[batched], _caller())
+    def _started(self, batched: Any, *args: Any, **kwargs: Any) -> None:
+        if batched not in self._streams:
+            self._streams[batched] = Stream(next(self._ids), self._owner())
+        self._record_start(batched, self._streams[batched], _caller())
 
+    def _closing(self, batched: Any, *args: Any, **kwargs: Any) -> None:
+        if stream := self._streams.get(batched):
+            # `close` writes what is buffered, unless the comm has closed.
+            unsent = batched.buffer if batched.comm.closed() else []
+            self._record(batched, stream, "close", by=_caller(), unsent=summarise(unsent))
 
-def _closing(batched: Any, *args: Any, **kwargs: Any) -> None:
-    if stream := _streams.get(batched):
-        # `close` writes what is buffered, unless the comm has gone.
-        unsent = batched.buffer if batched.comm.closed() else []
-        _note(batched, stream, "close", by=_caller(), unsent=summarise(unsent))
+    def _aborting(self, batched: Any) -> None:
+        if stream := self._streams.get(batched):
+            unsent, error = summarise(stream.unwritten + batched.buffer), stream.write_error
+            stream.unwritten, stream.write_error = [], ""
+            self._record(batched, stream, "abort", by=_caller(), unsent=unsent, error=error)
 
+    def _watch_senders(self, original: Any) -> Any:
+        def background_send(batched: Any) -> Any:
+            running = original(batched)
+            self._sender_started(batched, running)
+            return running
 
-def _aborting(batched: Any) -> None:
-    if stream := _streams.get(batched):
-        unsent, error = summarise(stream.unwritten + batched.buffer), stream.write_error
-        stream.unwritten, stream.write_error = [], ""
-        _note(batched, stream, "abort", by=_caller(), unsent=unsent, error=error)
+        return background_send
 
+    @guarded
+    def _sender_started(self, batched: Any, running: Any) -> None:
+        stream = self._streams.get(batched)
+        if stream is None:
+            return
+        stream.senders += 1
+        self._record(batched, stream, "sender-start")
+        ref = weakref.ref(batched)
+        if running.done():
+            self._sender_ended(batched, stream)
+        else:
+            running.add_done_callback(lambda _: self._sender_ended(ref(), stream))
 
-@safely
-def _count_sender(batched: Any, running: Any) -> None:
-    stream = _streams.get(batched)
-    if stream is None:
-        return
-    ref = weakref.ref(batched)
-
-    @safely
-    def ended(_: object) -> None:
+    @guarded
+    def _sender_ended(self, batched: Any, stream: Stream) -> None:
         stream.senders -= 1
-        if (alive := ref()) is not None:
-            _note(alive, stream, "sender-end")
-
-    stream.senders += 1
-    _note(batched, stream, "sender-start")
-    if running.done():
-        ended(running)
-    else:
-        running.add_done_callback(ended)
-
-
-def _watch_senders(original: Any) -> Any:
-    def background_send(self: Any) -> Any:
-        running = original(self)
-        _count_sender(self, running)
-        return running
-
-    return background_send
-
-
-def install() -> None:
-    from distributed.batched import BatchedSend
-
-    patches.observe(BatchedSend, "start", after=_started)
-    patches.observe(BatchedSend, "close", before=_closing)
-    patches.observe(BatchedSend, "abort", before=_aborting)
-    patches.wrap(BatchedSend, "_background_send", _watch_senders)
-    patches.undo_steps.append(_unwatch_writes)
+        if batched is not None and batched in self._streams:
+            self._record(batched, stream, "sender-end")

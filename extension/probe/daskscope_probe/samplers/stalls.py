@@ -1,51 +1,52 @@
-"""Why an event loop does not run. `extension/checks/stall-blame.ts` draws the conclusion.
+"""A watchdog thread that records why an event loop does not run.
 
-The watchdog needs only the GIL. If it is on time while a loop is late, the loop's own thread is
-blocked. If it is late too, the whole process stood still. Its stacks then come just after the
-event, when the culprit may have moved on, so it also tells which threads computed meanwhile.
+The watchdog needs only the GIL. If it wakes on time while a loop is late, that loop's own thread is
+blocked. If it wakes late too, the whole process stood still. It then gets the stacks only afterwards,
+when the thread that kept the GIL may have moved on, so it also records which threads used the CPU.
 """
 
 from __future__ import annotations
 
-import contextlib
 import sys
 import threading
 from collections.abc import Callable
 from time import monotonic, sleep
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ..control import pause as hold
-from ..core import frames, nodes, runtime
-from ..core.patches import safely
-from ..core.recorder import emit, key_text
-from .activity import FRAMES_SHOWN, running
+from ..control.pause import Pause
+from ..core.context import Part
+from ..core.nodes import Node
+from ..core.recorder import guarded
+from ..core.stacks import Stack
+from ..core.values import key_text
+from .cpu import cpu_seconds
+from .sampler import FRAMES_SHOWN, running_tasks
 
 if sys.platform == "linux":
     from resource import RUSAGE_THREAD, getrusage
-    from time import clock_gettime
+
+if TYPE_CHECKING:
+    from ..schema import StallEventThreads
 
 LOOK_SECONDS = 0.25
 BLOCKED_SECONDS = 1.5
 STARVED_SECONDS = 1.0
-#: A thread that waits for the GIL uses under 1% of a core; one that computes gets more, even under load.
+#: A thread that waits for the GIL uses under 1% of a core. One that computes gets more, even under load.
 COMPUTING_SHARE = 0.05
 
 
 class _Reading:
-    """What the threads have used so far. Only Linux is asked."""
+    """Each thread's CPU time so far, and how often the watchdog has woken. Only Linux tells either."""
 
     def __init__(self) -> None:
         self.time = monotonic()
-        self.cpu: dict[threading.Thread, float] = {}
         self.wakeups = 0
         if sys.platform == "linux":
             self.wakeups = getrusage(RUSAGE_THREAD).ru_nvcsw
-            for thread in threading.enumerate():
-                # The kernel's id of a thread's clock. pthread_getcpuclockid can crash on an ended thread.
-                with contextlib.suppress(OSError, TypeError):
-                    self.cpu[thread] = clock_gettime(~thread.native_id << 3 | 6)  # type: ignore[operator]
+        self.cpu = {t: used for t in threading.enumerate() if (used := cpu_seconds(t)) is not None}
 
     def computed_since(self, before: _Reading) -> dict[int | None, str]:
+        """The names of the threads that computed, by ident."""
         least = COMPUTING_SHARE * (self.time - before.time)
         return {t.ident: t.name for t, used in self.cpu.items() if used - before.cpu.get(t, 0) > least}
 
@@ -56,61 +57,64 @@ class _Reading:
         return counted and self.wakeups - before.wakeups < expected / 20
 
 
-def _servers() -> list[nodes.Node]:
-    return [node for node in nodes.alive() if node.role in ("scheduler", "worker")]
+def _thread(stack: Stack, key: str = "") -> StallEventThreads:
+    return {"key": key, "frames": stack.capture(limit=FRAMES_SHOWN)}
 
 
-def _loops() -> list[nodes.Node]:
-    """One server for each event loop."""
-    return list({node.thread: node for node in _servers()}.values())
+class Watchdog(Part):
+    def __init__(self, pause: Pause) -> None:
+        super().__init__(pause.context)
+        self._pause = pause
+        self.context.connection.loops["watchdog"] = self._watch
 
+    def _watch(self, connected: Callable[[], bool]) -> None:
+        awake_since, now = 0.0, _Reading()
+        reported: dict[int, float] = {}
+        while connected():
+            sleep(LOOK_SECONDS)
+            before, now = now, _Reading()
+            if now.time - before.time > STARVED_SECONDS:
+                self._report_standstill(before, now)
+                awake_since = now.time
+            self._report_blocked_loops(awake_since, reported)
 
-def _thread(places: list[frames.Place], key: str = "", **fields: Any) -> dict[str, Any]:
-    return {"key": key, "frames": frames.capture(places[:FRAMES_SHOWN]), **fields}
+    def _loops(self) -> list[Node]:
+        """One scheduler or worker for each event loop."""
+        servers = [node for node in self.nodes.alive() if node.role in ("scheduler", "worker")]
+        return list({node.thread: node for node in servers}.values())
 
+    @guarded
+    def _report_standstill(self, before: _Reading, now: _Reading) -> None:
+        # The stacks come first. Anything that releases the GIL would let the other threads move on.
+        stacks = {ident: Stack(frame) for ident, frame in sys._current_frames().items()}
+        tasks = {task.thread: key_text(task.key) for task in running_tasks(self.nodes)}
+        seconds, computed = now.time - before.time, now.computed_since(before)
+        for node in self._loops():
+            if now.suspended_since(before) and not computed:
+                self.recorder.emit(node.id, "stall", kind="suspended", seconds=seconds, threads=[])
+                continue
+            threads = []
+            for ident, stack in stacks.items():
+                is_dasks = ident in tasks or ident == node.thread
+                if is_dasks or ident in computed:
+                    thread = _thread(stack, tasks.get(ident, ""))
+                    if not is_dasks:
+                        thread["name"] = computed[ident]
+                    if now.cpu:
+                        thread["computed"] = ident in computed
+                    threads.append(thread)
+            self.recorder.emit(node.id, "stall", kind="starved", seconds=seconds, threads=threads)
 
-@safely
-def _stood_still(before: _Reading, now: _Reading) -> None:
-    # Nothing may let go of the GIL until the stacks have been walked.
-    stacks = {ident: frames.outwards(frame) for ident, frame in sys._current_frames().items()}
-    tasks = {ident: key_text(key) for node in _servers() for ident, key in running(node)}
-    seconds, computed = now.time - before.time, now.computed_since(before)
-    for node in _loops():
-        if now.suspended_since(before) and not computed:
-            emit(node.id, "stall", kind="suspended", seconds=seconds, threads=[])
-            continue
-        threads = []
-        for ident, stack in stacks.items():
-            if ident in tasks or ident == node.thread:
-                measured = {"computed": ident in computed} if now.cpu else {}
-                threads.append(_thread(stack, tasks.get(ident, ""), **measured))
-            elif ident in computed:
-                threads.append(_thread(stack, name=computed[ident], computed=True))
-        emit(node.id, "stall", kind="starved", seconds=seconds, threads=threads)
-
-
-@safely
-def _look_at_loops(awake_since: float, reported: dict[int, float]) -> None:
-    for node in _loops():
-        due = node.pulse_due
-        if due is None or hold.is_held():
-            reported.pop(node.id, None)
-        elif monotonic() - max(due, awake_since) > BLOCKED_SECONDS and reported.get(node.id) != due:
-            reported[node.id] = due
-            thread = _thread(frames.outwards(sys._current_frames().get(node.thread)))
-            emit(node.id, "stall", kind="blocked", seconds=monotonic() - due, threads=[thread])
-
-
-def _watch(connected: Callable[[], bool]) -> None:
-    awake_since, now = 0.0, _Reading()
-    reported: dict[int, float] = {}
-    while connected():
-        sleep(LOOK_SECONDS)
-        before, now = now, _Reading()
-        if now.time - before.time > STARVED_SECONDS:
-            _stood_still(before, now)
-            awake_since = now.time
-        _look_at_loops(awake_since, reported)
-
-
-runtime.threads["watchdog"] = _watch
+    @guarded
+    def _report_blocked_loops(self, awake_since: float, reported: dict[int, float]) -> None:
+        """`reported` has, by node, the late pulse that has been reported already."""
+        for node in self._loops():
+            due = node.pulse_due
+            if due is None or self._pause.paused:
+                reported.pop(node.id, None)
+            elif monotonic() - max(due, awake_since) > BLOCKED_SECONDS and reported.get(node.id) != due:
+                reported[node.id] = due
+                thread = _thread(Stack(sys._current_frames().get(node.thread)))
+                self.recorder.emit(
+                    node.id, "stall", kind="blocked", seconds=monotonic() - due, threads=[thread]
+                )

@@ -1,4 +1,4 @@
-"""Runs beside the editor: puts the probe into a running cluster, and carries its batches home.
+"""Runs beside the editor: puts the probe into a running cluster, and relays its batches.
 
 It needs only the route that a client has. `python -m daskscope_probe.tools.bridge` reads its options from
 standard input, reports on standard output, and detaches when its input ends.
@@ -21,6 +21,7 @@ from typing import Any
 
 import msgpack
 
+from ..core.values import error_text
 from ..transport.outbox import frame
 from .clocks import Offset
 
@@ -31,14 +32,26 @@ CONNECT_SECONDS = 10
 RETRY_SECONDS = 1.0
 #: How long the scheduler may be out of reach. The probes give up after the same time.
 LOST_SECONDS = 60
+#: A process that answers with more batches than this has a backlog, and is polled again at once.
+BACKLOG_BATCHES = 8
+#: How long the workers get to answer the last poll.
+LEAVE_SECONDS = 3
 
 
 def say(message: str, **fields: Any) -> None:
+    """Report to `extension/session/attach.ts`."""
     print(json.dumps({"type": message, **fields}), flush=True)
 
 
+def package_files() -> dict[str, str]:
+    """The text of each file that runs inside a cluster, by its path inside the package."""
+    root = Path(__file__).parent.parent
+    paths = {file.relative_to(root).as_posix(): file for file in root.rglob("*.py")}
+    return {path: file.read_text("utf-8") for path, file in paths.items() if not path.startswith("tools/")}
+
+
 class Refused(Exception):
-    pass
+    """The address is not a scheduler's, or another probe already watches it."""
 
 
 class Process:
@@ -47,13 +60,14 @@ class Process:
     def __init__(self, bridge: Bridge, hello: dict[str, Any]) -> None:
         self.bridge = bridge
         self.hello = hello
+        #: The addresses of its servers, any of which can be polled. The scheduler's is "".
         self.addresses: list[str] = []
         self.offset = Offset()
         self.acked = self.sent = 0
         self.commands: list[dict[str, Any]] = []
 
     async def _listen(self, reader: asyncio.StreamReader) -> None:
-        with contextlib.suppress(asyncio.IncompleteReadError, OSError):
+        with contextlib.suppress(asyncio.IncompleteReadError, OSError):  # `_poll` finds the link closed too
             while True:
                 (length,) = struct.unpack(">I", await reader.readexactly(4))
                 message = msgpack.unpackb(await reader.readexactly(length))
@@ -62,6 +76,7 @@ class Process:
                     self.commands.append(message)
 
     async def _poll(self, writer: asyncio.StreamWriter, leave: bool) -> bool:
+        """Exchange commands for batches. Returns whether more are waiting."""
         bridge, address = self.bridge, self.addresses[0]
         commands, self.commands = self.commands, []
         request = {"acked": self.acked, "sent": self.sent, "commands": commands, "leave": leave}
@@ -69,13 +84,26 @@ class Process:
         self.offset.narrow(began, answer["time"], ended)
         if not leave:
             await self.offset.settle(lambda: bridge.call(address, "daskscope_time", {}))
-        # A worker is timed by the scheduler, whose round trip to it is the shorter.
-        ahead = self.offset.seconds + (bridge.head.offset.seconds if address else 0)
+        # A worker's clock is measured against the scheduler's, which is nearer to it than the bridge is.
+        ahead = self.offset.seconds + (bridge.scheduler_process.offset.seconds if address else 0)
         writer.write(frame(("clock", ahead)) + b"".join(answer["batches"]))
         await writer.drain()
         self.sent += len(answer["batches"])
         bridge.meet(answer.get("peers"))
-        return len(answer["batches"]) > 8
+        return len(answer["batches"]) > BACKLOG_BATCHES
+
+    async def _poll_failed(self, error: Exception, silent_seconds: float) -> None:
+        """Give up on the address that was polled, or wait before the next attempt."""
+        bridge, address = self.bridge, self.addresses[0]
+        # A nanny outlives its worker's registration, so leaving `peers` ends a link only once a poll fails.
+        gone = address not in bridge.peers if address else await bridge.closed()
+        if not (gone or bridge.leaving.is_set() or silent_seconds > LOST_SECONDS):
+            await asyncio.sleep(RETRY_SECONDS)
+            return
+        bridge.met.discard(self.addresses.pop(0))
+        # A node that has gone is in the recording. Other failures, and the bridge's own bugs, are not.
+        if not gone or not isinstance(error, (OSError, asyncio.TimeoutError)):
+            say("warning", text=f"{address or 'The scheduler'} is no longer watched: {error_text(error)}")
 
     async def run(self) -> None:
         bridge = self.bridge
@@ -85,18 +113,12 @@ class Process:
         heard = time()
         try:
             while self.addresses:
-                leave = bridge.leaving.is_set() and (self is not bridge.head or not bridge.others())
+                # The scheduler relays the polls of the others, so it leaves last.
+                leave = bridge.leaving.is_set() and (self is not bridge.scheduler_process or not bridge.tasks)
                 try:
                     behind = await self._poll(writer, leave)
-                except Exception:
-                    # A nanny outlives its worker's registration, so only a failure ends a link.
-                    gone = (
-                        self.addresses[0] not in bridge.peers if self.addresses[0] else await bridge.closed()
-                    )
-                    if gone or bridge.leaving.is_set() or time() - heard > LOST_SECONDS:
-                        bridge.met.discard(self.addresses.pop(0))
-                    else:
-                        await asyncio.sleep(RETRY_SECONDS)
+                except Exception as error:
+                    await self._poll_failed(error, time() - heard)
                     continue
                 heard = time()
                 if leave:
@@ -109,32 +131,27 @@ class Process:
 
 
 class Bridge:
-    head: Process
+    scheduler_process: Process
 
     def __init__(self, options: dict[str, Any]) -> None:
         self.options = options
         self.package = f"daskscope_attached_{uuid.uuid4().hex[:8]}"
-        root = Path(__file__).parent.parent
-        self.sources = {
-            file.relative_to(root).as_posix(): file.read_text("utf-8") for file in root.rglob("*.py")
-        }
+        self.sources = package_files()
         self.scheduler: Any = None
+        #: The workers and nannies that the scheduler now lists, and those that the probe was sent to.
         self.peers: set[str] = set()
         self.met: set[str] = set()
         self.processes: dict[str, Process] = {}
         self.tasks: set[asyncio.Future[None]] = set()
         self.leaving = asyncio.Event()
 
-    def others(self) -> bool:
-        return bool(self.tasks)
-
     async def closed(self) -> bool:
+        """After a failed poll: whether the scheduler, or the probe in it, is gone for good."""
         try:
             await self.scheduler.identity()
         except OSError as error:
-            return isinstance(error.__cause__ or error, ConnectionRefusedError) or "Refused" in repr(
-                error.__cause__
-            )
+            cause = error.__cause__ or error
+            return isinstance(cause, ConnectionRefusedError) or "Refused" in repr(error.__cause__)
         return True  # it answers, but no longer knows the probe
 
     async def call(self, address: str, method: str, arguments: dict[str, Any]) -> tuple[Any, float, float]:
@@ -183,7 +200,7 @@ class Bridge:
         try:
             process = await self.install(address)
         except Exception as error:
-            if address in self.peers:
+            if address in self.peers:  # otherwise it has left the cluster meanwhile
                 say("warning", text=f"{address} is not watched: {error}")
             return
         if process is not None:
@@ -210,10 +227,10 @@ class Bridge:
         try:
             address = await self.connect()
             stage = "install"
-            self.head = await self.install("")  # type: ignore[assignment]
+            self.scheduler_process = await self.install("")  # type: ignore[assignment]
         except Exception as error:
             cause = error.__cause__ or error
-            text = str(error) if isinstance(error, Refused) else f"{type(cause).__name__}: {cause}"
+            text = str(error) if isinstance(error, Refused) else error_text(cause)
             say("failed", stage="refused" if isinstance(error, Refused) else stage, text=text)
             return 1
         say("attached", address=address)
@@ -222,10 +239,12 @@ class Bridge:
         def wait_for_end_of_input() -> None:
             sys.stdin.read()
             loop.call_soon_threadsafe(self.leaving.set)
-            loop.call_soon_threadsafe(loop.call_later, 3, lambda: [task.cancel() for task in self.tasks])
+            loop.call_soon_threadsafe(
+                loop.call_later, LEAVE_SECONDS, lambda: [task.cancel() for task in self.tasks]
+            )
 
         threading.Thread(target=wait_for_end_of_input, daemon=True).start()
-        await self.head.run()
+        await self.scheduler_process.run()
         return 0
 
 

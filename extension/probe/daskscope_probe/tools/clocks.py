@@ -6,7 +6,8 @@ import asyncio
 import contextlib
 from collections.abc import Awaitable, Callable
 
-#: A range this narrow keeps a message's sending before its arrival. Most networks never give it.
+#: An offset known this closely puts every message's sending before its arrival. Most networks never
+#: allow that, so measuring also ends after SETTLED_TRIPS.
 SETTLED_SECONDS = 0.001
 SETTLED_TRIPS = 8
 #: How long events may be kept waiting for a better measure.
@@ -29,13 +30,14 @@ class Offset:
         self.trips += 1
 
     async def settle(self, ask: Callable[[], Awaitable[tuple[float, float, float]]]) -> None:
-        """Make more round trips while there are too few to time events by: a single one may be slow.
+        """Make more round trips until the offset is known well enough, since a single trip may be slow.
 
         `ask` gives the remote time, and the caller's before and after. It may fail or never answer.
         """
 
         async def measure() -> None:
-            with contextlib.suppress(Exception):
+            # The node is out of reach. The next poll finds that too, and deals with it.
+            with contextlib.suppress(OSError, asyncio.TimeoutError):
                 while self.rough:
                     remote, began, ended = await ask()
                     self.narrow(began, remote, ended)
@@ -47,6 +49,7 @@ class Offset:
 
     @property
     def rough(self) -> bool:
+        """Whether more round trips are worth making."""
         return self.trips < SETTLED_TRIPS and self.high - self.low > SETTLED_SECONDS
 
     @property

@@ -9,34 +9,38 @@ import json
 import logging
 import signal
 import sys
-from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from ..core import recorder as events
-from ..core import runtime
+from ..boot import startup
+from ..core.commands import Deferred, Reply
+from ..core.context import Context
+from ..core.values import error_text
 
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+if TYPE_CHECKING:
+    from ..schema import LaunchFailedMessage
+
+HOST = "127.0.0.1"
+DASHBOARD = f"{HOST}:0"
 START_SECONDS = 90
+#: Windows's own number for EADDRINUSE.
+WSAEADDRINUSE = 10048
+
+Stage = Literal["import", "scheduler", "worker"]
 
 
-def _tell(message: str, **fields: Any) -> None:
-    events.tell(message, **fields)
-    runtime.flush()
-
-
-def _failure(stage: str, error: BaseException) -> None:
+def _failure(stage: Stage, error: BaseException) -> LaunchFailedMessage:
     chain = [error]
     while cause := chain[-1].__cause__:
         chain.append(cause)
-    taken = any(getattr(e, "errno", None) in (errno.EADDRINUSE, 10048) for e in chain)
+    taken = any(getattr(e, "errno", None) in (errno.EADDRINUSE, WSAEADDRINUSE) for e in chain)
     timed_out = isinstance(error, asyncio.TimeoutError)
-    text = f"{type(chain[-1]).__name__}: {chain[-1]}"
-    _tell(
-        "launch-failed",
-        stage="port" if taken else stage,
-        text=f"nothing was heard from it for {START_SECONDS} s" if timed_out else text,
-    )
+    return {
+        "stage": "port" if taken else stage,
+        "text": f"nothing was heard from it for {START_SECONDS} s" if timed_out else error_text(chain[-1]),
+    }
 
 
 def _quieten() -> None:
@@ -46,7 +50,9 @@ def _quieten() -> None:
 
 
 class Cluster:
-    def __init__(self, options: dict[str, Any]) -> None:
+    def __init__(self, context: Context, options: dict[str, Any]) -> None:
+        self.context = context
+        self.tell = context.recorder.tell
         self.options = options
         self.scheduler: Any = None
         self.nannies: list[Any] = []
@@ -61,13 +67,15 @@ class Cluster:
             nthreads=self.options["threads"],
             memory_limit=self.options["memoryLimit"],
             resources=self.options.get("resources"),
-            silence_logs=30,
-            **LOOPBACK,
+            silence_logs=logging.WARNING,
+            host=HOST,
+            dashboard_address=DASHBOARD,
         )
         self.made += 1
         self.nannies.append(nanny)
         await asyncio.wait_for(nanny, START_SECONDS)
-        _tell("launch-progress", workers=len(self.scheduler.workers))
+        self.tell("launch-progress", workers=len(self.scheduler.workers))
+        self.context.connection.flush()
 
     async def scale(self, workers: int) -> None:
         self.nannies = [nanny for nanny in self.nannies if nanny.status.name != "closed"]
@@ -79,49 +87,58 @@ class Cluster:
             await asyncio.gather(*(nanny.close() for nanny in surplus))
 
     async def run(self) -> int:
-        stage = "import"
+        stage: Stage = "import"
         try:
             from distributed import Scheduler
 
             _quieten()
             stage = "scheduler"
-            self.scheduler = await Scheduler(port=self.options.get("port", 0), **LOOPBACK)
+            self.scheduler = await Scheduler(
+                port=self.options.get("port", 0), host=HOST, dashboard_address=DASHBOARD
+            )
             stage = "worker"
             await self.scale(self.options["workers"])
         except Exception as error:
-            _failure(stage, error)
+            self.tell("launch-failed", **_failure(stage, error))
+            self.context.connection.flush()
             return 1
         dashboard = self.scheduler.services.get("dashboard")
-        link = f"http://127.0.0.1:{dashboard.port}/status" if dashboard and find_spec("bokeh") else ""
-        _tell("launched", address=self.scheduler.address, dashboard=link)
+        link = f"http://{HOST}:{dashboard.port}/status" if dashboard and find_spec("bokeh") else ""
+        self.context.commands.add("scale", partial(self._scale_command, asyncio.get_running_loop()))
+        self.tell("launched", address=self.scheduler.address, dashboard=link)
+        self.context.connection.flush()
         await self._serve()
         return 0
 
+    def _scale_command(self, loop: asyncio.AbstractEventLoop, workers: int) -> Deferred:
+        def begin(reply: Reply) -> None:
+            def ended(future: Future[None]) -> None:
+                reply(
+                    error=RuntimeError("the cluster is closing") if future.cancelled() else future.exception()
+                )
+
+            asyncio.run_coroutine_threadsafe(self.scale(workers), loop).add_done_callback(ended)
+
+        return begin
+
     async def _serve(self) -> None:
         loop, stopping = asyncio.get_running_loop(), asyncio.Event()
-
-        @runtime.command
-        def scale(workers: int) -> Callable[[Callable[..., None]], None]:
-            def begin(reply: Callable[..., None]) -> None:
-                future = asyncio.run_coroutine_threadsafe(self.scale(workers), loop)
-                future.add_done_callback(lambda f: reply(error=str(f.exception() or "") or None))
-
-            return begin
-
         with contextlib.suppress(NotImplementedError):  # Windows has no signal handlers
             loop.add_signal_handler(signal.SIGTERM, stopping.set)
         ends = [asyncio.ensure_future(end) for end in (stopping.wait(), self.scheduler.finished())]
         await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
         # A nanny that is replacing its worker can raise here, and the scheduler must still be closed.
-        await asyncio.gather(*(nanny.close() for nanny in self.nannies), return_exceptions=True)
+        closed = await asyncio.gather(*(nanny.close() for nanny in self.nannies), return_exceptions=True)
+        for nanny, result in zip(self.nannies, closed):
+            if isinstance(result, BaseException):
+                print(f"daskscope: {nanny.name} did not close: {error_text(result)}", file=sys.stderr)
         await self.scheduler.close()
 
 
 def main() -> None:
-    from ..boot import install
-
-    install.connect_from_environment()
-    sys.exit(asyncio.run(Cluster(json.loads(sys.argv[1])).run()))
+    context = startup.current().context
+    context.connection.open()
+    sys.exit(asyncio.run(Cluster(context, json.loads(sys.argv[1])).run()))
 
 
 if __name__ == "__main__":

@@ -7,12 +7,14 @@ import select
 import socket
 import struct
 import threading
+import uuid
 from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
 import msgpack
 
+from ..core.context import Context
 from .outbox import Outbox, frame
 
 RECONNECT_SECONDS = 0.25
@@ -32,8 +34,7 @@ class Link:
         self.hello = hello
         self.on_command = on_command
         self.on_lost = on_lost
-        self.welcomed = threading.Event()
-        self.last_contact = monotonic()
+        self._welcomed = threading.Event()
         self._lock = threading.RLock()
         self._socket: socket.socket | None = None
         self._next_attempt = 0.0
@@ -41,6 +42,13 @@ class Link:
         self._writing = memoryview(b"")
         self._read = b""
         self._commands: list[dict[str, Any]] = []
+
+    @classmethod
+    def to_collector(cls, context: Context) -> Link:
+        settings = context.settings
+        hello = {"token": settings.token, "process": uuid.uuid4().hex, "pid": os.getpid()}
+        outbox = Outbox(context.recorder)
+        return cls(outbox, settings.port, hello, context.commands.carry_out, context.connection.lost)
 
     def flush(self) -> None:
         """Send whatever the socket will take at once. Any thread may call this."""
@@ -50,7 +58,10 @@ class Link:
                 self._connect()
                 self._receive()
                 self._send()
-            except (OSError, ValueError):
+            except OSError:  # the batches are kept, and the next flush connects again
+                self._drop()
+            except ValueError as error:
+                self.outbox.recorder.report_failure("a message from the collector", error)
                 self._drop()
 
     def exchange(self) -> None:
@@ -72,7 +83,7 @@ class Link:
             self._drop()
 
     def abandon(self) -> None:
-        """In a forked child: let go of the parent's socket without touching its lock."""
+        """In a forked child: close the copy of the parent's socket, without taking the lock."""
         if self._socket:
             os.close(self._socket.detach())
 
@@ -89,7 +100,7 @@ class Link:
             else:
                 select.select([sock], [sock] if self._writing else [], [], seconds)
         except (OSError, ValueError):
-            pass
+            return  # another thread has closed the socket, and the next flush connects again
 
     def _connect(self) -> None:
         if self._socket or monotonic() < self._next_attempt:
@@ -108,8 +119,8 @@ class Link:
         if self._socket:
             self._socket.close()
         self._socket, self._read, self._writing = None, b"", memoryview(b"")
-        if self.welcomed.is_set():
-            self.welcomed.clear()
+        if self._welcomed.is_set():
+            self._welcomed.clear()
             self.on_lost()
 
     def _send(self) -> None:
@@ -133,7 +144,6 @@ class Link:
                 return
             if not data:
                 raise ConnectionResetError
-            self.last_contact = monotonic()
             self._read += data
             while len(self._read) >= 4:
                 end = 4 + struct.unpack_from(">I", self._read)[0]
@@ -146,6 +156,6 @@ class Link:
         if "acked" in message:
             self.outbox.acknowledge(message["acked"])
             self._sent = max(self._sent, message["acked"])
-            self.welcomed.set()
+            self._welcomed.set()
         if "op" in message:
             self._commands.append(message)

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import struct
 from collections import deque
+from collections.abc import Callable
 from time import time
-from typing import Any
 
 import msgpack
 
-from ..core.recorder import Row
-from ..events import CONTROL, NAMED
+from ..core.recorder import Recorder
+from ..schema import CONTROL, NAMED, Row
 
 #: With the rows that wait to be packed, this keeps a process's buffer under 32 MB.
 BYTE_LIMIT = 24 * 2**20
-#: Packing holds the GIL, and this many rows take about a millisecond.
+#: No other thread runs while a batch is packed. This many rows take about a millisecond.
 BATCH_ROWS = 2048
-#: Past the limit these are still kept, in a tenth more room: later events need them.
-_ESSENTIAL = frozenset({"node", "status", "worker-joined", "worker-left", "fault"})
+#: Later events make no sense without these, so they may exceed the limit by a tenth.
+_ESSENTIAL = frozenset({"node", "status", "worker-joined", "worker-left", "fault", "notice"})
 
 
 def pack(message: object) -> bytes:
@@ -33,17 +33,10 @@ def frame(message: object) -> bytes:
     return _framed(pack(message))
 
 
-def _packable(row: Row) -> bool:
-    try:
-        pack(row)
-    except Exception:
-        return False
-    return True
-
-
 class Outbox:
-    def __init__(self, rows: deque[Row], limit: int = BYTE_LIMIT) -> None:
-        self.rows = rows
+    def __init__(self, recorder: Recorder, limit: int = BYTE_LIMIT) -> None:
+        self.recorder = recorder
+        self.rows = recorder.rows
         self.limit = limit
         self.batches: deque[tuple[int, bytes]] = deque()
         self.size = 0
@@ -54,7 +47,7 @@ class Outbox:
         self.packer = msgpack.Packer()
 
     def collect(self) -> None:
-        """Turn the waiting rows into batches. What does not fit is counted."""
+        """Turn the waiting rows into batches. Rows that do not fit are dropped, and counted."""
         take = self.rows.popleft
         waiting = len(self.rows)
         while waiting:
@@ -62,8 +55,8 @@ class Outbox:
             waiting -= count
             batch = [take() for _ in range(count)]
             if self.size >= self.limit:
-                spare = self.size < self.limit * 1.1
-                batch = self._keep(batch, lambda row, spare=spare: spare and _is_essential(row))
+                has_room = self.size < self.limit * 1.1
+                batch = self._keep(batch, _is_essential if has_room else lambda row: False)
             if batch:
                 self._add(batch)
         if self.dropped and self.size < self.limit:
@@ -71,7 +64,7 @@ class Outbox:
             self.dropped = 0
             self._add([(NAMED, time(), 0, "dropped", gap)])
 
-    def _keep(self, batch: list[Row], wanted: Any) -> list[Row]:
+    def _keep(self, batch: list[Row], wanted: Callable[[Row], bool]) -> list[Row]:
         kept = [row for row in batch if wanted(row)]
         if not self.dropped:
             self.dropping_since = time()
@@ -81,11 +74,20 @@ class Outbox:
     def _add(self, batch: list[Row]) -> None:
         try:
             data = _framed(self.packer.pack(("batch", self.last + 1, batch)))
-        except Exception:
-            data = frame(("batch", self.last + 1, self._keep(batch, _packable)))
+        except Exception:  # the slower packer takes the batch, without the rows that it too refuses
+            data = frame(("batch", self.last + 1, self._keep(batch, self._packable)))
         self.last += 1
         self.batches.append((self.last, data))
         self.size += len(data)
+
+    def _packable(self, row: Row) -> bool:
+        try:
+            pack(row)
+        except Exception as error:
+            name = row[3] if row[0] in (NAMED, CONTROL) else f"row {row[0]}"
+            self.recorder.report_failure(f"an event of the type {name}", error)
+            return False
+        return True
 
     def acknowledge(self, number: int) -> None:
         while self.batches and self.batches[0][0] <= number:

@@ -1,0 +1,48 @@
+"""The services that the parts of one probe share, and the base class of those parts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from .commands import Commands
+from .connection import Connection, Transport
+from .nodes import Nodes
+from .patches import Patches
+from .recorder import Recorder
+from .settings import Settings
+from .threads import Threads
+from .timers import Timers
+
+
+class Context:
+    def __init__(self, settings: Settings, make_transport: Callable[[Context], Transport]) -> None:
+        self.settings = settings
+        self.recorder = Recorder()
+        self.patches = Patches(self.recorder)
+        self.threads = Threads(self.recorder)
+        self.timers = Timers(self.recorder)
+        self.connection = Connection(
+            self.recorder, self.threads, self.timers, lambda: make_transport(self), settings.debug
+        )
+        self.commands = Commands(self.recorder, self.connection.flush)
+        self.nodes = Nodes(self.recorder, self.connection, self.timers)
+        #: Called in a forked child, which inherits none of its parent's threads or nodes.
+        self.on_fork: list[Callable[[], object]] = [
+            self.connection.after_fork,
+            self.recorder.after_fork,
+            self.nodes.forget,
+        ]
+
+
+class Part:
+    """One feature of the probe. Its constructor registers with the context, and patches nothing."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.settings = context.settings
+        self.recorder = context.recorder
+        self.patches = context.patches
+        self.nodes = context.nodes
+
+    def install(self) -> None:
+        """Patch Dask, through `self.patches`. This is called once `distributed` has been imported."""

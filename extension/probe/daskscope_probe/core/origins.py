@@ -1,0 +1,51 @@
+"""Tells whose code a file holds: the user's, a library's or the probe's."""
+
+from __future__ import annotations
+
+import functools
+import os
+import re
+import sys
+import sysconfig
+from types import FrameType
+
+#: What cloudpickle, from 3.1.3, puts in place of a function's file name.
+ERASED_FILE = "<dynamic-code>"
+
+_PROBE_FOLDER = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+_STANDARD_LIBRARY = sysconfig.get_paths()["stdlib"]
+#: A compiled module's frames name its source by a relative path, as in pandas/_libs/index.pyx.
+_PACKAGES = re.compile(r"[\\/](site|dist)-packages[\\/]|\.(pyx|pxi|pxd)$")
+
+
+def is_probe(file: str) -> bool:
+    """In an attached cluster the probe has no files, and its modules are named `<daskscope>/…`."""
+    return file.startswith((_PROBE_FOLDER, "<daskscope"))
+
+
+@functools.lru_cache(maxsize=4096)
+def is_user(file: str) -> bool:
+    """Whether `file` is the user's own code. A checkout of Dask is not."""
+    dask = (getattr(sys.modules.get(name), "__path__", [""])[0] for name in ("dask", "distributed"))
+    return not (
+        is_probe(file)
+        or file.startswith(("<frozen", _STANDARD_LIBRARY, *(path + os.sep for path in dask if path)))
+        or _PACKAGES.search(file)
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def path_of(file: str) -> str:
+    return file if file.startswith("<") else os.path.abspath(file)
+
+
+def module_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__", ""))
+
+
+def user_line() -> tuple[str, int]:
+    """The file and line of the innermost frame of the user's own code on this thread."""
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None and not is_user(frame.f_code.co_filename):
+        frame = frame.f_back
+    return (path_of(frame.f_code.co_filename), frame.f_lineno) if frame else ("", 0)

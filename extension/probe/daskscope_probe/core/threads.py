@@ -1,0 +1,32 @@
+"""The probe's own threads."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from time import monotonic
+
+from .recorder import Recorder
+
+
+class Threads:
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._started: list[threading.Thread] = []
+        #: Set at exit: destructors can still reach a hook, and starting a thread then never returns.
+        self.closed = False
+
+    def spawn(self, name: str, work: Callable[[], object]) -> None:
+        """Start a thread that a debugger neither traces nor lists."""
+        if self.closed:
+            return
+        thread = threading.Thread(target=self._recorder.guard(work), name=f"daskscope-{name}", daemon=True)
+        thread.pydev_do_not_trace = thread.is_pydev_daemon_thread = True  # type: ignore[attr-defined]
+        thread.start()
+        self._started = [*(other for other in self._started if other.is_alive()), thread]
+
+    def join(self, seconds: float) -> None:
+        deadline = monotonic() + seconds
+        for thread in self._started:
+            if thread is not threading.current_thread():
+                thread.join(max(deadline - monotonic(), 0))

@@ -1,0 +1,112 @@
+"""The probe: one object that owns every part, and can take them all out of the process again."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import weakref
+from collections.abc import Callable
+from functools import partial
+
+from .audit.auditor import Audits
+from .audit.faults import Faults
+from .control.browse import Browser
+from .control.configuration import Configuration
+from .control.debugger import Debugger
+from .control.pause import Pause
+from .control.restart import Restarts
+from .control.stops import Stops
+from .core.connection import Transport
+from .core.context import Context, Part
+from .core.settings import Settings
+from .hooks.client import ClientHooks
+from .hooks.collisions import CollisionHooks
+from .hooks.filenames import FileNameHooks
+from .hooks.handlers import HandlerHooks
+from .hooks.initial_state import InitialState
+from .hooks.locks import LockHooks
+from .hooks.logs import LogHooks
+from .hooks.nanny import NannyHooks
+from .hooks.readers import ReaderHooks
+from .hooks.runs import RunHooks
+from .hooks.scheduler import SchedulerHooks
+from .hooks.servers import ServerHooks
+from .hooks.stealing import StealingHooks
+from .hooks.streams import StreamHooks
+from .hooks.worker import WorkerHooks
+from .samplers.activity import ActivitySampler
+from .samplers.connections import ConnectionSampler
+from .samplers.stalls import Watchdog
+
+#: How long `close` waits for the probe's threads. Only one that runs the user's expression takes this long.
+JOIN_SECONDS = 5.0
+
+
+class Probe:
+    """Making one changes nothing in Dask and starts no thread. It connects when it meets its first node."""
+
+    def __init__(self, settings: Settings, make_transport: Callable[[Context], Transport]) -> None:
+        context = self.context = Context(settings, make_transport)
+        stops, pause, browser = Stops(context), Pause(context), Browser(context)
+        audits = self.audits = Audits(context, Faults(context, stops))
+        streams, locks = StreamHooks(audits), LockHooks(audits)
+        self.configuration = Configuration(context, stops, pause, browser)
+        self.initial_state = InitialState(streams)
+        #: By the name that the user reads if a part cannot be installed.
+        self._parts: dict[str, Part] = {
+            "nodes": ServerHooks(audits),
+            "the scheduler": SchedulerHooks(audits),
+            "steals": StealingHooks(audits),
+            "workers": WorkerHooks(audits),
+            "run times": RunHooks(audits),
+            "nannies": NannyHooks(audits),
+            "clients": ClientHooks(audits),
+            "streams": streams,
+            "stream readers": ReaderHooks(audits),
+            "stream handlers": HandlerHooks(audits),
+            "validation": audits,
+            "file names in tasks": FileNameHooks(audits),
+            "logs": LogHooks(audits),
+            "locks": locks,
+            "key collisions": CollisionHooks(audits),
+            "what tasks are doing": ActivitySampler(locks),
+            "connections": ConnectionSampler(context),
+            "stalls": Watchdog(pause),
+            "pausing": pause,
+            "debugpy": Debugger(context),
+            "restarts": Restarts(context),
+        }
+        atexit.register(context.connection.close)
+        if hasattr(
+            os, "register_at_fork"
+        ):  # this cannot be unregistered, so it must not keep the probe alive
+            os.register_at_fork(after_in_child=partial(_after_fork, weakref.ref(context)))
+
+    def install(self) -> None:
+        """Patch Dask. A part that does not fit this release is reported, and costs only its own feature."""
+        for feature, part in self._parts.items():
+            try:
+                part.install()
+            except Exception as error:
+                self.context.recorder.report_failure(feature, error)
+
+    def uninstall(self) -> None:
+        """Undo every patch, for good. What has been recorded can still be sent."""
+        self.context.connection.lost()  # ends a pause, and every stop
+        self.context.nodes.release_all()
+        self.context.patches.undo()
+
+    def close(self, wait: bool = True) -> None:
+        """Undo every patch and disconnect. With `wait`, return only when the probe's threads have ended."""
+        self.uninstall()
+        atexit.unregister(self.context.connection.close)
+        self.context.connection.close()
+        if wait:
+            self.context.threads.join(JOIN_SECONDS)
+
+
+def _after_fork(ref: weakref.ref[Context]) -> None:
+    context = ref()
+    if context is not None:
+        for callback in context.on_fork:
+            context.recorder.guard(callback)()

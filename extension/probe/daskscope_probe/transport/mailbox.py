@@ -1,0 +1,58 @@
+"""The transport of a probe in an attached cluster. It opens no socket: the bridge polls it."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterable
+from time import monotonic
+from typing import Any
+
+from .outbox import Outbox
+
+#: A poll's answer takes no further batch once it is this large.
+REPLY_BYTES = 4 * 2**20
+
+
+class Mailbox:
+    def __init__(self, outbox: Outbox, on_command: Callable[[dict[str, Any]], None]) -> None:
+        self.outbox = outbox
+        self.last_contact = monotonic()
+        self._on_command = on_command
+        self._commands: list[dict[str, Any]] = []
+        self._lock = threading.RLock()
+        self._woken = threading.Event()
+
+    def flush(self) -> None:
+        with self._lock:
+            self.outbox.collect()
+
+    def wait(self, seconds: float) -> None:
+        self._woken.wait(seconds)
+        self._woken.clear()
+
+    def exchange(self) -> None:
+        self.flush()
+        while self._commands:
+            self._on_command(self._commands.pop(0))
+
+    def close(self, seconds: float) -> None:
+        self._woken.set()
+
+    def abandon(self) -> None:
+        """A forked child inherits nothing that must be closed."""
+
+    def poll(self, acked: int, sent: int, commands: Iterable[dict[str, Any]]) -> list[bytes]:
+        """Take the bridge's commands, and give it the batches that follow the number `sent`."""
+        self.last_contact = monotonic()
+        self._commands.extend(commands)
+        if self._commands:
+            self._woken.set()
+        batches: list[bytes] = []
+        size = 0
+        with self._lock:
+            self.outbox.acknowledge(acked)
+            self.outbox.collect()
+            while size < REPLY_BYTES and (batch := self.outbox.after(max(sent, acked) + len(batches))):
+                batches.append(batch)
+                size += len(batch)
+        return batches
