@@ -1,6 +1,7 @@
 /** Installs what the tests need, and runs lint, types and every test. Arguments choose stages by name. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { dirname, join } from "node:path";
 import { build, packageVsix } from "./lib/build.ts";
 import { barePython, pythonFor } from "./lib/python.ts";
 import { installPackages, onPath, ROOT, run, StepFailed, tool } from "./lib/steps.ts";
@@ -13,6 +14,10 @@ const STAGES: Record<string, () => void> = {
     tool("depcruise", "extension", "webview");
     python("ruff", "check");
     python("ruff", "format", "--check");
+    // import-linter cannot be run with `python -m`.
+    run(join(dirname(pythonFor("newest")), "lint-imports"), ["--no-cache", "--no-logo"], {
+      env: { ...process.env, PYTHONPATH: join(ROOT, "extension", "probe") },
+    });
   },
   types() {
     tool("tsc");
