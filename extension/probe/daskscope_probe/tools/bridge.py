@@ -101,6 +101,8 @@ class Process:
             await asyncio.sleep(RETRY_SECONDS)
             return
         bridge.met.discard(self.addresses.pop(0))
+        if not address:
+            self.addresses.clear()  # the other servers of its process could be reached only through it
         # A node that has gone is in the recording. Other failures, and the bridge's own bugs, are not.
         if not gone or not isinstance(error, (OSError, asyncio.TimeoutError)):
             say("warning", text=f"{address or 'The scheduler'} is no longer watched: {error_text(error)}")
