@@ -126,4 +126,8 @@ test("a dump opens in the inspector, and a file that is nothing of ours says so"
   await expect(inspector.getByRole("alert")).toContainText(
     "not a daskscope recording, a Dask cluster dump or a Dask log",
   );
+  await expect(editor.page.locator(".statusbar")).toContainText("Dask: unreadable");
+  await editor.command("Dask: Focus on Clusters View");
+  const rows = editor.page.locator(".pane-body .monaco-list-row");
+  await expect(rows.filter({ hasText: "notes.txt cannot be read" })).toBeVisible();
 });
