@@ -17,9 +17,7 @@ const FLUSH_MS = 60;
 const CLOCK_MS = 500;
 
 /** What every probe is told. */
-export type ProbeConfiguration = Pick<ArgumentsOf<"configure">, "kinds" | "transitions"> & {
-  paused: boolean;
-};
+export type ProbeConfiguration = Omit<ArgumentsOf<"configure">, "ready">;
 
 /** How one probe took a command. It has an error if it failed, ended, or did not reply in time. */
 export interface Answer {
@@ -165,9 +163,8 @@ export class Run {
   }
 
   private async configureOne(probe: Probe, ready: boolean): Promise<void> {
-    const { kinds, transitions, paused } = this.configuration;
     try {
-      await probe.call("configure", { kinds, transitions, held: paused, ready });
+      await probe.call("configure", { ...this.configuration, ready });
     } catch (error) {
       this.warnOf(probe, "may not stop at breakpoints, pause or go on as asked", error);
       throw error;

@@ -99,7 +99,7 @@ def test_a_command_that_fails_says_why_even_if_nobody_waits_for_it(idle):
 
 
 def test_a_breakpoint_that_does_not_compile_is_refused_and_the_process_runs_on(idle):
-    idle.command("configure", kinds=[], transitions=[{"event": "transition", "key": "("}], held=False)
+    idle.command("configure", kinds=[], transitions=[{"event": "transition", "key": "("}], paused=False)
     assert "unterminated subpattern" in idle.named("reply")[0]["error"]
     assert idle.context.connection.configured.is_set()
 

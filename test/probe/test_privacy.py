@@ -181,7 +181,7 @@ def test_a_tasks_argument_is_in_no_event_and_in_no_breakpoints_capture(kind, tas
         await wait(client.submit(task, SECRET, key="job"))
 
     with watching() as watched:
-        watched.command("configure", kinds=[kind], transitions=[], held=False)
+        watched.command("configure", kinds=[kind], transitions=[], paused=False)
         in_cluster(run)
     frames = watched.named("passed")[0]["frames"]
     (own,) = [frame for frame in frames if frame["name"] == task.__name__]
@@ -206,7 +206,7 @@ def test_without_locals_a_breakpoints_capture_has_none():
         await wait(client.submit(refuse, SECRET))
 
     with watching(locals=False) as watched:
-        watched.command("configure", kinds=["task-error"], transitions=[], held=False)
+        watched.command("configure", kinds=["task-error"], transitions=[], paused=False)
         in_cluster(run)
     frames = [frame for name in ("passed", "fault") for frame in watched.named(name)[0]["frames"]]
     assert {str(frame["locals"]) for frame in frames} == {"[]"}

@@ -113,11 +113,11 @@ def test_two_probes_at_once_leave_a_running_cluster_as_it_was_in_either_order(fi
 def test_closing_ends_a_pause_and_gives_dask_its_clocks_back():
     before = snapshot()
     with watching(debug=True) as watched:
-        watched.command("configure", kinds=[], transitions=[], held=False)
+        watched.command("configure", kinds=[], transitions=[], paused=False)
         assert "distributed.utils.threading" in changed_since(before)
 
         async def run(scheduler, worker, client):
-            watched.command("configure", kinds=[], transitions=[], held=True)
+            watched.command("configure", kinds=[], transitions=[], paused=True)
             assert "time" in vars(scheduler.loop.asyncio_loop)
             watched.probe.close()
             assert await client.submit(abs, -1) == 1

@@ -227,7 +227,7 @@ describe("a stop", () => {
     const scheduler = await session.process((probe) => probe.addNode("scheduler"));
     const probe = await worker(session, "a", setUp);
     const number = probe.stopAt(1, "fault", fault("invalid-transition"));
-    return { probe, number, stop: await session.stop(), isPaused: () => scheduler.configuration.held };
+    return { probe, number, stop: await session.stop(), isPaused: () => scheduler.configuration.paused };
   }
 
   /** Stops a worker at a source breakpoint. */

@@ -28,7 +28,7 @@ CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "b
 
 #: The names of each command's arguments.
 COMMANDS: dict[CommandName, tuple[str, ...]] = {
-    "configure": ("kinds", "transitions", "held", "ready"),
+    "configure": ("kinds", "transitions", "paused", "ready"),
     "ping": (),
     "audit": (),
     "resume": ("stop", "debug"),
@@ -299,7 +299,7 @@ if TYPE_CHECKING:
     ConfigureArguments = TypedDict("ConfigureArguments", {
         "kinds": Sequence[str],
         "transitions": Sequence[ConfigureArgumentsTransitions],
-        "held": bool,
+        "paused": bool,
         "ready": NotRequired[bool],
     })
     PingArguments = TypedDict("PingArguments", {})

@@ -23,7 +23,7 @@ export const COMMANDS = {
         z.object({ event: text, from: z.optional(text), to: z.optional(text), key: text }),
       ),
       /** Whether the debugger has paused the cluster. */
-      held: flag,
+      paused: flag,
       /** False leaves a process that waits for its first configuration waiting. */
       ready: z.optional(flag),
     },

@@ -30,19 +30,16 @@ class Configuration(Part):
         self,
         kinds: Sequence[str],
         transitions: Sequence[ConfigureArgumentsTransitions],
-        held: bool,
+        paused: bool,
         ready: bool = True,
     ) -> None:
-        """Set the whole state, so that a process that joins late or reconnects needs nothing else.
-
-        `held` is the wire's name for "paused by the debugger".
-        """
-        if held:
+        """Set the whole state, so that a process that joins late or reconnects needs nothing else."""
+        if paused:
             self._pause.pause()
         try:
             self._stops.arm(kinds, transitions)
         finally:  # a bad breakpoint must not keep the process waiting
-            if not held:
+            if not paused:
                 self._pause.resume()
                 self._browser.forget()
             if ready:
