@@ -26,6 +26,10 @@ export interface Finding {
   /** Addresses. */
   workers: string[];
   source: Source | null;
+  /** The paths and URLs that its first task, or the tasks upstream of it, read. */
+  inputs: string[];
+  /** The line that built its first task, if that is a step of a lazy collection and could be followed. */
+  built: Source | null;
   start: number;
   /** Null while it lasts. */
   end: number | null;

@@ -22,6 +22,9 @@ export interface Draft<Facts = unknown> {
   stream?: Stream;
   /** By default, the line that submitted the first key. */
   source?: Source | null;
+  /** By default, what the probe traced for the first key. */
+  inputs?: string[];
+  built?: Source | null;
   stack?: Frame[];
   /** Adds the first key's story up to this time to the evidence. */
   storyUntil?: number;

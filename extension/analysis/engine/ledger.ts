@@ -142,6 +142,8 @@ export class Ledger {
       workers: [...new Set(workers.map(({ address }) => address))],
       incarnations: [...new Set(workers.map((worker) => worker.id))],
       source: draft.source ?? model.tasks.sourceOf(key) ?? (own ? { file: own.file, line: own.line } : null),
+      inputs: draft.inputs ?? [],
+      built: draft.built ?? null,
       start,
       end,
       moment: draft.moment ?? start + 0.9 * ((end ?? model.now) - start),
