@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Breakpoints } from "../../extension/debug/breakpoints/breakpoints.ts";
 import { parseBreakpoint, parseHits } from "../../extension/debug/breakpoints/conditions.ts";
-import { matcherOf } from "../../extension/debug/breakpoints/patterns.ts";
+import { matcherOf } from "../../extension/common/patterns.ts";
 import { corpusFile } from "../support/corpus.ts";
 import { analyse, analysisOf, on } from "../support/events.ts";
 

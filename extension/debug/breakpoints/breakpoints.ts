@@ -9,7 +9,7 @@ import { BadCondition, parseBreakpoint, parseConditions, parseHits } from "./con
 import { FILTERS, type Filter, faultKindOf } from "./filters.ts";
 import { logLine } from "./log-points.ts";
 import { Matcher } from "./matcher.ts";
-import { patternSource } from "./patterns.ts";
+import { patternSource } from "../../common/patterns.ts";
 import { covers, coversTransition, EVENT_TYPES, type Subject } from "./subjects.ts";
 
 export interface Hit {

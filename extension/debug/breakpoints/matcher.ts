@@ -5,7 +5,7 @@ import { type Event, keysOf } from "../../protocol/events.ts";
 import { prefixOf } from "../../protocol/keys.ts";
 import { type Analysis, type FindingData, namesWorker } from "../../query/index.ts";
 import type { Conditions } from "./conditions.ts";
-import { matcherOf } from "./patterns.ts";
+import { matcherOf } from "../../common/patterns.ts";
 import { workersOf } from "./workers.ts";
 
 /**
