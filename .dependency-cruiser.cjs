@@ -27,7 +27,7 @@ const LAYERS = {
   ],
   cli: [
     [...BELOW_SESSION, "export", "session", "debug"],
-    ["node", "commander"],
+    ["node", "commander", "picocolors"],
   ],
   host: [
     [...BELOW_SESSION, "session"],

@@ -48,6 +48,7 @@ export class Ingest {
         return;
       case "run-end":
         node.runs.finish(model.keyId(event.key), event.time, event.failed !== 0);
+        if (event.failed === 0) model.tasks.bytes.set(model.keyId(event.key), event.bytes);
         return;
       case "replica":
         this.states.replica(event, node, model.keyId(event.key));

@@ -16,6 +16,8 @@ export type Selection =
 
 export interface Finding {
   id: number;
+  /** The same for the same fault in another run. */
+  fingerprint: string;
   check: string;
   severity: Severity;
   message: string;

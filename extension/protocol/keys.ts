@@ -43,7 +43,7 @@ export function canonicalKey(pasted: string): string {
     else if (bare)
       open
         .at(-1)
-        ?.push(/^(-?[\d.]+(e[-+]?\d+)?|None|True|False|\d*\*)$/.test(bare) ? bare : pythonString(bare));
+        ?.push(/^(-?[\d.]+(e[-+]?\d+)?|None|True|False|[\d?]*[*?])$/.test(bare) ? bare : pythonString(bare));
   }
   const whole = open.length === 1 && open[0]?.length === 1 ? open[0][0] : undefined;
   return whole === undefined ? text : (lastString ?? whole);

@@ -3,6 +3,7 @@ export type { Analysis } from "../analysis/engine/analysis.ts";
 export * from "./events.ts";
 export type { Scope } from "./filtered.ts";
 export * from "./findings.ts";
+export * from "./fingerprint.ts";
 export * from "./keys.ts";
 export * from "./overview.ts";
 export type { Page, PageRequest } from "./page.ts";

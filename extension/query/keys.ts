@@ -1,7 +1,8 @@
 /** Finds the task that a person means. Other queries take a key as Dask shows it. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
-import { findKey, similarKeys } from "../model/keys.ts";
+import { findKey, matchingKeys, similarKeys } from "../model/keys.ts";
 import { taskAt } from "../model/snapshot.ts";
+import { type Page, type PageRequest, pageOfList } from "./page.ts";
 
 /** Of each finding's keys, this many are suggested, so that one large finding does not crowd out the rest. */
 const KEYS_PER_FINDING = 5;
@@ -12,7 +13,12 @@ export function resolveKey({ model }: Analysis, pasted: string): string | undefi
   return key === undefined ? undefined : model.keyText(key);
 }
 
-/** The keys that contain `typed`, an exact match first. With nothing typed, those in findings come first. */
+/** The keys that `typed` can mean: as a whole key, a glob, a key without its hash, or the start of a key. */
+export function matchKeys({ model }: Analysis, typed: string, page: PageRequest = {}): Page<string> {
+  return pageOfList(matchingKeys(model.tasks.keys, typed), page, (key) => model.keyText(key));
+}
+
+/** The keys that `typed` can mean, and then those that contain it. With nothing typed, those in findings come first. */
 export function suggestKeys(
   analysis: Analysis,
   typed: string,
@@ -20,7 +26,7 @@ export function suggestKeys(
 ): { key: string; state: string }[] {
   const { model } = analysis;
   const first = typed
-    ? [resolveKey(analysis, typed) ?? []].flat()
+    ? matchKeys(analysis, typed, { count: limit }).items
     : analysis.findings().flatMap(({ keys }) => keys.slice(0, KEYS_PER_FINDING));
   return [...new Set([...first, ...similarKeys(model.tasks.keys, typed, limit)])]
     .filter(Boolean)

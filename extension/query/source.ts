@@ -23,9 +23,9 @@ export function openSource(feedInto: (sink: Sink) => Feed, settings?: CheckSetti
 }
 
 /** Reads all that a source has now, and closes it. */
-export async function readAll(source: OpenSource): Promise<Analysis> {
+export async function readAll(source: OpenSource, onProgress?: (share: number) => void): Promise<Analysis> {
   try {
-    await source.catchUp();
+    await source.catchUp(onProgress);
     return source.analysis;
   } finally {
     await source.close();

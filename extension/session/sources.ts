@@ -45,8 +45,15 @@ function growingFile(path: string, sink: Sink): Feed {
 }
 
 /** Reads one recording, one dump, or any number of logs, to the end. */
-export function loadFiles(paths: string[], settings?: CheckSettings): Promise<Analysis> {
-  return readAll(openSource((sink) => wholeFiles(paths, sink), settings));
+export function loadFiles(
+  paths: string[],
+  settings?: CheckSettings,
+  onProgress?: (share: number) => void,
+): Promise<Analysis> {
+  return readAll(
+    openSource((sink) => wholeFiles(paths, sink), settings),
+    onProgress,
+  );
 }
 
 /** A recording that a run is writing. Nothing is read until `catchUp`. */

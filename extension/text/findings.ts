@@ -6,6 +6,7 @@ import { CHECKS } from "../analysis/registry.ts";
 import { reportBug } from "../common/bugs.ts";
 import type { DescribedFinding, Finding } from "../protocol/findings.ts";
 import type { Text } from "../protocol/text.ts";
+import { fingerprintOf } from "../query/fingerprint.ts";
 import { formatTime } from "../words/format.ts";
 import { concat, plain, text } from "../words/text.ts";
 import { describeHappening } from "./story.ts";
@@ -51,7 +52,19 @@ export function describeFinding(finding: FindingData): DescribedFinding {
   } = finding;
   const { message, advice, evidence = [] } = wordingOf(finding);
   const lines = [...evidence, ...story.map(storyLine)].map((line) => concat(line));
-  return { id, check, severity, message, advice: concat(advice), ...rest, evidence: lines, stack, selection };
+  const fingerprint = fingerprintOf(finding);
+  return {
+    id,
+    fingerprint,
+    check,
+    severity,
+    message,
+    advice: concat(advice),
+    ...rest,
+    evidence: lines,
+    stack,
+    selection,
+  };
 }
 
 /** As `--json` has it, with code between backticks. */

@@ -1,9 +1,9 @@
 /** The language of state breakpoints and conditions, and what it matches. */
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { matcherOf } from "../../extension/common/patterns.ts";
 import { Breakpoints } from "../../extension/debug/breakpoints/breakpoints.ts";
 import { parseBreakpoint, parseHits } from "../../extension/debug/breakpoints/conditions.ts";
-import { matcherOf } from "../../extension/common/patterns.ts";
 import { corpusFile } from "../support/corpus.ts";
 import { analyse, analysisOf, on } from "../support/events.ts";
 

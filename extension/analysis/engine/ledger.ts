@@ -12,7 +12,7 @@ const MENDING_SECONDS = 1;
 const STORY_LENGTH = 12;
 
 /** A finding before it is put into words. `text/findings.ts` does that. */
-export interface FindingData extends Omit<Finding, "message" | "advice" | "evidence"> {
+export interface FindingData extends Omit<Finding, "fingerprint" | "message" | "advice" | "evidence"> {
   /** Of the type that its check declares. */
   facts: unknown;
   /** The ids of its workers. An address alone may stand for several. */

@@ -1,5 +1,6 @@
 /** The exception filters and state breakpoints that are set. Live runs and replays both ask this what an event hits. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
+import { patternSource } from "../../common/patterns.ts";
 import type { Model } from "../../model/model.ts";
 import type { Edge } from "../../model/store/history.ts";
 import type { Event } from "../../protocol/events.ts";
@@ -9,7 +10,6 @@ import { BadCondition, parseBreakpoint, parseConditions, parseHits } from "./con
 import { FILTERS, type Filter, faultKindOf } from "./filters.ts";
 import { logLine } from "./log-points.ts";
 import { Matcher } from "./matcher.ts";
-import { patternSource } from "../../common/patterns.ts";
 import { covers, coversTransition, EVENT_TYPES, type Subject } from "./subjects.ts";
 
 export interface Hit {

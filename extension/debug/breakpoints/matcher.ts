@@ -1,11 +1,12 @@
 /** Tests events and findings against a breakpoint's conditions. */
+
+import { matcherOf } from "../../common/patterns.ts";
 import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import { type Event, keysOf } from "../../protocol/events.ts";
 import { prefixOf } from "../../protocol/keys.ts";
 import { type Analysis, type FindingData, namesWorker } from "../../query/index.ts";
 import type { Conditions } from "./conditions.ts";
-import { matcherOf } from "../../common/patterns.ts";
 import { workersOf } from "./workers.ts";
 
 /**

@@ -33,6 +33,8 @@ export class Tasks {
   readonly sites: Source[] = [{ file: "", line: 0 }];
 
   // By key.
+  /** The size of its latest result. */
+  readonly bytes = reals();
   private readonly prefix = integers();
   private readonly declaration = integers();
   private readonly firstDependent = integers();

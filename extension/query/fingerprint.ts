@@ -1,0 +1,62 @@
+/** What tells one fault from another, whichever run it happened in. */
+import type { FindingData } from "../analysis/engine/ledger.ts";
+import { usersFrame } from "../analysis/facts/names.ts";
+import { prefixOf } from "../protocol/keys.ts";
+
+/** The fields of a check's facts that say what kind of fault it is, at whatever depth they are. */
+const KINDS = new Set([
+  ...["kind", "how", "plan", "signal", "role", "op", "type", "differs", "endsIn", "statement"],
+  ...["state", "from", "to", "onScheduler", "onWorker", "resource"],
+]);
+/** The fields whose own fields are named by the user, as resources are. */
+const NAMED = new Set(["needed"]);
+
+/** Takes out paths, addresses, hashes and numbers, which differ from run to run. */
+function steady(text: string): string {
+  return text
+    .replace(/[^\s'"]*[/\\][^\s'"]*/g, "/")
+    .replace(/\b(?:0x[0-9a-f]+|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{8,})\b/gi, "0")
+    .replace(/\btmp\w{6,}/g, "tmp")
+    .replace(/(?<![a-z\d])\d+(?:[.:]\d+)*/gi, "0");
+}
+
+/** An error's first line. Where a line of the user's tells errors apart, quoted values are only the data that met it. */
+function messageOf(message: string, hasLine: boolean): string {
+  const [first = ""] = message.trim().split("\n");
+  return steady(hasLine ? first.replace(/(?<!\w)(["']).*?\1/g, "''") : first);
+}
+
+/** Lists are left out: they have the tasks and workers that the fault happened to reach. */
+function traitsOf(facts: unknown, path: string, hasLine: boolean): string[] {
+  if (typeof facts !== "object" || facts === null || Array.isArray(facts)) return [];
+  return Object.entries(facts).flatMap(([field, value]) => {
+    const at = `${path}.${field}`;
+    if (NAMED.has(field)) return Object.keys(value ?? {}).map((name) => `${at}=${name}`);
+    if (typeof value !== "string") return traitsOf(value, at, hasLine);
+    if (field === "message") return `${at}=${messageOf(value, hasLine)}`;
+    return KINDS.has(field) ? `${at}=${steady(value)}` : [];
+  });
+}
+
+/** FNV-1a, in 64 bits. */
+function digest(text: string): string {
+  let hash = 0xcbf29ce484222325n;
+  for (const char of text)
+    hash = BigInt.asUintN(64, (hash ^ BigInt(char.codePointAt(0) ?? 0)) * 0x100000001b3n);
+  return hash.toString(16).padStart(16, "0");
+}
+
+/**
+ * It is made of the check, the task's prefix, the names of the user's file and function, and the kind of fault.
+ * Line numbers are left out, so it also outlasts edits elsewhere in the script.
+ */
+export function fingerprintOf({ check, keys: [key], source, stack, facts }: FindingData): string {
+  const frame = usersFrame(stack);
+  const line = frame?.source[frame.line - frame.firstLine]?.trim() ?? "";
+  const traits = traitsOf(facts, "", line !== "").sort();
+  // An error is raised at one line, but a sample may catch a function at any of its lines.
+  const raised = traits.some((trait) => trait.includes(".message="));
+  const file = source?.file.split(/[\\/]/).at(-1) ?? "";
+  const prefix = key === undefined ? "" : prefixOf(key);
+  return digest(JSON.stringify([check, steady(prefix), steady(file), frame?.name, raised && line, traits]));
+}
