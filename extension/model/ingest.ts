@@ -12,7 +12,7 @@ export class Ingest {
   private readonly states: States;
 
   constructor(private readonly model: Model) {
-    this.states = new States(model.history, model.roster);
+    this.states = new States(model.history, model.roster, model.fates);
   }
 
   apply(event: Event): void {
@@ -42,6 +42,7 @@ export class Ingest {
         return;
       case "submit":
         model.tasks.submitted(event);
+        if (!node.servesTasks) for (const key of event.keys) model.fates.requested(model.keyId(key), time);
         return;
       case "run-start":
         node.runs.begin(model.keyId(event.key), event.time, event.thread);
@@ -203,6 +204,9 @@ export class Ingest {
       case "activity":
         node.activities.push(event);
         if (!event.wait) return;
+        break;
+      case "released":
+        model.fates.releases.set(key, event);
         break;
       case "lock":
         return;

@@ -1,8 +1,10 @@
 /** All that is known of a cluster, at every moment of a recording. `ingest.ts` fills it. */
+
 import { reportBug } from "../common/bugs.ts";
 import type { Event, EventOf, Header } from "../protocol/events.ts";
 import { CAPABILITIES, type Capability } from "./capabilities.ts";
 import { Deliveries } from "./cluster/deliveries.ts";
+import { Fates } from "./cluster/fates.ts";
 import { type Incarnation, LAPSE_SECONDS, Roster } from "./cluster/nodes.ts";
 import { Steals } from "./cluster/steals.ts";
 import { Streams } from "./cluster/streams.ts";
@@ -43,6 +45,7 @@ export class Model {
   readonly timeline = new Timeline(this.history);
   readonly tasks = new Tasks();
   readonly roster = new Roster();
+  readonly fates = new Fates(this.history, this.roster);
   readonly steals = new Steals();
   readonly streams = new Streams(this.roster);
   readonly deliveries = new Deliveries(this.roster, this.streams);

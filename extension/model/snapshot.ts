@@ -4,9 +4,6 @@ import type { Event } from "../protocol/events.ts";
 import type { Incarnation, Node } from "./cluster/nodes.ts";
 import type { Model } from "./model.ts";
 
-/** The scheduler's states in which a task has yet to finish. */
-export const PENDING = new Set(["waiting", "no-worker", "queued", "processing"]);
-
 /** A time; or, to tell apart events that share a time, just after one row. */
 export type Moment = number | { row: number };
 

@@ -1,5 +1,7 @@
 /** What the checks report. The fields of `Finding` and `Reason` are public, through `--json`. */
+
 import type { Frame } from "./events.ts";
+import type { Fate, OutcomeData, Unseen } from "./outcome.ts";
 import type { Text } from "./text.ts";
 
 export const SEVERITIES = ["error", "warning", "info"] as const;
@@ -62,6 +64,15 @@ export interface Reason {
 }
 
 export interface Summary {
+  /** What became of the work that was asked for, and the sentence that says it. */
+  outcome: OutcomeData["state"];
+  headline: string;
+  /** How many tasks ended each way. */
+  ended: Record<Fate, number>;
+  /** The script's, if it was run and has ended. */
+  exitCode: number | null;
+  /** Each thing that this source could not see, as a sentence. It includes the notices. */
+  unseen: string[];
   tasks: number;
   workers: number;
   transitions: { scheduler: number; worker: number };
@@ -82,9 +93,10 @@ export interface CheckFailure {
   error: string;
 }
 
-/** A summary before its notices are put into words. The feature "source" stands for a limit of the source. */
-export interface SummaryData extends Omit<Summary, "notices"> {
-  notices: { feature: string; text: string }[];
+/** A summary before it is put into words. */
+export interface SummaryData extends Omit<Summary, "outcome" | "headline" | "unseen" | "notices"> {
+  outcome: OutcomeData;
+  unseen: Unseen[];
 }
 
 export interface CheckSettings {

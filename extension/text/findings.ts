@@ -44,6 +44,7 @@ export function describeFinding(finding: FindingData): DescribedFinding {
     check,
     severity,
     facts: _facts,
+    makesWork: _makesWork,
     incarnations: _incarnations,
     story,
     stack,

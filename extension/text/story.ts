@@ -23,6 +23,13 @@ export interface Entry {
   failed: boolean;
 }
 
+const RELEASES: Record<EventOf<"released">["how"], string> = {
+  cancelled: "its future was cancelled",
+  released: "its future was released",
+  collected: "its future was garbage-collected",
+  interrupted: "the wait for its future was interrupted",
+};
+
 export function waitText({ kind, name, keys }: Wait): string {
   return kind === "futures" ? formatList(keys) : `the ${kind} ${name}`;
 }
@@ -109,6 +116,8 @@ function noteText({ event, ...labels }: NonNullable<Happening["note"]>): string 
       return `audit: ${count(event.staleWorkers.length, "stale WorkerState")}, ${count(event.duplicateTasks.length, "duplicate TaskState")}`;
     case "audited":
       return `validated ${count(event.tasks, "task")}`;
+    case "released":
+      return RELEASES[event.how];
     case "collision":
       return `submitted again with other ${event.differs}`;
     case "log":

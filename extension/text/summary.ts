@@ -1,6 +1,9 @@
 /** What a source held, and what could not be seen in it. */
+
 import type { CheckFailure, Summary, SummaryData } from "../protocol/findings.ts";
 import { formatTime } from "../words/format.ts";
+import { plain } from "../words/text.ts";
+import { outcomeText, unseenText } from "./outcome.ts";
 
 export const REPORT_BUG = "This is a bug in daskscope. Please report it, with the recording.";
 
@@ -9,8 +12,13 @@ export function failureText({ check, time, error }: CheckFailure): string {
 }
 
 export function describeSummary(summary: SummaryData): Summary {
-  const notices = summary.notices.map(({ feature, text }) =>
-    feature === "source" ? text : `Not recorded: ${feature} (${text}).`,
-  );
-  return { ...summary, notices: [...notices, ...summary.failedChecks.map(failureText)] };
+  const { outcome, unseen, ...counts } = summary;
+  const failures = summary.failedChecks.map(failureText);
+  return {
+    outcome: outcome.state,
+    headline: plain(outcomeText(summary)),
+    ...counts,
+    unseen: [...unseen.map(unseenText), ...failures],
+    notices: [...unseen.filter(({ kind }) => kind === "notice").map(unseenText), ...failures],
+  };
 }

@@ -1,7 +1,10 @@
 /** A model with the checks running on it. The same events always give the same findings. */
+
 import { Model } from "../../model/model.ts";
 import type { Event, Header } from "../../protocol/events.ts";
 import { type CheckSettings, DEFAULT_CHECK_SETTINGS, type SummaryData } from "../../protocol/findings.ts";
+import { outcomeOf } from "../explain/outcome.ts";
+import { unseenIn } from "../explain/unseen.ts";
 import { CHECKS } from "../registry.ts";
 import type { Check } from "./check.ts";
 import { type FindingData, Ledger } from "./ledger.ts";
@@ -56,6 +59,9 @@ export class Analysis {
   summary(): SummaryData {
     const { model } = this;
     return {
+      ...outcomeOf(this),
+      exitCode: model.end?.exitCode ?? null,
+      unseen: unseenIn(model),
       tasks: model.tasks.count,
       workers: model.roster.incarnations.length,
       transitions: { ...model.transitions },
@@ -64,7 +70,6 @@ export class Analysis {
       dropped: model.dropped,
       complete: model.complete,
       seconds: model.now,
-      notices: [...model.notices].map(([feature, text]) => ({ feature, text })),
       failedChecks: [...this.runner.failures.values()],
     };
   }

@@ -26,6 +26,8 @@ export interface Draft<Facts = unknown> {
   inputs?: string[];
   built?: Source | null;
   stack?: Frame[];
+  /** What this fault makes of the work, where no task's state shows it. Leave it out once that no longer holds. */
+  makesWork?: "failed" | "unfinished";
   /** Adds the first key's story up to this time to the evidence. */
   storyUntil?: number;
 }

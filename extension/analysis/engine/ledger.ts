@@ -18,6 +18,7 @@ export interface FindingData extends Omit<Finding, "fingerprint" | "message" | "
   /** The ids of its workers. An address alone may stand for several. */
   incarnations: number[];
   story: Happening[];
+  makesWork: Draft["makesWork"];
 }
 
 export interface Entry {
@@ -148,6 +149,7 @@ export class Ledger {
       end,
       moment: draft.moment ?? start + 0.9 * ((end ?? model.now) - start),
       cause,
+      makesWork: draft.makesWork,
       story: key && storyUntil !== undefined ? storyOf(model, key, storyUntil, STORY_LENGTH) : [],
       stack,
       selection: this.selectionOf(draft, key, workers[0]),

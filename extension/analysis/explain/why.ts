@@ -1,6 +1,8 @@
 /** Walks from a task, at any moment, to the root of why it is in its state. */
+
+import { PENDING } from "../../model/cluster/fates.ts";
 import type { Model } from "../../model/model.ts";
-import { PENDING, type TaskSnapshot } from "../../model/snapshot.ts";
+import type { TaskSnapshot } from "../../model/snapshot.ts";
 import type { Analysis } from "../engine/analysis.ts";
 import type { FindingData } from "../engine/ledger.ts";
 import { Inquiry } from "./inquiry.ts";

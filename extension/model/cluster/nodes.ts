@@ -58,6 +58,11 @@ export class Node {
     return this.role === "nanny" ? `nanny of ${this.about?.name}` : this.role;
   }
 
+  /** Whether this is the client that a worker gives to its tasks. What they ask for is not the script's own work. */
+  get servesTasks(): boolean {
+    return this.role === "client" && this.about?.name?.startsWith("Client-worker-") === true;
+  }
+
   get status(): string {
     return this.endedAt === undefined ? (this.statuses.at(-1)?.status ?? "init") : "closed";
   }

@@ -1,6 +1,8 @@
 /** Follows each task's state on the scheduler and on the workers, and writes a row for every change. */
+
 import type { EventOf } from "../../protocol/events.ts";
 import type { History, RowKind } from "../store/history.ts";
+import type { Fates } from "./fates.ts";
 import type { Incarnation, Node, Roster } from "./nodes.ts";
 
 const ON_A_THREAD = new Set(["executing", "long-running", "cancelled", "resumed"]);
@@ -12,6 +14,7 @@ export class States {
   constructor(
     private readonly history: History,
     private readonly roster: Roster,
+    private readonly fates: Fates,
   ) {}
 
   on(node: Node, key: number): string {
@@ -28,6 +31,7 @@ export class States {
     const { history } = this;
     const row = history.add(history.edgeFor(kind, from, to), time, node.id, key, stimulus, worker?.id ?? 0);
     const before = node.states.set(key, to === "forgotten" ? 0 : row);
+    this.fates.moved(key, row, from, to, stimulus);
     const previous = from === "processing" ? this.roster.incarnation(history.refOf(before)) : undefined;
     if (previous) previous.assigned--;
     if (to === "processing" && worker) worker.assigned++;

@@ -121,6 +121,12 @@ export const PROBE_EVENTS = {
   scatter: { keys: texts },
   /** The scheduler forgot every task, as in `Client.restart`. */
   cleared: {},
+  /** A client let go of a future that was still pending. It is "interrupted" if an exception was passing through. */
+  released: {
+    key: text,
+    how: z.enum(["cancelled", "released", "collected", "interrupted"]),
+    error: maybeText,
+  },
   collision: {
     key: text,
     differs: z.enum(["dependencies", "function", "arguments"]),

@@ -1,7 +1,7 @@
 import { signalOfExit } from "../../../model/cluster/endings.ts";
+import { PENDING } from "../../../model/cluster/fates.ts";
 import { LAPSE_SECONDS, type Node } from "../../../model/cluster/nodes.ts";
 import type { Model } from "../../../model/model.ts";
-import { PENDING } from "../../../model/snapshot.ts";
 import type { TaskList } from "../../../protocol/facts.ts";
 import { count, formatBytes } from "../../../words/format.ts";
 import { taskNames } from "../../../words/phrases.ts";

@@ -1,0 +1,43 @@
+/** What became of the work, and what a source could not see. `text/outcome.ts` puts these into words. */
+import type { Ending, Raised, TaskList } from "./facts.ts";
+
+export type Fate = "finished" | "failed" | "cancelled" | "unfinished";
+
+export type Failure =
+  { kind: "raised"; error: Raised } | { kind: "killed"; ending: Ending | undefined } | { kind: "unknown" };
+
+export type OutcomeData =
+  | { state: "finished"; seconds: number }
+  | {
+      state: "failed";
+      /** The first task to fail of itself, and the result that a client had asked for. */
+      task: string;
+      asked: string;
+      failure: Failure;
+      /** How many other tasks failed of themselves, and how many only because an input did. */
+      others: number;
+      couldNotRun: number;
+    }
+  | {
+      state: "unfinished";
+      /** The results that were asked for, the one that was waited for longest first. */
+      asked: TaskList;
+      seconds: number | undefined;
+      /** What the first was held up by: its own state, or the states of the tasks upstream that wait for no input. */
+      own: string | undefined;
+      upstream: Record<string, number>;
+      /** Whether the client let go of its futures while the cluster went on. */
+      dropped: boolean;
+    }
+  /** No task shows it, but a finding does: a cluster that never started, or a result that never reached the client. */
+  | { state: "failed" | "unfinished"; finding: number; check: string }
+  | { state: "unknown"; because: "no-task-states" | "no-scheduler" | "events-missing" | "no-end" }
+  | { state: "unknown"; because: "still-running"; pending: number };
+
+export type Unseen =
+  | { kind: "notice"; feature: string; text: string }
+  | { kind: "no-end" | "damage" }
+  | { kind: "dropped"; events: number }
+  | { kind: "thinned" | "before-attaching"; time: number }
+  | { kind: "clients" }
+  | { kind: "workers"; workers: string[] };

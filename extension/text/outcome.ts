@@ -1,0 +1,126 @@
+/** The sentence that opens every report, and what could not be seen. */
+import { CHECKS } from "../analysis/registry.ts";
+import type { SummaryData } from "../protocol/findings.ts";
+import type { Failure, OutcomeData, Unseen } from "../protocol/outcome.ts";
+import type { Text } from "../protocol/text.ts";
+import { endingText } from "../words/endings.ts";
+import { count, formatDuration, formatList, formatTime } from "../words/format.ts";
+import { agree, taskNames } from "../words/phrases.ts";
+import { join, quote, sentences, text } from "../words/text.ts";
+
+type With<Field extends string> = Extract<OutcomeData, Record<Field, unknown>>;
+
+const OPENINGS = {
+  finished: "Finished",
+  failed: "Failed",
+  unfinished: "Unfinished",
+  unknown: "Outcome unknown",
+};
+
+const UNKNOWN_BECAUSE = {
+  "no-task-states": "this source does not show what became of the tasks",
+  "no-scheduler": "no scheduler was seen",
+  "events-missing": "events are missing, so a task may have failed or hung unseen",
+  "no-end": "every task so far has ended, but the recording has not",
+};
+
+/** By the scheduler's state: what a task is, and what several are called. */
+const STATES: Record<string, [is: string, one: string, many: string]> = {
+  processing: ["was still processing", "running task", "running tasks"],
+  queued: ["was still queued", "queued task", "queued tasks"],
+  "no-worker": ["had no worker", "task that had no worker", "tasks that had no worker"],
+};
+
+function finishedText({ ended }: SummaryData, seconds: number): string {
+  const cancelled = ended.cancelled > 0 && `${ended.cancelled.toLocaleString("en-US")} cancelled`;
+  const failed = ended.failed > 0 && `${ended.failed.toLocaleString("en-US")} failed inside other tasks`;
+  const rest = [cancelled, failed].filter(Boolean).join(" and ");
+  if (ended.finished === 0) return rest ? `no task ran to its end, with ${rest}` : "no task was submitted";
+  return `${count(ended.finished, "task")} in ${formatDuration(seconds)}${rest && `, with ${rest}`}`;
+}
+
+function failureText(failure: Failure): string {
+  if (failure.kind === "raised") return `raised ${failure.error.type}`;
+  return failure.kind === "killed"
+    ? `got KilledWorker when its worker ${endingText(failure.ending)}`
+    : "ended in an error";
+}
+
+function failedText({ task, failure, others, couldNotRun }: With<"failure">): Text {
+  const clauses = [
+    text`${quote(task)} ${failureText(failure)}`,
+    others > 0 && `${count(others, "other task")} failed too`,
+    couldNotRun > 0 && `${count(couldNotRun, "task")} could not run`,
+  ].filter(Boolean);
+  return join([join(clauses.slice(0, -1), ", "), clauses.at(-1)], ", and ");
+}
+
+function obstacleText({ own, upstream }: With<"upstream">): string {
+  if (own === undefined) return "the scheduler never made into a task";
+  const needed = Object.entries(STATES).flatMap(([state, [, one, many]]) =>
+    upstream[state] ? count(upstream[state], one, many) : [],
+  );
+  if (needed.length > 0) return `needed ${formatList(needed)}`;
+  return STATES[own]?.[0] ?? "was still waiting";
+}
+
+function unfinishedText(outcome: With<"upstream">): Text {
+  const { asked, seconds, dropped } = outcome;
+  if (dropped)
+    return text`the ${agree(asked, "future", "futures")} of ${taskNames(asked)} ${agree(asked, "was", "were")} dropped before the work was done`;
+  const waited = seconds === undefined ? "was waiting" : `had waited ${formatDuration(seconds)}`;
+  const more =
+    asked.count > 1 &&
+    `; ${count(asked.count - 1, "other result")} ${agree(asked.count - 1, "was", "were")} pending too`;
+  return text`the client ${waited} for ${quote(asked.first[0] ?? "")}, which ${obstacleText(outcome)}${more}`;
+}
+
+function detailText(summary: SummaryData): Text | string {
+  const { outcome } = summary;
+  if ("check" in outcome) {
+    const title = CHECKS.find(({ id }) => id === outcome.check)?.title ?? outcome.check;
+    return title.charAt(0).toLowerCase() + title.slice(1);
+  }
+  switch (outcome.state) {
+    case "finished":
+      return finishedText(summary, outcome.seconds);
+    case "failed":
+      return failedText(outcome);
+    case "unfinished":
+      return unfinishedText(outcome);
+    case "unknown":
+      if (outcome.because !== "still-running") return UNKNOWN_BECAUSE[outcome.because];
+      return `${count(summary.ended.finished, "task")} had finished and ${outcome.pending.toLocaleString("en-US")} had yet to when this source ends`;
+  }
+}
+
+/** "Finished: 4,120 tasks in 38 s." */
+export function outcomeText(summary: SummaryData): Text {
+  const { outcome, exitCode } = summary;
+  const scriptFailed = exitCode && outcome.state !== "failed" && outcome.state !== "unfinished";
+  return sentences(
+    text`${OPENINGS[outcome.state]}: ${detailText(summary)}.`,
+    scriptFailed ? `But the script exited with code ${exitCode}.` : "",
+  );
+}
+
+export function unseenText(unseen: Unseen): string {
+  switch (unseen.kind) {
+    case "notice":
+      return unseen.feature === "source" ? unseen.text : `Not recorded: ${unseen.feature} (${unseen.text}).`;
+    case "no-end":
+      return "The recording has no end: it was cut short, or is still being written.";
+    case "damage":
+      return "Part of the file is damaged, and its events are missing.";
+    case "dropped":
+      return `${count(unseen.events, "event")} had to be dropped.`;
+    case "thinned":
+      return `From ${formatTime(unseen.time)}, the size cap left out the tasks that had no trouble.`;
+    case "before-attaching":
+      return `Of the time before ${formatTime(unseen.time)}, when daskscope attached, there is only what Dask's own logs had kept.`;
+    case "clients":
+      return "No client was watched, so the lines that submitted the tasks, and what the script did, are not known.";
+    case "workers":
+      return `Nothing was heard from ${formatList(unseen.workers)}, so what ran there is not known.`;
+  }
+}
