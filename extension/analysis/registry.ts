@@ -20,6 +20,7 @@ import { stateDivergence } from "./checks/streams/state-divergence.ts";
 import { stealInconsistent } from "./checks/streams/steal-inconsistent.ts";
 import { stealThrash } from "./checks/streams/steal-thrash.ts";
 import { unreadableMessage } from "./checks/streams/unreadable-message.ts";
+import { droppedFutures } from "./checks/tasks/dropped-futures.ts";
 import { keyCollision } from "./checks/tasks/key-collision.ts";
 import { stuckTask } from "./checks/tasks/stuck-task.ts";
 import { taskError } from "./checks/tasks/task-error.ts";
@@ -56,5 +57,6 @@ export const CHECKS: Check[] = [
   waitDeadlock,
   keyCollision,
   stuckTask,
+  droppedFutures,
   taskError,
 ];

@@ -27,6 +27,7 @@ const RELEASES: Record<EventOf<"released">["how"], string> = {
   cancelled: "its future was cancelled",
   released: "its future was released",
   collected: "its future was garbage-collected",
+  raced: "its future was dropped after a wait for the first of several",
   interrupted: "the wait for its future was interrupted",
 };
 

@@ -1,5 +1,5 @@
 /** What a case of the corpus says: how it is recorded, and what daskscope must answer about it. */
-import type { Severity } from "../../extension/protocol/findings.ts";
+import type { Severity, Summary } from "../../extension/protocol/findings.ts";
 import type { Release } from "../../scripts/lib/python.ts";
 
 /** A string must equal the whole text. A pattern need only match a part. */
@@ -46,6 +46,10 @@ export interface Case {
   /** What the script prints after "OUTCOME:", which shows that it did what it is here for. */
   prints: Text;
   exitCode?: number;
+  /** What became of the work: "finished" by default. */
+  outcome?: Summary["outcome"];
+  /** The sentence that says so. */
+  headline?: RegExp;
   /** Every finding, in any order. */
   findings: ExpectedFinding[];
   why?: ExpectedWhy;

@@ -2,13 +2,22 @@
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import { type Case, nameOf } from "./case.ts";
 import { DUMPS_AND_LOGS } from "./cases/dumps-and-logs.ts";
+import { FUTURES } from "./cases/futures.ts";
 import { HEALTHY } from "./cases/healthy.ts";
 import { NODES } from "./cases/nodes.ts";
 import { STATE } from "./cases/state.ts";
 import { STREAMS } from "./cases/streams.ts";
 import { TASKS } from "./cases/tasks.ts";
 
-export const CASES: Case[] = [...TASKS, ...NODES, ...STREAMS, ...STATE, ...HEALTHY, ...DUMPS_AND_LOGS];
+export const CASES: Case[] = [
+  ...TASKS,
+  ...FUTURES,
+  ...NODES,
+  ...STREAMS,
+  ...STATE,
+  ...HEALTHY,
+  ...DUMPS_AND_LOGS,
+];
 
 export function caseNamed(name: string): Case {
   const found = CASES.find((each) => nameOf(each) === name);

@@ -75,6 +75,19 @@ function summaryDifferences({ keeps = "recording", has }: Case, { summary }: Ans
   return complete && dropped === 0 && noticed && counted ? [] : [`The summary is ${inWords(summary)}`];
 }
 
+function outcomeDifferences(
+  { outcome = "finished", headline }: Case,
+  { summary, findings }: Answers,
+): string[] {
+  const unexplained = (outcome === "failed" || outcome === "unfinished") && findings.length === 0;
+  return [
+    ...(summary.outcome === outcome && fits(summary.headline, headline)
+      ? []
+      : [`The outcome is "${summary.headline}"`]),
+    ...(unexplained ? ["No finding says why the work did not finish"] : []),
+  ];
+}
+
 function endingDifferences({ story }: Case, answers: Answers): string[] {
   const last = story && answers.story(story.key).at(-1)?.to;
   return last === story?.ends ? [] : [`The story of ${story?.key} ends in ${last}`];
@@ -84,6 +97,7 @@ export function differences(each: Case, notes: RunNotes, answers: Answers): stri
   return [
     ...(fits(notes.printed, each.prints) ? [] : [`The script printed "${notes.printed}"`]),
     ...summaryDifferences(each, answers),
+    ...outcomeDifferences(each, answers),
     ...findingDifferences(each, notes, answers),
     ...whyDifferences(each, answers),
     ...endingDifferences(each, answers),

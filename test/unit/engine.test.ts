@@ -32,6 +32,7 @@ test.each([
   expect(summaryOf(analysis)).toEqual({
     ...summaryOf(whole),
     complete: true,
+    unseen: [expect.stringContaining("The check broken failed")],
     failedChecks: [{ check: "broken", time: expect.any(Number), error: "TypeError: broken on purpose" }],
     notices: [
       expect.stringMatching(/^The check broken failed at .* may have missed a fault .*broken on purpose/),

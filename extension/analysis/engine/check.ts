@@ -37,6 +37,8 @@ export interface Context<Facts> extends Timing {
   model: Model;
   /** By default the finding ends as it starts. With an `end` of null it stays active. */
   report(subject: string, draft: Draft<Facts>, end?: number | null): void;
+  /** Whether another check has a warning or an error that was active at `since` or has been since. */
+  explained(since: number): boolean;
   /** Reports every finding that is active now, by subject. Those that are left out have ended. */
   setActive(drafts: ReadonlyMap<string, Draft<Facts>>): void;
 }

@@ -58,10 +58,14 @@ export class Ledger {
   ) {}
 
   /** How one detector reports. Its subjects are its own. */
-  reporterFor(check: Check): Pick<Context<unknown>, "report" | "setActive"> {
+  reporterFor(check: Check): Pick<Context<unknown>, "report" | "setActive" | "explained"> {
     const bySubject = new Map<string, Entry>();
     return {
       report: (subject, draft, end = draft.start) => this.put(check, bySubject, subject, draft, end),
+      explained: (since) =>
+        this.entries.some(
+          (entry) => entry.check !== check && entry.severity !== "info" && (entry.end ?? since) >= since,
+        ),
       setActive: (drafts) => {
         for (const [subject, entry] of bySubject)
           if (entry.end === null && !drafts.has(subject)) this.lapse(entry);

@@ -1,11 +1,13 @@
 /** What became of the work that was asked for. */
+
 import { PENDING } from "../../model/cluster/fates.ts";
 import type { Model } from "../../model/model.ts";
 import type { Failure, Fate, OutcomeData } from "../../protocol/outcome.ts";
 import type { Analysis } from "../engine/analysis.ts";
+import { abandonmentOf, givenUpAt } from "../facts/abandoned.ts";
 import { listTasks } from "../facts/names.ts";
 import { type Tally, tallyFates } from "../facts/requests.ts";
-import { why } from "./why.ts";
+import { why, worstMoment } from "./why.ts";
 
 function failureOf(analysis: Analysis, key: number): Failure {
   const cause = why(analysis, key)[0]?.cause;
@@ -30,40 +32,41 @@ function failed(analysis: Analysis, { asked, ended, failedOfThemselves }: Tally)
   };
 }
 
-/** The state that a task is pending in, or was when it was given up. */
-function lastPendingState({ fates, history }: Model, key: number): string | undefined {
-  const { from, to } = history.edgeOf(fates.rowOf(key));
-  return fates.neverArrived(key) ? undefined : [to, from].find((state) => PENDING.has(state));
+/** The scheduler's state of a task at `time`. */
+function stateAt({ history }: Model, key: number, time: number): string {
+  const isPast = (row: number) => history.edgeOf(row).view === "scheduler" && history.timeOf(row) <= time;
+  return history.stateOf(history.rowsOfKey(key).findLast(isPast));
 }
 
-/** Counts the unfinished tasks upstream of `key` that wait for no input, by state. */
-function upstreamOf(model: Model, key: number): Record<string, number> {
+/** Counts the tasks upstream of `key` that were pending at `time` and waited for no input, by state. */
+function upstreamOf(model: Model, key: number, time: number): Record<string, number> {
   const counts: Record<string, number> = {};
-  const seen = new Set([key]);
+  const seen = new Set(model.tasks.declarationAt(key).dependencies);
   for (const task of seen) {
-    const state = lastPendingState(model, task);
-    if (task !== key && state && state !== "waiting") counts[state] = (counts[state] ?? 0) + 1;
-    for (const input of model.tasks.declarationAt(task).dependencies)
-      if (model.fates.of(input, model.now) === "unfinished") seen.add(input);
+    const state = stateAt(model, task, time);
+    if (state === "waiting")
+      for (const input of model.tasks.declarationAt(task).dependencies) seen.add(input);
+    else if (PENDING.has(state)) counts[state] = (counts[state] ?? 0) + 1;
   }
   return counts;
 }
 
 function unfinished(model: Model, asked: number[]): OutcomeData {
-  const { fates, history, tasks } = model;
+  const { fates, tasks } = model;
   const all = new Set(asked);
   const since = (key: number) => fates.askedAt(key) ?? fates.pendingSince(key);
   const isFinal = (key: number) => !tasks.dependentsOf(key).some((dependent) => all.has(dependent));
   const finals = asked.filter(isFinal).sort((a, b) => since(a) - since(b));
   const [key = asked[0] ?? 0] = finals;
-  const givenUp = !fates.neverArrived(key) && !PENDING.has(history.stateOf(fates.rowOf(key)));
+  // Not the last moment, since a cluster that closes takes the workers away from every task.
+  const time = worstMoment(model, key);
   return {
     state: "unfinished",
     asked: listTasks(model, finals),
-    seconds: model.ageOf(since(key), givenUp ? history.timeOf(fates.rowOf(key)) : model.now),
-    own: lastPendingState(model, key),
-    upstream: upstreamOf(model, key),
-    dropped: fates.releases.get(key)?.how === "collected",
+    seconds: model.ageOf(since(key), givenUpAt(model, key)),
+    own: fates.neverArrived(key) ? undefined : stateAt(model, key, time),
+    upstream: upstreamOf(model, key, time),
+    dropped: abandonmentOf(model, key) === "collected",
   };
 }
 
@@ -82,6 +85,9 @@ function judge(analysis: Analysis, tally: Tally): OutcomeData {
   if (!model.has("states")) return byFinding ?? { state: "unknown", because: "no-task-states" };
   if (model.roster.schedulers.length === 0) return byFinding ?? { state: "unknown", because: "no-scheduler" };
 
+  // A scheduler that is killed takes its last batch of events with it.
+  const lastBatchLost =
+    model.roster.schedulers.some(({ vanished }) => vanished) && tally.asked.unfinished.length > 0;
   const whole = model.has("every-event") && model.thinnedAt === undefined;
   const stuck = findings.some(({ severity, end }) => severity !== "info" && end === null);
   const { unfinished: open } = tally.asked;
@@ -89,6 +95,7 @@ function judge(analysis: Analysis, tally: Tally): OutcomeData {
     model.fates.neverArrived(key) || PENDING.has(model.history.stateOf(model.fates.rowOf(key)));
   // A script that has ended has given up what is pending. An attached cluster, a dump or a live one goes on.
   const mayGoOn = !(model.end && model.has("script")) && open.some(isGoingOn);
+  if (lastBatchLost && findings.length === 0) return { state: "unknown", because: "events-missing" };
   if (open.length > 0 && (stuck || (whole && !mayGoOn))) return unfinished(model, open);
   if (byFinding) return byFinding;
   if (!whole) return { state: "unknown", because: "events-missing" };

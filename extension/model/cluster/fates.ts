@@ -13,6 +13,9 @@ const RECOMPUTING_SECONDS = 2;
 /** The stimuli with which a client cancels a task, or the scheduler drops one that nothing needs any more. */
 const NOT_NEEDED = /^(cancel|task-erred|task-finished)/;
 
+/** A scheduler tells of a request up to this long after the client, by when its future may be gone already. */
+const REQUEST_DELAY_SECONDS = 1;
+
 const [FINISHED, FAILED] = [1, 2];
 
 export class Fates {
@@ -24,6 +27,8 @@ export class Fates {
   /** How the client let go of each future that was still pending. */
   readonly releases = new Map<number, EventOf<"released">>();
 
+  private readonly erred = new Set<number>();
+
   // By key.
   /** The last row that left it done, or that began or ended a time in which it was pending. */
   private readonly lastRow = integers();
@@ -32,6 +37,9 @@ export class Fates {
   private readonly lastResult = integers();
   private readonly asked = { flag: integers(), time: reals() };
   private readonly forgottenAt = reals();
+
+  /** A cache, which is good while the history has this many rows. */
+  private readonly deliberate = { rows: 0, stimuli: new Set<string>() };
 
   constructor(
     private readonly history: History,
@@ -42,18 +50,28 @@ export class Fates {
     this.knowsRequests = true;
     this.asked.flag.set(key, 1);
     this.asked.time.set(key, time);
+    if (this.releases.size > 0 && (this.releases.get(key)?.time ?? time) < time - REQUEST_DELAY_SECONDS)
+      this.releases.delete(key);
   }
 
   /** Takes in a row that changed a scheduler's state of a task. */
   moved(key: number, row: number, from: string, to: string, stimulus: string): void {
     this.firstStart ??= this.history.timeOf(row);
-    if (to === "memory") this.lastFinish = this.history.timeOf(row);
+    if (to === "memory") {
+      this.lastFinish = this.history.timeOf(row);
+      if (this.lastResult.get(key) === FAILED) this.erred.delete(key);
+    } else if (to === "erred") this.erred.add(key);
     if (to === "memory" || to === "erred") this.lastResult.set(key, to === "memory" ? FINISHED : FAILED);
     else if (to === "forgotten" || to === "released") {
       if (to === "forgotten") this.forgottenAt.set(key, this.history.timeOf(row));
       if (!PENDING.has(from)) return;
     } else if (!PENDING.has(from)) this.began(key, row, stimulus);
     this.lastRow.set(key, row);
+  }
+
+  /** Whether a result that a client asked for has ended in an error, and has not been computed since. */
+  get anyFailed(): boolean {
+    return [...this.erred].some((key) => this.askedAt(key) !== undefined);
   }
 
   /** When a client last asked for it. Undefined if none did. */
@@ -107,7 +125,7 @@ export class Fates {
 
   private wasLetGo(key: number): boolean {
     const how = this.releases.get(key)?.how;
-    return how === "released" || how === "cancelled";
+    return how === "released" || how === "cancelled" || how === "raced";
   }
 
   private endedOnPurpose(row: number): boolean {
@@ -115,6 +133,21 @@ export class Fates {
     // A scheduler that clears its tasks and goes on was restarted by a client.
     if (history.edgeOf(row).kind === "cleared")
       return !this.roster.node(history.nodeOf(row)).leaving(history.timeOf(row));
-    return NOT_NEEDED.test(history.stimulusOf(row)) || this.wasLetGo(history.keyOf(row));
+    const stimulus = history.stimulusOf(row);
+    return NOT_NEEDED.test(stimulus) || this.deliberateStimuli().has(stimulus);
+  }
+
+  /** The stimuli with which a scheduler dropped a future that was let go on purpose, and with it the tasks upstream. */
+  private deliberateStimuli(): Set<string> {
+    const { history, deliberate } = this;
+    if (deliberate.rows !== history.length) {
+      const keys = [...this.releases.keys()].filter((key) => this.wasLetGo(key));
+      const rows = keys
+        .map((key) => this.lastRow.get(key))
+        .filter((row) => history.stateOf(row) !== "memory");
+      deliberate.stimuli = new Set(rows.map((row) => history.stimulusOf(row)));
+      deliberate.rows = history.length;
+    }
+    return deliberate.stimuli;
   }
 }

@@ -22,6 +22,7 @@ from .core.settings import Settings
 from .hooks.client import ClientHooks
 from .hooks.collisions import CollisionHooks
 from .hooks.filenames import FileNameHooks
+from .hooks.futures import FutureHooks
 from .hooks.handlers import HandlerHooks
 from .hooks.initial_state import InitialState
 from .hooks.locks import LockHooks
@@ -61,6 +62,7 @@ class Probe:
             "run times": RunHooks(audits),
             "nannies": NannyHooks(audits),
             "clients": ClientHooks(audits),
+            "futures": FutureHooks(audits),
             "streams": streams,
             "stream readers": ReaderHooks(audits),
             "stream handlers": HandlerHooks(audits),

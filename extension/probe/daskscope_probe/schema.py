@@ -115,6 +115,11 @@ if TYPE_CHECKING:
         "keys": Sequence[str],
     })
     ClearedEvent = TypedDict("ClearedEvent", {})
+    ReleasedEvent = TypedDict("ReleasedEvent", {
+        "key": str,
+        "how": Literal["cancelled", "released", "collected", "raced", "interrupted"],
+        "error": NotRequired[str],
+    })
     CollisionEvent = TypedDict("CollisionEvent", {
         "key": str,
         "differs": Literal["dependencies", "function", "arguments"],
@@ -376,6 +381,8 @@ if TYPE_CHECKING:
         def __call__(self, node: int, name: Literal["scatter"], /, **fields: Unpack[ScatterEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["cleared"], /, **fields: Unpack[ClearedEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["released"], /, **fields: Unpack[ReleasedEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["collision"], /, **fields: Unpack[CollisionEvent]) -> Row: ...
         @overload

@@ -121,10 +121,10 @@ export const PROBE_EVENTS = {
   scatter: { keys: texts },
   /** The scheduler forgot every task, as in `Client.restart`. */
   cleared: {},
-  /** A client let go of a future that was still pending. It is "interrupted" if an exception was passing through. */
+  /** A client let go of a future that was still pending. It is "interrupted" if an exception was passing through, and "raced" if it was collected after a wait for the first of several. */
   released: {
     key: text,
-    how: z.enum(["cancelled", "released", "collected", "interrupted"]),
+    how: z.enum(["cancelled", "released", "collected", "raced", "interrupted"]),
     error: maybeText,
   },
   collision: {

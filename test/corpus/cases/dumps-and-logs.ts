@@ -8,6 +8,7 @@ export const DUMPS_AND_LOGS: Case[] = [
       run: "jobs dumps",
       keeps,
       prints: "('pending', 'pending')",
+      outcome: "unfinished",
       findings: [
         { check: "unrunnable-task", severity: "error", key: "train", keyCount: 1 },
         { check: "state-divergence", severity: "error", key: "unheard", keyCount: 1 },
@@ -23,6 +24,7 @@ export const DUMPS_AND_LOGS: Case[] = [
     release: "2022.6.0",
     keeps: "msgpack",
     prints: "stuck stale_worker_state=True",
+    outcome: "unfinished",
     findings: [
       {
         check: "duplicate-worker-identity",
@@ -38,6 +40,7 @@ export const DUMPS_AND_LOGS: Case[] = [
     run: "invalid_transition",
     keeps: "log",
     prints: "worker=closed scheduler=raised,running",
+    outcome: "unknown",
     findings: [
       { check: "invalid-transition", severity: "error", key: "k", keyCount: 1, in: "_transition" },
       { check: "invalid-transition", severity: "error", key: "x", keyCount: 1, in: "_transition" },

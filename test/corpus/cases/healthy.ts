@@ -15,6 +15,7 @@ export const HEALTHY: Case[] = [
   {
     run: "everyday everything",
     prints: "13",
+    outcome: "failed",
     findings: [{ check: "task-error", severity: "info", key: /^fail/, says: /the user's own mistake/ }],
   },
   {
@@ -90,13 +91,15 @@ export const HEALTHY: Case[] = [
   {
     run: "healthy closed_with_data",
     prints: "2",
-    findings: [],
+    outcome: "unfinished",
+    findings: [{ check: "dropped-futures", severity: "info", says: /client closed/ }],
     nearMisses: { "data-lost": "The cluster closes while its client still wants scattered data." },
   },
   {
     run: "healthy never_closed",
     prints: "None",
-    findings: [],
+    outcome: "unfinished",
+    findings: [{ check: "dropped-futures", severity: "info", says: /client closed/ }],
     nearMisses: { "worker-died": "The script ends with its workers still busy." },
   },
   {
@@ -123,12 +126,14 @@ export const HEALTHY: Case[] = [
   {
     run: "schedulers killed_when_done",
     prints: "True",
+    outcome: "unknown",
     findings: [],
     nearMisses: { "scheduler-died": "The scheduler is killed just after its client closes." },
   },
   {
     run: "schedulers left_by_its_script",
     prints: "ending",
+    outcome: "unknown",
     findings: [],
     nearMisses: { "scheduler-died": "The script exits with a task running, and closes nothing." },
   },
@@ -145,7 +150,8 @@ export const HEALTHY: Case[] = [
   {
     run: "hangs refused_graph",
     prints: "('error', 7)",
-    findings: [],
+    outcome: "unfinished",
+    findings: [{ check: "dropped-futures", severity: "info", says: /client closed/ }],
     nearMisses: {
       "unreadable-message": "The scheduler cannot unpickle a graph, tells the client, and goes on.",
     },
@@ -186,7 +192,9 @@ export const HEALTHY: Case[] = [
     run: "tallies seceded",
     release: "2022.4.2",
     prints: "('pending', True)",
+    outcome: "unfinished",
     findings: [
+      { check: "dropped-futures", severity: "info", says: /client closed/ },
       // The script ends while this task waits for an event.
       { check: "task-error", severity: "info", key: "other", says: /CommClosedError/, times: [0, 1] },
     ],
@@ -196,7 +204,8 @@ export const HEALTHY: Case[] = [
     run: "tallies rounded",
     release: "2022.4.2",
     prints: "True",
-    findings: [],
+    outcome: "unfinished",
+    findings: [{ check: "dropped-futures", severity: "info", says: /client closed/ }],
     nearMisses: { "invalid-state": "The scheduler's occupancy drifts by rounding." },
   },
 ];

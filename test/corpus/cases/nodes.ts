@@ -5,6 +5,7 @@ export const NODES: Case[] = [
   {
     run: "poison_task",
     prints: "failed KilledWorker=parse,compress,index innocent_killed=2/2",
+    outcome: "failed",
     findings: [
       {
         check: "poison-task",
@@ -25,6 +26,7 @@ export const NODES: Case[] = [
   {
     run: "faults segfault",
     prints: "error",
+    outcome: "failed",
     findings: [
       {
         check: "poison-task",
@@ -46,6 +48,7 @@ export const NODES: Case[] = [
   ...onReleases(["newest", "2022.6.0"], {
     run: "faults exits",
     prints: "error",
+    outcome: "failed",
     findings: [
       {
         check: "poison-task",
@@ -67,6 +70,7 @@ export const NODES: Case[] = [
   {
     run: "faults out_of_memory",
     prints: "error",
+    outcome: "failed",
     findings: [
       { check: "poison-task", severity: "error", key: "hoard", says: /memory limit of 300 MB/ },
       {
@@ -81,6 +85,7 @@ export const NODES: Case[] = [
   {
     run: "hangs coroutine_exits",
     prints: "error",
+    outcome: "failed",
     findings: [
       {
         check: "poison-task",
@@ -95,6 +100,7 @@ export const NODES: Case[] = [
   {
     run: "hangs crashes_unpickling",
     prints: "error",
+    outcome: "failed",
     findings: [
       {
         check: "worker-died",
@@ -109,6 +115,7 @@ export const NODES: Case[] = [
   {
     run: "faults lost_scatter",
     prints: "cancelled",
+    outcome: "unfinished",
     findings: [
       { check: "worker-died", severity: "error", says: /SIGKILL/ },
       {
@@ -124,6 +131,7 @@ export const NODES: Case[] = [
   {
     run: "schedulers killed_while_busy",
     prints: "cancelled",
+    outcome: "unfinished",
     findings: [
       {
         check: "scheduler-died",
@@ -138,6 +146,7 @@ export const NODES: Case[] = [
     run: "schedulers killed_with_its_script",
     prints: "ending",
     exitCode: 137,
+    outcome: "unfinished",
     findings: [
       {
         check: "scheduler-died",
@@ -150,6 +159,7 @@ export const NODES: Case[] = [
   {
     run: "leak_pause",
     prints: /^stuck done=\d+\/40$/,
+    outcome: "unfinished",
     findings: [
       {
         check: "memory-leak",
@@ -214,6 +224,7 @@ export const NODES: Case[] = [
   {
     run: "stalls task_computes",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       {
         check: "loop-stalled",
@@ -227,11 +238,13 @@ export const NODES: Case[] = [
   {
     run: "stalls loop_computes",
     prints: "pending",
+    outcome: "unfinished",
     findings: [{ check: "loop-stalled", severity: "warning", says: /data\. Its own thread was blocked/ }],
   },
   {
     run: "stalls thread_computes",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       { check: "loop-stalled", severity: "warning", says: /data\. The thread `cruncher` kept the GIL/ },
     ],
@@ -239,6 +252,7 @@ export const NODES: Case[] = [
   {
     run: "stalls suspended",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       { check: "loop-stalled", severity: "warning", says: /data\. Its whole process was suspended/ },
     ],

@@ -27,6 +27,7 @@ export const STATE: Case[] = [
     run: "stale_thief",
     release: "2022.6.0",
     prints: "stuck stale_worker_state=True",
+    outcome: "unfinished",
     findings: [
       {
         check: "duplicate-worker-identity",
@@ -105,6 +106,7 @@ export const STATE: Case[] = [
     run: "faults never_fetched",
     release: "2022.4.2",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       { check: "invalid-state", severity: "error", key: "source", says: /`assert ts in self.data_needed`/ },
       {

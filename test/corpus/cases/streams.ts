@@ -49,6 +49,7 @@ export const STREAMS: Case[] = [
   {
     run: "hangs missing_module",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       {
         check: "unreadable-message",
@@ -65,6 +66,7 @@ export const STREAMS: Case[] = [
     run: "faults reconnected",
     release: "2022.4.2",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       { check: "dead-sender", severity: "error", says: /please_stop still set/ },
       {
@@ -87,6 +89,7 @@ export const STREAMS: Case[] = [
   {
     run: "faults senders_alone",
     prints: "None",
+    outcome: "unknown",
     findings: [
       { check: "dead-sender", severity: "error" },
       { check: "double-sender", severity: "error", says: /2 senders/ },
@@ -102,6 +105,7 @@ export const STREAMS: Case[] = [
   {
     run: "faults dropped_message",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       {
         check: "state-divergence",
@@ -117,6 +121,7 @@ export const STREAMS: Case[] = [
   {
     run: "backlogs lost_amid_traffic",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       { check: "state-divergence", severity: "error", key: "unheard", says: /a has it in state memory/ },
     ],
@@ -124,6 +129,7 @@ export const STREAMS: Case[] = [
   {
     run: "faults unanswered_steal",
     prints: "2",
+    outcome: "unfinished",
     findings: [
       {
         check: "steal-inconsistent",

@@ -5,6 +5,7 @@ export const TASKS: Case[] = [
   {
     run: "missing_resource",
     prints: "stuck train=pending report=pending assigned=0 others_finished=16/16",
+    outcome: "unfinished",
     findings: [
       {
         check: "unrunnable-task",
@@ -19,6 +20,7 @@ export const TASKS: Case[] = [
   {
     run: "pinned_to_departed",
     prints: "stuck store=pending download=finished address_changed=True same_name_retry=finished",
+    outcome: "unfinished",
     findings: [
       {
         check: "unrunnable-task",
@@ -33,17 +35,20 @@ export const TASKS: Case[] = [
   {
     run: "faults from_a_task",
     prints: "pending",
+    outcome: "unfinished",
     findings: [{ check: "unrunnable-task", severity: "error", key: "inner", line: "submits: from_a_task" }],
     why: { key: "outer", root: "inner", says: /pinned to nobody/ },
   },
   {
     run: "faults ten_thousand",
     prints: "None",
+    outcome: "unfinished",
     findings: [{ check: "unrunnable-task", severity: "error", keyCount: 10_000, endsAfter: "no-worker" }],
   },
   {
     run: "nested_wait",
     prints: "stuck parents_pending=4/4 threads_blocked=4/4 children_assigned=4",
+    outcome: "unfinished",
     findings: [
       {
         check: "wait-deadlock",
@@ -70,6 +75,7 @@ export const TASKS: Case[] = [
   {
     run: "hangs resource_deadlock",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       {
         check: "wait-deadlock",
@@ -84,6 +90,7 @@ export const TASKS: Case[] = [
   {
     run: "unreadable_dependency",
     prints: "stuck remote_query=pending assigned=True connect=finished local_query=finished",
+    outcome: "unfinished",
     findings: [
       {
         check: "transfer-failed",
@@ -106,6 +113,7 @@ export const TASKS: Case[] = [
   ...onReleases(["newest", "2022.6.0"], {
     run: "hangs unreachable",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       {
         check: "transfer-failed",
@@ -120,6 +128,7 @@ export const TASKS: Case[] = [
   {
     run: "faults loop",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       {
         check: "transition-loop",
@@ -147,6 +156,7 @@ export const TASKS: Case[] = [
   {
     run: "faults never_told",
     prints: "pending",
+    outcome: "unfinished",
     findings: [
       {
         check: "stuck-task",
@@ -170,12 +180,14 @@ export const TASKS: Case[] = [
   {
     run: "healthy user_error",
     prints: "error",
+    outcome: "failed",
     findings: [{ check: "task-error", severity: "info", key: /^divide/, says: /ZeroDivisionError/ }],
     why: { key: "downstream", root: /^divide/, says: /ZeroDivisionError/ },
   },
   ...onReleases(["newest", "2022.6.0"], {
     run: "hangs coroutine_raises",
     prints: "error",
+    outcome: "failed",
     findings: [{ check: "task-error", severity: "info", key: "wrong", says: /TypeError.*in leave/ }],
   }),
 ];
