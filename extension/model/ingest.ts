@@ -73,6 +73,12 @@ export class Ingest {
           history.note(event, model.keyId(event.keys[0] ?? ""), event.stimulus);
         else if (event.stage === "start") this.startTransfer(event);
         return;
+      case "stack":
+        model.samples.stacks.add(event);
+        return;
+      case "samples":
+        model.samples.add(event);
+        return;
       case "clock":
         return;
       default:

@@ -6,6 +6,7 @@ import { CAPABILITIES, type Capability } from "./capabilities.ts";
 import { Deliveries } from "./cluster/deliveries.ts";
 import { Fates } from "./cluster/fates.ts";
 import { type Incarnation, LAPSE_SECONDS, Roster } from "./cluster/nodes.ts";
+import { ThreadSamples } from "./cluster/samples.ts";
 import { Steals } from "./cluster/steals.ts";
 import { Streams } from "./cluster/streams.ts";
 import { Tasks } from "./cluster/tasks.ts";
@@ -49,6 +50,7 @@ export class Model {
   readonly steals = new Steals();
   readonly streams = new Streams(this.roster);
   readonly deliveries = new Deliveries(this.roster, this.streams);
+  readonly samples = new ThreadSamples(this.roster, this.tasks.keys);
   readonly failedRows: number[] = [];
   /** The failed transfers of each key. */
   readonly transferFaults = new Map<number, EventOf<"fault">[]>();

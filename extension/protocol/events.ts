@@ -16,6 +16,8 @@ export type Header = z.infer<typeof schema.header>;
 export type Frame = z.infer<typeof schema.frame>;
 export type Messages = z.infer<typeof schema.messages>;
 export type Wait = z.infer<typeof schema.wait>;
+export type Block = z.infer<typeof schema.block>;
+export type ThreadRole = z.infer<typeof schema.threadSample>["role"];
 export type Role = Fields["node"]["role"];
 export type FaultKind = Fields["fault"]["kind"];
 

@@ -1,5 +1,5 @@
 /** Plain values that findings and explanations share. `words/` turns them into phrases. */
-import type { Role } from "./events.ts";
+import type { Block, Role } from "./events.ts";
 
 /** The first few keys of a list of tasks, and how many there are in all. */
 export interface TaskList {
@@ -17,6 +17,24 @@ export interface Place {
   name: string;
   file: string;
   line: number;
+}
+
+export interface BlockedOn extends Pick<Block, "kind" | "name" | "timeout"> {
+  /** In a call into Dask: the tasks that it waits for, or the name of the event, queue or lock. */
+  awaited: TaskList | undefined;
+  primitive: string | undefined;
+  /** The thread that has acquired the lock, or whose work is awaited. */
+  owner: { itself: boolean; task: string | undefined; place: Place | undefined } | undefined;
+}
+
+/** What a thread was doing when it was sampled. */
+export interface Whereabouts {
+  /** The innermost frame of the user's own code, or else the innermost of all. */
+  place: Place | undefined;
+  computing: boolean;
+  /** For how long it had been in one wait, without waking. */
+  stillSeconds: number;
+  blockedOn: BlockedOn | undefined;
 }
 
 export interface Raised {

@@ -2,7 +2,14 @@
 import type * as z from "zod/mini";
 import type { EventType } from "../../extension/protocol/events.ts";
 import { COMMANDS, MESSAGES, row } from "../../extension/protocol/schema/commands.ts";
-import { frame, messages, PROBE_EVENTS, wait } from "../../extension/protocol/schema/events.ts";
+import {
+  block,
+  frame,
+  messages,
+  PROBE_EVENTS,
+  threadSample,
+  wait,
+} from "../../extension/protocol/schema/events.ts";
 import { STORED_FIELDS, storedType } from "../../extension/protocol/stored-names.ts";
 import { ROW_LAYOUTS } from "./rows.ts";
 
@@ -13,6 +20,8 @@ const SHARED_NAMES = new Map<Schema, string>([
   [frame, "Frame"],
   [messages, "Messages"],
   [wait, "Wait"],
+  [block, "Block"],
+  [threadSample, "ThreadSample"],
 ]);
 
 const pascal = (name: string) => name.replace(/(?:^|[-_])(.)/g, (_, first: string) => first.toUpperCase());

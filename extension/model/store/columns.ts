@@ -1,6 +1,6 @@
 /** Compact storage for millions of small records. */
 
-type Numbers = Uint8Array | Uint16Array | Int32Array | Uint32Array | Float64Array;
+type Numbers = Uint8Array | Uint16Array | Int32Array | Uint32Array | Float32Array | Float64Array;
 
 /** A copy with more room. The system commits pages only as they are written, so a large one is generous. */
 export function grown<T extends Numbers>(values: T): T {

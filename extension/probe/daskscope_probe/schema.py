@@ -232,6 +232,33 @@ if TYPE_CHECKING:
         "wait": Wait | None,
         "frames": Sequence[Frame],
     })
+    StackEvent = TypedDict("StackEvent", {
+        "id": float,
+        "frameIds": Sequence[float],
+        "added": Sequence[tuple[float, Frame]],
+    })
+    Block = TypedDict("Block", {
+        "kind": Literal["socket", "file", "lock", "queue", "event", "thread", "sleep", "subprocess", "dask", "unknown"],
+        "name": str,
+        "timeout": NotRequired[float],
+        "owner": NotRequired[float],
+        "working": NotRequired[bool],
+        "wait": NotRequired[Wait],
+    })
+    ThreadSample = TypedDict("ThreadSample", {
+        "thread": float,
+        "role": Literal["task", "coroutine", "actor", "client", "offload", "helper"],
+        "key": str,
+        "stack": float,
+        "seconds": float,
+        "cpu": NotRequired[float],
+        "still": NotRequired[float],
+        "block": NotRequired[Block],
+    })
+    SamplesEvent = TypedDict("SamplesEvent", {
+        "threads": Sequence[ThreadSample],
+        "ended": Sequence[float],
+    })
     LockEvent = TypedDict("LockEvent", {
         "key": str,
         "name": str,
@@ -407,6 +434,10 @@ if TYPE_CHECKING:
         def __call__(self, node: int, name: Literal["audited"], /, **fields: Unpack[AuditedEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["activity"], /, **fields: Unpack[ActivityEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["stack"], /, **fields: Unpack[StackEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["samples"], /, **fields: Unpack[SamplesEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["lock"], /, **fields: Unpack[LockEvent]) -> Row: ...
         @overload

@@ -65,6 +65,49 @@ export const wait = z.object({
   any: flag,
 });
 
+/** What a thread that does not compute is blocked on. */
+export const block = z.object({
+  kind: z.enum([
+    "socket",
+    "file",
+    "lock",
+    "queue",
+    "event",
+    "thread",
+    "sleep",
+    "subprocess",
+    "dask",
+    "unknown",
+  ]),
+  /** The peer, the path, the lock's variable, the program, or the call into Dask. Empty if it is not known. */
+  name: text,
+  /** The wait ends by itself within this many seconds. */
+  timeout: maybeNumber,
+  /** The thread that has acquired the lock, or whose work is awaited. */
+  owner: maybeNumber,
+  /** Whether another thread or a subprocess, which could end the wait, is at work. */
+  working: maybeFlag,
+  /** In a call into Dask: what the call waits for. */
+  wait: z.optional(wait),
+});
+
+/** One look at one thread. */
+export const threadSample = z.object({
+  /** The system's id of the thread. A coroutine has a negative number. */
+  thread: number,
+  /** A helper is any other thread that a sampled one waits for. */
+  role: z.enum(["task", "coroutine", "actor", "client", "offload", "helper"]),
+  /** The task or the actor. Empty for other roles. */
+  key: text,
+  stack: number,
+  /** The time that this sample stands for, and the CPU time used in it, where the system tells. */
+  seconds: number,
+  cpu: maybeNumber,
+  /** For how many seconds it has been in one wait, without waking. */
+  still: maybeNumber,
+  block: z.optional(block),
+});
+
 export const restartOutcome = z.enum(["restarted", "recovered", "refused", "failed"]);
 
 /** The less frequent events of a probe. Their fields are stored by name. */
@@ -203,6 +246,10 @@ export const PROBE_EVENTS = {
   valid: {},
   audited: { tasks: number },
   activity: { key: text, wait: z.nullable(wait), frames },
+  /** A stack that the node's samples will refer to, innermost frame first. `added` has the frames that are new. */
+  stack: { id: number, frameIds: z.array(number), added: z.array(z.tuple([number, frame])) },
+  /** `ended` has the threads that no longer do what they were last sampled doing. */
+  samples: { threads: z.array(threadSample), ended: z.array(number) },
   lock: { key: text, name: text, acquired: flag, leases: number },
   /** The peers to which a worker is still connecting, to fetch from them. */
   connecting: { peers: texts },
