@@ -1,4 +1,4 @@
-"""Tells whose code a file holds: the user's, a library's or the probe's."""
+"""Tells whose code is in a file: the user's, a library's or the probe's."""
 
 from __future__ import annotations
 
