@@ -34,8 +34,8 @@ export class Deliveries {
   }
 
   /**
-   * Whether what was sent at `since`, its answer or the answer to that is in a backlog at `now`.
-   * A reader whose last message is `tooOld` is not working through one.
+   * Whether a message sent to `worker` at `since`, the reply to it, or the reply to that may still be in a backlog at `now`.
+   * A reader that last handled a message `tooOld` ago has stopped reading, and so has no backlog.
    */
   pending(worker: Incarnation, since: number, now: number, tooOld: (time: number) => boolean): boolean {
     const out = { stream: this.streams.to(worker), reader: worker.node };
@@ -53,7 +53,7 @@ export class Deliveries {
     return time > since && time + SAMPLE_LAG_SECONDS > now;
   }
 
-  /** Too high a figure only shortens the wait, so it is taken from a moment after counting began. */
+  /** How many messages a stream had carried before counting began. Guessing high only shortens the wait, so this does. */
   private missed(stream: Stream, reader: Node): number {
     return getOrAdd(this.uncounted, stream, () => {
       if (this.streams.readerOf(stream)) return 0;

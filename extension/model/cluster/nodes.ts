@@ -141,7 +141,7 @@ export class Incarnation {
     return known ? `${this.label} (${known})` : this.label;
   }
 
-  /** How to name it to the run that is recording it. */
+  /** What identifies it in a command to the live run, such as a restart. */
   get ref(): WorkerRef | undefined {
     const { scheduler, joined, node } = this;
     return scheduler && joined && { scheduler: scheduler.id, worker: joined.worker, node: node?.id ?? 0 };

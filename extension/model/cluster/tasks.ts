@@ -38,7 +38,7 @@ export class Tasks {
   private readonly prefix = integers();
   private readonly declaration = integers();
   private readonly firstDependent = integers();
-  /** Negative where the line is only that of a task that needs this one. */
+  /** The line that submitted it. It is negative if it was inherited from a task downstream. */
   private readonly site = integers();
 
   // By declaration, from 1. A key that is submitted again with other inputs gets another.
@@ -136,7 +136,7 @@ export class Tasks {
     return this.inputs.values.subarray(end.get(Math.max(0, declaration - 1)), end.get(declaration));
   }
 
-  /** A graph's inner tasks come from the line that submitted its outputs. */
+  /** Only a graph's outputs are submitted by name, so the tasks upstream inherit their line. */
   private handDownSite(from: number): void {
     const site = this.siteId(from);
     if (site === 0 || this.declaration.get(from) === 0) return;

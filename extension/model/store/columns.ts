@@ -2,7 +2,7 @@
 
 type Numbers = Uint8Array | Uint16Array | Int32Array | Uint32Array | Float32Array | Float64Array;
 
-/** A copy with more room. The system commits pages only as they are written, so a large one is generous. */
+/** A copy with more room. Unused room costs no memory until it is written, so large columns grow by a larger factor. */
 export function grown<T extends Numbers>(values: T): T {
   const length = values.length * (values.length >= 2 ** 16 && values.length < 2 ** 24 ? 4 : 2);
   const larger = new (values.constructor as new (length: number) => T)(length);
@@ -35,7 +35,7 @@ export class Column<T extends Numbers> {
 export const integers = () => new Column(new Int32Array(16));
 export const reals = () => new Column(new Float64Array(16));
 
-/** The first index below `length` for which `isPast` holds, given that it then holds on. */
+/** A binary search for the first index below `length` at which `isPast` is true. It must stay true from there on. */
 export function firstIndex(length: number, isPast: (index: number) => boolean, from = 0): number {
   let low = from;
   let high = length;

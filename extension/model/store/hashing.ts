@@ -1,13 +1,13 @@
 /**
- * Hash tables in typed arrays, for what has an entry per task. A `Map` of a million entries misses
- * the processor's cache five times a lookup, and keeps the garbage collector busy.
+ * Hash tables in typed arrays, for data with an entry per task. A `Map` of a million entries costs five
+ * cache misses per lookup, and keeps the garbage collector busy.
  */
 
 const GOLDEN = 0x9e3779b1;
 /** Each table is a run of pairs, at most half of them in use. A pair that begins with 0 is free. */
 const FIRST_SIZE = 32;
 
-/** Tasks that were submitted together move together, so eight neighbours share a cache line. */
+/** Tasks with neighbouring ids tend to change state together, so eight of them are put in one cache line. */
 function home(table: Int32Array, tag: number): number {
   return ((Math.imul(tag >>> 3, GOLDEN) >>> (Math.clz32(table.length) + 2)) ^ (tag & 7)) << 1;
 }
@@ -66,7 +66,7 @@ export class IdMap {
     return at;
   }
 
-  /** Moves up the later entries that a search would no longer reach past the hole. */
+  /** A search stops at a free pair, so after a removal the later entries of the same run are moved up. */
   private free(place: number): void {
     const { table } = this;
     const mask = table.length - 1;
@@ -91,7 +91,7 @@ function hashOf(text: string): number {
   return hash ^ text.charCodeAt(0) || 1;
 }
 
-/** Numbers strings. The empty string is 0. */
+/** Gives each string an id. The empty string's is 0. */
 export class Interner {
   readonly texts: string[] = [""];
   /** Pairs of a string's hash and its id. */

@@ -1,6 +1,6 @@
 /**
- * Passes over millions of rows. Columns are read in the order of arrival, into a bit for each row:
- * in time order they would be read all over, which takes four times as long.
+ * Filters millions of rows into a bit set. Columns are scanned in the order in which they are stored,
+ * since jumping about in time order takes four times as long.
  */
 import type { History } from "./history.ts";
 

@@ -87,7 +87,7 @@ export class Timeline {
     return counts;
   }
 
-  /** Takes in the new rows. Processes report in batches, so these overlap only the end. */
+  /** Merges the new rows in. They are at most a few batches late, so only the end of the timeline is sorted again. */
   update(): void {
     const { history, order, wanted } = this;
     if (this.taken === history.length) return;
