@@ -10,7 +10,8 @@ import { analysisOf, eventsOf, findingsOf, summaryOf } from "../support/events.t
 
 const jobs = scenario("jobs");
 
-for (const release of RELEASES) {
+// The newest takes longest, so it starts first.
+for (const release of RELEASES.toReversed()) {
   const tasks = release === "newest" ? 10_000 : 600;
   test(`on ${release}, the record of ${tasks} tasks equals Dask's own logs, entry for entry`, async ({
     expect,

@@ -1,4 +1,5 @@
 /** Compares daskscope's answers with a case of the corpus. Each difference is one line that a person can read. */
+import { getOrAdd } from "../../extension/common/maps.ts";
 import type { Event } from "../../extension/protocol/events.ts";
 import type { Finding } from "../../extension/protocol/findings.ts";
 import type { Case, ExpectedFinding, RunNotes, Text } from "../corpus/case.ts";
@@ -104,8 +105,24 @@ export function differences(each: Case, notes: RunNotes, answers: Answers): stri
   ];
 }
 
-/** Of a recording's other tasks, this many have their stories compared. */
+/** Stories are compared for the first task of each finding, and for this many others. */
 const STORIES_SAMPLED = 20;
+
+type Step = Pick<Entry, "from" | "to" | "stimulus">;
+
+/** One line for each node. They are sorted, since only the order within a node is certain. */
+function linesByNode<Each extends Step>(steps: Each[], nodeOf: (step: Each) => unknown): string {
+  const nodes = new Map<unknown, string[]>();
+  for (const step of steps)
+    getOrAdd(nodes, nodeOf(step), () => []).push(`${step.from} → ${step.to} (${step.stimulus})`);
+  return [...nodes.values()]
+    .map((line) => line.join(", "))
+    .sort()
+    .join("\n");
+}
+
+/** Two workers can have one name. A scheduler's entry also names a worker, which is not its node. */
+const nodeOfEntry = ({ role, where, worker }: Entry) => (role === "worker" ? `${where} ${worker}` : where);
 
 /** A task's story must have the transitions that each node recorded for it, in that node's order. */
 export function storyDifferences(events: Event[], { findings, story }: Answers): string[] {
@@ -116,27 +133,11 @@ export function storyDifferences(events: Event[], { findings, story }: Answers):
   const sampled = all.filter((_, index) => index % Math.ceil(all.length / STORIES_SAMPLED) === 0);
   const keys = new Set([...findings.flatMap((finding) => finding.keys.slice(0, 1)), ...sampled]);
   const compared = transitions.filter(({ key }) => keys.has(key));
-  const step = ({ from, to, stimulus }: Pick<Entry, "from" | "to" | "stimulus">) =>
-    `${from} → ${to} (${stimulus})`;
-  const byNode = <Step extends Parameters<typeof step>[0]>(steps: Step[], nodeOf: (each: Step) => unknown) =>
-    [...new Set(steps.map(nodeOf))]
-      .map((node) =>
-        steps
-          .filter((each) => nodeOf(each) === node)
-          .map(step)
-          .join(", "),
-      )
-      .sort()
-      .join("; ");
   return [...keys].flatMap((key) => {
-    const recorded = byNode(
-      compared.filter((event) => event.key === key),
-      ({ node }) => node,
-    );
-    const told = byNode(
-      story(key).filter(({ kind }) => kind === "transition"),
-      ({ role, where, worker }) => (role === "worker" ? `${where} ${worker}` : where),
-    );
-    return told === recorded ? [] : `The story of ${key} is ${told}, and not ${recorded}`;
+    const own = compared.filter((event) => event.key === key);
+    const recorded = linesByNode(own, ({ node }) => node);
+    const entries = story(key).filter(({ kind }) => kind === "transition");
+    const told = linesByNode(entries, nodeOfEntry);
+    return told === recorded ? [] : `The story of ${key} is\n${told}\nand not\n${recorded}`;
   });
 }
