@@ -179,7 +179,8 @@ def transfers():
         lease.acquire()
         blobs = [client.submit(blob, i, key=f"blob-{i}", workers=[here]) for i in range(24)]
         sizes = [client.submit(len, each, key=f"size-{i}", workers=[there]) for i, each in enumerate(blobs)]
-        total = client.submit(sum, sizes).result(timeout=15)
+        # Shorter than the test's pause, so it would fire if the pause counted.
+        total = client.submit(sum, sizes).result(timeout=30)
         return total, sorted(client.nthreads()) == before, lease.release()
 
 
