@@ -1,11 +1,13 @@
-/** The findings, worst first, each with its evidence and what to do. */
+/** The outcome, and then the findings, worst first, each with its evidence and what to do. */
 import type { DescribedFinding } from "../extension/protocol/findings.ts";
-import type { Overview } from "../extension/protocol/queries.ts";
-import { formatPeriod } from "../extension/words/format.ts";
+import { formatPeriod, listParts } from "../extension/words/format.ts";
+import { noFindingsText } from "../extension/words/verdict.ts";
 import { post, useQuery } from "./host.ts";
+import { Outcome } from "./outcome.tsx";
 import type { Inspector } from "./state.ts";
 import { SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
 
+const INPUTS_LISTED = 5;
 const TAB_FOR = {
   task: "Tasks",
   row: "Tasks",
@@ -13,6 +15,37 @@ const TAB_FOR = {
   stream: "Streams",
   worker: "Workers",
 } as const;
+
+/** The user's own line, the line that built the step, and what it read. */
+function Origins({ finding: { stack, inputs, built } }: { finding: DescribedFinding }) {
+  const frame = stack.find(({ user }) => user);
+  const code = frame?.source[frame.line - frame.firstLine]?.trim();
+  if (!frame && !built && inputs.length === 0) return null;
+  return (
+    <dl class="origins">
+      {frame && (
+        <>
+          <dt>Your code</dt>
+          <dd>
+            <SourceLink source={frame} /> in {frame.name} {code && <code>{code}</code>}
+          </dd>
+        </>
+      )}
+      {built && (
+        <>
+          <dt>Built at</dt>
+          <dd>
+            <SourceLink source={built} />
+          </dd>
+        </>
+      )}
+      {inputs.length > 0 && <dt>{inputs.length > 1 ? "Inputs" : "Input"}</dt>}
+      {listParts(inputs, INPUTS_LISTED, inputs.length).map((input) => (
+        <dd key={input}>{inputs.includes(input) ? <code>{input}</code> : `and ${input}`}</dd>
+      ))}
+    </dl>
+  );
+}
 
 function Card({
   finding,
@@ -45,6 +78,7 @@ function Card({
       >
         <Sentence text={message} />
       </button>
+      {cause === null && <Origins finding={finding} />}
       {cause === null && (
         <p class="advice">
           <Sentence text={advice} />
@@ -88,25 +122,15 @@ function Card({
   );
 }
 
-function noFindingsText({ health, doubt }: Overview): string {
-  if (doubt) return `Nothing was found in what could be checked. ${doubt}`;
-  const watching = health === "live" || health === "paused";
-  return `Nothing is wrong${watching ? " so far" : ""}. A hang, a lost worker, a broken stream or an invalid state would show here, with its cause.`;
-}
-
 export function Findings({ inspector }: { inspector: Inspector }) {
   const { state, overview } = inspector;
   const findings = useQuery("findings", { filter: state.filter });
   const roots = findings?.filter(({ cause }) => !findings.some(({ id }) => id === cause));
   return (
     <div class="findings">
-      {overview.summary.notices.map((notice) => (
-        <p key={notice} class="muted">
-          {notice}
-        </p>
-      ))}
+      <Outcome verdict={overview.verdict} />
       {roots?.length === 0 && (
-        <p class="empty">{state.filter ? "No finding matches the filter." : noFindingsText(overview)}</p>
+        <p class="empty">{state.filter ? "No finding matches the filter." : noFindingsText(overview.verdict)}</p>
       )}
       <ul>
         {roots?.map((finding) => (

@@ -65,7 +65,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
       {health === "paused" && (
         <p class="banner">The debugger has paused every node{remark ? `: ${remark}` : "."}</p>
       )}
-      {summary.failedChecks.length > 0 && <p class="banner">{overview.doubt}</p>}
+      {summary.failedChecks.length > 0 && <p class="banner">{overview.verdict.doubt}</p>}
       {lacking && (
         <p class="banner">
           This is incomplete:{" "}

@@ -1,13 +1,12 @@
 /** `daskscope export`. */
 
-import { createWriteStream, statSync } from "node:fs";
+import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import { csv } from "../export/csv.ts";
 import { perfetto } from "../export/perfetto.ts";
 import { systemCause, UnreadableFile } from "../recording/errors.ts";
-import { loadFiles } from "../session/sources.ts";
 import { plainFinding } from "../text/findings.ts";
-import type { ReadOptions } from "./read.ts";
+import { load, protectInputs, type ReadOptions } from "./files.ts";
 import { escapeControlCharacters } from "./terminal.ts";
 
 function* inChunks(pieces: Iterable<string>): Generator<string> {
@@ -30,15 +29,13 @@ export async function exportFile(
   options: ReadOptions & { format: string; out?: string },
 ): Promise<number> {
   const { out } = options;
-  const analysis = await loadFiles([file], options.settings);
-  const [source, target] = [statSync(file), out ? statSync(out, { throwIfNoEntry: false }) : undefined];
-  if (target?.ino === source.ino && target.dev === source.dev)
-    throw new UnreadableFile(`--out names ${file} itself.`);
+  const analysis = await load([file], options);
   const pieces =
     options.format === "csv"
       ? csv(analysis.model)
       : perfetto(analysis.model, analysis.findings().map(plainFinding));
   try {
+    if (out) protectInputs([file], "--out", out);
     if (out) await pipeline(inChunks(pieces), createWriteStream(out, { mode: 0o600 }));
     else await pipeline(inChunks(process.stdout.isTTY ? forTerminal(pieces) : pieces), process.stdout);
   } catch (error) {

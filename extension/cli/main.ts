@@ -6,20 +6,27 @@ import { serveDebugAdapter } from "../debug/adapter.ts";
 import { type CheckSettings, DEFAULT_CHECK_SETTINGS, SEVERITIES } from "../protocol/findings.ts";
 import { VERSION } from "../protocol/product.ts";
 import { SETTINGS } from "../protocol/schema/settings.ts";
+import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
 import { UnreadableFile } from "../recording/errors.ts";
 import { startBugLog } from "../session/bug-log.ts";
 import { LaunchError } from "../session/python.ts";
 import { exportFile } from "./export.ts";
-import { check, explain, story } from "./read.ts";
+import { check, explain, listTasks, story } from "./read.ts";
 import { attach, runScript } from "./record.ts";
-import { lines } from "./terminal.ts";
+import { say, stderr } from "./terminal.ts";
 
 const CANNOT_READ = 2;
+const KEY_HELP = "a key, or a glob or the start of a key that matches only one task";
 
 startBugLog();
 
 function amount(text: string): number {
   if (!/^\d*\.?\d+$/.test(text)) throw new InvalidArgumentError("Give a number.");
+  return Number(text);
+}
+
+function wholeNumber(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError("Give a whole number.");
   return Number(text);
 }
 
@@ -108,20 +115,21 @@ recording("attach", "record a cluster that is already running")
   .option("--for <seconds>", "detach after this long", amount)
   .action(async (target, options) => exit(await attach(target, settled(options))));
 
-command("check", "list the findings in a recording, a cluster dump, or logs")
+command("check", "give the outcome and the findings of a recording, a cluster dump, or logs")
   .argument("<file...>")
   .option("--json", "print JSON")
+  .option("--junit <file>", "also write the report as JUnit XML")
   .action(async (files, options) => exit(await check(files, settled(options))));
 
 command("story", "list everything that happened to a task")
   .argument("<file>")
-  .argument("<key>")
+  .argument("<key>", KEY_HELP)
   .option("--json", "print JSON")
   .action(async (file, key, options) => exit(await story(file, key, settled(options))));
 
 command("why", "walk from a task to the root of why it is in its state")
   .argument("<file>")
-  .argument("<key>")
+  .argument("[key]", `${KEY_HELP} (default: what failed, or what the client waited for)`)
   .option(
     "--at <seconds>",
     "the moment to ask about (default: when it failed, or had waited longest)",
@@ -129,6 +137,15 @@ command("why", "walk from a task to the root of why it is in its state")
   )
   .option("--json", "print JSON")
   .action(async (file, key, options) => exit(await explain(file, key, settled(options))));
+
+command("tasks", "list the tasks, with how long each ran and how large its result was")
+  .argument("<file>")
+  .addOption(new Option("--state <state>", "only the tasks that ended, or stand, in this state").choices(TASK_STATES))
+  .option("--key <glob>", "only the tasks that match this glob, or whose key starts with it")
+  .addOption(new Option("--sort <order>", "the largest first").choices(TASK_ORDERS))
+  .option("--limit <count>", "list at most this many", wholeNumber)
+  .option("--json", "print JSON")
+  .action(async (file, options) => exit(await listTasks(file, settled(options))));
 
 command("export", "write a Perfetto trace, or CSV")
   .argument("<file>")
@@ -147,9 +164,7 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 
 program.parseAsync(splitAtModule(process.argv.slice(2)), { from: "user" }).catch((error: unknown) => {
   if (error instanceof CommanderError) return exit(error.exitCode === 0 ? 0 : CANNOT_READ);
-  const expected = error instanceof LaunchError || error instanceof UnreadableFile;
-  process.stderr.write(
-    lines(expected ? [`daskscope: ${error.message}`] : String((error as Error).stack ?? error).split("\n")),
-  );
+  if (error instanceof LaunchError || error instanceof UnreadableFile) say(error.message);
+  else stderr.print(String((error as Error).stack ?? error).split("\n"));
   exit(CANNOT_READ);
 });

@@ -1,61 +1,97 @@
-/** `daskscope check`, `story` and `why`. */
-
-import type { CheckSettings } from "../protocol/findings.ts";
+/** `daskscope check`, `story`, `why` and `tasks`. */
+import { writeFileSync } from "node:fs";
+import { basename } from "node:path";
 import * as query from "../query/index.ts";
-import { UnreadableFile } from "../recording/errors.ts";
-import { loadFiles } from "../session/sources.ts";
-import { describeFinding, plainFinding } from "../text/findings.ts";
+import { systemCause, UnreadableFile } from "../recording/errors.ts";
+import { plainFinding } from "../text/findings.ts";
 import { describeReason, plainReason } from "../text/reasons.ts";
 import { describeHappening } from "../text/story.ts";
 import { describeSummary } from "../text/summary.ts";
-import { formatList } from "../words/format.ts";
-import { chainText, json, report, storyText } from "./terminal.ts";
+import { count, formatList } from "../words/format.ts";
+import { load, protectInputs, type ReadOptions } from "./files.ts";
+import { junitXml } from "./junit.ts";
+import { chainLines, storyLines, taskLines } from "./listings.ts";
+import { headline, type Report, reportLines, reportOf } from "./report.ts";
+import { jsonLines, stdout } from "./terminal.ts";
 
 const KEYS_SUGGESTED = 4;
+const CANDIDATES_LISTED = 8;
 
-export interface ReadOptions {
-  json?: boolean;
-  settings: CheckSettings;
-}
-
-function noSuchTask(analysis: query.Analysis, file: string, pasted: string): never {
-  const similar = query.suggestKeys(analysis, pasted, KEYS_SUGGESTED).map(({ key }) => key);
+/** The one task that `typed` means. */
+function keyMeant(analysis: query.Analysis, file: string, typed: string): string {
+  const { items, total } = query.matchKeys(analysis, typed, { count: CANDIDATES_LISTED + 1 });
+  if (total === 1) return items[0] as string;
+  if (total > 1) {
+    const candidates = formatList(items, CANDIDATES_LISTED, total);
+    throw new UnreadableFile(`${typed} matches ${count(total, "task")} in ${file}: ${candidates}. Name one.`);
+  }
+  const similar = query.suggestKeys(analysis, typed, KEYS_SUGGESTED).map(({ key }) => key);
   throw new UnreadableFile(
-    `${file} has no task ${pasted}.${similar.length > 0 ? ` It has ${formatList(similar)}.` : ""}`,
+    `${file} has no task ${typed}.${similar.length > 0 ? ` It has ${formatList(similar)}.` : ""}`,
   );
 }
 
-export async function check(files: string[], options: ReadOptions): Promise<number> {
-  const analysis = await loadFiles(files, options.settings);
-  const summary = describeSummary(query.summary(analysis));
-  const findings = query.findings(analysis).items;
-  process.stdout.write(
-    options.json
-      ? json({ summary, findings: findings.map(plainFinding).map(({ selection: _, ...shown }) => shown) })
-      : report(summary, findings.map(describeFinding)),
-  );
-  if (findings.some(({ severity }) => severity !== "info")) return 1;
+function writeJunit(out: string, files: string[], report: Report): void {
+  try {
+    protectInputs(files, "--junit", out);
+    writeFileSync(out, junitXml(files.map((file) => basename(file)).join(", "), report));
+  } catch (error) {
+    if (!(error as NodeJS.ErrnoException).syscall) throw error;
+    throw new UnreadableFile(`${out} cannot be written: ${systemCause(error)}.`);
+  }
+}
+
+function checkJson(analysis: query.Analysis, { summary }: Report) {
+  const findings = query.findings(analysis).items.map(plainFinding);
+  return { summary: describeSummary(summary), findings: findings.map(({ selection: _, ...shown }) => shown) };
+}
+
+export async function check(files: string[], options: ReadOptions & { junit?: string }): Promise<number> {
+  const analysis = await load(files, options);
+  const report = reportOf(analysis);
+  stdout.print(options.json ? jsonLines(checkJson(analysis, report)) : reportLines(report));
+  if (options.junit !== undefined) writeJunit(options.junit, files, report);
+  if (report.findings.some(({ severity }) => severity !== "info")) return 1;
   // A check that failed may have missed a fault, so the file does not pass.
-  return summary.failedChecks.length > 0 ? 2 : 0;
+  return report.summary.failedChecks.length > 0 ? 2 : 0;
 }
 
-export async function story(file: string, pasted: string, options: ReadOptions): Promise<number> {
-  const analysis = await loadFiles([file], options.settings);
-  const { key, items } = query.story(analysis, pasted) ?? noSuchTask(analysis, file, pasted);
-  const entries = items.map(describeHappening);
-  process.stdout.write(options.json ? json({ key, story: entries }) : storyText(entries));
+export async function story(file: string, typed: string, options: ReadOptions): Promise<number> {
+  const analysis = await load([file], options);
+  const key = keyMeant(analysis, file, typed);
+  const entries = query.story(analysis, key)?.items.map(describeHappening) ?? [];
+  stdout.print(options.json ? jsonLines({ key, story: entries }) : storyLines(entries));
   return 0;
 }
 
+/** With no key, it opens with the outcome. If there is then no task to ask about, it gives the report. */
 export async function explain(
   file: string,
-  pasted: string,
+  typed: string | undefined,
   options: ReadOptions & { at?: number },
 ): Promise<number> {
-  const analysis = await loadFiles([file], options.settings);
-  const { at, chain } = query.explain(analysis, pasted, options.at) ?? noSuchTask(analysis, file, pasted);
-  process.stdout.write(
-    options.json ? json({ at, chain: chain.map(plainReason) }) : chainText(chain.map(describeReason), at),
-  );
+  const analysis = await load([file], options);
+  const report = reportOf(analysis);
+  const key =
+    typed === undefined ? query.troubledKey(analysis, report.summary.outcome) : keyMeant(analysis, file, typed);
+  const found = key === undefined ? undefined : query.explain(analysis, key, options.at);
+  const { at = options.at ?? report.summary.seconds, chain = [] } = found ?? {};
+  if (options.json) {
+    const { outcome, headline: sentence } = describeSummary(report.summary);
+    stdout.print(jsonLines({ outcome, headline: sentence, key: key ?? null, at, chain: chain.map(plainReason) }));
+  } else if (found) {
+    const opening = typed === undefined ? [headline(report.verdict), ""] : [];
+    stdout.print([...opening, ...chainLines(chain.map(describeReason), at)]);
+  } else stdout.print(reportLines(report));
+  return 0;
+}
+
+export async function listTasks(
+  file: string,
+  options: ReadOptions & Pick<query.TaskListRequest, "state" | "key" | "sort"> & { limit?: number },
+): Promise<number> {
+  const { state, key, sort, limit } = options;
+  const page = query.taskList(await load([file], options), { state, key, sort, count: limit });
+  stdout.print(options.json ? jsonLines({ total: page.total, tasks: page.items }) : taskLines(page));
   return 0;
 }

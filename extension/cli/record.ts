@@ -8,9 +8,12 @@ import { attachTarget, resolveRunOptions } from "../session/options.ts";
 import { exitCodeOf } from "../session/processes.ts";
 import { LaunchError } from "../session/python.ts";
 import { Run } from "../session/run.ts";
-import { describeFinding } from "../text/findings.ts";
-import { describeSummary } from "../text/summary.ts";
-import { lines, report } from "./terminal.ts";
+import { follow } from "./live.ts";
+import { outcomeLines, reportLines, reportOf } from "./report.ts";
+import { say, stderr } from "./terminal.ts";
+
+/** A script that takes longer to end after Ctrl+C may never do so, and the outcome does not wait for it. */
+const ENDING_MS = 2000;
 
 export interface RecordOptions {
   python?: string;
@@ -21,8 +24,6 @@ export interface RecordOptions {
   restartPaused?: boolean;
   settings: CheckSettings;
 }
-
-const say = (text: string) => process.stderr.write(lines([`daskscope: ${text}`]));
 
 async function begin(target: Configuration, options: RecordOptions): Promise<[Run, Analysis]> {
   const { python, out, locals: recordLocals, maxSize: maxRecordingSize } = options;
@@ -46,15 +47,15 @@ async function begin(target: Configuration, options: RecordOptions): Promise<[Ru
   return [run, analysis];
 }
 
-/** Prints the findings, and gives the exit code that `--fail-on` asks for. */
+/** Prints the report, and gives the exit code that `--fail-on` asks for. */
 function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): number {
-  const summary = analysis.summary();
-  const findings = analysis.findings().map(describeFinding);
-  process.stderr.write("\n");
+  const report = reportOf(analysis);
+  const { summary, findings } = report;
+  stderr.print([""]);
   say(`recorded ${run.options.out}`);
   if (analysis.model.roster.schedulers.length === 0)
     say("no scheduler was seen. To watch a cluster that runs elsewhere, use daskscope attach.");
-  process.stderr.write(report(describeSummary(summary), findings));
+  stderr.print(reportLines(report));
   if (!failOn) return 0;
   if (findings.some(({ severity }) => SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(failOn))) return 1;
   return summary.failedChecks.length > 0 ? 2 : 0; // a check that failed may have missed one
@@ -66,16 +67,24 @@ export async function runScript(command: string[], options: RecordOptions): Prom
   if (!target.module && !target.program) throw new LaunchError("Name a script, or a module after -m.");
   const [run, analysis] = await begin(target, options);
   const script = await run.spawn(command, "inherit");
+  const stopFollowing = follow(analysis, { progress: false });
+  let slowToEnd: NodeJS.Timeout | undefined;
+  const sayOutcome = () => {
+    stderr.print(["", ...outcomeLines(reportOf(analysis))]);
+    say(`waiting for ${run.options.title} to end. Press Ctrl+C again to kill it.`);
+  };
   // The script has a process group of its own, so that its children can be ended with it.
-  let interrupted = false;
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
     process.on(signal, () => {
+      stopFollowing();
       run.record({ type: "stopping" });
-      script.kill(interrupted ? "SIGKILL" : signal);
-      interrupted = true;
+      const running = script.kill(slowToEnd ? "SIGKILL" : signal);
+      if (running) slowToEnd ??= setTimeout(sayOutcome, ENDING_MS);
     });
   }
   const code = await exitCodeOf(script);
+  clearTimeout(slowToEnd);
+  stopFollowing();
   await run.finish(code);
   if (code !== 0) say(`${run.options.title} ended with exit code ${code}.`);
   const verdict = conclude(run, analysis, options);
@@ -87,10 +96,12 @@ export async function attach(typed: string, options: RecordOptions & { for?: num
   const target = attachTarget(typed, process.cwd());
   const [run, analysis] = await begin({ request: "attach", ...target }, options);
   try {
-    const cluster = await attachCluster(run, target, (text) => process.stderr.write(text));
+    stderr.showProgress(`Attaching to ${typed}`);
+    const cluster = await attachCluster(run, target, (text) => stderr.write(text));
     say(
       `attached to ${cluster.address}${options.for === undefined ? ". Press Ctrl+C to detach." : ` for ${options.for} s.`}`,
     );
+    const stopFollowing = follow(analysis, { progress: true });
     let timer: NodeJS.Timeout | undefined;
     await new Promise((done) => {
       if (options.for !== undefined) timer = setTimeout(done, options.for * 1000);
@@ -98,8 +109,11 @@ export async function attach(typed: string, options: RecordOptions & { for?: num
       void cluster.ended.then(done);
     });
     clearTimeout(timer);
+    stopFollowing();
+    stderr.showProgress("Detaching");
     await cluster.detach();
   } finally {
+    stderr.showProgress("");
     await run.finish(null, true);
   }
   return conclude(run, analysis, options);

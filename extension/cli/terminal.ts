@@ -1,97 +1,85 @@
-/** Findings, stories and reasons as text. Users' text never reaches the terminal as control codes. */
+/** Writes to a terminal or a pipe. Users' text never reaches either as control codes. */
+import pico from "picocolors";
+import type { Span } from "../protocol/text.ts";
 
-import { type DescribedFinding, SEVERITIES, type Source, type Summary } from "../protocol/findings.ts";
-import type { Text } from "../protocol/text.ts";
-import { failedChecksText } from "../text/failed-checks.ts";
-import type { DescribedReason } from "../text/reasons.ts";
-import type { Entry } from "../text/story.ts";
-import { count, formatPeriod, formatSource, formatTime } from "../words/format.ts";
-import { concat, plain, text } from "../words/text.ts";
-
-type Line = string | Text;
+type Style = "bold" | "dim" | "red" | "yellow" | "green" | "blue" | "cyan";
+type Piece = Span | { style: Style; line: Line };
+export type Line = string | readonly Piece[];
 
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+const ERASE_LINE = "\r\x1b[2K";
+const DEFAULT_COLUMNS = 80;
+
+export function unicodeEscape(char: string): string {
+  return `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}
 
 export function escapeControlCharacters(text: string): string {
-  return text.replace(
-    UNSAFE,
-    (char) => `\\${char === "\n" ? "n" : `u${char.charCodeAt(0).toString(16).padStart(4, "0")}`}`,
-  );
+  return text.replace(UNSAFE, (char) => (char === "\n" ? "\\n" : unicodeEscape(char)));
 }
 
-export function lines(all: Line[]): string {
-  return all.map((line) => `${escapeControlCharacters(plain(concat(line)))}\n`).join("");
+export function styled(style: Style, line: Line): Piece {
+  return { style, line };
 }
 
-/** JSON escapes only some of the characters that a terminal acts on. */
-export function json(value: unknown): string {
-  return lines(JSON.stringify(value, null, 2).split("\n"));
+/** Joins lines into one. */
+export function joined(...parts: Line[]): Line {
+  return parts.flat();
 }
 
-function sourceSuffix(source: Source | null): string {
-  return source ? `, ${formatSource(source)}` : "";
-}
-
-function findingLines(finding: DescribedFinding, depth: number): Line[] {
-  const { severity, check, start, end, source, message, advice } = finding;
-  const indent = "    ".repeat(depth);
-  const branch = depth > 0 ? `${indent.slice(2)}└ ` : "";
-  const head = `${branch}${severity} [${check}] ${formatPeriod(start, end)}${sourceSuffix(source)}`;
-  return ["", head, text`${indent}  ${message}`, ...(depth > 0 ? [] : [text`  ${advice}`])];
-}
-
-/** Each finding comes after its cause, and is indented under it. */
-function treeLines(findings: DescribedFinding[]): Line[] {
-  const depths = new Map<number | null, number>();
-  return findings.flatMap((finding) => {
-    const depth = (depths.get(finding.cause) ?? -1) + 1;
-    depths.set(finding.id, depth);
-    return findingLines(finding, depth);
+/** With or without colour, the characters are the same. */
+export function render(line: Line, colour = false): string {
+  if (typeof line === "string") return escapeControlCharacters(line);
+  const colours = pico.createColors(colour);
+  const pieces = line.map((piece) => {
+    if (typeof piece === "string") return render(piece);
+    return "code" in piece
+      ? colours.cyan(render(`\`${piece.code}\``))
+      : colours[piece.style](render(piece.line, colour));
   });
+  return pieces.join("");
 }
 
-function summaryLines({ tasks, workers, transitions, steals, dropped, complete, notices }: Summary): Line[] {
-  const transitionCount = count(transitions.scheduler + transitions.worker, "transition");
-  const stealCount = `${steals.confirmed} of ${count(steals.requested, "steal")} confirmed`;
-  const loss =
-    dropped > 0
-      ? `${count(dropped, "event")} had to be dropped`
-      : "it was cut short or damaged, or is still being written";
-  return [
-    `${count(tasks, "task")} on ${count(workers, "worker")}: ${transitionCount}, ${stealCount}.`,
-    ...(complete ? [] : [`The recording is incomplete: ${loss}.`]),
-    ...notices,
-  ];
+/** JSON escapes only some of the characters that a terminal acts on, so it goes through `render` too. */
+export function jsonLines(value: unknown): Line[] {
+  return JSON.stringify(value, null, 2).split("\n");
 }
 
-function tallyLine(findings: DescribedFinding[], { failedChecks }: Summary): string {
-  const tally = SEVERITIES.flatMap((severity) => {
-    const found = findings.filter((finding) => finding.severity === severity).length;
-    return found > 0 ? count(found, severity === "info" ? "note" : severity) : [];
-  }).join(", ");
-  if (failedChecks.length === 0) return `${tally || "No findings"}.`;
-  return `${failedChecksText(failedChecks)}. The others found ${tally || "nothing"}.`;
+/** Standard output or standard error. It has colour and a line of progress only if it is a terminal. */
+class Output {
+  private progress = "";
+
+  constructor(private readonly name: "stdout" | "stderr") {}
+
+  get rich(): boolean {
+    return Boolean(process[this.name].isTTY) && !process.env.NO_COLOR && process.env.TERM !== "dumb";
+  }
+
+  print(lines: Line[]): void {
+    const { rich } = this;
+    this.write(lines.map((line) => `${render(line, rich)}\n`).join(""));
+  }
+
+  /** Passes on what another program printed, above the line of progress. */
+  write(text: string): void {
+    const erase = this.progress && ERASE_LINE;
+    if (!text.endsWith("\n")) this.progress = "";
+    process[this.name].write(erase + text + this.progress);
+  }
+
+  /** Replaces the line of progress. An empty text takes it away. */
+  showProgress(text: string): void {
+    if (!this.rich) return;
+    // A line that wrapped could not be erased.
+    const progress = render(text).slice(0, (process[this.name].columns || DEFAULT_COLUMNS) - 1);
+    if (progress !== this.progress) process[this.name].write(ERASE_LINE + progress);
+    this.progress = progress;
+  }
 }
 
-export function report(summary: Summary, findings: DescribedFinding[]): string {
-  const gap = findings.length > 0 ? [""] : [];
-  return lines([...summaryLines(summary), ...treeLines(findings), ...gap, tallyLine(findings, summary)]);
-}
+export const [stdout, stderr] = [new Output("stdout"), new Output("stderr")];
 
-export function storyText(story: Entry[]): string {
-  const width = story.reduce((most, { where }) => Math.max(most, where.length), 0);
-  return lines(
-    story.map(({ time, where, text, stimulus }, index) => {
-      const cause = stimulus && stimulus !== story[index - 1]?.stimulus ? `  [${stimulus}]` : "";
-      return `${formatTime(time).padStart(11)}  ${where.padEnd(width)}  ${text}${cause}`;
-    }),
-  );
-}
-
-export function chainText(chain: DescribedReason[], time: number): string {
-  const links = chain.flatMap(({ key, state, reason, source }) => [
-    `${key} (${state}${sourceSuffix(source)})`,
-    text`  ${reason}`,
-  ]);
-  return lines([`At ${formatTime(time)}:`, ...links]);
+/** A remark of daskscope's own, among the script's output. */
+export function say(line: Line): void {
+  stderr.print([joined([styled("dim", "daskscope:")], " ", line)]);
 }

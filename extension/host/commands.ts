@@ -107,7 +107,7 @@ export function registerCommands(
       const validation = await working("Validating the cluster's state", () =>
         session.ask("dask/validate", {}),
       );
-      const { findings, doubt } = await documents.query(session.document, "status", {});
+      const { findings, verdict } = await documents.query(session.document, "status", {});
       const open = findings.filter(({ severity, end }) => severity !== "info" && end === null);
       const show = {
         "Show Findings": () => inspectors.open(session.document, { show: { tab: "Findings" } }),
@@ -115,7 +115,7 @@ export function registerCommands(
       const { valid, text } = validationText(
         validation,
         open.map(({ message }) => plain(message)),
-        doubt,
+        verdict.doubt,
       );
       notify(valid ? "info" : "warning", text, open.length > 0 ? show : {});
     },

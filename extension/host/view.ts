@@ -13,10 +13,11 @@ import {
 } from "vscode";
 import type { Severity } from "../protocol/findings.ts";
 import type { FindingStatus, WorkerStatus } from "../protocol/queries.ts";
+import type { Verdict } from "../protocol/verdict.ts";
 import { formatBytes } from "../words/format.ts";
 import { plain } from "../words/text.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
-import { badgeOf, type Status } from "./health.ts";
+import { badgeOf, type Status, VERDICT_LOOKS } from "./health.ts";
 import type { Showing } from "./inspector.ts";
 import { inert } from "./notify.ts";
 import { recentRecordings } from "./recordings.ts";
@@ -73,6 +74,22 @@ function problemEntry(id: string, icon: Severity, text: string): Entry {
   return { id, label: inert(text), tooltip: text, iconPath: new ThemeIcon(icon) };
 }
 
+/** The outcome, and then each thing that could not be seen. */
+function verdictEntries(document: string, { tone, headline, unseen }: Verdict): Entry[] {
+  const { icon, colour } = VERDICT_LOOKS[tone];
+  const entry = (id: string, text: string, iconPath: ThemeIcon): Entry => ({
+    id: `${document} ${id}`,
+    label: inert(text),
+    tooltip: text,
+    iconPath,
+    ...opening({ document, show: { tab: "Findings" } }),
+  });
+  return [
+    entry("outcome", plain(headline), new ThemeIcon(icon, new ThemeColor(colour))),
+    ...unseen.map((sentence, index) => entry(`unseen ${index}`, sentence, new ThemeIcon("eye-closed"))),
+  ];
+}
+
 function failedEntry(document: string, description: string, problem: string): Entry {
   return {
     id: document,
@@ -92,8 +109,8 @@ export function registerView(context: ExtensionContext, documents: Documents, se
 
   const documentEntry = (document: string, status: Status): Entry => {
     if (status instanceof Error) return failedEntry(document, "status unknown", status.message);
-    const { title, health, doubt, workers, findings } = status;
-    if (health === "unreadable") return failedEntry(document, health, doubt);
+    const { title, health, remark, verdict, workers, findings } = status;
+    if (health === "unreadable") return failedEntry(document, health, remark);
     const { cluster } = sessions.of(document) ?? {};
     const running = sessions.of(document) !== undefined;
     const workerEntries = workers.map(
@@ -114,7 +131,7 @@ export function registerView(context: ExtensionContext, documents: Documents, se
       iconPath: new ThemeIcon(running ? "server-process" : "history"),
       contextValue: ["document", running && "running", cluster && "launched"].filter(Boolean).join(" "),
       children: [
-        ...(doubt && health !== "loading" ? [problemEntry(`${document} doubt`, "warning", doubt)] : []),
+        ...(health === "loading" ? [] : verdictEntries(document, verdict)),
         ...findings
           .filter(({ cause }) => cause === null)
           .map((finding) => findingEntry(document, finding, findings)),
@@ -127,7 +144,7 @@ export function registerView(context: ExtensionContext, documents: Documents, se
   const showHealth = (document: string | undefined, status: Status | undefined) => {
     if (!status) return item.hide();
     const running = sessions.of(document) !== undefined;
-    const { icon, text, tooltip, severity } = badgeOf(status, running);
+    const { icon, text, tooltip, severity } = badgeOf(status);
     item.text = `$(${icon}) Dask: ${text}`;
     item.tooltip = tooltip;
     item.backgroundColor =

@@ -2,6 +2,7 @@
 import type { DescribedFinding, Selection, Severity, Source, Summary } from "./findings.ts";
 import type { WorkerRef } from "./session.ts";
 import type { Text } from "./text.ts";
+import type { Verdict } from "./verdict.ts";
 
 export const TABS = ["Findings", "Tasks", "Steals", "Streams", "Workers"] as const;
 export type Tab = (typeof TABS)[number];
@@ -21,8 +22,7 @@ export interface Overview {
   health: Health;
   /** Why it cannot be read, what the debugger stopped for, or how far loading has come. */
   remark: string;
-  /** Why having no findings would not mean that all is well, or "". */
-  doubt: string;
+  verdict: Verdict;
   start: number;
   end: number;
   summary: Summary;
@@ -184,6 +184,8 @@ export interface ChartRequest extends Filtered {
 export interface Queries {
   overview: [Moment & { bins: number }, Overview & { bands: Band[] }];
   findings: [{ filter: string }, DescribedFinding[]];
+  /** Unless the work finished: what was running when it stopped, or is running now. */
+  running: [object, { at: number; lines: Text[] }];
   chart: [ChartRequest, Chart];
   /** With no `first`, the rows around the cursor. */
   table: [Filtered & { tab: ChartTab; first: number | null; count: number }, Table];
@@ -205,7 +207,7 @@ export interface Queries {
   markdown: [{ finding: number }, string];
   status: [
     object,
-    { title: string; health: Health; doubt: string; workers: WorkerStatus[]; findings: FindingStatus[] },
+    Pick<Overview, "title" | "health" | "remark" | "verdict"> & { workers: WorkerStatus[]; findings: FindingStatus[] },
   ];
 }
 

@@ -2,16 +2,20 @@
 import { stat } from "node:fs/promises";
 import { basename } from "node:path";
 import { reportBug } from "../common/bugs.ts";
-import type { CheckSettings } from "../protocol/findings.ts";
+import type { CheckSettings, SummaryData } from "../protocol/findings.ts";
 import type { Health } from "../protocol/queries.ts";
+import type { Verdict } from "../protocol/verdict.ts";
 import * as query from "../query/index.ts";
 import { systemCause, UnreadableFile } from "../recording/errors.ts";
 import { openFiles } from "../session/sources.ts";
+import { verdictOf } from "../text/verdict.ts";
 
 const POLL_MS = 40;
 const IDLE_POLL_MS = 1000;
 /** A live recording grows twice a second, even when nothing happens. */
 const LIVE_MS = 5000;
+/** A summary that takes no longer is always made afresh. */
+const QUICK_MS = 50;
 
 export class Document {
   /** The share that has been read, until the first reading is done. */
@@ -23,6 +27,9 @@ export class Document {
   private closed = false;
   private timer: NodeJS.Timeout | undefined;
   private grewAt = 0;
+  /** How often it has been found to have grown. */
+  private readings = 0;
+  private summarised: { summary: SummaryData; health: Health; readings: number; freshUntil: number } | undefined;
 
   constructor(
     readonly paths: string[],
@@ -56,6 +63,27 @@ export class Document {
     return state === "open" ? "live" : state;
   }
 
+  /** It takes a pass over every task, so while the file grows it is given at most a tenth of the time. */
+  get summary(): SummaryData {
+    const { summarised: last, health, readings } = this;
+    const began = performance.now();
+    const unchanged = last?.readings === readings && health !== "loading";
+    if (last?.health === health && (unchanged || began < last.freshUntil)) return last.summary;
+    const summary = query.summary(this.analysis);
+    const took = performance.now() - began;
+    this.summarised = { summary, health, readings, freshUntil: took > QUICK_MS ? began + 10 * took : 0 };
+    return summary;
+  }
+
+  /** Until the whole file has been read, nothing is known of how it ends. */
+  get verdict(): Verdict {
+    const { health } = this;
+    const verdict = verdictOf(this.analysis, this.summary, health === "live" || health === "paused");
+    if (health !== "loading" && health !== "unreadable") return verdict;
+    const doubt = this.problem ?? "It is still being read.";
+    return { ...verdict, state: "unknown", tone: "doubtful", headline: [doubt], unseen: [], doubt };
+  }
+
   /** Why it cannot be read, how far loading has come, or what the debugger stopped for. */
   get remark(): string {
     if (this.problem !== undefined) return this.problem;
@@ -70,6 +98,7 @@ export class Document {
     try {
       if (!(await this.source.catchUp())) return;
       this.grewAt = Date.now();
+      this.readings++;
     } catch (error) {
       this.fail(error);
     }

@@ -2,6 +2,7 @@
 
 import type { DescribedFinding } from "../protocol/findings.ts";
 import type { Span, Text } from "../protocol/text.ts";
+import type { Verdict } from "../protocol/verdict.ts";
 import * as query from "../query/index.ts";
 import { findingMessage, storyLine } from "../text/findings.ts";
 import { formatSource, formatTime } from "../words/format.ts";
@@ -39,8 +40,8 @@ function block(lines: string[]): string {
 }
 
 /** A report for a bug tracker. */
-export function report(analysis: query.Analysis, finding: DescribedFinding): string {
-  const { check, severity, message, advice, evidence, stack, keys, source, start, end } = finding;
+export function report(analysis: query.Analysis, verdict: Verdict, finding: DescribedFinding): string {
+  const { check, severity, message, advice, evidence, stack, keys, source, inputs, built, start, end } = finding;
   const versions = query
     .versions(analysis)
     .map(({ distributed, python }) => `distributed ${distributed}, Python ${python}`);
@@ -54,6 +55,8 @@ export function report(analysis: query.Analysis, finding: DescribedFinding): str
     ]);
   const consequences = query.findings(analysis).items.filter(({ cause }) => cause === finding.id);
   const sections = {
+    Inputs: inputs,
+    "Not seen": verdict.unseen,
     Versions: [...versions, query.about(analysis).producer],
     Evidence: evidence.map(plain).filter((line) => !story.includes(line)),
     Consequences: consequences.map((each) => `[${each.check}] ${plain(findingMessage(each))}`),
@@ -63,10 +66,11 @@ export function report(analysis: query.Analysis, finding: DescribedFinding): str
   const until = end === null ? "on" : `to ${formatTime(end)}`;
   const where = source ? text`, at ${quote(formatSource(source))}` : "";
   return `${[
+    inline(verdict.headline),
     `## \`${check}\` (${severity})`,
     inline(message),
     inline(advice),
-    inline(text`From ${formatTime(start)} ${until}${where}.`),
+    inline(text`From ${formatTime(start)} ${until}${where}.${built !== null && text` The step was built at ${quote(formatSource(built))}.`}`),
     ...Object.entries(sections).flatMap(([title, lines]) =>
       lines.length > 0 ? [`### ${title}`, block(lines)] : [],
     ),

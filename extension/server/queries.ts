@@ -4,9 +4,9 @@ import type { Answer, ChartTab, QueryName, Question } from "../protocol/queries.
 import * as query from "../query/index.ts";
 import { describeFinding, findingMessage } from "../text/findings.ts";
 import { describeSummary } from "../text/summary.ts";
+import { runningLines } from "../text/verdict.ts";
 import { plain } from "../words/text.ts";
 import type { Document } from "./document.ts";
-import { doubtAbout } from "./doubt.ts";
 import { report } from "./markdown.ts";
 import { detailOf } from "./views/detail.ts";
 import { STATE_TONES } from "./views/lanes.ts";
@@ -38,7 +38,7 @@ type Handlers = { [Name in QueryName]: (document: Document, question: Question<N
 
 const HANDLERS: Handlers = {
   overview(document, { cursor, bins }) {
-    const { analysis, title, health, remark } = document;
+    const { analysis, title, health, remark, verdict, summary } = document;
     const { states, periods, ...rest } = query.overview(analysis, { at: cursor ?? undefined, bins });
     const findings = query.findings(analysis).items;
     return {
@@ -46,8 +46,8 @@ const HANDLERS: Handlers = {
       title,
       health,
       remark,
-      doubt: doubtAbout(document),
-      summary: describeSummary(query.summary(analysis)),
+      verdict,
+      summary: describeSummary(summary),
       states: Object.entries(STATE_TONES).flatMap(([state, tone]) =>
         states[state] ? { state, tone, count: states[state] } : [],
       ),
@@ -70,6 +70,11 @@ const HANDLERS: Handlers = {
       .map(describeFinding);
   },
 
+  running({ analysis, summary }) {
+    const running = query.runningAtEnd(analysis, summary.outcome);
+    return { at: running.at, lines: runningLines(running) };
+  },
+
   chart: ({ analysis }, request) => TABS[request.tab].chart(analysis, request),
   table: ({ analysis }, question) => TABS[question.tab].table(analysis, question),
   machines: ({ analysis }, question) => query.stateMachines(analysis, scopeOf(question)),
@@ -82,20 +87,21 @@ const HANDLERS: Handlers = {
     return found ? { key: found.key, at: found.at } : null;
   },
 
-  markdown({ analysis }, question) {
+  markdown({ analysis, verdict }, question) {
     const finding = query.findings(analysis).items.find(({ id }) => id === question.finding);
     if (!finding) throw new Error(`This recording has no finding ${question.finding}.`);
-    return report(analysis, describeFinding(finding));
+    return report(analysis, verdict, describeFinding(finding));
   },
 
   status(document) {
-    const { analysis, title, health } = document;
+    const { analysis, title, health, remark, verdict } = document;
     const workers = query.workers(analysis).items.sort((a, b) => a.id - b.id);
     const findings = query.findings(analysis, { count: FINDINGS_SHOWN }).items;
     return {
       title,
       health,
-      doubt: doubtAbout(document),
+      remark,
+      verdict,
       workers: workers.map(({ id, label, address, status, ref }) => ({ id, label, address, status, ref })),
       findings: findings.map((finding) => {
         const { id, check, severity, end, cause, selection } = finding;
