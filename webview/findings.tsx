@@ -130,7 +130,9 @@ export function Findings({ inspector }: { inspector: Inspector }) {
     <div class="findings">
       <Outcome verdict={overview.verdict} />
       {roots?.length === 0 && (
-        <p class="empty">{state.filter ? "No finding matches the filter." : noFindingsText(overview.verdict)}</p>
+        <p class="empty">
+          {state.filter ? "No finding matches the filter." : noFindingsText(overview.verdict)}
+        </p>
       )}
       <ul>
         {roots?.map((finding) => (

@@ -36,8 +36,8 @@ export function Outcome({ verdict }: { verdict: Verdict }) {
   const counts = tone === "bad" && fates.length > 0 ? [fates.join(", ")] : [];
   return (
     <section class={`outcome ${tone}`} aria-label="Outcome">
-      <h2>
-        <svg viewBox="0 0 16 16" aria-hidden="true">
+      <h2 class="headline">
+        <svg class="mark" viewBox="0 0 16 16" aria-hidden="true">
           <circle cx="8" cy="8" r="7" />
           <path d={GLYPHS[tone]} />
         </svg>

@@ -33,6 +33,7 @@ export function protectInputs(files: string[], option: string, out: string): voi
   const target = statSync(out, { throwIfNoEntry: false });
   for (const file of files) {
     const { ino, dev } = statSync(file);
-    if (target?.ino === ino && target.dev === dev) throw new UnreadableFile(`${option} names ${file} itself.`);
+    if (target?.ino === ino && target.dev === dev)
+      throw new UnreadableFile(`${option} names ${file} itself.`);
   }
 }

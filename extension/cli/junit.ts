@@ -65,7 +65,11 @@ function caseXml({ classname, name, result, type, message, body, place }: TestCa
     failure: `<failure${attributes({ type, message })}>${content}</failure>`,
     error: `<error${attributes({ type, message })}>${content}</error>`,
   };
-  return [`    <testcase${attributes({ classname, name, ...place })}>`, `      ${inner[result]}`, "    </testcase>"];
+  return [
+    `    <testcase${attributes({ classname, name, ...place })}>`,
+    `      ${inner[result]}`,
+    "    </testcase>",
+  ];
 }
 
 export function junitXml(title: string, report: Report): string {

@@ -2,7 +2,14 @@
 import type { Page, TaskListing } from "../query/index.ts";
 import type { DescribedReason } from "../text/reasons.ts";
 import type { Entry } from "../text/story.ts";
-import { count, formatBytes, formatDuration, formatNumber, formatSource, formatTime } from "../words/format.ts";
+import {
+  count,
+  formatBytes,
+  formatDuration,
+  formatNumber,
+  formatSource,
+  formatTime,
+} from "../words/format.ts";
 import { joined, type Line, styled } from "./terminal.ts";
 
 const widthOf = (cells: string[]) => cells.reduce((most, cell) => Math.max(most, cell.length), 0);

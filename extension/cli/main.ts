@@ -140,7 +140,9 @@ command("why", "walk from a task to the root of why it is in its state")
 
 command("tasks", "list the tasks, with how long each ran and how large its result was")
   .argument("<file>")
-  .addOption(new Option("--state <state>", "only the tasks that ended, or stand, in this state").choices(TASK_STATES))
+  .addOption(
+    new Option("--state <state>", "only the tasks that ended, or stand, in this state").choices(TASK_STATES),
+  )
   .option("--key <glob>", "only the tasks that match this glob, or whose key starts with it")
   .addOption(new Option("--sort <order>", "the largest first").choices(TASK_ORDERS))
   .option("--limit <count>", "list at most this many", wholeNumber)

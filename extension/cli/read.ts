@@ -73,12 +73,16 @@ export async function explain(
   const analysis = await load([file], options);
   const report = reportOf(analysis);
   const key =
-    typed === undefined ? query.troubledKey(analysis, report.summary.outcome) : keyMeant(analysis, file, typed);
+    typed === undefined
+      ? query.troubledKey(analysis, report.summary.outcome)
+      : keyMeant(analysis, file, typed);
   const found = key === undefined ? undefined : query.explain(analysis, key, options.at);
   const { at = options.at ?? report.summary.seconds, chain = [] } = found ?? {};
   if (options.json) {
     const { outcome, headline: sentence } = describeSummary(report.summary);
-    stdout.print(jsonLines({ outcome, headline: sentence, key: key ?? null, at, chain: chain.map(plainReason) }));
+    stdout.print(
+      jsonLines({ outcome, headline: sentence, key: key ?? null, at, chain: chain.map(plainReason) }),
+    );
   } else if (found) {
     const opening = typed === undefined ? [headline(report.verdict), ""] : [];
     stdout.print([...opening, ...chainLines(chain.map(describeReason), at)]);

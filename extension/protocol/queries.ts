@@ -207,7 +207,10 @@ export interface Queries {
   markdown: [{ finding: number }, string];
   status: [
     object,
-    Pick<Overview, "title" | "health" | "remark" | "verdict"> & { workers: WorkerStatus[]; findings: FindingStatus[] },
+    Pick<Overview, "title" | "health" | "remark" | "verdict"> & {
+      workers: WorkerStatus[];
+      findings: FindingStatus[];
+    },
   ];
 }
 

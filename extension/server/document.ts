@@ -29,7 +29,9 @@ export class Document {
   private grewAt = 0;
   /** How often it has been found to have grown. */
   private readings = 0;
-  private summarised: { summary: SummaryData; health: Health; readings: number; freshUntil: number } | undefined;
+  private summarised:
+    | { summary: SummaryData; health: Health; readings: number; freshUntil: number }
+    | undefined;
 
   constructor(
     readonly paths: string[],

@@ -41,7 +41,8 @@ function block(lines: string[]): string {
 
 /** A report for a bug tracker. */
 export function report(analysis: query.Analysis, verdict: Verdict, finding: DescribedFinding): string {
-  const { check, severity, message, advice, evidence, stack, keys, source, inputs, built, start, end } = finding;
+  const { check, severity, message, advice, evidence, stack, keys, source, inputs, built, start, end } =
+    finding;
   const versions = query
     .versions(analysis)
     .map(({ distributed, python }) => `distributed ${distributed}, Python ${python}`);
@@ -70,7 +71,9 @@ export function report(analysis: query.Analysis, verdict: Verdict, finding: Desc
     `## \`${check}\` (${severity})`,
     inline(message),
     inline(advice),
-    inline(text`From ${formatTime(start)} ${until}${where}.${built !== null && text` The step was built at ${quote(formatSource(built))}.`}`),
+    inline(
+      text`From ${formatTime(start)} ${until}${where}.${built !== null && text` The step was built at ${quote(formatSource(built))}.`}`,
+    ),
     ...Object.entries(sections).flatMap(([title, lines]) =>
       lines.length > 0 ? [`### ${title}`, block(lines)] : [],
     ),

@@ -39,7 +39,9 @@ export function verdictOf(analysis: Analysis, summary: SummaryData, live: boolea
   const state = live && (outcome.state === "unknown" || moving) ? "running" : outcome.state;
   const unseen = summary.unseen.filter(({ kind }) => !live || kind !== "no-end");
   const doubts = [
-    ...(failedChecks.length > 0 ? [`${failedChecksText(failedChecks)}, so a fault may have been missed.`] : []),
+    ...(failedChecks.length > 0
+      ? [`${failedChecksText(failedChecks)}, so a fault may have been missed.`]
+      : []),
     ...unseen.filter(({ kind }) => MISSING_EVENTS.includes(kind)).map(unseenText),
   ];
   return {

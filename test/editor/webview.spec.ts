@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import { test as base, expect } from "@playwright/test";
 import { ROOT } from "../../scripts/lib/steps.ts";
+import { corpusFile } from "../support/corpus.ts";
 import { readDocument, withKeyRenamed } from "../support/documents.ts";
 import { launchBrowser } from "../support/editor.ts";
 import { fixture } from "../support/events.ts";
@@ -78,4 +79,19 @@ test("a key with backticks is shown whole", async ({ open }) => {
   await page.locator("aside").getByRole("button", { name: "report", exact: true }).click();
   await expect(page.locator("aside .why code").first()).toHaveText(key);
   await expect(page.locator("aside .link", { hasText: key })).toHaveText(key);
+});
+
+test("the Findings tab opens with the outcome, which is green only if the work finished", async ({
+  open,
+}) => {
+  for (const [name, tone, says] of [
+    ["collections", "good", /^Finished: [\d,]+ tasks in /],
+    ["user_error", "bad", /^Failed: divide.* raised ZeroDivisionError/],
+    ["nested_wait", "bad", /^Unfinished: the client had waited.*Running at .*parent-\w+ on worker/],
+    ["invalid_transition-log", "doubtful", /^Outcome unknown: .*Not seen/],
+  ]) {
+    const first = (await open(corpusFile(name))).locator(".findings > :first-child");
+    await expect(first).toHaveText(says);
+    await expect(first).toHaveClass(`outcome ${tone}`);
+  }
 });

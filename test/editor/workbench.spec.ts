@@ -59,12 +59,15 @@ test("launching from the palette and running a job with steals fills all five ta
   await editor.command("Dask: Launch Cluster");
   await expect(editor.notification(/The Dask cluster is at tcp:\/\/127\.0\.0\.1:\d+/)).toBeVisible();
   await expect(inspector.getByRole("status")).toHaveText("Live");
+  await expect(inspector.locator(".outcome")).toHaveText("Running: no task has been submitted yet.");
+  await expect(page.locator(".statusbar")).toContainText("Dask: running");
   await editor.open("stealing.py");
   await editor.command("Dask: Debug Current File");
   await editor.command("Dask: Open Inspector");
 
   await expect(inspector.locator(".finding")).toContainText("needy has had no worker");
-  await expect(page.locator(".statusbar")).toContainText("Dask: 1 finding");
+  await expect(page.locator(".statusbar")).toContainText("Dask: unfinished, 1 finding");
+  await expect(inspector.locator(".outcome")).toContainText(/^Unfinished: .* for needy, which had no worker/);
   for (const [tab, text] of [
     ["Tasks", /needy.*no-worker/],
     ["Steals", /piled-.*worker-\d.*worker-\d.*confirm.*steal-\d/],
@@ -140,7 +143,7 @@ test("a finding is in Problems, with a code lens and a hover, on the line that s
   await inspector.getByRole("button", { name: "Copy as Markdown" }).click();
   await expect
     .poll(() => page.evaluate(() => navigator.clipboard.readText()))
-    .toMatch(/^## `unrunnable-task`.*### Story/s);
+    .toMatch(/^Unfinished.*\n## `unrunnable-task`.*### Story/s);
 });
 
 test("a script in a new terminal finds the launched cluster, beside a second one that is attached to", async ({
@@ -173,6 +176,8 @@ test("a script in a new terminal finds the launched cluster, beside a second one
     await editor.command("Dask: Focus on Clusters View");
     const rows = page.locator(".pane-body .monaco-list-row");
     await expect(rows.filter({ hasText: `live, ${address}` })).toBeVisible();
+    await expect(rows.filter({ hasText: "Running: no task has been submitted" })).toBeVisible();
+    await expect(rows.filter({ hasText: "when daskscope attached" })).toBeVisible();
     await expect(rows.filter({ hasText: "unrunnable-task" }).first()).toContainText("train");
     await editor.reset();
     other.child.stdin.write("clean\n");

@@ -1,17 +1,21 @@
 /**
  * `npm run screenshots` makes the pictures in the docs from the real product.
  * `npm run screenshots -- review [EXAMPLE…]` puts every tab, in every theme and at two widths, into .cache/screenshots.
+ * `npm run screenshots -- outcomes` puts there the whole window for each outcome, light and dark.
  */
-import { copyFileSync, mkdirSync, readdirSync, rmSync } from "node:fs";
+import { copyFileSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { TABS } from "../../extension/protocol/queries.ts";
 import { build, packageVsix } from "../../scripts/lib/build.ts";
 import { installCodeServer } from "../../scripts/lib/code-server.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 import { folder, lineOf, record } from "../support/cli.ts";
+import { corpusFile } from "../support/corpus.ts";
 import { Editor } from "../support/editor.ts";
 
 const THEMES = { dark: "Dark Modern", light: "Light Modern", contrast: "Dark High Contrast" };
+const OUTCOMES = { finished: "collections", failed: "poison_task", unfinished: "nested_wait" };
+const REVIEWED = join(ROOT, ".cache", "screenshots");
 const [mode, ...named] = process.argv.slice(2);
 
 /** Pictures are no test: a moment for fades and tooltips to finish does no harm. */
@@ -56,9 +60,23 @@ async function forTheDocs(editor) {
   }
 }
 
+async function forOutcomes(editor) {
+  await editor.command("Dask: Focus on Clusters View");
+  for (const [outcome, name] of Object.entries(OUTCOMES)) {
+    copyFileSync(corpusFile(name), join(editor.workspace, `${name}.daskscope`));
+    await editor.open(`${name}.daskscope`);
+    await editor.page.locator(".statusbar", { hasText: `Dask: ${outcome}` }).waitFor();
+    for (const theme of ["light", "dark"]) {
+      await editor.command("Preferences: Color Theme");
+      await editor.pick(THEMES[theme]);
+      await editor.inspector.locator(`body.vscode-${theme} .outcome`).waitFor();
+      await shoot(editor, join(REVIEWED, `${outcome}-${theme}.png`));
+    }
+    await editor.command("View: Close All Editors");
+  }
+}
+
 async function forReview(editor) {
-  const out = join(ROOT, ".cache", "screenshots");
-  mkdirSync(out, { recursive: true });
   const examples =
     named.length > 0
       ? named
@@ -83,7 +101,7 @@ async function forReview(editor) {
               .click();
           await shoot(
             editor,
-            join(out, `${name}-${theme}-${width}-${view}.png`),
+            join(REVIEWED, `${name}-${theme}-${width}-${view}.png`),
             editor.page.locator("iframe.webview.ready:visible"),
           );
         }
@@ -105,7 +123,7 @@ const settings = {
 };
 const editor = await Editor.start({ workspace, settings, width: 1500, height: 800 });
 try {
-  await (mode === "review" ? forReview(editor) : forTheDocs(editor));
+  await ({ review: forReview, outcomes: forOutcomes }[mode] ?? forTheDocs)(editor);
 } finally {
   await editor.close();
   for (const made of [join(workspace, ".."), editor.profile]) rmSync(made, { recursive: true, force: true });

@@ -52,6 +52,17 @@ export function daskscope(args, options = {}) {
   return start(process.execPath, [CLI, ...args], { timeout: SCRIPT_TIMEOUT, ...options }).ended;
 }
 
+const IN_PTY = "import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(sys.argv[1:])))";
+
+/** Starts daskscope on a terminal of its own. All that it prints is in `stdout`, and `stdin` is its keyboard. */
+export function startInTerminal(args, { env = {}, cwd = folder() } = {}) {
+  return start(pythonFor("newest"), ["-c", IN_PTY, process.execPath, CLI, ...args], {
+    cwd,
+    timeout: SCRIPT_TIMEOUT,
+    env: { ...process.env, NO_COLOR: undefined, TERM: "xterm", ...env },
+  });
+}
+
 export async function json(...args) {
   const { stdout, stderr, code } = await daskscope([...args, "--json"]);
   if (code > 1) throw new Error(stderr);

@@ -20,14 +20,14 @@ export async function withKeyRenamed(path, key, renamed) {
   return copy;
 }
 
-export function openDocument(path) {
-  const document = new Document([path], DEFAULT_CHECK_SETTINGS, () => undefined);
+export function openDocument(path, settings = DEFAULT_CHECK_SETTINGS) {
+  const document = new Document([path], settings, () => undefined);
   return { document, ask: (name, question = {}) => answer(document, name, question) };
 }
 
 /** Reads a file to its end. `ask` then answers as the language server does. */
-export async function readDocument(path) {
-  const opened = openDocument(path);
+export async function readDocument(path, settings = DEFAULT_CHECK_SETTINGS) {
+  const opened = openDocument(path, settings);
   await opened.document.catchUp(true);
   await opened.document.close();
   return opened;

@@ -3,13 +3,14 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
 import { why } from "../../extension/analysis/explain/why.ts";
-import { report } from "../../extension/cli/terminal.ts";
+import { junitXml } from "../../extension/cli/junit.ts";
+import { reportLines, reportOf } from "../../extension/cli/report.ts";
 import { csv } from "../../extension/export/csv.ts";
 import { encode } from "../../extension/recording/format/codec.ts";
 import { msgpack, preamble, sealBlock } from "../../extension/recording/format/format.ts";
 import { startBugLog } from "../../extension/session/bug-log.ts";
 import { plainReason } from "../../extension/text/reasons.ts";
-import { analysisOf, eventsOf, findingsOf, fixture, summaryOf } from "./events.ts";
+import { analysisOf, eventsOf, fixture } from "./events.ts";
 
 startBugLog();
 const [path] = process.argv.slice(2);
@@ -49,7 +50,9 @@ for (const [index, edits] of JSON.parse(readFileSync(path, "utf8")).entries()) {
     writeFileSync(`${path}.input`, finish(bytes));
     try {
       const analysis = await analysisOf(`${path}.input`);
-      report(summaryOf(analysis), findingsOf(analysis));
+      const report = reportOf(analysis);
+      reportLines(report);
+      junitXml(path, report);
       why(analysis, 1).map(plainReason);
       [...csv(analysis.model)].join("");
       tally.read++;

@@ -2,12 +2,14 @@
 import { appendFileSync, readFileSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { Analysis } from "../../extension/analysis/engine/analysis.ts";
 import { CHECKS } from "../../extension/analysis/registry.ts";
 import { check } from "../../extension/cli/read.ts";
 import { handleBugs } from "../../extension/common/bugs.ts";
 import { badgeOf } from "../../extension/host/health.ts";
-import { daskscope, folder, write } from "../support/cli.ts";
-import { corpusFile } from "../support/corpus.ts";
+import { verdictOf } from "../../extension/text/verdict.ts";
+import { daskscope, folder, json, write } from "../support/cli.ts";
+import { corpusFile, load } from "../support/corpus.ts";
 import { openDocument, readDocument } from "../support/documents.ts";
 import { fixture } from "../support/events.ts";
 
@@ -23,7 +25,7 @@ test.each([
   const path = make();
   const { ask } = await readDocument(path);
   const problem = `${path} cannot be read: ${cause}`;
-  expect(badgeOf(ask("status"), false)).toEqual({
+  expect(badgeOf(ask("status"))).toEqual({
     icon: "error",
     text: "unreadable",
     tooltip: expect.stringContaining(problem),
@@ -34,11 +36,11 @@ test.each([
 
 test("a file that is still being read has no tick, and then has its findings", async () => {
   const { document, ask } = openDocument(FILE);
-  expect(badgeOf(ask("status"), false)).toMatchObject({ text: "reading" });
+  expect(badgeOf(ask("status"))).toMatchObject({ text: "reading" });
   await document.catchUp(true);
-  expect(badgeOf(ask("status"), false)).toMatchObject({
+  expect(badgeOf(ask("status"))).toMatchObject({
     icon: "error",
-    text: "4 findings",
+    text: "failed, 4 findings",
     severity: "error",
   });
   await document.close();
@@ -49,25 +51,66 @@ test("a recording that was cut short before its findings has no tick", async () 
   utimesSync(path, 0, 0);
   const status = (await readDocument(path)).ask("status");
   expect(status).toMatchObject({ health: "incomplete", findings: [] });
-  expect(badgeOf(status, false)).toMatchObject({ icon: "warning", text: "not fully checked" });
+  expect(badgeOf(status)).toMatchObject({
+    icon: "warning",
+    text: "outcome unknown",
+    tooltip: expect.stringContaining("Not seen: The recording has no end"),
+  });
 });
 
-test("a healthy run has a tick while it grows and when it has ended, and none once it is damaged", async () => {
+test("a healthy run is running while it grows, has a tick when it has ended, and none once it is damaged", async () => {
   const bytes = readFileSync(corpusFile("healthy_churn"));
   const path = write("live.daskscope", bytes.subarray(0, 300));
   const { document, ask } = openDocument(path);
   await document.catchUp(true);
-  expect(badgeOf(ask("status"), true)).toMatchObject({ icon: "check", text: "0 workers, healthy" });
-  appendFileSync(path, bytes.subarray(300));
+  expect(badgeOf(ask("status"))).toMatchObject({ icon: "pulse", text: "running" });
+  const half = bytes.length >> 1;
+  appendFileSync(path, bytes.subarray(300, half));
   await document.catchUp(true);
-  expect(badgeOf(ask("status"), false)).toMatchObject({ icon: "check", text: "no findings" });
+  expect(badgeOf(ask("status"))).toEqual({
+    icon: "pulse",
+    text: expect.stringMatching(/^running, [\d,]+ of [\d,]+ tasks$/),
+    tooltip: expect.stringMatching(/^Running: [\d,]+ tasks finished.* to go\.$/),
+  });
+  appendFileSync(path, bytes.subarray(half));
+  await document.catchUp(true);
+  expect(badgeOf(ask("status"))).toMatchObject({ icon: "check", text: "finished" });
   appendFileSync(path, Buffer.alloc(100, "?"));
   await document.catchUp(true);
-  expect(badgeOf(ask("status"), false)).toMatchObject({ icon: "warning", text: "not fully checked" });
+  expect(badgeOf(ask("status"))).toMatchObject({ icon: "warning", text: "outcome unknown" });
   await document.close();
 });
 
-test("when a check fails, no front end gives an all-clear", async () => {
+test("work that failed or did not finish has no tick and no all-clear, even with no finding", async () => {
+  for (const [name, state] of [
+    ["user_error", "failed"],
+    ["missing_resource", "unfinished"],
+  ]) {
+    const levels = Object.fromEntries(CHECKS.map((each) => [each.id, "off"]));
+    const status = (await readDocument(corpusFile(name), { patience: 5, levels })).ask("status");
+    expect(status.findings).toEqual([]);
+    expect(badgeOf(status)).toMatchObject({ icon: "error", text: state });
+    const off = Object.keys(levels).flatMap((each) => ["--level", `${each}=off`]);
+    const { stdout, code } = await daskscope(["check", corpusFile(name), ...off]);
+    expect(stdout).toMatch(new RegExp(`^${state}: .*and no check found the cause\\.\\n$`, "is"));
+    expect(code).toBe(0);
+  }
+});
+
+test("a live run that has stopped moving is unfinished, and no longer running", async () => {
+  const { header, events } = await load(corpusFile("missing_resource"));
+  const { start, moment } = (await json("check", corpusFile("missing_resource"))).findings[0];
+  const stateAt = (time) => {
+    const analysis = new Analysis();
+    analysis.header(header);
+    analysis.events(events.filter((event) => event.time <= time));
+    return verdictOf(analysis, analysis.summary(), true).state;
+  };
+  expect([stateAt(start + 1), stateAt(moment)]).toEqual(["running", "unfinished"]);
+});
+
+// It adds a check that every other test would meet.
+test.sequential("when a check fails, no front end gives an all-clear", async () => {
   const bugs = new Set();
   onTestFinished(handleBugs((where) => bugs.add(where)));
   const watch = () => {
@@ -89,17 +132,17 @@ test("when a check fails, no front end gives an all-clear", async () => {
   expect(await checked(FILE)).toEqual([1, "The check broken failed. The others found 4 errors, 1 note."]);
   const { ask } = await readDocument(healthy);
   const doubt = "The check broken failed, so a fault may have been missed.";
-  expect(badgeOf(ask("status"), false)).toEqual({
+  expect(badgeOf(ask("status"))).toEqual({
     icon: "warning",
-    text: "not fully checked",
-    tooltip: doubt,
+    text: "finished, not fully checked",
+    tooltip: expect.stringContaining("Not seen: The check broken failed"),
   });
-  expect(ask("overview", { cursor: null, bins: 1 })).toMatchObject({ doubt });
+  expect(ask("overview", { cursor: null, bins: 1 })).toMatchObject({ verdict: { doubt, tone: "doubtful" } });
   expect([...bugs]).toEqual(["the check broken"]);
 });
 
 test("a status that the server did not give is shown as unknown", () => {
-  expect(badgeOf(new Error("Client is not running"), true)).toEqual({
+  expect(badgeOf(new Error("Client is not running"))).toEqual({
     icon: "error",
     text: "status unknown",
     tooltip: "Client is not running",

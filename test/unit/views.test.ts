@@ -94,7 +94,7 @@ test("a finding's report has versions, the stack and the story", async () => {
   const { ask } = await readDocument(FILE);
   const [{ id }] = ask("findings", { filter: "invalid-transition" });
   expect(ask("markdown", { finding: id })).toMatch(
-    /^## `invalid-transition`.*### Versions.*distributed \d{4}.*worker-failed-hard.*raise InvalidTransition.*### Story.*executing → memory/s,
+    /^Failed.*\n\n## `invalid-transition`.*### Versions.*distributed \d{4}.*worker-failed-hard.*raise InvalidTransition.*### Story.*executing → memory/s,
   );
 });
 

@@ -1,0 +1,59 @@
+/** `run` and `attach` on a real terminal, while a job hangs. */
+import { stripVTControlCharacters } from "node:util";
+import { test } from "vitest";
+import { pythonFor } from "../../scripts/lib/python.ts";
+import { folder, scenario, start, startInTerminal, write } from "../support/cli.ts";
+
+const PYTHON = ["--python", pythonFor("newest")];
+const CTRL_C = "\x03";
+
+/** It takes no notice of Ctrl+C, as a script that is stuck in its own cleaning up does. */
+const HANGS = `import queue, signal
+from distributed import Client
+
+def collect():
+    return queue.Queue().get()
+
+if __name__ == "__main__":
+    client = Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    futures = [client.submit(collect, key="collect"), client.submit(abs, 1, key="needy", resources={"GPU": 1})]
+    client.gather(futures)
+`;
+
+test("run prints a finding while the job hangs, and Ctrl+C gives the outcome and what was running", async ({
+  expect,
+}) => {
+  const { child, printed, ended } = startInTerminal(["run", ...PYTHON, write("hangs.py", HANGS)]);
+  await printed(/unrunnable-task.*--resources GPU=1/s);
+  child.stdin.write(CTRL_C);
+  const [interim] = await printed(/Unfinished.*Press Ctrl\+C again/s);
+  child.stdin.write(CTRL_C);
+  const { stdout, code } = await ended;
+  const running =
+    /Running at .*`collect` on worker 0 for [\d.]+ s, waiting in collect \(hangs\.py:5\) on a queue/s;
+  expect(stripVTControlCharacters(interim)).toMatch(running);
+  const final = stripVTControlCharacters(stdout.slice(stdout.indexOf(" recorded ")));
+  expect(final).toMatch(/\nUnfinished: the client had waited/);
+  expect(final).toMatch(running);
+  expect(code).toBe(137);
+});
+
+test("attach shows its progress and each finding, and leaves only the report after Ctrl+C", async ({
+  expect,
+}) => {
+  const job = start(pythonFor("newest"), [scenario("jobs"), "stuck", "resource"], { cwd: folder() });
+  try {
+    const [, address] = await job.printed(/ADDRESS (\S+)\n/);
+    const { child, printed, ended } = startInTerminal(["attach", ...PYTHON, address]);
+    await printed(/unrunnable-task.*\[\d+ s, \d workers?, 1 error\] (Running|Unfinished): /s);
+    child.stdin.write(CTRL_C);
+    const { stdout, code } = await ended;
+    const afterProgress = stripVTControlCharacters(stdout.split("\x1b[2K").at(-1));
+    expect(afterProgress).toMatch(/^\s*daskscope: recorded .*\nUnfinished: .*Not seen:.*1 error\.\s*$/s);
+    expect(code).toBe(0);
+  } finally {
+    job.child.stdin.end();
+    await job.ended;
+  }
+});
