@@ -19,8 +19,10 @@ from .control.stops import Stops
 from .core.connection import Transport
 from .core.context import Context, Part
 from .core.settings import Settings
+from .hooks.building import BuildingHooks
 from .hooks.client import ClientHooks
 from .hooks.collisions import CollisionHooks
+from .hooks.failures import FailureHooks
 from .hooks.filenames import FileNameHooks
 from .hooks.futures import FutureHooks
 from .hooks.handlers import HandlerHooks
@@ -34,6 +36,7 @@ from .hooks.scheduler import SchedulerHooks
 from .hooks.servers import ServerHooks
 from .hooks.stealing import StealingHooks
 from .hooks.streams import StreamHooks
+from .hooks.uncaught import UncaughtHook
 from .hooks.worker import WorkerHooks
 from .samplers.activity import ActivitySampler
 from .samplers.connections import ConnectionSampler
@@ -51,12 +54,16 @@ class Probe:
         stops, pause, browser = Stops(context), Pause(context), Browser(context)
         audits = self.audits = Audits(context, Faults(context, stops))
         streams, locks = StreamHooks(audits), LockHooks(audits)
+        failures = FailureHooks(audits)
         self.configuration = Configuration(context, stops, pause, browser)
         self.initial_state = InitialState(streams)
         #: By the name that the user reads if a part cannot be installed.
         self._parts: dict[str, Part] = {
             "nodes": ServerHooks(audits),
-            "the scheduler": SchedulerHooks(audits),
+            "the scheduler": SchedulerHooks(failures),
+            "why tasks failed": failures,
+            "the lines that build graphs": BuildingHooks(audits),
+            "the script's exception": UncaughtHook(audits),
             "steals": StealingHooks(audits),
             "workers": WorkerHooks(audits),
             "run times": RunHooks(audits),

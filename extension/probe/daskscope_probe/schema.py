@@ -182,10 +182,19 @@ if TYPE_CHECKING:
         "source": Sequence[str],
         "locals": Sequence[tuple[str, str]],
     })
+    FaultEventCausesError = TypedDict("FaultEventCausesError", {
+        "type": str,
+        "message": str,
+    })
+    FaultEventCauses = TypedDict("FaultEventCauses", {
+        "error": FaultEventCausesError,
+        "frames": Sequence[Frame],
+    })
     FaultEvent = TypedDict("FaultEvent", {
         "kind": Literal["invalid-transition", "failed-hard", "invalid-state", "handler", "unreadable", "transfer", "task-error"],
         "error": FaultEventError,
         "frames": Sequence[Frame],
+        "causes": NotRequired[Sequence[FaultEventCauses]],
         "key": NotRequired[str],
         "keys": NotRequired[Sequence[str]],
         "from": NotRequired[str],
@@ -199,6 +208,64 @@ if TYPE_CHECKING:
         "unknown": NotRequired[bool],
         "closes": NotRequired[bool],
         "lost": NotRequired[Messages],
+    })
+    ErredEventError = TypedDict("ErredEventError", {
+        "type": str,
+        "message": str,
+    })
+    ErredEvent = TypedDict("ErredEvent", {
+        "key": str,
+        "error": ErredEventError,
+        "byScheduler": bool,
+    })
+    RefusedEventError = TypedDict("RefusedEventError", {
+        "type": str,
+        "message": str,
+    })
+    RefusedEventCausesError = TypedDict("RefusedEventCausesError", {
+        "type": str,
+        "message": str,
+    })
+    RefusedEventCauses = TypedDict("RefusedEventCauses", {
+        "error": RefusedEventCausesError,
+        "frames": Sequence[Frame],
+    })
+    RefusedEvent = TypedDict("RefusedEvent", {
+        "keys": Sequence[str],
+        "error": NotRequired[RefusedEventError],
+        "frames": Sequence[Frame],
+        "causes": Sequence[RefusedEventCauses],
+    })
+    UncaughtEventError = TypedDict("UncaughtEventError", {
+        "type": str,
+        "message": str,
+    })
+    UncaughtEventCausesError = TypedDict("UncaughtEventCausesError", {
+        "type": str,
+        "message": str,
+    })
+    UncaughtEventCauses = TypedDict("UncaughtEventCauses", {
+        "error": UncaughtEventCausesError,
+        "frames": Sequence[Frame],
+    })
+    UncaughtEvent = TypedDict("UncaughtEvent", {
+        "error": UncaughtEventError,
+        "frames": Sequence[Frame],
+        "causes": Sequence[UncaughtEventCauses],
+    })
+    BuiltEvent = TypedDict("BuiltEvent", {
+        "names": Sequence[str],
+        "file": str,
+        "line": float,
+    })
+    TraceEvent = TypedDict("TraceEvent", {
+        "key": str,
+        "fused": bool,
+        "steps": Sequence[str],
+        "functions": Sequence[str],
+        "inputs": Sequence[Sequence[str]],
+        "exact": bool,
+        "more": bool,
     })
     IdentityEventStaleWorkers = TypedDict("IdentityEventStaleWorkers", {
         "worker": float,
@@ -426,6 +493,16 @@ if TYPE_CHECKING:
         def __call__(self, node: int, name: Literal["handled"], /, **fields: Unpack[HandledEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["fault"], /, **fields: Unpack[FaultEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["erred"], /, **fields: Unpack[ErredEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["refused"], /, **fields: Unpack[RefusedEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["uncaught"], /, **fields: Unpack[UncaughtEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["built"], /, **fields: Unpack[BuiltEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["trace"], /, **fields: Unpack[TraceEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["identity"], /, **fields: Unpack[IdentityEvent]) -> Row: ...
         @overload

@@ -54,6 +54,10 @@ export const frame = z.object({
 });
 export const frames = z.array(frame);
 
+const raised = z.object({ type: text, message: text });
+/** An exception that led to another, through `raise … from`. In a list of them, the root comes last. */
+export const cause = z.object({ error: raised, frames });
+
 /** How many messages there were, and the op and key of the first few. */
 export const messages = z.object({ count: number, listed: z.array(z.tuple([text, text])) });
 
@@ -209,8 +213,9 @@ export const PROBE_EVENTS = {
       "transfer",
       "task-error",
     ]),
-    error: z.object({ type: text, message: text }),
+    error: raised,
     frames,
+    causes: z.optional(z.array(cause)),
     key: maybeText,
     keys: z.optional(texts),
     from: maybeText,
@@ -227,6 +232,29 @@ export const PROBE_EVENTS = {
     unknown: maybeFlag,
     closes: maybeFlag,
     lost: z.optional(messages),
+  },
+  /** From a scheduler: a task has failed of itself, and has no retries left. */
+  erred: { key: text, error: raised, byScheduler: flag },
+  /** A scheduler made no tasks of a graph. Without an error, the graph needed a result that was gone. */
+  refused: { keys: texts, error: z.optional(raised), frames, causes: z.array(cause) },
+  /** The exception that a script died of. Its causes include those that it was handling. */
+  uncaught: { error: raised, frames, causes: z.array(cause) },
+  /** The line that built some steps of lazy collections. A step's name is its keys without their indices. */
+  built: { names: texts, file: text, line: number },
+  /** Where a task in trouble comes from. A worker tells from its exception, and a scheduler from its graph. */
+  trace: {
+    key: text,
+    /** Whether the task is made of several steps, and then those of them that may be at fault. */
+    fused: flag,
+    steps: texts,
+    /** Names for the function that raised, the likeliest first. */
+    functions: texts,
+    /** Paths and URLs, the nearest first. Those that a task got in one list share a group. */
+    inputs: z.array(texts),
+    /** Whether the task failed in reading just these. */
+    exact: flag,
+    /** Whether there may be others. */
+    more: flag,
   },
   /** Every WorkerState and TaskState in use that is not the registered one, as of now. */
   identity: {

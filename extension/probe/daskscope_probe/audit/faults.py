@@ -11,6 +11,7 @@ from ..core.nodes import Node
 from ..core.recorder import guarded
 from ..core.redaction import describe_error
 from ..core.stacks import Stack
+from ..core.tracing import causes_of, trace_error
 
 #: Ten thousand tasks can fail on one line. Past this many, faults there are kept without a stack.
 STACKS_PER_LINE = 20
@@ -38,6 +39,8 @@ class Faults(Part):
         frames = []
         if self._counts[line] <= STACKS_PER_LINE:
             frames = stack.capture(with_locals=self.settings.locals, limit=len(places))
+            if in_task:
+                self._trace(node, error, fields)
         row = self.recorder.emit(
             node.id, "fault", kind=kind, error=describe_error(error), frames=frames, **fields
         )
@@ -45,3 +48,10 @@ class Faults(Part):
             self.context.connection.flush()  # the process may be about to end
         if not fields.get("repeated"):
             self.stops.offer(kind, row, error)
+
+    @guarded
+    def _trace(self, node: Node, error: BaseException, fields: dict[str, Any]) -> None:
+        """Adds the error's causes to `fields`."""
+        if causes := causes_of(error):
+            fields["causes"] = causes
+        self.recorder.emit(node.id, "trace", **trace_error(fields["key"], error))

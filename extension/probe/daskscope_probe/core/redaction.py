@@ -10,6 +10,7 @@ from types import FrameType
 from typing import TYPE_CHECKING
 
 from .origins import is_user, module_of
+from .urls import with_bare_urls
 from .values import clip, key_text
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ class Redactor(reprlib.Repr):
     def _describe(self, name: str, value: object, user: bool) -> str:
         try:
             shown = user or id(value) in self._hidden
-            return clip(self.repr(value) if shown else self._in_library(name, value), 300)
+            return clip(with_bare_urls(self.repr(value) if shown else self._in_library(name, value)), 300)
         except Exception as error:
             return f"<repr raised {type(error).__name__}>"
 
@@ -105,6 +106,10 @@ class Redactor(reprlib.Repr):
             key = f"key={key_text(x.key)}, " if hasattr(x, "key") else ""
             return f"{kind.__name__}({key}stimulus_id={getattr(x, 'stimulus_id', '')})"
         return super().repr1(x, level)
+
+    def repr_str(self, x: str, level: int) -> str:
+        """A long string loses its middle, after which a URL's query could no longer be recognised."""
+        return super().repr_str(with_bare_urls(x[:4000]), level)
 
     def _in_library(self, name: str, value: object) -> str:
         kind = type(value)
@@ -129,6 +134,9 @@ def describe_error(error: BaseException) -> FaultEventError:
         message = "" if is_story else str(error)
     except Exception as failure:
         message = f"<str raised {type(failure).__name__}>"
+    return describe_message(type(error).__name__, message)
+
+
+def describe_message(kind: str, message: str) -> FaultEventError:
     message = re.split(r"\s*(?:Story:|, kwargs=|: stimulus_id=|\bstory=)", message, maxsplit=1)[0]
-    kind = type(error).__name__
-    return {"type": kind, "message": clip(message.removeprefix(f"{kind}: "), 1000)}
+    return {"type": kind, "message": clip(with_bare_urls(message.removeprefix(f"{kind}: ")[:4000]), 1000)}

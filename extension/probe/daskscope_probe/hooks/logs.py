@@ -9,6 +9,7 @@ from typing import Any
 
 from ..core.recorder import guarded
 from ..core.redaction import describe_error
+from ..core.urls import with_bare_urls
 from ..core.values import clip
 from .hook import Hook
 
@@ -29,7 +30,7 @@ def text_of(record: logging.LogRecord) -> str:
     error = record.exc_info[1] if record.exc_info else None
     if error is not None:
         text += "\n{type}: {message}".format(**describe_error(error))
-    return clip(_PAYLOADS.sub("", text))
+    return clip(with_bare_urls(_PAYLOADS.sub("", text)))
 
 
 class LogHooks(Hook):

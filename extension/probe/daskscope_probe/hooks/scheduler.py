@@ -12,6 +12,7 @@ from ..core.stacks import Stack
 from ..core.taps import Tap
 from ..core.values import key_text, key_texts, plain
 from ..schema import REPLICA
+from .failures import FailureHooks
 from .hook import Hook
 from .scheduler_node import SchedulerNode
 
@@ -29,12 +30,16 @@ def topic_event(topic: Any, msg: Any) -> TopicEvent:
 
 
 class SchedulerHooks(Hook):
+    def __init__(self, failures: FailureHooks) -> None:
+        super().__init__(failures.audits)
+        self._failures = failures
+
     def install(self) -> None:
         from distributed import SpecCluster
         from distributed.scheduler import Scheduler, SchedulerState
 
         patches = self.patches
-        self.nodes.kinds[Scheduler] = partial(SchedulerNode, self.audits)
+        self.nodes.kinds[Scheduler] = partial(SchedulerNode, self.audits, self._failures.erred)
         patches.wrap(SchedulerState, "_transition", self.watch_transitions)
         patches.wrap(SchedulerState, "add_replica", partial(self._watch_replicas, 1))
         patches.wrap(SchedulerState, "remove_replica", partial(self._watch_replicas, 0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+from collections.abc import Callable
 from time import time
 from typing import TYPE_CHECKING, Any
 
@@ -32,8 +33,9 @@ def _restrictions(ts: Any) -> str:
 class SchedulerNode(AuditedNode):
     role = "scheduler"
 
-    def __init__(self, audits: Audits, server: Any) -> None:
+    def __init__(self, audits: Audits, erred: Callable[[SchedulerNode, Any], None], server: Any) -> None:
         super().__init__(audits, server)
+        self._erred = erred
         #: Each WorkerState with its number, by `id`. A WorkerState takes no weak reference, and in old
         #: releases two of them are equal if their addresses are.
         self.incarnations: dict[int, tuple[int, Any]] = {}
@@ -104,6 +106,8 @@ class SchedulerNode(AuditedNode):
                 elif finish == "memory":
                     for ws in tasks[key].who_has or ():
                         worker = serial(ws)
+                elif finish == "erred" and start != "waiting" and tasks[key].exception_blame is tasks[key]:
+                    self._erred(self, tasks[key])
                 row = (TRANSITION, when, node, key_text(key), start, finish, stimulus, worker)
                 put(row)
                 if armed:
