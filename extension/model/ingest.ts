@@ -214,6 +214,22 @@ export class Ingest {
       case "released":
         model.fates.releases.set(key, event);
         break;
+      case "built":
+        model.origins.built(event);
+        return;
+      case "trace":
+        model.origins.traced(key, node.role === "scheduler" ? "scheduler" : "worker", event);
+        return;
+      case "erred":
+        model.failures.erred.set(key, event);
+        return;
+      case "refused":
+        for (const each of event.keys.map((text) => model.keyId(text)))
+          if (model.fates.refused(each, this.states.on(node, each))) model.failures.refused.set(each, event);
+        break;
+      case "uncaught":
+        model.failures.uncaught = event;
+        break;
       case "lock":
         return;
       case "topic":

@@ -14,6 +14,7 @@ export type Event = { [T in EventType]: EventOf<T> }[EventType];
 
 export type Header = z.infer<typeof schema.header>;
 export type Frame = z.infer<typeof schema.frame>;
+export type Cause = z.infer<typeof schema.cause>;
 export type Messages = z.infer<typeof schema.messages>;
 export type Wait = z.infer<typeof schema.wait>;
 export type Block = z.infer<typeof schema.block>;

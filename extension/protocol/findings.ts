@@ -30,7 +30,7 @@ export interface Finding {
   /** Addresses. */
   workers: string[];
   source: Source | null;
-  /** The paths and URLs that its first task, or the tasks upstream of it, read. */
+  /** The paths and URLs that its tasks, or the tasks upstream of them, read: at most `INPUTS_LISTED`. */
   inputs: string[];
   /** The line that built its first task, if that is a step of a lazy collection and could be followed. */
   built: Source | null;
@@ -54,6 +54,16 @@ export interface DescribedFinding extends Omit<Finding, "message" | "advice" | "
 }
 
 export const KEYS_LISTED = 100;
+export const INPUTS_LISTED = 20;
+
+/** The line to show a finding at. A lazy collection's `source` is only the line that computed it, so it comes last. */
+export function bestLine(finding: Pick<Finding, "check" | "source" | "built" | "stack">): Source | null {
+  const { check, source, built, stack } = finding;
+  const frames = stack.filter(({ user, file }) => user && !file.startsWith("<"));
+  const isSource = ({ file, line }: Source) => file === source?.file && line === source.line;
+  const frame = check === "task-error" ? frames[0] : frames.find(isSource);
+  return frame ? { file: frame.file, line: frame.line } : (built ?? source);
+}
 
 /** One link in the answer to "why is this task in this state?". */
 export interface Reason {

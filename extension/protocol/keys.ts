@@ -49,9 +49,14 @@ export function canonicalKey(pasted: string): string {
   return whole === undefined ? text : (lastString ?? whole);
 }
 
+/** A key without the index of its chunk, which is the name of its step in a lazy collection. */
+export function stepNameOf(key: string): string {
+  return /^\(\s*(["'])(.*?)\1/s.exec(key)?.[2] ?? key;
+}
+
 /** What Dask's `key_split` gives, for keys whose prefix the scheduler has not given. */
 export function prefixOf(key: string): string {
-  const [first = "", ...rest] = (/^\(\s*(["'])(.*?)\1/s.exec(key)?.[2] ?? key).split("-");
+  const [first = "", ...rest] = stepNameOf(key).split("-");
   const head = /^\p{L}/u.test(first) ? first : first.replace(/,.*/s, "").replace(/^[_'()"]+|[_'()"]+$/g, "");
   const end = rest.findIndex((word) => !/^\p{L}+$/u.test(word) || /^[a-f].{7}$/u.test(word));
   const prefix = [head, ...rest.slice(0, end < 0 ? undefined : end)].join("-");

@@ -4,7 +4,10 @@ import type { Ending, Raised, TaskList } from "./facts.ts";
 export type Fate = "finished" | "failed" | "cancelled" | "unfinished";
 
 export type Failure =
-  { kind: "raised"; error: Raised } | { kind: "killed"; ending: Ending | undefined } | { kind: "unknown" };
+  | { kind: "raised" | "failed-by-scheduler"; error: Raised }
+  | { kind: "refused"; error: Raised | undefined }
+  | { kind: "killed"; ending: Ending | undefined }
+  | { kind: "unknown" };
 
 export type OutcomeData =
   | { state: "finished"; seconds: number }

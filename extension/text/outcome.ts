@@ -41,6 +41,11 @@ function finishedText({ ended }: SummaryData, seconds: number): string {
 
 function failureText(failure: Failure): string {
   if (failure.kind === "raised") return `raised ${failure.error.type}`;
+  if (failure.kind === "failed-by-scheduler") return `got ${failure.error.type} from the scheduler`;
+  if (failure.kind === "refused")
+    return failure.error
+      ? `was refused by the scheduler, with ${failure.error.type}`
+      : "needed a result that was gone";
   return failure.kind === "killed"
     ? `got KilledWorker when its worker ${endingText(failure.ending)}`
     : "ended in an error";

@@ -124,6 +124,12 @@ function causeText(cause: Cause): Text | string {
       return text`It failed because its input ${quote(cause.input)} did.`;
     case "raised":
       return `It raised ${errorText(cause.error)}${inPlace(cause.place)}.`;
+    case "failed-by-scheduler":
+      return `The scheduler failed it with ${errorText(cause.error).replace(/\.$/, "")}.`;
+    case "refused":
+      return cause.error
+        ? `The scheduler could not make tasks of its graph: ${errorText(cause.error)}.`
+        : "The scheduler cancelled it, since its graph needs a result that the cluster no longer has.";
     case "failed":
       return `It failed on stimulus ${cause.stimulus || "unknown"}.`;
     case "killed":

@@ -115,6 +115,10 @@ function noteText({ event, ...labels }: NonNullable<Happening["note"]>): string 
       return `the event loop has not run for ${formatDuration(event.seconds)}`;
     case "identity":
       return `audit: ${count(event.staleWorkers.length, "stale WorkerState")}, ${count(event.duplicateTasks.length, "duplicate TaskState")}`;
+    case "refused":
+      return `refused a graph: ${event.error ? errorText(event.error) : "it needs a result that is gone"}`;
+    case "uncaught":
+      return `the script died of ${errorText(event.error)}`;
     case "audited":
       return `validated ${count(event.tasks, "task")}`;
     case "released":

@@ -4,9 +4,11 @@ import type { EventType } from "../../extension/protocol/events.ts";
 import { COMMANDS, MESSAGES, row } from "../../extension/protocol/schema/commands.ts";
 import {
   block,
+  cause,
   frame,
   messages,
   PROBE_EVENTS,
+  raised,
   threadSample,
   wait,
 } from "../../extension/protocol/schema/events.ts";
@@ -18,6 +20,8 @@ type Shape = z.core.$ZodShape;
 
 const SHARED_NAMES = new Map<Schema, string>([
   [frame, "Frame"],
+  [raised, "Raised"],
+  [cause, "Cause"],
   [messages, "Messages"],
   [wait, "Wait"],
   [block, "Block"],

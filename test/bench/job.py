@@ -53,6 +53,7 @@ def transition_cost():
     from collections import deque
 
     from daskscope_probe.core.settings import Settings
+    from daskscope_probe.hooks.failures import FailureHooks
     from daskscope_probe.hooks.scheduler import SchedulerHooks
     from daskscope_probe.hooks.scheduler_node import SchedulerNode
     from daskscope_probe.probe import Probe
@@ -87,12 +88,12 @@ def transition_cost():
                 box.acknowledge(box.last)
         return (time.process_time() - began) / n / 5
 
-    watched = Stub()
+    watched, failures = Stub(), FailureHooks(probe.audits)
     watched.tasks, watched.transition_log = tasks, deque(maxlen=1000)
-    node = SchedulerNode(probe.audits, watched)
+    node = SchedulerNode(probe.audits, failures.erred, watched)
     node.incarnations[id(ws)] = (1, ws)
     node.tap_transitions(watched)
-    hooked = SchedulerHooks(probe.audits).watch_transitions(Stub._transition)
+    hooked = SchedulerHooks(failures).watch_transitions(Stub._transition)
     return {"seconds": sorted(seconds(watched, hooked) - seconds(Stub(), Stub._transition) for _ in range(7))}
 
 

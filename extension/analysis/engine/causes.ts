@@ -53,9 +53,13 @@ export function linkCauses(
 
 /**
  * Worst first, each followed by its consequences. A cause ranks as high as its worst consequence.
+ * The finding whose id is `leader` ranks above all others.
  * The checks' `causes` form no cycle, so this goes no deeper than there are checks.
  */
-export function inOrder<T extends Pick<Finding, "id" | "cause" | "severity" | "start">>(findings: T[]): T[] {
+export function inOrder<T extends Pick<Finding, "id" | "cause" | "severity" | "start">>(
+  findings: T[],
+  leader?: number,
+): T[] {
   const byCause = new Map<number | null, T[]>();
   for (const finding of findings) getOrAdd(byCause, finding.cause, () => []).push(finding);
   const branchesUnder = (cause: number | null): { rank: number; start: number; findings: T[] }[] =>
@@ -63,7 +67,10 @@ export function inOrder<T extends Pick<Finding, "id" | "cause" | "severity" | "s
       .map((finding) => {
         const below = branchesUnder(finding.id);
         return {
-          rank: Math.min(SEVERITIES.indexOf(finding.severity), below[0]?.rank ?? SEVERITIES.length),
+          rank: Math.min(
+            finding.id === leader ? -1 : SEVERITIES.indexOf(finding.severity),
+            below[0]?.rank ?? SEVERITIES.length,
+          ),
           start: finding.start,
           findings: [finding, ...below.flatMap((branch) => branch.findings)],
         };

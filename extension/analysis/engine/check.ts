@@ -22,7 +22,9 @@ export interface Draft<Facts = unknown> {
   stream?: Stream;
   /** By default, the line that submitted the first key. */
   source?: Source | null;
-  /** By default, what the probe traced for the first key. */
+  /** Whether this is the failure behind a failed outcome, which comes first in every report. */
+  leads?: boolean;
+  /** By default, what the probe traced for its keys. */
   inputs?: string[];
   built?: Source | null;
   stack?: Frame[];

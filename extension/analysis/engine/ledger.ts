@@ -4,6 +4,7 @@ import type { Model } from "../../model/model.ts";
 import { type Finding, KEYS_LISTED, type Selection, type Severity } from "../../protocol/findings.ts";
 import { type Happening, storyOf } from "../explain/story.ts";
 import { usersFrame } from "../facts/names.ts";
+import { builtOf, inputsOf } from "../facts/provenance.ts";
 import { inOrder, linkCauses } from "./causes.ts";
 import type { Check, Context, Draft } from "./check.ts";
 
@@ -45,17 +46,21 @@ function sizeOf({ keys = [] }: Draft): number {
 }
 
 export class Ledger {
-  /** Changes whenever a finding does. */
-  version = 0;
   readonly onNew: ((id: number) => void)[] = [];
   /** An entry's id is its place here, counted from 1. */
   private readonly entries: Entry[] = [];
   private published: Published | undefined;
+  private changes = 0;
 
   constructor(
     private readonly model: Model,
     private readonly levels: Record<string, Severity | "off">,
   ) {}
+
+  /** Changes whenever a finding does, or what is known of its tasks' origins. */
+  get version(): number {
+    return this.changes + (this.entries.length > 0 ? this.model.origins.version : 0);
+  }
 
   /** How one detector reports. Its subjects are its own. */
   reporterFor(check: Check): Pick<Context<unknown>, "report" | "setActive" | "explained"> {
@@ -95,7 +100,7 @@ export class Ledger {
     const severity = level && level !== "off" ? level : draft.severity;
     const latest = { draft, draftedAt: this.model.now, severity, end, lapsed: false };
     const entry = bySubject.get(subject);
-    this.version++;
+    this.changes++;
     // A detector loses sight of a fault while a node is slow to be heard. If it began before that, it is the same fault.
     if (entry && (!entry.lapsed || draft.start < (entry.end ?? 0))) {
       draft.start = Math.min(draft.start, entry.draft.start);
@@ -115,7 +120,7 @@ export class Ledger {
     const gained = sizeOf(entry.draft) - sizeOf(entry.widest);
     const halfMended = gained < 0 || (gained === 0 && entry.end - entry.draftedAt < MENDING_SECONDS);
     if (halfMended) entry.draft = entry.widest;
-    this.version++;
+    this.changes++;
   }
 
   private publish(): Published {
@@ -125,7 +130,8 @@ export class Ledger {
     const all = this.entries.map((entry) =>
       this.dataOf(entry, [...(keys.get(entry.id) ?? [])], causes.get(entry.id) ?? null),
     );
-    this.published = { version: this.version, findings: inOrder(all), keys };
+    const leader = this.entries.find(({ draft }) => draft.leads)?.id;
+    this.published = { version: this.version, findings: inOrder(all, leader), keys };
     return this.published;
   }
 
@@ -147,8 +153,8 @@ export class Ledger {
       workers: [...new Set(workers.map(({ address }) => address))],
       incarnations: [...new Set(workers.map((worker) => worker.id))],
       source: draft.source ?? model.tasks.sourceOf(key) ?? (own ? { file: own.file, line: own.line } : null),
-      inputs: draft.inputs ?? [],
-      built: draft.built ?? null,
+      inputs: draft.inputs ?? inputsOf(model, keys).paths,
+      built: draft.built === undefined && key ? builtOf(model, key, stack) : (draft.built ?? null),
       start,
       end,
       moment: draft.moment ?? start + 0.9 * ((end ?? model.now) - start),

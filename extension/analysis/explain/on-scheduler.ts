@@ -73,8 +73,11 @@ function raised({ model, time }: Inquiry, key: number, stimulus: string): Cause 
   const fault = rowsUntil(model, key, time)
     .map((row) => model.history.noteOf(row))
     .findLast((note) => note?.type === "fault");
-  return fault
-    ? { kind: "raised", error: fault.error, place: bestPlace(fault.frames) }
+  const last = model.failures.erred.get(key);
+  if (last?.byScheduler) return { kind: "failed-by-scheduler", error: last.error };
+  const error = fault?.error ?? last?.error;
+  return error
+    ? { kind: "raised", error, place: bestPlace(fault?.frames ?? []) }
     : { kind: "failed", stimulus };
 }
 
@@ -94,6 +97,9 @@ function unwanted(inquiry: Inquiry, { key, state, since, onWorkers }: TaskSnapsh
 }
 
 export function stepOnScheduler(inquiry: Inquiry, task: TaskSnapshot): Step {
+  const refusal = inquiry.model.failures.refused.get(task.key);
+  if (refusal && refusal.time <= inquiry.time && ["", "forgotten"].includes(task.state))
+    return { cause: { kind: "refused", error: refusal.causes.at(-1)?.error ?? refusal.error } };
   switch (task.state) {
     case "":
       return { cause: { kind: "not-submitted" } };

@@ -12,6 +12,7 @@ import { why, worstMoment } from "./why.ts";
 function failureOf(analysis: Analysis, key: number): Failure {
   const cause = why(analysis, key)[0]?.cause;
   if (cause?.kind === "raised") return { kind: "raised", error: cause.error };
+  if (cause?.kind === "failed-by-scheduler" || cause?.kind === "refused") return cause;
   return cause?.kind === "killed" ? { kind: "killed", ending: cause.ending } : { kind: "unknown" };
 }
 

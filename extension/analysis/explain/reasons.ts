@@ -38,6 +38,9 @@ export type Cause =
   | { kind: "unwanted"; state: string; since: number }
   | { kind: "input-failed"; input: string }
   | { kind: "raised"; error: Raised; place: Place | undefined }
+  | { kind: "failed-by-scheduler"; error: Raised }
+  /** The scheduler made no tasks of its graph. Without an error, the graph needed a result that was gone. */
+  | { kind: "refused"; error: Raised | undefined }
   | { kind: "failed"; stimulus: string }
   | {
       kind: "killed";

@@ -69,6 +69,14 @@ export class Fates {
     this.lastRow.set(key, row);
   }
 
+  /** Takes in a key of a graph that the scheduler refused, and its state there. Tells whether that made it fail. */
+  refused(key: number, state: string): boolean {
+    if (state === "memory" || PENDING.has(state) || this.releases.get(key)?.how === "cancelled") return false;
+    this.erred.add(key);
+    this.lastResult.set(key, FAILED);
+    return true;
+  }
+
   /** Whether a result that a client asked for has ended in an error, and has not been computed since. */
   get anyFailed(): boolean {
     return [...this.erred].some((key) => this.askedAt(key) !== undefined);

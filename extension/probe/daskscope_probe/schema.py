@@ -169,7 +169,7 @@ if TYPE_CHECKING:
     HandledEvent = TypedDict("HandledEvent", {
         "counts": Sequence[tuple[str, float]],
     })
-    FaultEventError = TypedDict("FaultEventError", {
+    Raised = TypedDict("Raised", {
         "type": str,
         "message": str,
     })
@@ -182,19 +182,15 @@ if TYPE_CHECKING:
         "source": Sequence[str],
         "locals": Sequence[tuple[str, str]],
     })
-    FaultEventCausesError = TypedDict("FaultEventCausesError", {
-        "type": str,
-        "message": str,
-    })
-    FaultEventCauses = TypedDict("FaultEventCauses", {
-        "error": FaultEventCausesError,
+    Cause = TypedDict("Cause", {
+        "error": Raised,
         "frames": Sequence[Frame],
     })
     FaultEvent = TypedDict("FaultEvent", {
         "kind": Literal["invalid-transition", "failed-hard", "invalid-state", "handler", "unreadable", "transfer", "task-error"],
-        "error": FaultEventError,
+        "error": Raised,
         "frames": Sequence[Frame],
-        "causes": NotRequired[Sequence[FaultEventCauses]],
+        "causes": NotRequired[Sequence[Cause]],
         "key": NotRequired[str],
         "keys": NotRequired[Sequence[str]],
         "from": NotRequired[str],
@@ -209,49 +205,21 @@ if TYPE_CHECKING:
         "closes": NotRequired[bool],
         "lost": NotRequired[Messages],
     })
-    ErredEventError = TypedDict("ErredEventError", {
-        "type": str,
-        "message": str,
-    })
     ErredEvent = TypedDict("ErredEvent", {
         "key": str,
-        "error": ErredEventError,
+        "error": Raised,
         "byScheduler": bool,
-    })
-    RefusedEventError = TypedDict("RefusedEventError", {
-        "type": str,
-        "message": str,
-    })
-    RefusedEventCausesError = TypedDict("RefusedEventCausesError", {
-        "type": str,
-        "message": str,
-    })
-    RefusedEventCauses = TypedDict("RefusedEventCauses", {
-        "error": RefusedEventCausesError,
-        "frames": Sequence[Frame],
     })
     RefusedEvent = TypedDict("RefusedEvent", {
         "keys": Sequence[str],
-        "error": NotRequired[RefusedEventError],
+        "error": NotRequired[Raised],
         "frames": Sequence[Frame],
-        "causes": Sequence[RefusedEventCauses],
-    })
-    UncaughtEventError = TypedDict("UncaughtEventError", {
-        "type": str,
-        "message": str,
-    })
-    UncaughtEventCausesError = TypedDict("UncaughtEventCausesError", {
-        "type": str,
-        "message": str,
-    })
-    UncaughtEventCauses = TypedDict("UncaughtEventCauses", {
-        "error": UncaughtEventCausesError,
-        "frames": Sequence[Frame],
+        "causes": Sequence[Cause],
     })
     UncaughtEvent = TypedDict("UncaughtEvent", {
-        "error": UncaughtEventError,
+        "error": Raised,
         "frames": Sequence[Frame],
-        "causes": Sequence[UncaughtEventCauses],
+        "causes": Sequence[Cause],
     })
     BuiltEvent = TypedDict("BuiltEvent", {
         "names": Sequence[str],

@@ -54,7 +54,7 @@ export const frame = z.object({
 });
 export const frames = z.array(frame);
 
-const raised = z.object({ type: text, message: text });
+export const raised = z.object({ type: text, message: text });
 /** An exception that led to another, through `raise … from`. In a list of them, the root comes last. */
 export const cause = z.object({ error: raised, frames });
 

@@ -14,7 +14,7 @@ from .urls import with_bare_urls
 from .values import clip, key_text
 
 if TYPE_CHECKING:
-    from ..schema import FaultEventError
+    from ..schema import Raised
 
 LOCAL_LIMIT = 40
 
@@ -127,7 +127,7 @@ def _is_stimulus(value: object) -> bool:
     return type(value).__module__.startswith("distributed") and hasattr(value, "stimulus_id")
 
 
-def describe_error(error: BaseException) -> FaultEventError:
+def describe_error(error: BaseException) -> Raised:
     """Dask appends stories and keyword arguments to its own errors. Both can quote results, and are cut."""
     is_story = isinstance(error, AssertionError) and error.args and type(error.args[0]) is list
     try:
@@ -137,6 +137,6 @@ def describe_error(error: BaseException) -> FaultEventError:
     return describe_message(type(error).__name__, message)
 
 
-def describe_message(kind: str, message: str) -> FaultEventError:
+def describe_message(kind: str, message: str) -> Raised:
     message = re.split(r"\s*(?:Story:|, kwargs=|: stimulus_id=|\bstory=)", message, maxsplit=1)[0]
     return {"type": kind, "message": clip(with_bare_urls(message.removeprefix(f"{kind}: ")[:4000]), 1000)}

@@ -21,7 +21,9 @@ CAUSE_LIMIT = 8
 INPUT_LIMIT = 20
 _SEARCH_BUDGET = 5000
 
-_WRITES = re.compile(r"_?(write|save|dump|store|load_store|to_(csv|parquet|json|zarr|netcdf|hdf|orc|textfiles))")
+_WRITES = re.compile(
+    r"_?(write|save|dump|store|load_store|to_(csv|parquet|json|zarr|netcdf|hdf|orc|textfiles))"
+)
 #: Dask's readers, and the prefixes of the steps that they carry out.
 _READERS = {
     "dask.dataframe.io.parquet": "read-parquet",
@@ -31,7 +33,7 @@ _READERS = {
 
 
 def chain_of(error: BaseException, contexts: bool = False) -> list[BaseException]:
-    """An error and its causes, outermost first. With `contexts`, also those in whose handler it was raised."""
+    """An error and its causes, outermost first. With `contexts`, also those that were being handled."""
     chain = [error]
     for link in chain:
         members = link.exceptions if type(link).__name__.endswith("ExceptionGroup") else ()  # type: ignore[attr-defined]
@@ -86,18 +88,19 @@ def _functions(frames: list[FrameType]) -> list[str]:
     """Names for the function that Dask had called, the likeliest first. Dask names most steps after it."""
     from dask.utils import funcname
 
-    names = []
-    for frame in frames:
-        if not _is_dask(frame):
-            names.append(frame.f_code.co_name.strip("<>"))
-            break
-        module = module_of(frame)
-        names += [prefix for reader, prefix in _READERS.items() if module.startswith(reader)]
+    first_own = next((i for i, frame in enumerate(frames) if is_user(frame.f_code.co_filename)), len(frames))
+    last = max((i for i, frame in enumerate(frames[:first_own]) if _is_dask(frame)), default=-1)
+    names = [frame.f_code.co_name.strip("<>") for frame in frames[last + 1 : last + 2]]
+    # A compiled function has no frame, so it is looked for in the frame that called it.
+    for frame in reversed(frames[: last + 1]):
+        names += [prefix for reader, prefix in _READERS.items() if module_of(frame).startswith(reader)]
         if _runs(frame, "dask.core", "_execute_task") and "func" in frame.f_locals:
-            names = [funcname(frame.f_locals["func"])]
-        elif _runs(frame, "dask.bag.core", "__next__") and hasattr(frame.f_locals["self"], "f"):
-            names = [funcname(frame.f_locals["self"].f)]
-    return list(dict.fromkeys(reversed(names)))
+            names.append(funcname(frame.f_locals["func"]))
+            break
+        if _runs(frame, "dask.bag.core", "__next__") and hasattr(frame.f_locals["self"], "f"):
+            names.append(funcname(frame.f_locals["self"].f))
+            break
+    return list(dict.fromkeys(names))
 
 
 def _in_variables(frame: FrameType, everywhere: bool) -> Iterator[str]:

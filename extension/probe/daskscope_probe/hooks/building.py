@@ -77,7 +77,7 @@ class BuildingHooks(Hook):
             self._note_bag_functions(name, caller, line)
 
     def _note_bag_functions(self, name: str, caller: FrameType, line: Line | None) -> None:
-        """A failure in a bag is traced by its function, but `filter` and others are not named after theirs."""
+        """A bag's failure is traced by its function, but `filter` and others are not named after theirs."""
         from dask.utils import funcname
 
         for function in filter(callable, map(caller.f_locals.get, _BAG_FUNCTIONS)):
@@ -130,7 +130,7 @@ class BuildingHooks(Hook):
         is_rule = callee is not None and callee.f_code.co_name != "__new__"
         variables = callee.f_locals if callee and is_rule else frame.f_locals
         names = ("self", "parent") if is_rule else ("expr", "out")
-        origins = [each for each in map(variables.get, names) if isinstance(each, base)]
+        origins: list[Any] = [each for each in map(variables.get, names) if isinstance(each, base)]
         # A rule that swaps two steps makes both anew, and each keeps the line of its own class.
         near = origins + [each for origin in origins for each in origin.operands if isinstance(each, base)]
         alike = [each for each in near if type(each) is type(expr)]

@@ -19,7 +19,7 @@ from .hook import Hook
 from .scheduler_node import SchedulerNode
 
 if TYPE_CHECKING:
-    from ..schema import FaultEventError
+    from ..schema import Raised
 
 #: Ten thousand tasks can fail in one way. Past this many of a prefix, their inputs are not looked for.
 TRACES_PER_PREFIX = 20
@@ -33,9 +33,9 @@ TRACES_PER_LOSS = 4
 _REPR = re.compile(r"""(\w+)(?:\((['"])((?:(?!\2).)*)\2\)$)?""")
 
 
-def _error_of(ts: Any) -> FaultEventError:
+def _error_of(ts: Any) -> Raised:
     if ts.exception_text:
-        # A worker's exception is not unpickled, and its repr is quoted only if it has no argument but a message.
+        # A worker's exception is not unpickled. Its repr is quoted only if that has nothing but a message.
         found = _REPR.match(ts.exception_text)
         return describe_message(found[1], found[3] or "") if found else describe_message("Exception", "")
     if isinstance(ts.exception, bytes):  # the scheduler has just pickled this itself

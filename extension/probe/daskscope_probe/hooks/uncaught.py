@@ -1,4 +1,4 @@
-"""Records the exception that the script died of. Python keeps it in `sys.last_value`, so no hook is needed."""
+"""Records the exception that the script died of. Python leaves it in `sys.last_value`."""
 
 from __future__ import annotations
 
