@@ -1,5 +1,6 @@
 /** The outcome, and then the findings, worst first, each with its evidence and what to do. */
 import type { DescribedFinding } from "../extension/protocol/findings.ts";
+import type { Verdict } from "../extension/protocol/verdict.ts";
 import { formatPeriod, listParts } from "../extension/words/format.ts";
 import { noFindingsText } from "../extension/words/verdict.ts";
 import { post, useQuery } from "./host.ts";
@@ -7,6 +8,8 @@ import { Outcome } from "./outcome.tsx";
 import type { Inspector } from "./state.ts";
 import { SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
 
+const WHAT_SHOWS_HERE =
+  "A task that fails or hangs, a lost worker or an invalid state would show here, with its cause.";
 const INPUTS_LISTED = 5;
 const TAB_FOR = {
   task: "Tasks",
@@ -122,6 +125,14 @@ function Card({
   );
 }
 
+function emptyText(verdict: Verdict): string {
+  const next =
+    verdict.tone === "bad"
+      ? "Dask: Explain Task… follows a task to what it waits for, or to its error."
+      : WHAT_SHOWS_HERE;
+  return `${noFindingsText(verdict)} ${next}`;
+}
+
 export function Findings({ inspector }: { inspector: Inspector }) {
   const { state, overview } = inspector;
   const findings = useQuery("findings", { filter: state.filter });
@@ -130,9 +141,7 @@ export function Findings({ inspector }: { inspector: Inspector }) {
     <div class="findings">
       <Outcome verdict={overview.verdict} />
       {roots?.length === 0 && (
-        <p class="empty">
-          {state.filter ? "No finding matches the filter." : noFindingsText(overview.verdict)}
-        </p>
+        <p class="empty">{state.filter ? "No finding matches the filter." : emptyText(overview.verdict)}</p>
       )}
       <ul>
         {roots?.map((finding) => (

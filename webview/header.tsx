@@ -1,6 +1,6 @@
 /** What is always visible: the status, the counts, the filter and the actions. */
 import type { Health } from "../extension/protocol/queries.ts";
-import { count, formatTime } from "../extension/words/format.ts";
+import { capital, count, formatTime } from "../extension/words/format.ts";
 import { post } from "./host.ts";
 import type { Inspector } from "./state.ts";
 import { Swatch } from "./text.tsx";
@@ -18,7 +18,7 @@ const HEALTH: Record<Health, string> = {
 
 export function Header({ inspector, running }: { inspector: Inspector; running: boolean }) {
   const { overview, state, change } = inspector;
-  const { health, remark, title, summary, states, workers } = overview;
+  const { health, remark, title, summary, verdict, states, workers } = overview;
   const growing = health === "live" || health === "paused";
   const transitions = summary.transitions.scheduler + summary.transitions.worker;
   const lacking =
@@ -30,6 +30,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
           {HEALTH[health]}
           {health === "loading" && ` ${remark}`}
         </span>
+        {verdict.tone === "bad" && <span class="health bad">{capital(verdict.state)}</span>}
         <h1 title={title}>{title}</h1>
         <span class="muted totals">
           {count(summary.tasks, "task")} · {count(summary.workers, "worker")} ·{" "}
@@ -65,7 +66,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
       {health === "paused" && (
         <p class="banner">The debugger has paused every node{remark ? `: ${remark}` : "."}</p>
       )}
-      {summary.failedChecks.length > 0 && <p class="banner">{overview.verdict.doubt}</p>}
+      {summary.failedChecks.length > 0 && <p class="banner">{verdict.doubt}</p>}
       {lacking && (
         <p class="banner">
           This is incomplete:{" "}

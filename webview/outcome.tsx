@@ -28,7 +28,9 @@ function Listed({ title, lines }: { title: string; lines: (string | Text)[] }) {
 
 export function Outcome({ verdict }: { verdict: Verdict }) {
   const { state, tone, headline, ended, unseen } = verdict;
-  const { at = 0, lines: running = [] } = useQuery("running", {}) ?? {};
+  const { at = 0, lines = [] } = useQuery("running", {}) ?? {};
+  // While tasks come and go, a list of them would keep moving the findings below it.
+  const running = state === "running" ? [] : lines;
   const fates = Object.entries(ended).flatMap(([fate, tasks]) =>
     tasks > 0 ? `${formatNumber(tasks)} ${fate}` : [],
   );
@@ -48,7 +50,7 @@ export function Outcome({ verdict }: { verdict: Verdict }) {
       {counts.length + running.length + unseen.length > 0 && (
         <dl class="origins">
           <Listed title="Tasks" lines={counts} />
-          <Listed title={state === "running" ? "Running" : `Running at ${formatTime(at)}`} lines={running} />
+          <Listed title={`Running at ${formatTime(at)}`} lines={running} />
           <Listed title="Not seen" lines={unseen} />
         </dl>
       )}

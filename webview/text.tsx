@@ -9,9 +9,12 @@ import { post } from "./host.ts";
 
 export function Sentence({ text }: { text: string | Text }) {
   if (typeof text === "string") return <>{text}</>;
-  return (
-    <>{text.map((span, index) => (typeof span === "string" ? span : <code key={index}>{span.code}</code>))}</>
-  );
+  return <>{text.map((span, index) => (typeof span === "string" ? span : <Code key={index} {...span} />))}</>;
+}
+
+function Code({ code }: { code: string }) {
+  const shown = brief(code);
+  return <code title={shown === code ? undefined : code}>{shown}</code>;
 }
 
 export function SourceLink({ source, text }: { source: Source; text?: ComponentChildren }) {
@@ -27,9 +30,9 @@ export function SourceLink({ source, text }: { source: Source; text?: ComponentC
   );
 }
 
-/** Dask's tokens are long, and would push the index that tells two keys apart out of a narrow place. */
+/** Shortens the hash in a key. A whole one crowds out the index that tells two keys apart. */
 export function brief(key: string): string {
-  return key.replace(/(?<=-[0-9a-f]{6})[0-9a-f]{26}(?=')/g, "…");
+  return key.replace(/(?<=-[0-9a-f]{6})[0-9a-f]{26}(?='|$)/g, "…");
 }
 
 const SWATCHES: Record<string, string> = {

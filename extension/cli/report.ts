@@ -12,6 +12,7 @@ import { joined, type Line, styled } from "./terminal.ts";
 
 const SEVERITY_COLOURS = { error: "red", warning: "yellow", info: "blue" } as const;
 const TONE_COLOURS = { good: "green", bad: "red", doubtful: "yellow", neutral: "blue" } as const;
+const RUNNING_LISTED = 10;
 const INPUTS_LISTED = 5;
 const FRAMES_LISTED = 6;
 
@@ -109,7 +110,7 @@ export function outcomeLines({ summary, verdict, running }: Report): Line[] {
   return [
     headline(verdict),
     [styled("dim", countsLine(summary))],
-    ...section(`Running at ${formatTime(running.at)}`, runningLines(running)),
+    ...section(`Running at ${formatTime(running.at)}`, runningLines(running, RUNNING_LISTED)),
     ...section("Not seen", verdict.unseen),
   ];
 }

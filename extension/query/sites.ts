@@ -1,6 +1,6 @@
 /** The lines of the user's code that submitted tasks. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
-import type { Source } from "../protocol/findings.ts";
+import { bestLine, type Source } from "../protocol/findings.ts";
 
 /** The scheduler's states, worst first. */
 const STATES = ["erred", "no-worker", "processing", "queued", "waiting", "memory", "released"];
@@ -17,7 +17,7 @@ export interface Site {
 export function sourceFiles(analysis: Analysis): string[] {
   const sources = [
     ...analysis.model.tasks.sites,
-    ...analysis.findings().flatMap(({ source }) => source ?? []),
+    ...analysis.findings().flatMap((finding) => [finding.source ?? [], bestLine(finding) ?? []].flat()),
   ];
   // Code with a name such as <stdin> has no file.
   return [...new Set(sources.map(({ file }) => file))].filter((file) => file && !file.startsWith("<"));

@@ -9,7 +9,7 @@ import {
   type Location,
   Range,
 } from "vscode-languageserver";
-import type { Severity, Source } from "../protocol/findings.ts";
+import { bestLine, type Severity, type Source } from "../protocol/findings.ts";
 import * as query from "../query/index.ts";
 import { describeFinding, findingMessage } from "../text/findings.ts";
 import { describeReason } from "../text/reasons.ts";
@@ -42,29 +42,45 @@ export function filesOf({ analysis }: Document): string[] {
   return query.sourceFiles(analysis);
 }
 
+/** Links to the other lines that a finding concerns, and to its consequences. */
+function relatedTo(finding: query.FindingData, shown: Source, all: query.FindingData[]) {
+  const lines = [
+    [finding.built, "The step was built here."],
+    [finding.source, "The task was submitted here."],
+  ] as const;
+  const isElsewhere = ({ file, line }: Source) => file !== shown.file || line !== shown.line;
+  return [
+    ...lines.flatMap(([source, message]) =>
+      source && isElsewhere(source) ? { location: locationOf(source), message } : [],
+    ),
+    ...all
+      .filter(({ cause }) => cause === finding.id)
+      .map((each) => ({
+        location: locationOf(bestLine(each) ?? shown),
+        message: plain(findingMessage(each)),
+      })),
+  ];
+}
+
 /** A consequence on the same line as its cause is listed only under that. */
 export function diagnosticsOf({ analysis }: Document, file: string): Diagnostic[] {
   const findings = query.findings(analysis).items;
-  const here = findings.flatMap((finding) =>
-    finding.source?.file === file ? { finding, source: finding.source } : [],
-  );
+  const here = findings.flatMap((finding) => {
+    const source = bestLine(finding);
+    return source?.file === file ? { finding, source } : [];
+  });
   const lines = new Map<number | null, number>(here.map(({ finding, source }) => [finding.id, source.line]));
   return here
     .filter(({ finding, source }) => lines.get(finding.cause) !== source.line)
     .map(({ finding, source }) => {
-      const { id, check, severity, message, advice } = describeFinding(finding);
+      const { check, severity, message, advice } = describeFinding(finding);
       return {
         range: lineRange(source),
         severity: LEVELS[severity],
         source: "daskscope",
         code: check,
         message: plain(sentences(message, advice)),
-        relatedInformation: findings
-          .filter(({ cause }) => cause === id)
-          .map((each) => ({
-            location: locationOf(each.source ?? source),
-            message: plain(findingMessage(each)),
-          })),
+        relatedInformation: relatedTo(finding, source, findings),
       };
     });
 }

@@ -17,6 +17,7 @@ import { tasksChart, tasksTable } from "./views/tasks.ts";
 import { workersChart, workersTable } from "./views/workers.ts";
 
 const KEYS_OFFERED = 50;
+const RUNNING_SHOWN = 4;
 const FINDINGS_SHOWN = 300;
 const FINDINGS_MARKED = 100;
 
@@ -72,7 +73,7 @@ const HANDLERS: Handlers = {
 
   running({ analysis, summary }) {
     const running = query.runningAtEnd(analysis, summary.outcome);
-    return { at: running.at, lines: runningLines(running) };
+    return { at: running.at, lines: runningLines(running, RUNNING_SHOWN) };
   },
 
   chart: ({ analysis }, request) => TABS[request.tab].chart(analysis, request),

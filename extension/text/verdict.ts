@@ -13,7 +13,6 @@ import { failureText } from "./summary.ts";
 
 /** A live run that has a fault still counts as running if a task has finished this lately. */
 const MOVING_SECONDS = 5;
-const RUNNING_LISTED = 10;
 const MISSING_EVENTS: Unseen["kind"][] = ["no-end", "damage", "dropped", "thinned"];
 
 function progressText({ ended: { finished, failed, cancelled, unfinished } }: SummaryData): string {
@@ -55,16 +54,16 @@ export function verdictOf(analysis: Analysis, summary: SummaryData, live: boolea
 }
 
 /** A line for each of the tasks that had run longest, and for each client that waited. */
-export function runningLines({ tasks, clients }: Running): Text[] {
-  const unlisted = tasks.length - RUNNING_LISTED;
+export function runningLines({ tasks, clients }: Running, most: number): Text[] {
+  const unlisted = tasks.length - most;
   return [
     ...tasks
-      .slice(0, RUNNING_LISTED)
+      .slice(0, most)
       .map(
         ({ key, worker, seconds, where }) =>
           text`${quote(key)} on ${worker} for ${formatDuration(seconds)}${where && text`, ${doingText(where)}`}`,
       ),
     ...(unlisted > 0 ? [text`and ${count(unlisted, "more task")}`] : []),
-    ...clients.slice(0, RUNNING_LISTED).map((where) => text`the client, ${doingText(where)}`),
+    ...clients.slice(0, most).map((where) => text`the client, ${doingText(where)}`),
   ];
 }

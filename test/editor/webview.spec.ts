@@ -87,7 +87,7 @@ test("the Findings tab opens with the outcome, which is green only if the work f
   for (const [name, tone, says] of [
     ["collections", "good", /^Finished: [\d,]+ tasks in /],
     ["user_error", "bad", /^Failed: divide.* raised ZeroDivisionError/],
-    ["nested_wait", "bad", /^Unfinished: the client had waited.*Running at .*parent-\w+ on worker/],
+    ["nested_wait", "bad", /^Unfinished: the client had waited.*Running at .*parent-\w{6}… on worker/],
     ["invalid_transition-log", "doubtful", /^Outcome unknown: .*Not seen/],
   ]) {
     const first = (await open(corpusFile(name))).locator(".findings > :first-child");

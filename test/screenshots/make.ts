@@ -32,6 +32,15 @@ async function recordInto(editor, name) {
   copyFileSync(file, join(editor.workspace, `${name}.daskscope`));
 }
 
+async function openBesideView(editor, outcome) {
+  const name = `${OUTCOMES[outcome]}.daskscope`;
+  copyFileSync(corpusFile(OUTCOMES[outcome]), join(editor.workspace, name));
+  await editor.command("Dask: Focus on Clusters View");
+  await editor.open(name);
+  await editor.page.locator(".statusbar", { hasText: `Dask: ${outcome}` }).waitFor();
+  await editor.inspector.locator(".outcome").waitFor();
+}
+
 async function forTheDocs(editor) {
   const image = (name) => join(ROOT, "docs", "images", `${name}.png`);
   await editor.command("View: Toggle Primary Side Bar Visibility");
@@ -51,6 +60,10 @@ async function forTheDocs(editor) {
   await shoot(editor, image("stop"));
   await editor.reset();
 
+  await openBesideView(editor, "unfinished");
+  await shoot(editor, image("outcome"));
+  await editor.reset();
+
   await recordInto(editor, "healthy_churn");
   await editor.command("View: Toggle Primary Side Bar Visibility");
   await editor.open("healthy_churn.daskscope");
@@ -61,11 +74,8 @@ async function forTheDocs(editor) {
 }
 
 async function forOutcomes(editor) {
-  await editor.command("Dask: Focus on Clusters View");
-  for (const [outcome, name] of Object.entries(OUTCOMES)) {
-    copyFileSync(corpusFile(name), join(editor.workspace, `${name}.daskscope`));
-    await editor.open(`${name}.daskscope`);
-    await editor.page.locator(".statusbar", { hasText: `Dask: ${outcome}` }).waitFor();
+  for (const outcome of Object.keys(OUTCOMES)) {
+    await openBesideView(editor, outcome);
     for (const theme of ["light", "dark"]) {
       await editor.command("Preferences: Color Theme");
       await editor.pick(THEMES[theme]);

@@ -90,6 +90,24 @@ test("the line that submitted a stuck task gets a problem, a code lens and a hov
   expect(hoverOf(document, file, 1)).toBeNull();
 });
 
+test("a task's error is in Problems on the line that raised, and links to the line that submitted it", async () => {
+  const { document } = await readDocument(corpusFile("coroutine_raises"));
+  const [{ source, stack }] = document.analysis.findings();
+  const raised = stack.find(({ user }) => user);
+  expect(raised.line).not.toBe(source.line);
+  expect(diagnosticsOf(document, source.file)).toMatchObject([
+    {
+      range: { start: { line: raised.line - 1 } },
+      relatedInformation: [
+        {
+          location: { range: { start: { line: source.line - 1 } } },
+          message: "The task was submitted here.",
+        },
+      ],
+    },
+  ]);
+});
+
 test("a finding's report has versions, the stack and the story", async () => {
   const { ask } = await readDocument(FILE);
   const [{ id }] = ask("findings", { filter: "invalid-transition" });
