@@ -231,6 +231,8 @@ export class Ingest {
         model.failures.uncaught = event;
         break;
       case "lock":
+      case "usage":
+      case "used":
         return;
       case "topic":
       case "log":

@@ -95,7 +95,8 @@ export class Thinner {
     } else if (ROUTINE.has(event.type) && "key" in event) this.buffer(event.key ?? "", event);
     else {
       if (event.type === "worker-left") this.removal = event.stimulus;
-      const routine = event.type === "lock" || (event.type === "activity" && !event.wait);
+      const routine =
+        event.type === "lock" || event.type === "used" || (event.type === "activity" && !event.wait);
       if (!routine) for (const key of keysOf(event)) this.keep(key);
       this.writer.add(event);
     }

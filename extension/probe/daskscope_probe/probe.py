@@ -41,6 +41,7 @@ from .hooks.worker import WorkerHooks
 from .samplers.activity import ActivitySampler
 from .samplers.connections import ConnectionSampler
 from .samplers.stalls import Watchdog
+from .samplers.usage import UsageSampler
 
 #: How long `close` waits for the probe's threads. Only one that runs the user's expression takes this long.
 JOIN_SECONDS = 5.0
@@ -80,6 +81,7 @@ class Probe:
             "key collisions": CollisionHooks(audits),
             "what tasks are doing": ActivitySampler(locks),
             "connections": ConnectionSampler(context),
+            "descriptors and threads": UsageSampler(context),
             "stalls": Watchdog(pause),
             "pausing": pause,
             "debugpy": Debugger(context),

@@ -63,6 +63,7 @@ if TYPE_CHECKING:
         "scheduler": NotRequired[str],
         "threads": NotRequired[float],
         "memoryLimit": NotRequired[float],
+        "lifetime": NotRequired[float],
         "fractions": NotRequired[NodeEventFractions],
     })
     StatusEvent = TypedDict("StatusEvent", {
@@ -261,6 +262,8 @@ if TYPE_CHECKING:
         "name": str,
         "keys": Sequence[str],
         "any": bool,
+        "names": NotRequired[Sequence[str]],
+        "timed": NotRequired[bool],
     })
     ActivityEvent = TypedDict("ActivityEvent", {
         "key": str,
@@ -299,6 +302,24 @@ if TYPE_CHECKING:
         "name": str,
         "held": bool,
         "leases": float,
+        "instance": NotRequired[str],
+        "multi": NotRequired[bool],
+        "expires": NotRequired[bool],
+        "file": NotRequired[str],
+        "line": NotRequired[float],
+    })
+    UsageEvent = TypedDict("UsageEvent", {
+        "descriptors": float,
+        "limit": float,
+        "threads": float,
+        "comms": float,
+        "mostly": str,
+    })
+    UsedEvent = TypedDict("UsedEvent", {
+        "key": str,
+        "descriptors": float,
+        "threads": float,
+        "written": float,
     })
     ConnectingEvent = TypedDict("ConnectingEvent", {
         "peers": Sequence[str],
@@ -485,6 +506,10 @@ if TYPE_CHECKING:
         def __call__(self, node: int, name: Literal["samples"], /, **fields: Unpack[SamplesEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["lock"], /, **fields: Unpack[LockEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["usage"], /, **fields: Unpack[UsageEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["used"], /, **fields: Unpack[UsedEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["dialling"], /, **fields: Unpack[ConnectingEvent]) -> Row: ...
         @overload

@@ -67,6 +67,10 @@ export const wait = z.object({
   keys: texts,
   /** Whether one of the keys is enough. */
   any: flag,
+  /** The names that a `MultiLock` asks for. */
+  names: z.optional(texts),
+  /** Whether the wait has a timeout. */
+  timed: maybeFlag,
 });
 
 /** What a thread that does not compute is blocked on. */
@@ -128,6 +132,8 @@ export const PROBE_EVENTS = {
     scheduler: maybeText,
     threads: maybeNumber,
     memoryLimit: maybeNumber,
+    /** The seconds after which a worker retires itself, or 0. */
+    lifetime: maybeNumber,
     /** Shares of the memory limit; 0 where that step is off. */
     fractions: z.optional(z.object({ target: number, spill: number, pause: number, terminate: number })),
   },
@@ -278,7 +284,34 @@ export const PROBE_EVENTS = {
   stack: { id: number, frameIds: z.array(number), added: z.array(z.tuple([number, frame])) },
   /** `ended` has the threads that no longer do what they were last sampled doing. */
   samples: { threads: z.array(threadSample), ended: z.array(number) },
-  lock: { key: text, name: text, acquired: flag, leases: number },
+  lock: {
+    /** Empty if it was released on a thread that runs no task. */
+    key: text,
+    name: text,
+    acquired: flag,
+    leases: number,
+    /** The id of the Python object, which alone can release what it has acquired. */
+    instance: maybeText,
+    /** It is one name of a `MultiLock`. Those names are apart from the names of other locks. */
+    multi: maybeFlag,
+    /** Whether the scheduler frees it some time after its worker has gone. */
+    expires: maybeFlag,
+    file: maybeText,
+    line: maybeNumber,
+  },
+  /** What the node's process has open, whenever that has changed much. */
+  usage: {
+    descriptors: number,
+    /** Of descriptors, or 0. */
+    limit: number,
+    threads: number,
+    /** How many of the descriptors are Dask's own connections. */
+    comms: number,
+    /** Past half of the limit, what most are: "sockets", "pipes", "files", or the folder of the files. */
+    mostly: text,
+  },
+  /** How many descriptors and threads the process gained during one run, and the bytes that the run wrote. Not every run is measured. */
+  used: { key: text, descriptors: number, threads: number, written: number },
   /** The peers to which a worker is still connecting, to fetch from them. */
   connecting: { peers: texts },
   /** The node's event loop has not run for this long. */

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import itertools
 import os
 import platform
@@ -41,6 +42,7 @@ class Node:
         #: Called with the server to take this node's own hooks out again.
         self.undo: list[Callable[[Any], object]] = []
         self._last_error = 0
+        self._process_memory = 0
 
     def describe(self, server: Any) -> dict[str, Any]:
         """The fields that this kind of node adds to the `node` event."""
@@ -51,6 +53,15 @@ class Node:
 
     def pulse(self, server: Any) -> None:
         """Periodic work, on the node's own event loop."""
+
+    def process_memory(self, server: Any) -> int:
+        """Reading it takes a descriptor. While there is none, the pulse goes on with the last reading."""
+        try:
+            self._process_memory = server.monitor.get_process_memory()
+        except OSError as error:
+            if error.errno not in (errno.EMFILE, errno.ENFILE):
+                raise
+        return self._process_memory
 
     def call_soon(self, work: Callable[[Any], object]) -> bool:
         """Run `work(server)` between two events of the node's loop. Returns False if the loop has closed."""

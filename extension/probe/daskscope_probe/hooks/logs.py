@@ -44,9 +44,19 @@ class LogHooks(Hook):
                 if self.audits.validating:
                     return  # without the probe, this would not have been logged
                 self._record(record)
+            elif record.name == "distributed._signals":
+                self._signalled(record)
             original(logger, record)
 
         return call_handlers
+
+    @guarded
+    def _signalled(self, record: logging.LogRecord) -> None:
+        """Under `dask worker --no-nanny`, only this line tells why the worker closes."""
+        number = re.fullmatch(r"Received signal \w+ \((\d+)\)", record.getMessage())
+        for node in self.nodes.alive():
+            if number and node.role == "worker":
+                self.recorder.emit(node.id, "closing", reason=f"signal-{number[1]}")
 
     @guarded
     def _record(self, record: logging.LogRecord) -> None:

@@ -132,7 +132,7 @@ class SchedulerNode(AuditedNode):
                 self._last_seen[worker] = ws.last_seen
                 self._put((HEARTBEAT, min(ws.last_seen, time()), self.id, worker))
         self._drop_unreachable_incarnations()
-        self._put((MEMORY, time(), self.id, server.monitor.proc.memory_info().rss, 0, 0))
+        self._put((MEMORY, time(), self.id, self.process_memory(server), 0, 0))
         super().pulse(server)
 
     def _drop_unreachable_incarnations(self) -> None:

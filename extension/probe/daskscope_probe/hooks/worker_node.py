@@ -56,6 +56,7 @@ class WorkerNode(AuditedNode):
             "name": "" if server.name is None else str(server.name),
             "threads": self.machine(server).nthreads,
             "memoryLimit": memory.memory_limit or 0,
+            "lifetime": server.lifetime or 0,
             "fractions": {**fractions, "terminate": (server.nanny and terminate) or 0},
         }
 
@@ -106,6 +107,5 @@ class WorkerNode(AuditedNode):
         else:
             managed = getattr(self.machine(server), "nbytes", 0)
         spilled = getattr(getattr(data, "spilled_total", None), "disk", 0)
-        process = server.monitor.get_process_memory()
-        self.recorder.put((MEMORY, time(), self.id, process, int(managed), spilled))
+        self.recorder.put((MEMORY, time(), self.id, self.process_memory(server), int(managed), spilled))
         super().pulse(server)

@@ -22,14 +22,33 @@ _PRIMITIVES: Mapping[str, Literal["lock", "event", "queue"]] = MappingProxyType(
 )
 
 
+def _has_deadline(owner: Any) -> bool:
+    """`as_completed` keeps its timeout this way."""
+    return getattr(getattr(owner, "_deadline", None), "duration", None) is not None
+
+
 def _waits_for(frame: FrameType) -> Wait | None:
     from distributed import Future, futures_of
 
     name, variables = frame.f_code.co_name, frame.f_locals
     owner: Any = variables.get("self")
-    kind = type(owner).__name__
+    kind = next(
+        (cls.__name__ for cls in type(owner).__mro__ if cls.__module__.startswith("distributed.")), ""
+    )
+    timed = variables.get("timeout") is not None or _has_deadline(owner)
+    if kind == "MultiLock" and name == "acquire":
+        names = [str(each) for each in owner.names]
+        some = (variables.get("num_locks") or len(names)) < len(names)
+        return {
+            "kind": "lock",
+            "name": ", ".join(names),
+            "names": names,
+            "keys": [],
+            "any": some,
+            "timed": timed,
+        }
     if kind in _PRIMITIVES and name in ("acquire", "wait", "get"):
-        return {"kind": _PRIMITIVES[kind], "name": str(owner.name), "keys": [], "any": False}
+        return {"kind": _PRIMITIVES[kind], "name": str(owner.name), "keys": [], "any": False, "timed": timed}
     if isinstance(owner, Future):
         futures = [owner]
     elif name in _FUTURE_CALLS and _FUTURE_CALLS[name] in variables:
@@ -39,7 +58,7 @@ def _waits_for(frame: FrameType) -> Wait | None:
         return None
     pending = sorted(key_texts(f.key for f in futures if f.status in ("pending", "lost")))
     first = kind == "as_completed" or variables.get("return_when") == "FIRST_COMPLETED"
-    return {"kind": "futures", "name": "", "keys": pending[:KEYS_LISTED], "any": first}
+    return {"kind": "futures", "name": "", "keys": pending[:KEYS_LISTED], "any": first, "timed": timed}
 
 
 def wait_of(stack: Stack) -> Wait | None:

@@ -1,0 +1,128 @@
+"""How many descriptors and threads a process has, and what each task adds to them or writes to disk."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import weakref
+from functools import partial
+from time import monotonic, thread_time
+from typing import Any, NamedTuple
+
+from ..core.context import Context
+from ..core.descriptors import Descriptors, commonest_kind, descriptor_limit
+from ..core.nodes import Node
+from ..core.recorder import guarded
+from ..core.values import key_text
+from .sampler import Sampler
+
+#: A count is recorded when it has changed by this much, or by a twentieth if that is more.
+STEP = 16
+#: Measuring takes at most this share of the time, beyond a first `BURST_SECONDS`. Other runs go unmeasured.
+TIME_SHARE = 0.001
+BURST_SECONDS = 0.05
+#: A task that writes less than this is not what fills a disk.
+WRITTEN_BYTES = 100_000
+_BLOCK_BYTES = 512
+
+
+class _Usage(NamedTuple):
+    descriptors: int
+    threads: int
+    limit: int
+
+
+def _written_by_this_thread() -> int:
+    if sys.platform != "linux":
+        return 0
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_THREAD).ru_oublock * _BLOCK_BYTES
+
+
+def _differs(old: _Usage, new: _Usage) -> bool:
+    moved = any(abs(b - a) >= max(STEP, a // 20) for a, b in zip(old[:2], new[:2]))
+    return moved or old.limit != new.limit or (old.descriptors == old.limit) != (new.descriptors == new.limit)
+
+
+def _comms_of(server: Any) -> int:
+    return len(getattr(server, "_comms", ())) + getattr(getattr(server, "rpc", None), "open", 0)
+
+
+class UsageSampler(Sampler):
+    seconds = 0.5
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._descriptors = Descriptors()
+        self._recorded: weakref.WeakKeyDictionary[Node, _Usage] = weakref.WeakKeyDictionary()
+        #: No run is measured before this time.
+        self._resting_until = 0.0
+        #: Counting many thousands of descriptors is slow, so it is done less often.
+        self._next_sample = 0.0
+        context.on_fork.append(self._after_fork)
+
+    def _after_fork(self) -> None:
+        self._descriptors = Descriptors()  # a thread of the parent may have been counting
+
+    def install(self) -> None:
+        from distributed import worker
+
+        if sys.platform != "win32":
+            import resource  # noqa: F401  # an import needs a descriptor, so it cannot wait
+
+        name = "_run_task" if hasattr(worker, "_run_task") else "apply_function"
+        original = getattr(worker, name)
+        while hasattr(original, "__wrapped__"):
+            original = original.__wrapped__
+        self.patches.wrap(worker, name, partial(self._watch_runs, original.__code__.co_varnames.index("key")))
+
+    def sample(self) -> None:
+        nodes = [node for node in self.nodes.alive() if node.role in ("worker", "scheduler")]
+        if not nodes or monotonic() < self._next_sample:
+            return
+        start = thread_time()
+        count = self._descriptors.count()
+        self._next_sample = monotonic() + (thread_time() - start) / TIME_SHARE
+        if count is None:
+            return
+        usage = _Usage(count, threading.active_count(), descriptor_limit())
+        for node in nodes:
+            if node not in self._recorded or _differs(self._recorded[node], usage):
+                self._recorded[node] = usage
+                mostly = commonest_kind(count) if 0 < usage.limit < 2 * count else ""
+                comms = sum(_comms_of(each.ref()) for each in self.nodes.alive())
+                self.recorder.emit(node.id, "usage", **usage._asdict(), comms=comms, mostly=mostly)
+
+    def _watch_runs(self, key_at: int, original: Any) -> Any:
+        def run_task(*args: Any) -> Any:
+            before = self._measure() if monotonic() >= self._resting_until else None
+            if before is None:
+                return original(*args)
+            try:
+                return original(*args)
+            finally:
+                self._measured(before, args, key_at)
+
+        return run_task
+
+    @guarded
+    def _measure(self) -> tuple[int, int, int] | None:
+        start = monotonic()
+        count = self._descriptors.count()
+        measures = None if count is None else (count, threading.active_count(), _written_by_this_thread())
+        earliest = start - BURST_SECONDS / TIME_SHARE
+        self._resting_until = max(self._resting_until, earliest) + (monotonic() - start) / TIME_SHARE
+        return measures
+
+    @guarded
+    def _measured(self, before: tuple[int, int, int], args: Any, key_at: int) -> None:
+        node, after = self.nodes.of(args[key_at - 1]["worker"]), self._measure()
+        if node is None or after is None:
+            return
+        descriptors, threads, written = (b - a for a, b in zip(before, after))
+        if descriptors or threads or written >= WRITTEN_BYTES:
+            key = key_text(args[key_at])
+            self.recorder.emit(
+                node.id, "used", key=key, descriptors=descriptors, threads=threads, written=written
+            )

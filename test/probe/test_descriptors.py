@@ -1,0 +1,41 @@
+import contextlib
+import errno
+import os
+import resource
+import socket
+
+import psutil
+import pytest
+from daskscope_probe.core.descriptors import Descriptors, commonest_kind
+
+
+@contextlib.contextmanager
+def limited_to(count):
+    before = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (count, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, before)
+
+
+def test_the_count_follows_descriptors_as_they_are_opened_and_closed():
+    descriptors = Descriptors()
+    with contextlib.ExitStack() as stack:
+        for _ in range(500):
+            stack.enter_context(socket.socket())
+        most = descriptors.count()
+        assert most == psutil.Process().num_fds() - 1  # psutil takes one to count them
+        assert commonest_kind(most) == "sockets"
+    assert descriptors.count() == most - 500
+
+
+def test_descriptors_are_counted_when_none_is_left_under_a_limit_that_was_lowered(tmp_path):
+    descriptors, limit = Descriptors(), 3 * psutil.Process().num_fds() + 20
+    descriptors.count()
+    with limited_to(limit), contextlib.ExitStack() as stack:
+        with pytest.raises(OSError, match=os.strerror(errno.EMFILE)):
+            while True:
+                stack.enter_context(open(tmp_path / "day", "wb"))
+        found = descriptors.count(), commonest_kind(limit)
+    assert found == (limit, str(tmp_path))
