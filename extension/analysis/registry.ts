@@ -4,7 +4,9 @@ import { dataLost } from "./checks/nodes/data-lost.ts";
 import { loopStalled } from "./checks/nodes/loop-stalled.ts";
 import { memoryLeak } from "./checks/nodes/memory-leak.ts";
 import { poisonTask } from "./checks/nodes/poison-task.ts";
+import { resourceExhausted } from "./checks/nodes/resource-exhausted.ts";
 import { schedulerDied } from "./checks/nodes/scheduler-died.ts";
+import { workInterrupted } from "./checks/nodes/work-interrupted.ts";
 import { workerDied } from "./checks/nodes/worker-died.ts";
 import { workerStuckPaused } from "./checks/nodes/worker-stuck-paused.ts";
 import { duplicateTaskIdentity } from "./checks/state/duplicate-task-identity.ts";
@@ -51,6 +53,8 @@ export const CHECKS: Check[] = [
   schedulerDied,
   poisonTask,
   dataLost,
+  workInterrupted,
+  resourceExhausted,
   loopStalled,
   unrunnableTask,
   transferFailed,

@@ -57,6 +57,13 @@ export type Ending =
   | { how: "failed"; reason: string }
   | { how: "ttl" | "vanished" | "disconnected" };
 
+/** Why a task needed more memory than its worker had. A `grouping` is the prefix of a join or a shuffle. */
+export type Oversize = { task: string } & (
+  | { kind: "joins"; parts: number; bytes: number; byCompute: boolean }
+  | { kind: "large-input"; input: string; bytes: number; usual: number; grouping: string | undefined }
+  | { kind: "large-group"; siblings: number; usual: number; grouping: string }
+);
+
 /** Why no worker meets a task's restrictions. */
 export type Unmet =
   | {

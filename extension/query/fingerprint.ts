@@ -5,7 +5,7 @@ import { prefixOf } from "../protocol/keys.ts";
 
 /** The fields of a check's facts that say what kind of fault it is, at whatever depth they are. */
 const KINDS = new Set([
-  ...["kind", "how", "plan", "signal", "role", "op", "type", "differs", "endsIn", "statement"],
+  ...["kind", "how", "plan", "signal", "role", "op", "type", "differs", "why", "statement"],
   ...["state", "from", "to", "onScheduler", "onWorker", "resource"],
 ]);
 /** The fields whose own fields are named by the user, as resources are. */

@@ -34,9 +34,11 @@ function stringsIn(value) {
 /** The absolute paths and IP addresses in `text` that scrubbing should have replaced. */
 function tracesOfAMachine(text) {
   const paths = text.match(/(?<![\w./:>)\]}-])(\/[\w.-]+){2,}/g) ?? [];
+  // A worker with no descriptor left fails on its own files in /proc, which are the same on every machine.
+  const neutral = [...Object.values(NEUTRAL_FOLDERS), "/proc/"];
   const addresses = text.match(/\b\d+(\.\d+){3}\b/g) ?? [];
   return [
-    ...paths.filter((path) => !Object.values(NEUTRAL_FOLDERS).some((folder) => path.startsWith(folder))),
+    ...paths.filter((path) => !neutral.some((folder) => path.startsWith(folder))),
     ...addresses.filter((address) => ![NEUTRAL_ADDRESS, "127.0.0.1", "0.0.0.0"].includes(address)),
   ];
 }

@@ -19,6 +19,8 @@ export interface Departure {
   /** The results whose only replica it had and that cannot be recomputed, and the tasks that were lost with them. */
   lost: number[];
   takenDown: number[];
+  /** The results that it alone had, and that are computed again. */
+  recomputed: number[];
 }
 
 export interface Death extends Departure {
@@ -38,7 +40,15 @@ export function watchDepartures(model: Model, onDeparture: (departure: Departure
     "worker-left"(event) {
       const worker = model.roster.of(event, event.worker);
       if (!worker || worker.left !== event) return;
-      const departure = { worker, time: event.time, assigned: [], killed: [], lost: [], takenDown: [] };
+      const departure = {
+        worker,
+        time: event.time,
+        assigned: [],
+        killed: [],
+        lost: [],
+        takenDown: [],
+        recomputed: [],
+      };
       latest.set(event.node, { stimulus: event.stimulus, departure, replicas: new Set() });
       deferred.add(departure);
     },
@@ -55,6 +65,7 @@ export function watchDepartures(model: Model, onDeparture: (departure: Departure
         return;
       }
       const [key, { departure, replicas }] = [model.keyId(text), removal];
+      if (from === "released" && to === "waiting" && replicas.has(key)) departure.recomputed.push(key);
       if (from === "processing") departure.assigned.push(key);
       if (from === "processing" && to === "erred") departure.killed.push(key);
       else if (to === "forgotten" || to === "erred")

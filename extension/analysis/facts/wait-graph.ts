@@ -1,8 +1,12 @@
 /** Works out which blocked tasks can never go on. Graphs can be millions deep, so nothing here recurses. */
+import { endingOf } from "../../model/cluster/endings.ts";
+import { PENDING } from "../../model/cluster/fates.ts";
 import type { Incarnation, Node } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import type { EventOf, Wait } from "../../protocol/events.ts";
-import type { Resources, TaskList } from "../../protocol/facts.ts";
+import type { Ending, Resources, TaskList } from "../../protocol/facts.ts";
+import type { Source } from "../../protocol/findings.ts";
+import type { Lock, LockOwners, Owner } from "./lock-owners.ts";
 import { listTasks } from "./names.ts";
 import { meets, workersAt } from "./restrictions.ts";
 
@@ -16,13 +20,23 @@ export interface Blocked {
   wait: Wait;
 }
 
-/** By name. A semaphore has several leases. */
-export type Locks = Map<string, { leases: number; owners: Set<number> }>;
+/** A lock that a task acquired, and did not release before its run ended or its worker left. */
+export interface Unreleased {
+  kind: "unreleased";
+  name: string;
+  leases: number;
+  task: string;
+  acquired: { time: number; source: Source | null };
+  worker: string;
+  /** Undefined while that worker is still there. */
+  ending: Ending | undefined;
+}
 
 /** Why one task of a deadlock cannot go on. */
 export type Link =
   | { kind: "future" | "input"; task: string }
-  | { kind: "lock"; name: string; task: string }
+  | { kind: "lock"; name: string; leases: number; task: string }
+  | Unreleased
   | { kind: "resource"; resources: Resources; worker: string; users: TaskList }
   | { kind: "thread"; worker: string | undefined; users: TaskList };
 
@@ -37,7 +51,7 @@ export class WaitGraph {
   constructor(
     private readonly model: Model,
     private readonly scheduler: Node,
-    private readonly locks: Locks,
+    private readonly locks: LockOwners,
     blocked: Iterable<[number, Blocked]>,
   ) {
     this.stuck = new Map(blocked);
@@ -51,25 +65,40 @@ export class WaitGraph {
   /** The tasks that `wait` is for. */
   targets(wait: Wait): number[] {
     return wait.kind === "lock"
-      ? [...(this.locks.get(wait.name)?.owners ?? [])]
+      ? this.locks.of(wait).flatMap(({ owners }) => owners.map(({ key }) => key))
       : wait.keys.map((key) => this.model.keyId(key));
   }
 
-  /** The links from a stuck task on, until they come back to a task or end in a thread or a resource. */
+  /** The links from a stuck task on, until they come back to a task or end in a thread, a resource or an unreleased lock. */
   *linksFrom(start: number): Generator<Link> {
     const seen = new Set<number>();
     for (let key = start; !seen.has(key); ) {
       seen.add(key);
       const wait = this.stuck.get(key)?.wait;
+      const lock =
+        wait?.kind === "lock" ? this.locks.of(wait).find((each) => !this.canAcquire(each)) : undefined;
+      if (lock) {
+        const { name, leases, owners } = lock;
+        const careless = owners.find((owner) => this.locks.stateOf(owner) !== "running");
+        if (careless) return yield this.unreleased(lock, careless);
+        key = owners[0]?.key ?? key;
+        yield { kind: "lock", name, leases, task: this.model.keyText(key) };
+        continue;
+      }
       const next = (wait ? this.targets(wait) : this.awaitedInputs(key))?.find(
         (each) => !this.canFinish(each),
       );
       if (next === undefined) return yield this.shortageOf(key);
-      const task = this.model.keyText(next);
-      if (wait?.kind === "lock") yield { kind: "lock", name: wait.name, task };
-      else yield { kind: wait ? "future" : "input", task };
+      yield { kind: wait ? "future" : "input", task: this.model.keyText(next) };
       key = next;
     }
+  }
+
+  private unreleased({ name, leases }: Lock, { node, event }: Owner): Unreleased {
+    const { key: task, time, file, line } = event;
+    const source = file && line && !file.startsWith("<") ? { file, line } : null;
+    const ending = node.incarnation && endingOf(this.model, node.incarnation);
+    return { kind: "unreleased", name, leases, task, acquired: { time, source }, worker: node.label, ending };
   }
 
   private shortageOf(key: number): Link {
@@ -111,10 +140,26 @@ export class WaitGraph {
   }
 
   private canEnd(wait: Wait): boolean {
-    const targets = this.targets(wait);
-    if (wait.kind === "lock" && targets.length < (this.locks.get(wait.name)?.leases ?? 1)) return true;
-    const can = (key: number) => this.canFinish(key);
-    return wait.kind === "lock" || (wait.any && targets.length > 0) ? targets.some(can) : targets.every(can);
+    const enough = <T>(all: T[], can: (each: T) => boolean) =>
+      wait.any && all.length > 0 ? all.some(can) : all.every(can);
+    return wait.kind === "lock"
+      ? enough(this.locks.of(wait), (lock) => this.canAcquire(lock))
+      : enough(this.targets(wait), (key) => this.canFinish(key));
+  }
+
+  private canAcquire({ leases, owners }: Lock): boolean {
+    return owners.length < leases || owners.some((owner) => this.mayRelease(owner));
+  }
+
+  private mayRelease(owner: Owner): boolean {
+    const { model, scheduler } = this;
+    const state = this.locks.stateOf(owner);
+    if (state === "running") return this.canFinish(owner.key);
+    // Where the recording does not say, the lease is taken to expire.
+    if (state === "gone") return owner.event.expires ?? true;
+    // A task can hand its lock on with its result.
+    const isPending = (key: number) => PENDING.has(model.history.stateOf(scheduler.states.get(key)));
+    return model.tasks.dependentsOf(owner.key).some((key) => isPending(key) && this.canFinish(key));
   }
 
   /** A task's inputs, if the scheduler has it waiting for them. */

@@ -223,13 +223,17 @@ def lock_both(first, second):
     with Lock(first):
         distributed.Event(f"has-{first}").set()
         distributed.Event(f"has-{second}").wait()
-        Lock(second).acquire(timeout=LINGER + 1)
+        Lock(second).acquire()
 
 
 def crossed_locks():
     with processes() as client:
         orders = zip(("ab", "ba"), sorted(client.nthreads()))
-        wait([client.submit(lock_both, *ab, key=ab, workers=[at]) for ab, at in orders])  # submits: locks
+        both = [client.submit(lock_both, *ab, key=ab, workers=[at]) for ab, at in orders]  # submits: locks
+        for name in "ab":
+            distributed.Event(f"has-{name}").wait()
+        time.sleep(LINGER + 1)
+        return [future.status for future in both]
 
 
 async def collisions():

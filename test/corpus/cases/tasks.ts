@@ -62,7 +62,8 @@ export const TASKS: Case[] = [
   },
   {
     run: "faults crossed_locks",
-    prints: "None",
+    prints: "['pending', 'pending']",
+    outcome: "unfinished",
     findings: [
       {
         check: "wait-deadlock",

@@ -57,7 +57,7 @@ export const dataLost: Check<Facts> = {
     ignores: "Data that has another replica, and a cluster that is closing.",
     remedy: "Scatter with `broadcast=True`, or load the data in a task so that Dask can load it again.",
   },
-  causes: ["worker-died", "worker-failed-hard"],
+  causes: ["work-interrupted", "worker-died", "worker-failed-hard"],
   detectors: [{ watch }],
   describe: ({ worker, ending, lost, downstream, submitted }) => ({
     message: sentences(

@@ -220,6 +220,7 @@ export const loopStalled: Check<Facts> = {
 
 It is only a note if the node's events turn out to have been late. A slow import, or a worker that is slow to set up its plugins, gives a note, and a warning after ${SLOW_START_PATIENCES} times the patience. An import during which its node ends, or is removed, is a warning too.`,
   },
+  causes: ["resource-exhausted"],
   detectors: [
     { needs: ["pulses"], watch: watchLoops },
     { needs: ["pulses"], watch: watchHeartbeats },

@@ -1,14 +1,17 @@
 import { getOrAdd } from "../../../common/maps.ts";
 import type { Model } from "../../../model/model.ts";
-import type { Ending, Place, TaskList } from "../../../protocol/facts.ts";
+import type { Ending, Oversize, Place, TaskList } from "../../../protocol/facts.ts";
 import type { Source } from "../../../protocol/findings.ts";
 import { endingText } from "../../../words/endings.ts";
 import { count, formatTime } from "../../../words/format.ts";
+import { oversizeAdvice, oversizeText } from "../../../words/oversize.ts";
 import { agree, atSource, inPlace, taskNames } from "../../../words/phrases.ts";
 import { sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
 import { DEATHS_LISTED, type Death, watchDeaths } from "../../facts/departures.ts";
+import { leavingOf } from "../../facts/interruptions.ts";
 import { bestPlace, listTasks } from "../../facts/names.ts";
+import { oversizeOf } from "../../facts/oversize.ts";
 
 interface Facts {
   poison: TaskList;
@@ -16,6 +19,7 @@ interface Facts {
   undecided: boolean;
   innocent: TaskList;
   ending: Ending;
+  oversize: Oversize | undefined;
   place: Place | undefined;
   submitted: Source | null;
   deathCount: number;
@@ -30,13 +34,19 @@ interface Group {
 function draftOf(model: Model, group: Group, latest: Death, suspects: number[]): Draft<Facts> {
   const [poison, deaths] = [[...group.poison], [...group.deaths]];
   const innocent = new Set(deaths.flatMap(({ killed }) => killed).filter((key) => !group.poison.has(key)));
+  const { ending } = latest;
+  const oversize =
+    ending.how === "memory"
+      ? suspects.map((key) => oversizeOf(model, key, ending.limit, suspects.length === 1)).find(Boolean)
+      : undefined;
   return {
     severity: "error",
     facts: {
       poison: listTasks(model, poison),
       undecided: suspects.length > 1,
       innocent: listTasks(model, innocent),
-      ending: latest.ending,
+      ending,
+      oversize,
       place: bestPlace(latest.stack),
       submitted: model.tasks.sourceOf(suspects[0] ?? 0),
       deathCount: deaths.length,
@@ -63,7 +73,7 @@ function watch({ model, report }: Context<Facts>): Watcher {
     model.history.rowsOfKey(key).some((row) => model.history.stateOf(row) === "memory");
 
   return watchDeaths(model, (death) => {
-    if (death.ending.how === "disconnected") return;
+    if (death.ending.how === "disconnected" || leavingOf(model, death.worker)) return;
     const candidates = death.culprit ? [death.culprit] : death.running;
     for (const key of candidates) getOrAdd(deathsOf, key, () => []).push(death);
     const times = (key: number) => deathsOf.get(key)?.length ?? 0;
@@ -91,6 +101,7 @@ function describe({
   undecided,
   innocent,
   ending,
+  oversize,
   place,
   submitted,
   deathCount,
@@ -103,11 +114,12 @@ function describe({
   return {
     message: sentences(
       text`${kills}${inPlace(place)}: ${count(deathCount, "worker")} ${endingText(ending, deathCount)} while running ${agree(poison, "it", "them")}.`,
+      oversize && oversizeText(oversize),
       innocent.count > 0 &&
         text`${taskNames(innocent)} also got KilledWorker, but ${agree(innocent, "is innocent: it", "are innocent: they")} only shared the worker.`,
     ),
     advice: sentences(
-      `${fix} the task submitted${atSource(submitted)}.`,
+      oversize ? oversizeAdvice(oversize) : `${fix} the task submitted${atSource(submitted)}.`,
       undecided && "With one thread per worker, the next run tells which it is.",
       "Raising allowed-failures only kills more workers.",
     ),
@@ -123,8 +135,8 @@ export const poisonTask: Check<Facts> = {
   docs: {
     group: "nodes",
     finds:
-      "The task that was running in several deaths, or whose own thread crashed or exited the process. It also lists the innocent tasks that got `KilledWorker`.",
-    ignores: "A task that was running in only one death.",
+      "The task that was running in several deaths, or whose own thread crashed or exited the process. It also lists the innocent tasks that got `KilledWorker`. For a memory kill it says why the task was too large, where the sizes of results show that: `compute()` joining everything on one worker, a partition far larger than its siblings, or a skewed key.",
+    ignores: "A task that was running in only one death, and workers that were sent SIGTERM.",
     remedy: "Fix the task, or split it if it needs more memory than a worker has.",
   },
   detectors: [{ watch }],

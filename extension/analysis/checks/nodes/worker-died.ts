@@ -1,19 +1,22 @@
 import { getOrAdd } from "../../../common/maps.ts";
 import type { Model } from "../../../model/model.ts";
-import type { Ending, Place, TaskList } from "../../../protocol/facts.ts";
+import type { Ending, Oversize, Place, TaskList } from "../../../protocol/facts.ts";
 import type { Text } from "../../../protocol/text.ts";
 import { endingText } from "../../../words/endings.ts";
 import { count, formatTime } from "../../../words/format.ts";
+import { oversizeAdvice, oversizeText } from "../../../words/oversize.ts";
 import { agree, placeName, taskNames } from "../../../words/phrases.ts";
 import { quote, sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
 import { DEATHS_LISTED, type Death, watchDeaths } from "../../facts/departures.ts";
 import { bestPlace, listTasks } from "../../facts/names.ts";
+import { oversizeOf } from "../../facts/oversize.ts";
 
 /** Of the first death, but for the last two. */
 interface Facts {
   worker: string;
   ending: Ending;
+  oversize: Oversize | undefined;
   /** Undefined if the source does not show what was running. */
   running: TaskList | undefined;
   onlyAssigned: TaskList;
@@ -36,11 +39,18 @@ function subjectOf(model: Model, { ending, worker, culprit, running }: Death): s
 function draftOf(model: Model, deaths: [Death, ...Death[]]): Draft<Facts> {
   const [{ worker, ending, running, assigned, culprit, stack, time }] = deaths;
   const runsKnown = running.length > 0 || (worker.node && model.has("runs"));
+  // With no task running, it may have been killed while it fetched the inputs of one.
+  const suspects = running.length === 0 && assigned.length === 1 ? assigned : running;
+  const oversize =
+    ending.how === "memory"
+      ? suspects.map((key) => oversizeOf(model, key, ending.limit, false)).find(Boolean)
+      : undefined;
   return {
     severity: "error",
     facts: {
       worker: worker.label,
       ending,
+      oversize,
       running: runsKnown ? listTasks(model, running) : undefined,
       onlyAssigned: listTasks(
         model,
@@ -71,7 +81,8 @@ function watch({ model, report }: Context<Facts>): Watcher {
   });
 }
 
-function adviceOn({ ending, running, culprit, place }: Facts): string {
+function adviceOn({ ending, oversize, running, culprit, place }: Facts): string {
+  if (oversize) return oversizeAdvice(oversize);
   if (ending.how === "memory")
     return "Give workers more memory or fewer threads, or make the running tasks smaller.";
   if (ending.how === "ttl")
@@ -102,6 +113,7 @@ function describe(facts: Facts): Wording {
       culprit
         ? text`The thread of ${quote(culprit)} ended it, in ${placeName(place)}.`
         : place && `It ended in ${placeName(place)}.`,
+      facts.oversize && oversizeText(facts.oversize),
       onlyAssigned.count > 0 &&
         text`${taskNames(onlyAssigned)} ${agree(onlyAssigned, "was", "were")} only assigned to it.`,
       deathCount > 1 && `${count(deathCount - 1, "more worker")} ended the same way.`,
@@ -123,7 +135,9 @@ export const workerDied: Check<Facts> = {
       "For memory, use smaller tasks or fewer threads. For a crash, run the task's function on its own.",
   },
   causes: [
+    "work-interrupted",
     "poison-task",
+    "resource-exhausted",
     "handler-error",
     "unreadable-message",
     "worker-failed-hard",

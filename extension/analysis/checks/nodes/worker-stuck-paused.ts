@@ -183,7 +183,7 @@ export const workerStuckPaused: Check<Facts> = {
     remedy:
       "Run **Dask: Restart Worker…**, or turn on `daskscope.restartPausedWorkers`. Then look for the leak.",
   },
-  causes: ["memory-leak"],
+  causes: ["resource-exhausted", "memory-leak"],
   detectors: [
     { needs: ["memory"], watch: watchMemory },
     { needs: ["memory-settings"], watch: watchOtherPauses },

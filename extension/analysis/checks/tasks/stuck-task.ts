@@ -107,6 +107,7 @@ export const stuckTask: Check<Facts> = {
       "Cancel the task and submit it again, or restart its worker. The cause is usually a fault in Dask or a plugin.",
   },
   causes: [
+    "resource-exhausted",
     "duplicate-worker-identity",
     "transfer-failed",
     "dead-sender",

@@ -163,6 +163,7 @@ export const transferFailed: Check<Facts> = {
     remedy:
       "Return results that every process can unpickle, and make sure that the workers can reach each other.",
   },
+  causes: ["resource-exhausted"],
   detectors: [{ watch }],
   describe,
 };

@@ -1,23 +1,25 @@
-import { getOrAdd } from "../../../common/maps.ts";
 import type { Node } from "../../../model/cluster/nodes.ts";
 import type { Model } from "../../../model/model.ts";
 import type { Place, TaskList } from "../../../protocol/facts.ts";
 import type { Text } from "../../../protocol/text.ts";
+import { endingText } from "../../../words/endings.ts";
 import { count, formatDuration } from "../../../words/format.ts";
-import { placeName, taskNames } from "../../../words/phrases.ts";
+import { atSource, placeName, taskNames } from "../../../words/phrases.ts";
 import { amounts } from "../../../words/restrictions.ts";
 import { join, quote, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
+import { LockOwners } from "../../facts/lock-owners.ts";
 import { bestPlace, listTasks } from "../../facts/names.ts";
-import { type Blocked, type Link, type Locks, WaitGraph } from "../../facts/wait-graph.ts";
+import { type Blocked, type Link, type Unreleased, WaitGraph } from "../../facts/wait-graph.ts";
 
 interface Facts {
   tasks: TaskList;
   seconds: number;
   /** The first few links from the first task on. */
   links: Link[];
-  /** The kind of the very last link. */
-  endsIn: Link["kind"] | undefined;
+  last: Link | undefined;
+  /** Whether a timeout will end one of the waits. */
+  timed: boolean;
   place: Place | undefined;
   waits: { task: string; worker: string; lock: string | undefined; targets: TaskList }[];
 }
@@ -28,14 +30,14 @@ const STEPS_PER_TICK = 20_000;
 /** A wait that was found on attaching needs only this share of the patience, if its task has run for all of it. */
 const SHARE_ON_ATTACHING = 0.1;
 
-function draftOf(model: Model, graph: WaitGraph): Draft<Facts> | undefined {
+function draftOf(model: Model, graph: WaitGraph, timed: boolean): Draft<Facts> | undefined {
   const [keys, waits] = [[...graph.stuck.keys()], [...graph.stuck.values()]];
   if (!keys[0] || !waits[0]) return undefined;
   const links: Link[] = [];
-  let endsIn: Link["kind"] | undefined;
+  let last: Link | undefined;
   for (const link of graph.linksFrom(keys[0])) {
     if (links.length < LINKS_KEPT) links.push(link);
-    endsIn = link.kind;
+    last = link;
   }
   const start = waits.reduce((latest, { event }) => Math.max(latest, event.time), model.start);
   const stack = waits[0].event.frames;
@@ -43,7 +45,8 @@ function draftOf(model: Model, graph: WaitGraph): Draft<Facts> | undefined {
     tasks: listTasks(model, keys),
     seconds: model.elapsed(start),
     links,
-    endsIn,
+    last,
+    timed,
     place: bestPlace(stack),
     waits: waits.slice(0, WAITS_KEPT).map(({ node, event, wait }) => ({
       task: event.key,
@@ -52,12 +55,21 @@ function draftOf(model: Model, graph: WaitGraph): Draft<Facts> | undefined {
       targets: listTasks(model, graph.targets(wait)),
     })),
   };
-  return { severity: "error", facts, start, keys, workers: waits.map(({ node }) => node.incarnation), stack };
+  const acquired = last?.kind === "unreleased" ? last.acquired : undefined;
+  return {
+    severity: timed ? "info" : "error",
+    facts,
+    start: acquired?.time ?? start,
+    keys,
+    workers: waits.map(({ node }) => node.incarnation),
+    source: acquired?.source,
+    stack,
+  };
 }
 
 function watch({ model, lasted, setActive }: Context<Facts>): Watcher {
   const blocked = new Map<number, Blocked>();
-  const locks: Locks = new Map();
+  const locks = new LockOwners(model);
   const drafts = new Map<string, Draft<Facts>>();
   let stepsOwed = 0;
 
@@ -71,10 +83,14 @@ function watch({ model, lasted, setActive }: Context<Facts>): Watcher {
     const own = [...blocked].filter(
       ([, task]) => task.node.incarnation?.scheduler === scheduler && hasLasted(task),
     );
-    const graph = new WaitGraph(model, scheduler, locks, own);
-    const draft = draftOf(model, graph);
-    stepsOwed += graph.steps;
-    if (draft) drafts.set(String(scheduler.id), draft);
+    const searchAmong = (tasks: typeof own, timed: boolean) => {
+      const graph = new WaitGraph(model, scheduler, locks, tasks);
+      stepsOwed += graph.steps;
+      return draftOf(model, graph, timed);
+    };
+    const endless = own.filter(([, { wait }]) => !wait.timed);
+    const draft = searchAmong(endless, false) ?? (endless.length < own.length && searchAmong(own, true));
+    if (draft) drafts.set(`${scheduler.id} ${draft.severity}`, draft);
   };
 
   return {
@@ -85,12 +101,9 @@ function watch({ model, lasted, setActive }: Context<Facts>): Watcher {
         blocked.set(model.keyId(event.key), { node: model.roster.node(event.node), event, wait });
       else blocked.delete(model.keyId(event.key));
     },
-    lock({ name, key, acquired, leases }) {
-      blocked.delete(model.keyId(key)); // it has moved on, though the next sample has yet to show it
-      const { owners } = getOrAdd(locks, name, () => ({ leases, owners: new Set<number>() }));
-      if (acquired) owners.add(model.keyId(key));
-      else owners.delete(model.keyId(key));
-      if (owners.size === 0) locks.delete(name);
+    lock(event) {
+      blocked.delete(model.keyId(event.key)); // it has moved on, though the next sample has yet to show it
+      locks.changed(event);
     },
     tick() {
       for (const [key, { node }] of blocked) if (!node.runs.isRunning(key)) blocked.delete(key);
@@ -106,6 +119,20 @@ function watch({ model, lasted, setActive }: Context<Facts>): Watcher {
   };
 }
 
+function lockText({ name, leases }: { name: string; leases: number }): Text {
+  return leases > 1
+    ? text`the semaphore ${quote(name)}, whose ${count(leases, "lease")} are all taken, one`
+    : text`the lock ${quote(name)}, held`;
+}
+
+function unreleasedText(link: Unreleased): Text {
+  const { task, acquired, worker, ending } = link;
+  const fate = ending
+    ? `did not release it before ${worker} ${endingText(ending)}`
+    : "ended without releasing it";
+  return text`waits for ${lockText(link)} by a run of ${quote(task)} that acquired it${atSource(acquired.source)} and ${fate}`;
+}
+
 function linkText(link: Link): Text {
   switch (link.kind) {
     case "future":
@@ -113,7 +140,9 @@ function linkText(link: Link): Text {
     case "input":
       return text`depends on ${quote(link.task)}`;
     case "lock":
-      return text`waits for the lock ${quote(link.name)}, held by ${quote(link.task)}`;
+      return text`waits for ${lockText(link)} by ${quote(link.task)}`;
+    case "unreleased":
+      return unreleasedText(link);
     case "resource":
       return text`needs ${amounts(link.resources)} on ${link.worker}, held by ${taskNames(link.users)}`;
     case "thread":
@@ -121,8 +150,12 @@ function linkText(link: Link): Text {
   }
 }
 
-function adviceOn({ endsIn, place }: Facts): Text | string {
-  const where = placeName(place);
+function adviceOn({ last, place }: Facts): Text | string {
+  const [where, endsIn] = [placeName(place), last?.kind];
+  if (last?.kind === "unreleased")
+    return last.ending
+      ? "Nothing frees this kind of lock when its worker has gone. Use a Semaphore, or a Lock of Dask 2024.7.1 or later, with a finite distributed.scheduler.locks.lease-timeout. Then find out why the worker left."
+      : `Acquire it in a with block${atSource(last.acquired.source)}, so that it is released however the task ends.`;
   if (endsIn === "thread")
     return text`Give the thread back before waiting: in ${where}, use ${quote("with worker_client()")}, or call secede() first.`;
   if (endsIn === "resource")
@@ -131,10 +164,11 @@ function adviceOn({ endsIn, place }: Facts): Text | string {
 }
 
 function describe(facts: Facts): Wording {
-  const { tasks, seconds, links, waits } = facts;
+  const { tasks, seconds, links, waits, timed } = facts;
+  const [state, until] = timed ? ["blocked", ", and only a timeout will end that"] : ["deadlocked", ""];
   const cycle = text`${quote(tasks.first[0] ?? "")} ${join(links.map(linkText), ", which ")}`;
   return {
-    message: text`${count(tasks.count, "task has", "tasks have")} been deadlocked for ${formatDuration(seconds)}: ${cycle}.`,
+    message: text`${count(tasks.count, "task has", "tasks have")} been ${state} for ${formatDuration(seconds)}${until}: ${cycle}.`,
     advice: adviceOn(facts),
     evidence: waits.map(({ task, worker, lock, targets }) => {
       const awaited = lock === undefined ? taskNames(targets) : text`the lock ${quote(lock)}`;
@@ -149,11 +183,12 @@ export const waitDeadlock: Check<Facts> = {
   docs: {
     group: "tasks",
     finds:
-      "Running tasks that wait for futures or locks that can never complete. It gives the cycle, which may go through a thread, a resource or a lock.",
+      "Running tasks that wait for futures or locks that can never complete. It gives the cycle, which may go through a thread, a resource, a `Lock`, a `MultiLock` or a `Semaphore`. It also names a lock whose task ended, or whose worker left, without releasing it.",
     ignores:
-      "Waits for events and queues, which anybody may end. It does not see `MultiLock` or Python's own locks.",
+      "Waits for events and queues, which anybody may end. A dead worker's lease, which expires. Python's own locks, which are left to `hung-task`.",
     remedy:
-      "Wait inside `with worker_client()`, ask for no resources in a task that waits, and take locks in one order.",
+      "Wait inside `with worker_client()`, ask for no resources in a task that waits, and take locks in one order and in a `with` block.",
+    notes: "If a timeout will end one of the waits, the finding is a note.",
   },
   detectors: [{ needs: ["runs"], watch }],
   describe,
