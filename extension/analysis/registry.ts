@@ -3,11 +3,16 @@
 import { dataLost } from "./checks/nodes/data-lost.ts";
 import { loopStalled } from "./checks/nodes/loop-stalled.ts";
 import { memoryLeak } from "./checks/nodes/memory-leak.ts";
+import { noWorkers } from "./checks/nodes/no-workers.ts";
+import { pluginError } from "./checks/nodes/plugin-error.ts";
 import { poisonTask } from "./checks/nodes/poison-task.ts";
 import { resourceExhausted } from "./checks/nodes/resource-exhausted.ts";
 import { schedulerDied } from "./checks/nodes/scheduler-died.ts";
+import { versionMismatch } from "./checks/nodes/version-mismatch.ts";
 import { workInterrupted } from "./checks/nodes/work-interrupted.ts";
 import { workerDied } from "./checks/nodes/worker-died.ts";
+import { workerStartFailed } from "./checks/nodes/worker-start-failed.ts";
+import { workerStuckClosing } from "./checks/nodes/worker-stuck-closing.ts";
 import { workerStuckPaused } from "./checks/nodes/worker-stuck-paused.ts";
 import { duplicateTaskIdentity } from "./checks/state/duplicate-task-identity.ts";
 import { duplicateWorkerIdentity } from "./checks/state/duplicate-worker-identity.ts";
@@ -23,6 +28,7 @@ import { stealInconsistent } from "./checks/streams/steal-inconsistent.ts";
 import { stealThrash } from "./checks/streams/steal-thrash.ts";
 import { unreadableMessage } from "./checks/streams/unreadable-message.ts";
 import { droppedFutures } from "./checks/tasks/dropped-futures.ts";
+import { gatherFailed } from "./checks/tasks/gather-failed.ts";
 import { keyCollision } from "./checks/tasks/key-collision.ts";
 import { stuckTask } from "./checks/tasks/stuck-task.ts";
 import { taskError } from "./checks/tasks/task-error.ts";
@@ -56,6 +62,12 @@ export const CHECKS: Check[] = [
   workInterrupted,
   resourceExhausted,
   loopStalled,
+  noWorkers,
+  workerStartFailed,
+  workerStuckClosing,
+  versionMismatch,
+  pluginError,
+  gatherFailed,
   unrunnableTask,
   transferFailed,
   waitDeadlock,

@@ -230,6 +230,8 @@ export class Ingest {
       case "uncaught":
         model.failures.uncaught = event;
         break;
+      case "cluster":
+      case "versions":
       case "lock":
       case "usage":
       case "used":

@@ -84,3 +84,32 @@ export type Unmet =
       candidates: number;
       pinned: boolean;
     };
+
+/** Why a worker did not get as far as taking tasks. */
+export type StartFault =
+  /** The script makes its cluster on import. */
+  | { kind: "unguarded" }
+  | { kind: "raised"; error: Raised; place: Place | undefined; importing: boolean; inNanny: boolean }
+  | { kind: "ended"; ending: Ending; place: Place | undefined }
+  /** Its death timeout ran out, although it had the scheduler's port. */
+  | { kind: "slow"; error: Raised }
+  /** Nothing answers at the address that it was given. `actual` is that of a scheduler elsewhere. */
+  | { kind: "unanswered"; given: string; actual: string | undefined; gaveUp: boolean };
+
+/** Which nodes have each version of a package. A missing package has the version "". */
+export interface PackageVersions {
+  name: string;
+  versions: {
+    version: string;
+    scheduler: boolean;
+    clients: number;
+    workers: string[];
+    workerCount: number;
+  }[];
+}
+
+/** The first thing that went wrong because versions differ. */
+export type VersionHarm =
+  | { kind: "raised"; during: "unpickling" | "handling" | "task"; where: string; error: Raised }
+  | { kind: "left"; where: string; ending: Ending | undefined }
+  | { kind: "refused"; where: string };

@@ -97,6 +97,16 @@ function noteText({ event, ...labels }: NonNullable<Happening["note"]>): string 
       return `${worker} left${event.expected ? ", as expected" : ""}`;
     case "worker-exit":
       return `process ${event.pid} ended with ${event.code < 0 ? `signal ${-event.code}` : `code ${event.code}`}`;
+    case "start-failed":
+      return `could not start: ${errorText(event.error)}`;
+    case "awaiting-workers":
+      return event.count > 0 ? `waits for ${count(event.count, "worker")}` : "no longer waits for workers";
+    case "gather": {
+      const error = event.unpicklable ?? event.error;
+      return `gather from ${event.address || "the scheduler"}: ${event.stage}${error ? `: ${errorText(error)}` : ""}`;
+    }
+    case "plugin-error":
+      return `${event.name}.${event.method} raised ${errorText(event.error)}`;
     case "restart":
       return restartText(worker, event);
     case "status":

@@ -62,6 +62,11 @@ export function errorText({ type, message }: { type: string; message: string }):
   return first ? `${type}: ${first}` : type;
 }
 
+/** Without its own full stop, so that a sentence can go on after it. */
+export function forSentence(text: string): string {
+  return text.replace(/\.$/, "");
+}
+
 export function capital(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }

@@ -9,6 +9,9 @@ import { join, quote, text, textList } from "./text.ts";
 export const REPORT_IT =
   "This is a fault in Dask or in a plugin, not in your tasks. Try the newest release; if it stays, report it with this recording.";
 
+export const PICKLING_REMEDY =
+  "Return plain data, and open connections, files and locks inside the tasks that use them. Or leave them out with __getstate__.";
+
 export function taskNames({ first, count }: TaskList): Text {
   return textList(first.map(quote), 3, count);
 }

@@ -10,6 +10,7 @@ import {
   PROBE_EVENTS,
   raised,
   threadSample,
+  unpicklable,
   wait,
 } from "../../extension/protocol/schema/events.ts";
 import { STORED_FIELDS, storedType } from "../../extension/protocol/stored-names.ts";
@@ -24,6 +25,7 @@ const SHARED_NAMES = new Map<Schema, string>([
   [cause, "Cause"],
   [messages, "Messages"],
   [wait, "Wait"],
+  [unpicklable, "Unpicklable"],
   [block, "Block"],
   [threadSample, "ThreadSample"],
 ]);

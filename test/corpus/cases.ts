@@ -3,8 +3,10 @@ import { StepFailed } from "../../scripts/lib/steps.ts";
 import { type Case, nameOf } from "./case.ts";
 import { DUMPS_AND_LOGS } from "./cases/dumps-and-logs.ts";
 import { FUTURES } from "./cases/futures.ts";
+import { GATHERS } from "./cases/gathers.ts";
 import { HEALTHY } from "./cases/healthy.ts";
 import { NODES } from "./cases/nodes.ts";
+import { STARTS } from "./cases/starts.ts";
 import { STATE } from "./cases/state.ts";
 import { STREAMS } from "./cases/streams.ts";
 import { TASKS } from "./cases/tasks.ts";
@@ -13,6 +15,8 @@ export const CASES: Case[] = [
   ...TASKS,
   ...FUTURES,
   ...NODES,
+  ...STARTS,
+  ...GATHERS,
   ...STREAMS,
   ...STATE,
   ...HEALTHY,

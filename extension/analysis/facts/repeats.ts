@@ -3,6 +3,7 @@ import { getOrAdd } from "../../common/maps.ts";
 import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import type { EventOf } from "../../protocol/events.ts";
+import type { Raised } from "../../protocol/facts.ts";
 import type { Draft } from "../engine/check.ts";
 
 export interface Repeat {
@@ -51,4 +52,12 @@ export function basicsOf({
   workers,
 }: Repeat): Pick<Draft, "start" | "moment" | "keys" | "workers" | "stack"> {
   return { start: first.time, moment: first.time, keys, workers, stack: first.frames };
+}
+
+/**
+ * After a result fails to unpickle, Dask reuses the connection, on which the sender still waits for an "OK".
+ * The next request then fails with this error, which says nothing new.
+ */
+export function isEchoOfUnpickling({ type, message }: Raised): boolean {
+  return type === "AssertionError" && message.includes("'op': 'get_data'");
 }

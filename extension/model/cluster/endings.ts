@@ -22,6 +22,11 @@ export function signalOfExit(code: number | null): string | undefined {
   return SIGNALS[(code ?? 0) - 128];
 }
 
+/** From a nanny's exit code, which is negative for a signal. */
+export function exitOf(code: number): Ending {
+  return code < 0 ? { how: "signal", signal: SIGNALS[-code] ?? `signal ${-code}` } : { how: "exit", code };
+}
+
 /** Whether the cluster as a whole was going down at `time`. */
 export function shuttingDown(model: Model, worker: Incarnation | undefined, time: number): boolean {
   const schedulers = worker?.scheduler ? [worker.scheduler] : model.roster.schedulers;
@@ -46,8 +51,7 @@ export function endingOf(model: Model, worker: Incarnation): Ending | undefined 
   if (left && unprompted && /^(handle-worker-cleanup|worker-disconnect)/.test(left.stimulus))
     return { how: "disconnected" };
   if (reason !== undefined || exit?.asked) return { how: "planned", plan: "close", reason };
-  if (exit && exit.code < 0) return { how: "signal", signal: SIGNALS[-exit.code] ?? `signal ${-exit.code}` };
-  if (exit) return { how: "exit", code: exit.code };
+  if (exit) return exitOf(exit.code);
   if (node?.vanished) return { how: "vanished" };
   return { how: "planned", plan: "removal", stimulus: left?.stimulus ?? "" };
 }

@@ -25,18 +25,22 @@ from .hooks.collisions import CollisionHooks
 from .hooks.failures import FailureHooks
 from .hooks.filenames import FileNameHooks
 from .hooks.futures import FutureHooks
+from .hooks.gathers import GatherHooks
 from .hooks.handlers import HandlerHooks
 from .hooks.initial_state import InitialState
 from .hooks.locks import LockHooks
 from .hooks.logs import LogHooks
 from .hooks.nanny import NannyHooks
+from .hooks.plugins import PluginHooks
 from .hooks.readers import ReaderHooks
 from .hooks.runs import RunHooks
 from .hooks.scheduler import SchedulerHooks
 from .hooks.servers import ServerHooks
+from .hooks.starts import StartHooks
 from .hooks.stealing import StealingHooks
 from .hooks.streams import StreamHooks
 from .hooks.uncaught import UncaughtHook
+from .hooks.versions import VersionHooks
 from .hooks.worker import WorkerHooks
 from .samplers.activity import ActivitySampler
 from .samplers.connections import ConnectionSampler
@@ -71,6 +75,10 @@ class Probe:
             "nannies": NannyHooks(audits),
             "clients": ClientHooks(audits),
             "futures": FutureHooks(audits),
+            "how workers start": StartHooks(audits),
+            "versions": VersionHooks(audits),
+            "gathering": GatherHooks(audits),
+            "errors in plugins": PluginHooks(audits),
             "streams": streams,
             "stream readers": ReaderHooks(audits),
             "stream handlers": HandlerHooks(audits),

@@ -101,6 +101,67 @@ if TYPE_CHECKING:
         "pid": float,
         "code": float,
         "asked": bool,
+        "starting": NotRequired[bool],
+    })
+    Raised = TypedDict("Raised", {
+        "type": str,
+        "message": str,
+    })
+    Frame = TypedDict("Frame", {
+        "file": str,
+        "line": float,
+        "name": str,
+        "user": bool,
+        "firstLine": float,
+        "source": Sequence[str],
+        "locals": Sequence[tuple[str, str]],
+    })
+    StartFailedEvent = TypedDict("StartFailedEvent", {
+        "role": Literal["worker", "nanny", "process"],
+        "scheduler": str,
+        "error": Raised,
+        "frames": Sequence[Frame],
+        "timedOut": bool,
+        "importing": bool,
+        "relayed": bool,
+    })
+    ClusterEvent = TypedDict("ClusterEvent", {
+        "requested": float,
+        "file": str,
+        "line": float,
+    })
+    AwaitingWorkersEvent = TypedDict("AwaitingWorkersEvent", {
+        "scheduler": str,
+        "count": float,
+        "file": str,
+        "line": float,
+    })
+    VersionsEvent = TypedDict("VersionsEvent", {
+        "role": Literal["scheduler", "worker", "client"],
+        "peer": str,
+        "packages": Mapping[str, str],
+    })
+    Unpicklable = TypedDict("Unpicklable", {
+        "of": str,
+        "type": str,
+        "message": str,
+    })
+    GatherEvent = TypedDict("GatherEvent", {
+        "stage": Literal["connecting", "connected", "unreachable", "refused", "unpicklable", "unreadable", "arrived"],
+        "keys": Sequence[str],
+        "address": str,
+        "error": NotRequired[Raised],
+        "frames": Sequence[Frame],
+        "unpicklable": NotRequired[Unpicklable],
+    })
+    PluginErrorEvent = TypedDict("PluginErrorEvent", {
+        "name": str,
+        "method": str,
+        "preload": bool,
+        "builtIn": bool,
+        "error": Raised,
+        "frames": Sequence[Frame],
+        "times": float,
     })
     RestartEvent = TypedDict("RestartEvent", {
         "worker": float,
@@ -170,19 +231,6 @@ if TYPE_CHECKING:
     HandledEvent = TypedDict("HandledEvent", {
         "counts": Sequence[tuple[str, float]],
     })
-    Raised = TypedDict("Raised", {
-        "type": str,
-        "message": str,
-    })
-    Frame = TypedDict("Frame", {
-        "file": str,
-        "line": float,
-        "name": str,
-        "user": bool,
-        "firstLine": float,
-        "source": Sequence[str],
-        "locals": Sequence[tuple[str, str]],
-    })
     Cause = TypedDict("Cause", {
         "error": Raised,
         "frames": Sequence[Frame],
@@ -201,6 +249,7 @@ if TYPE_CHECKING:
         "repeated": NotRequired[bool],
         "fatal": NotRequired[bool],
         "network": NotRequired[bool],
+        "unpicklable": NotRequired[Unpicklable],
         "op": NotRequired[str],
         "unknown": NotRequired[bool],
         "closes": NotRequired[bool],
@@ -454,6 +503,18 @@ if TYPE_CHECKING:
         def __call__(self, node: int, name: Literal["worker-left"], /, **fields: Unpack[WorkerLeftEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["worker-exit"], /, **fields: Unpack[WorkerExitEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["start-failed"], /, **fields: Unpack[StartFailedEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["cluster"], /, **fields: Unpack[ClusterEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["awaiting-workers"], /, **fields: Unpack[AwaitingWorkersEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["versions"], /, **fields: Unpack[VersionsEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["gather"], /, **fields: Unpack[GatherEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["plugin-error"], /, **fields: Unpack[PluginErrorEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["restart"], /, **fields: Unpack[RestartEvent]) -> Row: ...
         @overload

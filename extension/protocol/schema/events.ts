@@ -116,6 +116,9 @@ export const threadSample = z.object({
   block: z.optional(block),
 });
 
+/** The error with which a worker failed to pickle a result, and the name of the result's class. */
+export const unpicklable = z.object({ of: text, type: text, message: text });
+
 export const restartOutcome = z.enum(["restarted", "recovered", "refused", "failed"]);
 
 /** The less frequent events of a probe. Their fields are stored by name. */
@@ -128,7 +131,7 @@ export const PROBE_EVENTS = {
     name: maybeText,
     address: maybeText,
     serverId: maybeText,
-    /** A client's scheduler. */
+    /** The scheduler's address, as a client, a worker or a nanny was given it. */
     scheduler: maybeText,
     threads: maybeNumber,
     memoryLimit: maybeNumber,
@@ -158,8 +161,55 @@ export const PROBE_EVENTS = {
   },
   "worker-status": { worker: number, status: text },
   "worker-left": { worker: number, stimulus: text, expected: flag },
-  /** From a nanny. A negative code is a signal. */
-  "worker-exit": { pid: number, code: number, asked: flag },
+  /** From a nanny. A negative code is a signal. With `starting`, the nanny had not yet heard that it was up. */
+  "worker-exit": { pid: number, code: number, asked: flag, starting: maybeFlag },
+  /** A worker or a nanny could not start, or a spawned process could not import its parent's script. */
+  "start-failed": {
+    role: z.enum(["worker", "nanny", "process"]),
+    scheduler: text,
+    error: raised,
+    frames,
+    /** Its death timeout ran out. */
+    timedOut: flag,
+    /** It happened while a spawned process imported its parent's script. */
+    importing: flag,
+    /** A nanny only passes on what its worker raised. */
+    relayed: flag,
+  },
+  /** From a scheduler: the line that made its cluster object, and how many workers that has asked for. */
+  cluster: { requested: number, file: text, line: number },
+  /** A call of `wait_for_workers`. A count of 0 ends it. */
+  "awaiting-workers": { scheduler: text, count: number, file: text, line: number },
+  /** From a scheduler: its own packages, or those of a peer, by address or id. A missing package has "". */
+  versions: { role: z.enum(["scheduler", "worker", "client"]), peer: text, packages: z.record(text, text) },
+  /** Trouble in fetching results for a client, and its end. The address is a worker's, or "" for the scheduler. */
+  gather: {
+    stage: z.enum([
+      "connecting",
+      "connected",
+      "unreachable",
+      "refused",
+      "unpicklable",
+      "unreadable",
+      "arrived",
+    ]),
+    keys: texts,
+    address: text,
+    error: z.optional(raised),
+    frames,
+    unpicklable: z.optional(unpicklable),
+  },
+  /** Dask caught this and went on. It is recorded when `times` is a power of two. */
+  "plugin-error": {
+    name: text,
+    method: text,
+    preload: flag,
+    /** The plugin is one of Dask's own. */
+    builtIn: flag,
+    error: raised,
+    frames,
+    times: number,
+  },
   restart: {
     worker: number,
     outcome: z.enum(["begun", ...Object.values(restartOutcome.def.entries)]),
@@ -234,6 +284,7 @@ export const PROBE_EVENTS = {
     /** A task raised `SystemExit` or `KeyboardInterrupt`, which ends its worker. */
     fatal: maybeFlag,
     network: maybeFlag,
+    unpicklable: z.optional(unpicklable),
     op: maybeText,
     unknown: maybeFlag,
     closes: maybeFlag,

@@ -139,6 +139,7 @@ export const poisonTask: Check<Facts> = {
     ignores: "A task that was running in only one death, and workers that were sent SIGTERM.",
     remedy: "Fix the task, or split it if it needs more memory than a worker has.",
   },
+  causes: ["version-mismatch"],
   detectors: [{ watch }],
   describe,
 };

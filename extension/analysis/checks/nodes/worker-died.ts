@@ -143,6 +143,8 @@ export const workerDied: Check<Facts> = {
     "worker-failed-hard",
     "memory-leak",
     "loop-stalled",
+    "version-mismatch",
+    "worker-start-failed",
   ],
   detectors: [{ watch }],
   describe,

@@ -47,7 +47,7 @@ export const workerFailedHard: Check<Facts> = {
     ignores: "A worker that was already closing.",
     remedy: "Try the newest Dask, and without your plugins. If it stays, report it with the recording.",
   },
-  causes: ["resource-exhausted", "invalid-transition", "handler-error", "invalid-state"],
+  causes: ["resource-exhausted", "invalid-transition", "handler-error", "invalid-state", "version-mismatch"],
   detectors: [{ watch }],
   describe: ({ worker, error, place }) => ({
     message: text`${worker ?? "A worker"} failed hard and closed itself: ${errorText(error)}${inPlace(place)}.`,

@@ -91,7 +91,7 @@ export const handlerError: Check<Facts> = {
     ignores: "Errors from a closed comm, and nodes that are closing.",
     remedy: "Catch errors inside your handler, and run the same Dask release and plugins at both ends.",
   },
-  causes: ["resource-exhausted", "invalid-transition"],
+  causes: ["resource-exhausted", "invalid-transition", "version-mismatch"],
   detectors: [{ watch }],
   describe,
 };

@@ -88,6 +88,7 @@ export const unreadableMessage: Check<Facts> = {
     ignores: "A graph that the scheduler refuses, since the client hears of that.",
     remedy: "Give the client, the scheduler and the workers the same packages and files.",
   },
+  causes: ["version-mismatch"],
   detectors: [{ watch }],
   describe,
 };

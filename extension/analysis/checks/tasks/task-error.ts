@@ -227,7 +227,7 @@ export const taskError: Check<Facts> = {
     remedy:
       "Fix the task, or the input that the finding names. The `task-error` exception filter stops the debugger where it raises.",
   },
-  causes: ["resource-exhausted", "transfer-failed", "unrunnable-task", "data-lost"],
+  causes: ["resource-exhausted", "transfer-failed", "unrunnable-task", "data-lost", "version-mismatch"],
   detectors: [{ watch }],
   describe: (facts) => ({
     message: sentences(

@@ -4,12 +4,12 @@ import { taskAt } from "../../../model/snapshot.ts";
 import type { EventOf } from "../../../protocol/events.ts";
 import type { Place, Raised, TaskList } from "../../../protocol/facts.ts";
 import { errorText } from "../../../words/format.ts";
-import { agree, inPlace, taskNames, workerName } from "../../../words/phrases.ts";
+import { agree, inPlace, PICKLING_REMEDY, taskNames, workerName } from "../../../words/phrases.ts";
 import { sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
 import { hasSettled } from "../../facts/deferred.ts";
 import { listTasks, placeOf, usersFrame } from "../../facts/names.ts";
-import { type Repeat, Repeats } from "../../facts/repeats.ts";
+import { isEchoOfUnpickling, type Repeat, Repeats } from "../../facts/repeats.ts";
 
 interface Facts {
   worker: string | undefined;
@@ -19,6 +19,8 @@ interface Facts {
   error: Raised | undefined;
   network: boolean;
   unpickling: boolean;
+  /** The class of the result, if it was the sender that failed to pickle it. `error` is then the sender's. */
+  unpicklable: string | undefined;
   place: Place | undefined;
   /** The tasks that wait for the inputs on that worker. */
   stuck: TaskList;
@@ -48,16 +50,17 @@ function draftOf(model: Model, { first, last, keys, workers }: Repeat, stuck: nu
       worker: workers[0]?.label,
       inputs: listTasks(model, keys),
       peer: { address, label: model.roster.at(address, time)?.label },
-      error: [first.error, last.error].find((error) => error !== UNANSWERED),
+      error: first.unpicklable ?? [first.error, last.error].find((error) => error !== UNANSWERED),
       network: first.network === true,
       unpickling: frames.some(({ name }) => /loads|deserialize/.test(name)),
+      unpicklable: first.unpicklable?.of,
       place: placeOf(usersFrame(frames)),
       stuck: listTasks(model, stuck),
     },
     start: time,
     keys: [...keys, ...stuck],
     workers,
-    source: model.tasks.sourceOf(stuck[0] ?? keys[0] ?? 0),
+    source: model.tasks.sourceOf((first.unpicklable ? keys[0] : stuck[0]) ?? keys[0] ?? 0),
     stack: frames,
     storyUntil: model.now,
   };
@@ -80,10 +83,15 @@ function watch({ model, lasted, responsive, report }: Context<Facts>): Watcher {
   /** Since when each worker has been connecting to each peer. */
   const connecting = new Map<Node, Map<string, number>>();
 
+  /** The subject of the last failure to fetch from each peer, other than in the network. */
+  const lastFrom = new Map<string | undefined, string>();
+
   const failed = (event: EventOf<"fault">) => {
-    const subject = event.network
-      ? `network ${event.address}`
-      : `${event.error.type} ${event.frames[0]?.name ?? ""}`;
+    const { network, address, error, unpicklable, frames } = event;
+    const echoed = isEchoOfUnpickling(error) ? lastFrom.get(address) : undefined;
+    const own = unpicklable ? `pickling ${unpicklable.of}` : `${error.type} ${frames[0]?.name ?? ""}`;
+    const subject = network ? `network ${address}` : (echoed ?? own);
+    if (!network) lastFrom.set(address, subject);
     const group = repeats.add(subject, event);
     if (!open.has(subject)) open.set(subject, { group, heard: model.now });
   };
@@ -131,7 +139,8 @@ function watch({ model, lasted, responsive, report }: Context<Facts>): Watcher {
   };
 }
 
-function adviceOn({ error, network, peer }: Facts): string {
+function adviceOn({ error, network, peer, unpicklable }: Facts): string {
+  if (unpicklable) return PICKLING_REMEDY;
   if (!error)
     return "Workers must reach each other, not only the scheduler. Look for a firewall, and check their --interface or --contact-address.";
   if (!network)
@@ -140,11 +149,13 @@ function adviceOn({ error, network, peer }: Facts): string {
 }
 
 function describe(facts: Facts): Wording {
-  const { worker, inputs, peer, error, unpickling, place, stuck } = facts;
+  const { worker, inputs, peer, error, unpickling, unpicklable, place, stuck } = facts;
   const cause = error ? errorText(error) : `connecting to ${peer.address} gets no answer`;
   return {
     message: sentences(
-      text`${workerName(worker)} cannot ${unpickling ? "unpickle" : "fetch"} ${taskNames(inputs)} from ${peer.label ?? peer.address}: ${cause}${inPlace(place)}.`,
+      unpicklable
+        ? text`${peer.label ?? peer.address} cannot pickle the ${unpicklable} in ${taskNames(inputs)}, to send it to ${workerName(worker)}: ${cause}.`
+        : text`${workerName(worker)} cannot ${unpickling ? "unpickle" : "fetch"} ${taskNames(inputs)} from ${peer.label ?? peer.address}: ${cause}${inPlace(place)}.`,
       stuck.count > 0 &&
         text`${taskNames(stuck)} ${agree(stuck, "waits", "wait")} for it there, and will neither run nor fail.`,
     ),
@@ -158,12 +169,12 @@ export const transferFailed: Check<Facts> = {
   docs: {
     group: "tasks",
     finds:
-      "An input that a worker cannot fetch or unpickle, with the exception, and a peer that is running but does not answer a connection.",
+      "An input that a worker cannot fetch or unpickle, or that its sender cannot pickle, with the exception, and a peer that is running but does not answer a connection.",
     ignores: "A fetch from a peer that has left, and a slow transfer.",
     remedy:
       "Return results that every process can unpickle, and make sure that the workers can reach each other.",
   },
-  causes: ["resource-exhausted"],
+  causes: ["resource-exhausted", "version-mismatch"],
   detectors: [{ watch }],
   describe,
 };

@@ -109,7 +109,7 @@ export const unrunnableTask: Check<Facts> = {
     ignores: "A cluster that has no workers yet, or has some that are starting.",
     remedy: "Start a worker that offers the resource, correct the name, or pass `allow_other_workers=True`.",
   },
-  causes: ["work-interrupted", "worker-died", "worker-failed-hard"],
+  causes: ["work-interrupted", "worker-died", "worker-failed-hard", "worker-start-failed"],
   detectors: [{ watch }],
   describe,
 };

@@ -14,7 +14,9 @@ class NannyNode(Node):
     role = "nanny"
 
     def describe(self, server: Any) -> dict[str, Any]:
-        return {"address": listen_address(server), "name": str(server.name)}
+        address = listen_address(server)
+        name = address if server.name is None else str(server.name)
+        return {"address": address, "name": name, "scheduler": server.scheduler_addr}
 
 
 class NannyHooks(Hook):
@@ -29,7 +31,13 @@ class NannyHooks(Hook):
         if node is not None and process.process is not None and process.status.name != "stopped":
             child = process.process
             asked = process.status.name == "stopping"
+            starting = process.status.name in ("starting", "failed")
             self.recorder.emit(
-                node.id, "worker-exit", pid=child.pid or 0, code=child.exitcode or 0, asked=asked
+                node.id,
+                "worker-exit",
+                pid=child.pid or 0,
+                code=child.exitcode or 0,
+                asked=asked,
+                starting=starting,
             )
             self.context.connection.flush()

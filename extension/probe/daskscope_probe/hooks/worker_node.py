@@ -9,6 +9,7 @@ from typing import Any
 
 from ..audit import identity
 from ..audit.auditor import AuditedNode, Audits
+from ..core.pickling import unpicklable_in_error
 from ..core.taps import Append, tap, untap
 from ..core.values import key_text, key_texts
 from ..schema import MEMORY, TRANSFER, WORKER_TRANSITION
@@ -54,6 +55,7 @@ class WorkerNode(AuditedNode):
             # The scheduler and its peers know it by its contact address, if it has one.
             "address": server.contact_address or listen_address(server),
             "name": "" if server.name is None else str(server.name),
+            "scheduler": server.scheduler.address,
             "threads": self.machine(server).nthreads,
             "memoryLimit": memory.memory_limit or 0,
             "lifetime": server.lifetime or 0,
@@ -97,7 +99,9 @@ class WorkerNode(AuditedNode):
         error = sys.exc_info()[1]
         if stage == "failed" and error is not None:
             network = isinstance(error, OSError)
-            self.faults.report(self, "transfer", error, keys=names, address=peer, network=network)
+            unpicklable = unpicklable_in_error(error)
+            cause = {"unpicklable": unpicklable} if unpicklable else {}
+            self.faults.report(self, "transfer", error, keys=names, address=peer, network=network, **cause)
 
     def pulse(self, server: Any) -> None:
         data = server.data
