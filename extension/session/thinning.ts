@@ -34,7 +34,6 @@ const ALWAYS = new Set<Event["type"]>([
   "erred",
   "refused",
   "uncaught",
-  "trace",
   "identity",
   "notice",
   "pause",

@@ -15,6 +15,12 @@ export interface ExpectedFinding {
   says?: RegExp;
   /** A comment on the line of the script that it points at. */
   line?: string;
+  /** A comment on the line that built its step, or null where it must give none. */
+  built?: string | null;
+  /** All of its inputs, in order. */
+  inputs?: Text[];
+  /** It comes before all others. */
+  leads?: true;
   /** The function at the top of its stack. */
   in?: string;
   /** It is marked as ended, and no earlier than its first key left this state. */

@@ -2,6 +2,7 @@
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import { type Case, nameOf } from "./case.ts";
 import { DUMPS_AND_LOGS } from "./cases/dumps-and-logs.ts";
+import { FAILURES } from "./cases/failures.ts";
 import { FUTURES } from "./cases/futures.ts";
 import { GATHERS } from "./cases/gathers.ts";
 import { HEALTHY } from "./cases/healthy.ts";
@@ -13,6 +14,7 @@ import { TASKS } from "./cases/tasks.ts";
 
 export const CASES: Case[] = [
   ...TASKS,
+  ...FAILURES,
   ...FUTURES,
   ...NODES,
   ...STARTS,

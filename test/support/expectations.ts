@@ -18,7 +18,7 @@ const inWords = (value: object) =>
 
 function findingDifferences(each: Case, notes: RunNotes, { findings, story }: Answers): string[] {
   const causeOf = ({ cause }: Finding) => findings.find(({ id }) => id === cause)?.check;
-  const isAt = ({ source }: Finding, comment: string) => {
+  const isAt = (source: Finding["source"], comment: string) => {
     const { file, line } = sourceOf(notes, comment);
     return source?.file === file && source.line === line;
   };
@@ -35,7 +35,13 @@ function findingDifferences(each: Case, notes: RunNotes, { findings, story }: An
     fits(finding.stack[0]?.name, wanted.in) &&
     fits(finding.message, wanted.says) &&
     (wanted.endsAfter === undefined || endsAfter(finding, wanted.endsAfter)) &&
-    (wanted.line === undefined || isAt(finding, wanted.line));
+    (!wanted.leads || finding === findings[0]) &&
+    (wanted.built
+      ? isAt(finding.built, wanted.built)
+      : wanted.built === undefined || finding.built === null) &&
+    finding.inputs.length === (wanted.inputs ?? finding.inputs).length &&
+    finding.inputs.every((input, index) => fits(input, wanted.inputs?.[index])) &&
+    (wanted.line === undefined || isAt(finding.source, wanted.line));
 
   // Each finding counts for the first expectation that it fits.
   const places = findings.map((finding) => each.findings.find((wanted) => matches(finding, wanted)));

@@ -84,6 +84,12 @@ export class Ledger {
     return this.publish().findings;
   }
 
+  /** The task whose failure is behind a failed outcome, if a finding says so. */
+  leadingKey(): number | undefined {
+    const [key] = this.entries.find(({ draft }) => draft.leads)?.draft.keys ?? [];
+    return key;
+  }
+
   /** All of a finding's keys, where `keys` lists only the first hundred. */
   keysOf({ id }: Pick<FindingData, "id">): ReadonlySet<number> {
     return this.publish().keys.get(id) ?? new Set();

@@ -16,12 +16,25 @@ function failureOf(analysis: Analysis, key: number): Failure {
   return cause?.kind === "killed" ? { kind: "killed", ending: cause.ending } : { kind: "unknown" };
 }
 
+/** The results that were asked for and failed with the task of the leading finding. */
+function failedWith({ model }: Analysis, key: number | undefined, asked: number[]): number[] {
+  const hasFailed = (each: number) => model.fates.of(each, model.now) === "failed";
+  const reached = new Set(key !== undefined && hasFailed(key) ? [key] : []);
+  for (const each of reached)
+    for (const next of model.tasks.dependentsOf(each).filter(hasFailed)) reached.add(next);
+  return asked.filter((each) => reached.has(each));
+}
+
 function failed(analysis: Analysis, { asked, ended, failedOfThemselves }: Tally): OutcomeData {
   const { model } = analysis;
   const { fates, history } = model;
-  const first = asked.failed.reduce((a, b) => (history.compare(fates.rowOf(a), fates.rowOf(b)) <= 0 ? a : b));
+  const leading = analysis.ledger.leadingKey();
+  const led = failedWith(analysis, leading, asked.failed);
+  const first = (led.length > 0 ? led : asked.failed).reduce((a, b) =>
+    history.compare(fates.rowOf(a), fates.rowOf(b)) <= 0 ? a : b,
+  );
   // Tasks that only shared a worker with the one that killed it fail at the same moment.
-  let root = why(analysis, first).at(-1)?.key;
+  let root = leading && led.length > 0 ? model.keyText(leading) : why(analysis, first).at(-1)?.key;
   if (root === undefined || fates.of(model.keyId(root), model.now) !== "failed") root = model.keyText(first);
   return {
     state: "failed",

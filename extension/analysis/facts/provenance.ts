@@ -46,17 +46,24 @@ export function inputsOf(model: Model, keys: Iterable<number>): Inputs {
   return { paths: listed, exact: exact && paths.size > 0, more: more || paths.size > listed.length };
 }
 
-const only = (lines: Source[]) => (new Set(lines).size === 1 ? lines[0] : undefined);
+const only = (lines: (Source | undefined)[]) => (new Set(lines).size === 1 ? lines[0] : undefined);
 
-/** Fusing a chain of tasks puts the prefixes of the others before the last one's name. */
+/**
+ * Fusing a chain of tasks puts the prefixes of the others before the last one's name. The parts of
+ * one operation, such as rechunk-split and rechunk-merge, share their hash too, but they begin alike.
+ */
 function isRenamed(origins: Origins, name: string): boolean {
-  return [...name.matchAll(/-/g)].some(({ index }) => origins.lineOf(name.slice(index + 1)));
+  const kin = origins.lineOf(name) ? [] : origins.namesWithTokenOf(name);
+  const beginsAlike = (other: string) => other.split("-")[0] === name.split("-")[0];
+  return kin.length > 0 && (kin.some((other) => name.endsWith(`-${other}`)) || !kin.some(beginsAlike));
 }
 
 function lineOfStep(origins: Origins, name: string): Source | undefined {
-  return (
-    origins.lineOf(name) ?? (isRenamed(origins, name) ? undefined : only(origins.linesWithTokenOf(name)))
-  );
+  const kin = origins.lineOf(name) ? [name] : origins.namesWithTokenOf(name);
+  if (kin.length > 0) return only(kin.map((other) => origins.lineOf(other)));
+  // In some releases, the tasks that feed a P2P shuffle have a hash of their own.
+  const shuffle = /^(shuffle|rechunk|hash-join)-(transfer|barrier)-/.exec(name)?.[1];
+  return shuffle ? only(origins.linesWithPrefix(shuffle)) : undefined;
 }
 
 /** Tells the steps of a fused task apart by the function that was running. `suspects` is empty if any step may be it. */

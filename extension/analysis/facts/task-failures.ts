@@ -37,6 +37,23 @@ const SHUFFLE_ENDED = /^(P2PConsistencyError|P2PIllegalStateError|ShuffleClosedE
 
 const errorKey = ({ type, message }: Raised) => `${type}: ${message}`;
 
+const errorsOf = (failure: Failure) => [failure, ...failure.causes].map(({ error }) => error);
+
+/** A task that waited for another's result raises that task's exception again. */
+function isPassedOn(failure: Failure): boolean {
+  return [failure, ...failure.causes].some((link) => passesThrough(link, CLIENT));
+}
+
+function isOfEndedShuffle(failure: Failure): boolean {
+  const ended = ({ type, message }: Raised) => SHUFFLE_ENDED.test(type) || /no active shuffle/i.test(message);
+  return passesThrough(failure, SHUFFLE) && errorsOf(failure).some(ended);
+}
+
+/** Whether it may only repeat another failure, of which another worker may not have told yet. */
+export function mayBeEcho(failure: Failure): boolean {
+  return isPassedOn(failure) || isOfEndedShuffle(failure);
+}
+
 function isRaisedAt({ frames: [a] }: Cause, { frames: [b] }: Cause): boolean {
   return a !== undefined && a.file === b?.file && a.line === b.line;
 }
@@ -44,7 +61,7 @@ function isRaisedAt({ frames: [a] }: Cause, { frames: [b] }: Cause): boolean {
 export class TaskFailures {
   readonly groups = new Map<string, Group>();
   private readonly byError = new Map<string, Group>();
-  private lastShuffle: Group | undefined;
+  private readonly echoedBy = new Map<string, Group>();
 
   constructor(private readonly model: Model) {}
 
@@ -54,9 +71,10 @@ export class TaskFailures {
     const subject = isOfGraph
       ? `graph ${errorKey(error)}`
       : `${this.model.tasks.prefixId(key)} ${error.type}`;
-    const original = this.originalOf(failure);
+    const original = this.originalOf(failure, subject);
     if (original && original.subject !== subject) {
       original.echoes.set(key, failure);
+      this.echoedBy.set(subject, original);
       return original;
     }
     const group = getOrAdd(this.groups, subject, () => ({
@@ -67,13 +85,12 @@ export class TaskFailures {
       echoes: new Map(),
       workers: new Set<Incarnation>(),
     }));
-    // Of many failures on one line, only the first few come with a stack.
     const frames = failure.frames.length > 0 ? failure.frames : (group.failures.get(key)?.frames ?? []);
     group.failures.set(key, { ...failure, frames });
+    if (failure.time < group.first.time && frames.length > 0) group.first = failure;
     group.last = Math.max(group.last, failure.time);
     if (worker) group.workers.add(worker);
     if (failure.frames.length > 0) this.byError.set(errorKey(error), group);
-    if (passesThrough(failure, SHUFFLE)) this.lastShuffle = group;
     return group;
   }
 
@@ -104,17 +121,18 @@ export class TaskFailures {
     return (same ? 2 : Number(unquoted)) + Number(isRaisedAt(link, failure));
   }
 
-  private originalOf(failure: Failure): Group | undefined {
-    const { error, causes, time } = failure;
-    const errors = [error, ...causes.map((cause) => cause.error)];
-    const same = errors.map((each) => this.byError.get(errorKey(each))).find(Boolean);
-    // A task that waited for another's result raises that task's exception again.
-    if (same && [failure, ...causes].some((link) => passesThrough(link, CLIENT))) return same;
-    const shuffle = this.lastShuffle;
-    if (!shuffle || time - shuffle.first.time > ECHO_SECONDS || !passesThrough(failure, SHUFFLE))
-      return undefined;
-    const isStale = ({ type, message }: Raised) =>
-      SHUFFLE_ENDED.test(type) || /no active shuffle/i.test(message);
-    return errors.some(isStale) ? shuffle : undefined;
+  private originalOf(failure: Failure, subject: string): Group | undefined {
+    // Of many failures on one line, only the first few come with a stack.
+    if (failure.frames.length === 0) return this.echoedBy.get(subject);
+    if (isPassedOn(failure))
+      return errorsOf(failure)
+        .map((each) => this.byError.get(errorKey(each)))
+        .find(Boolean);
+    if (!isOfEndedShuffle(failure)) return undefined;
+    // Any failure ends the shuffles of its graph.
+    const { time } = failure;
+    return [...this.groups.values()].findLast(
+      ({ first, last }) => first.time <= time && time - last <= ECHO_SECONDS,
+    );
   }
 }

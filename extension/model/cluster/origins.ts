@@ -14,7 +14,7 @@ export interface Traces {
 const tokenOf = (name: string) => /[0-9a-f]{32}/.exec(name)?.[0];
 
 export class Origins {
-  /** Changes whenever a trace is added, or a line is that may bear on one. */
+  /** Changes whenever a trace or a line is added. */
   version = 0;
   readonly traces = new Map<number, Traces>();
 
@@ -25,7 +25,7 @@ export class Origins {
   private readonly lineIds = new Map<string, number>();
 
   // Only a finding needs these, so they are brought up to date when one asks.
-  private readonly byToken = new Map<string, Set<Source>>();
+  private readonly byToken = new Map<string, string[]>();
   private readonly byPrefix = new Map<string, Set<Source>>();
   private indexed = 1;
 
@@ -44,10 +44,10 @@ export class Origins {
     return this.lines[this.lineOfName.get(this.names.find(name) ?? 0)];
   }
 
-  /** The lines of the steps whose names have the same hash, as the parts of one operation do. */
-  linesWithTokenOf(name: string): Source[] {
+  /** The steps whose names have the same hash, as the parts of one operation do. */
+  namesWithTokenOf(name: string): readonly string[] {
     this.index();
-    return [...(this.byToken.get(tokenOf(name) ?? "") ?? [])];
+    return this.byToken.get(tokenOf(name) ?? "") ?? [];
   }
 
   linesWithPrefix(prefix: string): Source[] {
@@ -61,7 +61,7 @@ export class Origins {
       const [line, token] = [this.lineOf(name), tokenOf(name)];
       if (!line) continue;
       getOrAdd(this.byPrefix, prefixOf(name), () => new Set<Source>()).add(line);
-      if (token) getOrAdd(this.byToken, token, () => new Set<Source>()).add(line);
+      if (token) getOrAdd(this.byToken, token, (): string[] => []).push(name);
     }
   }
 }

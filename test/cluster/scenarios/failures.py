@@ -31,7 +31,7 @@ def load(path, password=None):
 
 
 def parse(text):
-    return int(text)  # raises
+    return int(text)
 
 
 def load_all(paths):
@@ -113,7 +113,9 @@ def check_rows(rows):
 def frame_steps():
     import dask.dataframe as dd
 
-    write("csv", [f"name,amount,code\na,{amount},{code}\n" for amount, code in [(1, "x"), (-2, "x"), (3, "x")]])
+    write(
+        "csv", [f"name,amount,code\na,{amount},{code}\n" for amount, code in [(1, "x"), (-2, "x"), (3, "x")]]
+    )
     write("tsv", ["a\tb\n1\t2\n", "a\tb\n1\t2\n3\t4\t5\t6\n", "a\tb\n1\t2\n"])
     with processes(n_workers=1):
         sales = dd.read_csv("csv/*")
@@ -123,6 +125,20 @@ def frame_steps():
         second = attempt(coded[coded.amount > 0].code.max())
         ragged = dd.read_csv("tsv/*", sep="\t")  # builds read_csv
         return first, second, attempt((ragged + 1).sum())
+
+
+def parse_table(text):
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise RuntimeError("the table is unreadable") from error
+
+
+async def wrapped():
+    async with in_process({}) as (_, client, _worker):
+        future = client.submit(parse_table, "x", key="table")
+        await wait(future)
+        return future.status
 
 
 def dies_of_task():

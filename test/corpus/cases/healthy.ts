@@ -150,8 +150,10 @@ export const HEALTHY: Case[] = [
   {
     run: "hangs refused_graph",
     prints: "('error', 7)",
-    outcome: "unfinished",
-    findings: [{ check: "dropped-futures", severity: "info", says: /client closed/ }],
+    outcome: "failed",
+    headline: /was refused by the scheduler, with ModuleNotFoundError/,
+    findings: [{ check: "task-error", severity: "info", says: /graph.*caused by.*No module named 'mylib'/ }],
+    why: { key: /^repr/, root: /^repr/, says: /could not make tasks of its graph/ },
     nearMisses: {
       "unreadable-message": "The scheduler cannot unpickle a graph, tells the client, and goes on.",
     },

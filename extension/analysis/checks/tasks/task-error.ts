@@ -10,7 +10,7 @@ import type { Check, Context, Draft, Watcher } from "../../engine/check.ts";
 import { Deferred } from "../../facts/deferred.ts";
 import { bestPlace, listTasks, usersFrame } from "../../facts/names.ts";
 import { builtOf, type Inputs, inputsOf, isLazy } from "../../facts/provenance.ts";
-import { type Failure, type Group, TaskFailures } from "../../facts/task-failures.ts";
+import { type Failure, type Group, mayBeEcho, TaskFailures } from "../../facts/task-failures.ts";
 
 /** Whether the script died of it, a result is missing because of it, all its tasks then succeeded, or none of these. */
 type Effect = "fatal" | "failed" | "recovered" | "open";
@@ -76,8 +76,8 @@ function draftOf(model: Model, group: Group, shown: Failure, effect: Effect): Dr
 
 function watch({ model, report }: Context<Facts>): Watcher {
   const failures = new TaskFailures(model);
-  /** The keys of which a worker has told, and the failures of which only the scheduler has so far. */
-  const [heard, unconfirmed] = [new Set<number>(), new Deferred<Failure>(model)];
+  /** The keys whose exception a worker has reported, and the failures that another process may yet explain. */
+  const [heard, waiting] = [new Set<number>(), new Deferred<Failure>(model)];
   /** What each group's last report said. A group is reported again only when that changes. */
   const reported = new Map<Group, string>();
   let firstKill = Number.POSITIVE_INFINITY;
@@ -94,6 +94,7 @@ function watch({ model, report }: Context<Facts>): Watcher {
     const { uncaught } = model.failures;
     const fatal = uncaught && failures.fatal(uncaught);
     const failed = [...failures.groups.values()].map((group) => ({ group, failure: firstFailed(group) }));
+    failed.sort((a, b) => (a.failure?.time ?? 0) - (b.failure?.time ?? 0));
     // If a killed worker failed the work first, the finding about that comes first.
     const earliest = failed.find(({ failure }) => failure && failure.time <= firstKill);
     const leader =
@@ -121,6 +122,7 @@ function watch({ model, report }: Context<Facts>): Watcher {
 
   /** A new kind of failure is reported at once. More of a known kind wait for the next tick, since thousands may come. */
   function add(failure: Failure): void {
+    if (failure.by === "worker" && heard.has(failure.key)) return;
     const group = failures.add(failure);
     judged = "";
     if (reported.has(group)) return;
@@ -137,13 +139,15 @@ function watch({ model, report }: Context<Facts>): Watcher {
       if (event.fatal || node.excuses(event)) return;
       const { time, error, frames, causes = [] } = event;
       const worker = node.incarnation ?? model.roster.at(event.address ?? "", time);
-      add({ by: "task", key, time, error, frames, causes, worker });
+      const failure: Failure = { by: "task", key, time, error, frames, causes, worker };
+      if (mayBeEcho(failure) && model.has("pulses")) waiting.add(failure);
+      else add(failure);
     },
     erred({ key, time, error, byScheduler }) {
       const failure = { key: model.keyId(key), time, error, frames: [], causes: [] };
       if (error.type === "KilledWorker") firstKill = Math.min(firstKill, time);
       else if (byScheduler) add({ by: "scheduler", ...failure });
-      else unconfirmed.add({ by: "worker", ...failure });
+      else waiting.add({ by: "worker", ...failure });
     },
     refused({ keys, time, error, frames, causes }) {
       const by = error ? "graph" : "lost-input";
@@ -152,11 +156,11 @@ function watch({ model, report }: Context<Facts>): Watcher {
           add({ by, key, time, error: error ?? LOST_INPUT, frames, causes });
     },
     uncaught() {
-      for (const failure of unconfirmed.all()) if (!heard.has(failure.key)) add(failure);
+      for (const failure of waiting.all()) add(failure);
       judge();
     },
     tick() {
-      for (const failure of unconfirmed.settled()) if (!heard.has(failure.key)) add(failure);
+      for (const failure of waiting.settled()) add(failure);
       const now = `${model.history.length} ${model.origins.version}`;
       if (judged !== now) judge();
       judged = now;

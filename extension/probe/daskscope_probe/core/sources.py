@@ -47,6 +47,10 @@ def names_place(name: str) -> bool:
     return bool(_PLACE.search(name))
 
 
+def is_plainly_source(text: str) -> bool:
+    return len(text) <= LENGTH_LIMIT and bool(_URL.match(text) or _DATA_ENDING.search(text))
+
+
 @functools.cache
 def _top_folders() -> frozenset[str]:
     return frozenset(os.listdir("/")) if os.access("/", os.R_OK) else frozenset()
@@ -79,7 +83,11 @@ def _from_file(file: Any) -> str | None:
     path = getattr(file, "path", None) or getattr(file, "name", None)
     if not isinstance(path, (str, PurePath)) or str(path).startswith("<"):
         return None
-    protocols = getattr(getattr(file, "fs", None), "protocol", "file")
+    return _on_file_system(getattr(file, "fs", None), path)
+
+
+def _on_file_system(fs: Any, path: object) -> str | None:
+    protocols = getattr(fs, "protocol", "file")
     protocol = protocols if isinstance(protocols, str) else protocols[0]
     is_whole = protocol in ("file", "local") or "://" in str(path)
     return _from_text(str(path) if is_whole else f"{protocol}://{path}", "", is_path=True)
@@ -105,5 +113,7 @@ def source_in(value: Any, name: str = "") -> str | None:
     if kind.__module__.startswith("pyarrow.") and kind.__name__.endswith("FileFragment"):
         return _from_text(value.path, "path")
     if kind.__module__.startswith("zarr.") and kind.__name__ == "StorePath":
-        return _from_text(str(value).removeprefix("file://"), "path")
+        root = getattr(value.store, "root", None) or getattr(value.store, "path", None)
+        fs = getattr(value.store, "fs", None)
+        return _on_file_system(fs, f"{root}/{value.path}".rstrip("/")) if root else None
     return None

@@ -1,17 +1,17 @@
-"""Reads a task's specification, in the forms of old and new releases, for its sources of data and its steps."""
+"""Reads a task's specification, as old and new releases have it, for its sources of data and its steps."""
 
 from __future__ import annotations
 
 import functools
 import pickletools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, repeat
 from types import FunctionType
 from typing import Any
 
 from .origins import is_user
-from .sources import may_be_source, names_place, source_in
+from .sources import is_file, is_plainly_source, may_be_source, names_place, source_in
 
 #: Of a longer list, the rest is not looked at.
 ITEM_LIMIT = 200
@@ -20,7 +20,8 @@ DEPTH_LIMIT = 24
 
 #: These wrap a source in objects of their own, so all of their attributes are looked at.
 _WRAPPERS = ("dask.", "dask_expr.", "xarray.", "zarr.", "distributed.protocol.")
-_WRITER = re.compile(r"To[A-Z]")
+_APPLY = ("dask.utils", "apply")
+_WRITER = re.compile(r"To(?!Pickle)[A-Z]")
 _PLAIN = frozenset([int, float, bool, type(None), slice, type])
 
 #: A value, and the name of the variable that has it.
@@ -50,7 +51,16 @@ def steps_of(spec: Any, first_only: bool = False) -> list[str]:
     return [name for key in chosen for name in steps_of(graph[key], first_only) or [name_of(key)]]
 
 
-def _call(function: Any, args: Iterable[Any], kwargs: dict[str, Any]) -> Iterator[Named]:
+def _named(key: object, value: Any) -> Named:
+    return key if type(key) is str else "", value
+
+
+def _call(function: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Iterator[Named]:
+    is_apply = type(function) is FunctionType and (function.__module__, function.__name__) == _APPLY
+    if is_apply and len(args) > 1 and type(args[1]) in (list, tuple):
+        yield from _call(args[0], args[1], {})
+        yield from zip(repeat(""), args[2:])
+        return
     code = function.__code__ if type(function) is FunctionType else None
     yield from zip(chain(code.co_varnames[: code.co_argcount] if code else (), repeat("")), args)
     yield from kwargs.items()
@@ -74,7 +84,8 @@ def _pickled(data: bytes) -> Iterator[Named]:
     try:
         for _, value, _ in pickletools.genops(data):
             if isinstance(value, str):
-                yield name, value
+                if is_plainly_source(value):  # a pickle does not name positional arguments
+                    yield name, value
                 name = value if value.isidentifier() else ""
     except ValueError:  # it only began like a pickle
         return
@@ -97,13 +108,16 @@ def _attributes(value: Any) -> Iterator[Named]:
 def _parts(name: str, value: Any) -> Iterable[Named]:
     kind = type(value)
     if _is_tuple_task(value):
+        if value[0] is dict and len(value) == 2 and type(value[1]) is list:  # how keywords used to be passed
+            return (_named(*pair) for pair in value[1] if type(pair) in (list, tuple) and len(pair) == 2)
         return _call(value[0], value[1:], {})
     if kind in (list, tuple, set, frozenset):
         return zip(repeat(name), value)
     if kind is dict:
-        return ((key if type(key) is str else "", item) for key, item in value.items())
-    if kind is bytes:
-        return _pickled(value) if value.startswith(b"\x80") and len(value) <= PICKLE_LIMIT else ()
+        return (_named(*pair) for pair in value.items())
+    if kind in (bytes, bytearray, memoryview):
+        is_pickle = len(value) <= PICKLE_LIMIT and value[:1] == b"\x80"
+        return _pickled(bytes(value)) if is_pickle else ()
     if kind is functools.partial:
         return _call(value.func, value.args, value.keywords)
     if kind is FunctionType:
@@ -111,14 +125,14 @@ def _parts(name: str, value: Any) -> Iterable[Named]:
         return (part for part in used if names_place(part[0]))
     if kind.__module__ == "dask._task_spec":
         if is_node(value, "Dict"):
-            return ((key if type(key) is str else "", item) for key, item in zip(*[iter(value.args)] * 2))
+            return map(_named, value.args[::2], value.args[1::2])
         if is_node(value, "NestedContainer"):
             return zip(repeat(name), value.args)
         if is_node(value, "Task"):
             return _call(value.func, value.args, value.kwargs)
         return [(name, value.value)] if is_node(value, "DataNode") else ()
     if kind.__module__.startswith(_WRAPPERS):
-        return () if _WRITER.match(kind.__name__) and "Pickle" not in kind.__name__ else _attributes(value)
+        return () if _WRITER.match(kind.__name__) else _attributes(value)
     return (part for part in _attributes(value) if names_place(part[0]))
 
 
@@ -149,7 +163,7 @@ class SourceSearch:
             is_new = source not in self.found
             self.found.add(source)
             return [source] if is_new else []
-        if isinstance(value, str) or depth == 0:
+        if isinstance(value, str) or is_file(value) or depth == 0:
             return []
         self._seen[id(value)] = value
         sources: list[str] = []

@@ -25,11 +25,11 @@ _WRITES = re.compile(
     r"_?(write|save|dump|store|load_store|to_(csv|parquet|json|zarr|netcdf|hdf|orc|textfiles))"
 )
 #: Dask's readers, and the prefixes of the steps that they carry out.
-_READERS = {
-    "dask.dataframe.io.parquet": "read-parquet",
-    "dask.dataframe.io.csv": "read-csv",
-    "dask.bag.text": "bag-from-delayed",
-}
+_READERS = (
+    ("dask.dataframe.io.parquet", "read-parquet"),
+    ("dask.dataframe.io.csv", "read-csv"),
+    ("dask.bag.text", "bag-from-delayed"),
+)
 
 
 def chain_of(error: BaseException, contexts: bool = False) -> list[BaseException]:
@@ -93,7 +93,7 @@ def _functions(frames: list[FrameType]) -> list[str]:
     names = [frame.f_code.co_name.strip("<>") for frame in frames[last + 1 : last + 2]]
     # A compiled function has no frame, so it is looked for in the frame that called it.
     for frame in reversed(frames[: last + 1]):
-        names += [prefix for reader, prefix in _READERS.items() if module_of(frame).startswith(reader)]
+        names += [prefix for reader, prefix in _READERS if module_of(frame).startswith(reader)]
         if _runs(frame, "dask.core", "_execute_task") and "func" in frame.f_locals:
             names.append(funcname(frame.f_locals["func"]))
             break
