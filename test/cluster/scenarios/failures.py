@@ -147,7 +147,9 @@ def dies_of_task():
             client.submit(parse, "early", key="caught").result()
         print("OUTCOME: dying", flush=True)
         try:
-            client.submit(abs, client.submit(parse, "late", key="parse"), key="total").result()  # submits
+            client.submit(
+                abs, client.submit(parse, "late", key="parse"), key="total"
+            ).result()  # submits total
         except ValueError as error:
             raise RuntimeError("the job failed") from error
 
@@ -177,7 +179,7 @@ async def lost_input():
         await data.cancel()
         while scheduler.tasks:
             await asyncio.sleep(0.01)
-        future = client.compute(dask.delayed(abs)(data))  # submits
+        future = client.compute(dask.delayed(abs)(data))  # submits on lost data
         while not future.done():
             await asyncio.sleep(0.01)
         return future.status
@@ -186,7 +188,7 @@ async def lost_input():
 async def no_worker_in_time():
     with dask.config.set({"distributed.scheduler.no-workers-timeout": "1s"}):
         async with in_process({}) as (_, client, _worker):
-            future = client.submit(abs, -1, key="train", resources={"GPU": 1})  # submits
+            future = client.submit(abs, -1, key="train", resources={"GPU": 1})  # submits train
             await wait(future)
             return type(await future.exception()).__name__
 

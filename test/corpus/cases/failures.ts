@@ -99,7 +99,13 @@ export const FAILURES: Case[] = [
     outcome: "failed",
     headline: /^Failed: `parse` raised ValueError/,
     findings: [
-      note({ key: "parse", severity: "error", leads: true, says: /script died of it/, line: "submits" }),
+      note({
+        key: "parse",
+        severity: "error",
+        leads: true,
+        says: /script died of it/,
+        line: "submits total",
+      }),
       note({ key: "caught" }),
     ],
   },
@@ -122,14 +128,14 @@ export const FAILURES: Case[] = [
     prints: "cancelled",
     outcome: "failed",
     headline: /needed a result that was gone/,
-    findings: [note({ says: /needs a result that the cluster no longer has/, line: "submits" })],
+    findings: [note({ says: /needs a result that the cluster no longer has/, line: "submits on lost data" })],
   },
   {
     run: "failures no_worker_in_time",
     prints: "NoValidWorkerError",
     outcome: "failed",
     findings: [
-      note({ key: "train", says: /scheduler failed `train` with NoValidWorkerError/, line: "submits" }),
+      note({ key: "train", says: /scheduler failed `train` with NoValidWorkerError/, line: "submits train" }),
     ],
   },
 ];
