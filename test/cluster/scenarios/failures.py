@@ -146,10 +146,9 @@ def dies_of_task():
         with contextlib.suppress(ValueError):
             client.submit(parse, "early", key="caught").result()
         print("OUTCOME: dying", flush=True)
+        number = client.submit(parse, "late", key="parse")  # submits parse
         try:
-            client.submit(
-                abs, client.submit(parse, "late", key="parse"), key="total"
-            ).result()  # submits total
+            client.submit(abs, number, key="total").result()
         except ValueError as error:
             raise RuntimeError("the job failed") from error
 

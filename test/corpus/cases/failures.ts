@@ -104,7 +104,7 @@ export const FAILURES: Case[] = [
         severity: "error",
         leads: true,
         says: /script died of it/,
-        line: "submits total",
+        line: "submits parse",
       }),
       note({ key: "caught" }),
     ],
