@@ -160,9 +160,12 @@ program
   .description("serve the debug adapter on standard input and output")
   .action(serveDebugAdapter);
 
-process.stdout.on("error", (error: NodeJS.ErrnoException) => {
-  if (error.code !== "EPIPE") throw error; // a reader such as `head` has had enough
-});
+// A reader such as `head` has had enough, or the terminal has closed. Neither may end a job that is being recorded.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error: NodeJS.ErrnoException) => {
+    if (error.code !== "EPIPE" && !(error.code === "EIO" && stream.isTTY)) throw error;
+  });
+}
 
 program.parseAsync(splitAtModule(process.argv.slice(2)), { from: "user" }).catch((error: unknown) => {
   if (error instanceof CommanderError) return exit(error.exitCode === 0 ? 0 : CANNOT_READ);

@@ -70,7 +70,7 @@ export async function runScript(command: string[], options: RecordOptions): Prom
   const stopFollowing = follow(analysis, { progress: false });
   let slowToEnd: NodeJS.Timeout | undefined;
   const sayOutcome = () => {
-    stderr.print(["", ...outcomeLines(reportOf(analysis))]);
+    stderr.print(["", ...outcomeLines(reportOf(analysis, { live: true }))]);
     say(`waiting for ${run.options.title} to end. Press Ctrl+C again to kill it.`);
   };
   // The script has a process group of its own, so that its children can be ended with it.

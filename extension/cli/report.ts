@@ -23,11 +23,12 @@ export interface Report {
   findings: DescribedFinding[];
 }
 
-export function reportOf(analysis: query.Analysis): Report {
+/** `live` says that the run has not ended. */
+export function reportOf(analysis: query.Analysis, { live } = { live: false }): Report {
   const summary = query.summary(analysis);
   return {
     summary,
-    verdict: verdictOf(analysis, summary, false),
+    verdict: verdictOf(analysis, summary, live),
     running: query.runningAtEnd(analysis, summary.outcome),
     findings: query.findings(analysis).items.map(describeFinding),
   };

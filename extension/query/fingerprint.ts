@@ -5,11 +5,15 @@ import { prefixOf } from "../protocol/keys.ts";
 
 /** The fields of a check's facts that say what kind of fault it is, at whatever depth they are. */
 const KINDS = new Set([
-  ...["kind", "how", "plan", "signal", "role", "op", "type", "differs", "why", "statement"],
-  ...["state", "from", "to", "onScheduler", "onWorker", "resource"],
+  ...["kind", "how", "by", "plan", "signal", "role", "op", "method", "type", "differs", "statement"],
+  ...["state", "from", "to", "onScheduler", "onWorker", "resource", "prefix"],
 ]);
-/** The fields whose own fields are named by the user, as resources are. */
-const NAMED = new Set(["needed"]);
+/** A plugin's name and a package's. Other names, such as a worker's, can differ from run to run. */
+const NAMES = new Set([".name", ".packages.name"]);
+/** The lists that count. Others have the tasks and workers that the fault happened to reach. */
+const LISTS = new Set(["causes", "packages"]);
+/** The field that has an entry for each resource, by its name. */
+const RESOURCES = "needed";
 
 /** Takes out paths, addresses, hashes and numbers, which differ from run to run. */
 function steady(text: string): string {
@@ -26,15 +30,15 @@ function messageOf(message: string, hasLine: boolean): string {
   return steady(hasLine ? first.replace(/(?<!\w)(["']).*?\1/g, "''") : first);
 }
 
-/** Lists are left out: they have the tasks and workers that the fault happened to reach. */
 function traitsOf(facts: unknown, path: string, hasLine: boolean): string[] {
   if (typeof facts !== "object" || facts === null || Array.isArray(facts)) return [];
   return Object.entries(facts).flatMap(([field, value]) => {
     const at = `${path}.${field}`;
-    if (NAMED.has(field)) return Object.keys(value ?? {}).map((name) => `${at}=${name}`);
+    if (field === RESOURCES) return Object.keys(value ?? {}).map((name) => `${at}=${name}`);
+    if (LISTS.has(field) && Array.isArray(value)) return value.flatMap((item) => traitsOf(item, at, hasLine));
     if (typeof value !== "string") return traitsOf(value, at, hasLine);
     if (field === "message") return `${at}=${messageOf(value, hasLine)}`;
-    return KINDS.has(field) ? `${at}=${steady(value)}` : [];
+    return KINDS.has(field) || NAMES.has(at) ? `${at}=${steady(value)}` : [];
   });
 }
 

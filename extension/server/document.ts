@@ -14,8 +14,8 @@ const POLL_MS = 40;
 const IDLE_POLL_MS = 1000;
 /** A live recording grows twice a second, even when nothing happens. */
 const LIVE_MS = 5000;
-/** A summary that takes no longer is always made afresh. */
-const QUICK_MS = 50;
+/** With fewer tasks, a summary takes a few milliseconds and is always made afresh. */
+const MANY_TASKS = 20_000;
 
 export class Document {
   /** The share that has been read, until the first reading is done. */
@@ -73,7 +73,12 @@ export class Document {
     if (last?.health === health && (unchanged || began < last.freshUntil)) return last.summary;
     const summary = query.summary(this.analysis);
     const took = performance.now() - began;
-    this.summarised = { summary, health, readings, freshUntil: took > QUICK_MS ? began + 10 * took : 0 };
+    this.summarised = {
+      summary,
+      health,
+      readings,
+      freshUntil: summary.tasks >= MANY_TASKS ? began + 10 * took : 0,
+    };
     return summary;
   }
 

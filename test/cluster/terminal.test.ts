@@ -2,7 +2,7 @@
 import { stripVTControlCharacters } from "node:util";
 import { test } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
-import { folder, scenario, start, startInTerminal, write } from "../support/cli.ts";
+import { CLI, folder, scenario, start, startInTerminal, write } from "../support/cli.ts";
 
 const PYTHON = ["--python", pythonFor("newest")];
 const CTRL_C = "\x03";
@@ -33,6 +33,7 @@ test("run prints a finding while the job hangs, and Ctrl+C gives the outcome and
   const running =
     /Running at .*`collect` on worker 0 for [\d.]+ s, waiting in collect \(hangs\.py:5\) on a queue/s;
   expect(stripVTControlCharacters(interim)).toMatch(running);
+  expect(interim).not.toContain("cut short");
   const final = stripVTControlCharacters(stdout.slice(stdout.indexOf(" recorded ")));
   expect(final).toMatch(/\nUnfinished: the client had waited/);
   expect(final).toMatch(running);
@@ -56,4 +57,11 @@ test("attach shows its progress and each finding, and leaves only the report aft
     job.child.stdin.end();
     await job.ended;
   }
+});
+
+test("a run goes on to its end when whatever read its findings has gone", async ({ expect }) => {
+  const args = [CLI, "run", ...PYTHON, scenario("faults"), "collisions"];
+  const { child, ended } = start(process.execPath, args, { cwd: folder() });
+  child.stderr.destroy();
+  expect(await ended).toMatchObject({ code: 0, stdout: expect.stringContaining("OUTCOME:") });
 });

@@ -40,6 +40,7 @@ function printOf({
   line = 12,
   code = "return float(row)",
   type = "ValueError",
+  causes = [],
   message = "bad row 17 ('n/a') in /tmp/tmpab12cd_e/part.3.csv, from 10.0.0.7:443 at 0x7f3a2c",
 }) {
   return fingerprintOf({
@@ -47,7 +48,7 @@ function printOf({
     keys: [key],
     source: { file, line },
     stack: [{ file, line, name: "parse", user: true, firstLine: line, source: [code] }],
-    facts: { error: { type, message }, worker: `worker ${line}`, seconds: line },
+    facts: { error: { type, message }, causes, worker: `worker ${line}`, seconds: line },
   });
 }
 
@@ -65,6 +66,7 @@ test.each([
   { file: "/tmp/tmpab12cd_e/other.py" },
   { code: "return int(row)" },
   { type: "KeyError" },
+  { causes: [{ type: "OSError", message: "No space left on device" }] },
   { message: "the header is missing" },
 ])("another fault, with %j, has another fingerprint", (changes) => {
   expect(printOf(changes)).not.toBe(printOf({}));
