@@ -51,16 +51,17 @@ function digest(text: string): string {
 }
 
 /**
- * It is made of the check, the task's prefix, the names of the user's file and function, and the kind of fault.
- * Line numbers are left out, so it also outlasts edits elsewhere in the script.
+ * It is made of the check, the kind of fault, the names of the user's file and function, and the text of
+ * the line that raised or else the task's prefix. Line numbers are left out, so it outlasts other edits.
  */
 export function fingerprintOf({ check, keys: [key], source, stack, facts }: FindingData): string {
   const frame = usersFrame(stack);
   const line = frame?.source[frame.line - frame.firstLine]?.trim() ?? "";
   const traits = traitsOf(facts, "", line !== "").sort();
   // An error is raised at one line, but a sample may catch a function at any of its lines.
-  const raised = traits.some((trait) => trait.includes(".message="));
+  const raisedAt = traits.some((trait) => trait.includes(".message=")) ? line : "";
+  // The line says more than the prefix, which depends on how the graph was fused.
+  const what = raisedAt || steady(key === undefined ? "" : prefixOf(key));
   const file = source?.file.split(/[\\/]/).at(-1) ?? "";
-  const prefix = key === undefined ? "" : prefixOf(key);
-  return digest(JSON.stringify([check, steady(prefix), steady(file), frame?.name, raised && line, traits]));
+  return digest(JSON.stringify([check, what, steady(file), frame?.name, traits]));
 }

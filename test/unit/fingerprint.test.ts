@@ -55,6 +55,7 @@ function printOf({
 test.each([
   { key: "('parse-92eb5ffee6ae2fec3ad71c777531578f', 11)" },
   { file: "/builds/7/job.py" },
+  { key: "('read-parse-0cc175b9c0f1b6a831c399e269772661', 3)" },
   { line: 40 },
   { message: "bad row 2 ('') in /tmp/tmpzz9/part.10.csv, from 10.1.3.2:8080 at 0x55aa01" },
 ])("another run, with %j, has the same fingerprint", (changes) => {
@@ -62,7 +63,6 @@ test.each([
 });
 
 test.each([
-  { key: "('clean-0cc175b9c0f1b6a831c399e269772661', 3)" },
   { file: "/tmp/tmpab12cd_e/other.py" },
   { code: "return int(row)" },
   { type: "KeyError" },
@@ -70,4 +70,9 @@ test.each([
   { message: "the header is missing" },
 ])("another fault, with %j, has another fingerprint", (changes) => {
   expect(printOf(changes)).not.toBe(printOf({}));
+});
+
+test("where no line of the user's is known, the task's prefix tells faults apart", () => {
+  const [first, again, other] = ["parse-1", "parse-2", "clean-1"].map((key) => printOf({ key, code: "" }));
+  expect([again === first, other === first]).toEqual([true, false]);
 });
