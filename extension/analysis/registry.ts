@@ -29,7 +29,9 @@ import { stealThrash } from "./checks/streams/steal-thrash.ts";
 import { unreadableMessage } from "./checks/streams/unreadable-message.ts";
 import { droppedFutures } from "./checks/tasks/dropped-futures.ts";
 import { gatherFailed } from "./checks/tasks/gather-failed.ts";
+import { hungTask } from "./checks/tasks/hung-task.ts";
 import { keyCollision } from "./checks/tasks/key-collision.ts";
+import { noProgress } from "./checks/tasks/no-progress.ts";
 import { stuckTask } from "./checks/tasks/stuck-task.ts";
 import { taskError } from "./checks/tasks/task-error.ts";
 import { transferFailed } from "./checks/tasks/transfer-failed.ts";
@@ -75,4 +77,6 @@ export const CHECKS: Check[] = [
   stuckTask,
   droppedFutures,
   taskError,
+  hungTask,
+  noProgress,
 ];

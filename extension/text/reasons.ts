@@ -1,8 +1,10 @@
 /** The links of `why` in words. */
 import type { FindingData } from "../analysis/engine/ledger.ts";
 import type { Cause, Hindrance, ReasonData } from "../analysis/explain/reasons.ts";
+import type { Whereabouts } from "../protocol/facts.ts";
 import type { Reason } from "../protocol/findings.ts";
 import type { Text } from "../protocol/text.ts";
+import { doingText } from "../words/blocks.ts";
 import { endingText } from "../words/endings.ts";
 import { count, errorText, formatBytes, formatList, formatNumber, formatTime } from "../words/format.ts";
 import { agree, forDuration, inPlace, taskNames } from "../words/phrases.ts";
@@ -70,9 +72,19 @@ function awaitsInputText({ seconds, input, missing, inputs }: Of<"awaits-input">
   return text`It has waited${forDuration(seconds)} for its input ${quote(input)}${others}.`;
 }
 
+/** A shorter wait is not worth a number. */
+const LONG_WAIT_SECONDS = 1;
+
+function nowText(now: Whereabouts): Text {
+  if (!now.blockedOn && !now.computing) return text`${inPlace(now.place)}`;
+  const long = now.stillSeconds >= LONG_WAIT_SECONDS;
+  return text`, and${long ? `${forDuration(now.stillSeconds)} has been` : " is"} ${doingText(now)}`;
+}
+
 function runningText({ worker, seconds, place, doing }: Of<"running">): Text {
   const opening = `It has been running on ${worker}${forDuration(seconds)}`;
-  if (doing.kind === "work") return sentences(`${opening}${inPlace(place)}.`, also(doing.stall));
+  if (doing.kind === "work")
+    return sentences(text`${opening}${doing.now ? nowText(doing.now) : inPlace(place)}.`, also(doing.stall));
   if (doing.kind !== "futures")
     return sentences(
       text`${opening}, and waits for the ${doing.kind} ${quote(doing.name)}${inPlace(place)}.`,

@@ -54,3 +54,25 @@ export function doingText({ place, computing, blockedOn }: Whereabouts): Text {
   if (blockedOn) return text`waiting${place && ` in ${placeName(place)}`} on ${blockText(blockedOn)}`;
   return computing ? text`computing${inPlace(place)}` : text`in ${placeName(place)}`;
 }
+
+/** How to keep a thread from staying blocked where it is. */
+export function remedyFor({ place, blockedOn }: Whereabouts): string {
+  const where = placeName(place);
+  switch (blockedOn?.kind) {
+    case "socket":
+      return `Check ${blockedOn.name || "the peer"}, and give the call in ${where} a timeout, so that it fails and can be retried.`;
+    case "file":
+      return `Check the file system, or the other end of the pipe, that ${where} uses.`;
+    case "lock":
+      return `Make sure that whatever acquires the lock always releases it, and give the wait in ${where} a timeout.`;
+    case "queue":
+    case "event":
+      return `Make sure that whatever should end the wait in ${where} is still running, and give the wait a timeout.`;
+    case "sleep":
+      return `Shorten the sleep in ${where}.`;
+    case "subprocess":
+      return `See whether the subprocess waits for input or for its output to be read, and give the call in ${where} a timeout.`;
+    default:
+      return `Give the call in ${where} a timeout.`;
+  }
+}

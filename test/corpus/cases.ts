@@ -1,6 +1,7 @@
 /** Every case of the corpus. The faults are in the same groups as the checks that find them. */
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import { type Case, nameOf } from "./case.ts";
+import { BLOCKING } from "./cases/blocking.ts";
 import { DUMPS_AND_LOGS } from "./cases/dumps-and-logs.ts";
 import { FAILURES } from "./cases/failures.ts";
 import { FUTURES } from "./cases/futures.ts";
@@ -15,6 +16,7 @@ import { TASKS } from "./cases/tasks.ts";
 export const CASES: Case[] = [
   ...TASKS,
   ...FAILURES,
+  ...BLOCKING,
   ...FUTURES,
   ...NODES,
   ...STARTS,

@@ -67,7 +67,7 @@ def test_two_probes_in_turn_share_nothing(tmp_path):
         with watching(scratch=str(tmp_path)) as watched:
             in_cluster(computing(key))
             assert "SchedulerState._transition" in changed_since(before)
-            assert probe_threads() == ["daskscope-probe", "daskscope-watchdog"]
+            assert probe_threads() == ["daskscope-probe", "daskscope-sampler", "daskscope-watchdog"]
         assert (changed_since(before), probe_threads()) == ([], [])
         recordings.append(watched)
     for watched, own, other in zip(recordings, ("first", "second"), ("second", "first")):

@@ -3,6 +3,7 @@ import type { Incarnation, Node } from "../../model/cluster/nodes.ts";
 import type { TaskSnapshot } from "../../model/snapshot.ts";
 import { latest } from "../../model/store/columns.ts";
 import { bestPlace } from "../facts/names.ts";
+import { whereaboutsOfTask } from "../facts/whereabouts.ts";
 import { whyBusy, whyPaused } from "./hindrances.ts";
 import type { Inquiry } from "./inquiry.ts";
 import type { Cause, Doing, Step } from "./reasons.ts";
@@ -39,17 +40,18 @@ function running(inquiry: Inquiry, { key, worker, node, since }: Visit): Step {
   const { model } = inquiry;
   const own = node.activities.filter((event) => event.key === model.keyText(key) && event.time >= since);
   const { wait, frames = [] } = latest(own, inquiry.time) ?? {};
+  const now = whereaboutsOfTask(model, { key, node, since }, inquiry.time);
   const step = (doing: Doing, next?: number): Step => ({
     cause: {
       kind: "running",
       worker: node.label,
       seconds: inquiry.age(since),
-      place: bestPlace(frames),
+      place: now?.place ?? bestPlace(frames),
       doing,
     },
     next,
   });
-  if (!wait) return step({ kind: "work", stall: inquiry.stallOf(worker) });
+  if (!wait) return step({ kind: "work", now, stall: inquiry.stallOf(worker) });
   if (wait.kind !== "futures")
     return step({ kind: wait.kind, name: wait.name, deadlock: inquiry.aboutTask("wait-deadlock", key) });
   const next = inquiry.slowest(wait.keys.map((awaited) => model.keyId(awaited)));

@@ -1,6 +1,6 @@
 /** The answers to "why is this task in this state?", as plain values. `text/reasons.ts` puts them into words. */
 import type { Wait } from "../../protocol/events.ts";
-import type { Ending, Place, Raised, Resources, TaskList, Unmet } from "../../protocol/facts.ts";
+import type { Ending, Place, Raised, Resources, TaskList, Unmet, Whereabouts } from "../../protocol/facts.ts";
 import type { Source } from "../../protocol/findings.ts";
 import type { FindingData } from "../engine/ledger.ts";
 
@@ -69,7 +69,7 @@ export type Cause =
 
 /** What a running task is busy with. */
 export type Doing =
-  | { kind: "work"; stall: FindingData | undefined }
+  | { kind: "work"; now: Whereabouts | undefined; stall: FindingData | undefined }
   | { kind: "futures"; awaited: string | undefined; closesCycle: boolean }
   | { kind: Exclude<Wait["kind"], "futures">; name: string; deadlock: FindingData | undefined };
 

@@ -1,6 +1,7 @@
 /** Turns the model's ids and objects into the plain values that facts are made of. */
 import type { Node } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
+import { taskAt } from "../../model/snapshot.ts";
 import type { Frame } from "../../protocol/events.ts";
 import type { NodeName, Place, TaskList } from "../../protocol/facts.ts";
 
@@ -15,12 +16,14 @@ export function listTasks(model: Model, keys: readonly number[] | ReadonlySet<nu
   return { first, count: "size" in keys ? keys.size : keys.length };
 }
 
-/** Some of the tasks that the scheduler has waiting for `keys`. */
-export function listWaiters(model: Model, scheduler: Node, keys: number[]): TaskList {
+/** Some of the tasks that the scheduler has waiting for `keys`, or had at `time`. */
+export function listWaiters(model: Model, scheduler: Node, keys: number[], time?: number): TaskList {
   const dependents = keys
     .slice(0, AWAITED_SAMPLED)
     .flatMap((key) => model.tasks.dependentsOf(key).slice(0, DEPENDENTS_SAMPLED));
-  const waits = (key: number) => model.history.stateOf(scheduler.states.get(key)) === "waiting";
+  const stateOf = (key: number) =>
+    time === undefined ? model.history.stateOf(scheduler.states.get(key)) : taskAt(model, key, time).state;
+  const waits = (key: number) => stateOf(key) === "waiting";
   return listTasks(model, new Set(dependents.filter(waits)));
 }
 

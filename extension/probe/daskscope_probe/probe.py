@@ -44,6 +44,7 @@ from .hooks.versions import VersionHooks
 from .hooks.worker import WorkerHooks
 from .samplers.activity import ActivitySampler
 from .samplers.connections import ConnectionSampler
+from .samplers.stacks import StackSampler
 from .samplers.stalls import Watchdog
 from .samplers.usage import UsageSampler
 
@@ -88,6 +89,7 @@ class Probe:
             "locks": locks,
             "key collisions": CollisionHooks(audits),
             "what tasks are doing": ActivitySampler(locks),
+            "stack samples": StackSampler(context),
             "connections": ConnectionSampler(context),
             "descriptors and threads": UsageSampler(context),
             "stalls": Watchdog(pause),

@@ -1,4 +1,4 @@
-"""Python stacks as data. `Stack.capture` is the only way to record a frame, and it always redacts."""
+"""Python stacks as data. Only `Stack.capture` records variables, and it always redacts."""
 
 from __future__ import annotations
 
@@ -54,6 +54,23 @@ class Stack:
         places = list(takewhile(lambda place: place[0].f_code is not loop_code, self.places))
         redactor = Redactor([frame for frame, _ in reversed(places)]) if with_locals else None
         return [_describe(*place, redactor) for place in places[: min(limit, FRAME_LIMIT)]]
+
+
+def describe_place(frame: FrameType, line: int) -> Frame:
+    """One frame without its variables, for a sampled stack. Only the user's own code has its source."""
+    file = frame.f_code.co_filename
+    if is_user(file):
+        return _describe(frame, line, None)
+    name = frame.f_code.co_name
+    return {
+        "file": path_of(file),
+        "line": line,
+        "name": name,
+        "user": False,
+        "firstLine": line,
+        "source": [],
+        "locals": [],
+    }
 
 
 def _describe(frame: FrameType, line: int | None, redactor: Redactor | None) -> Frame:
