@@ -9,8 +9,8 @@ import { quote, text } from "./text.ts";
 const MAIN_GUARD = quote('if __name__ == "__main__":');
 
 /** A whole sentence. */
-export function startFaultText(fault: StartFault, attempts: number): Text {
-  const workers = agree(attempts, "A worker", `${attempts} workers`);
+export function startFaultText(fault: StartFault, failed: number): Text {
+  const workers = agree(failed, "A worker", `${failed} workers`);
   switch (fault.kind) {
     case "unguarded":
       return text`${workers} could not start, because the script makes its cluster outside ${MAIN_GUARD}. Each worker's process imports the script, tries to start a cluster of its own, and dies.`;
@@ -23,11 +23,11 @@ export function startFaultText(fault: StartFault, attempts: number): Text {
       return text`${workers} could not start${where} ${forSentence(errorText(fault.error))}${inPlace(fault.place)}.`;
     }
     case "ended":
-      return text`${workers} ${endingText(fault.ending, attempts)} while starting${inPlace(fault.place)}.`;
+      return text`${workers} ${endingText(fault.ending, failed)} while starting${inPlace(fault.place)}.`;
     case "slow":
       return text`${workers} did not register within the death timeout: ${forSentence(errorText(fault.error))}.`;
     case "unanswered": {
-      const tries = fault.gaveUp ? "gave up connecting" : `${agree(attempts, "is", "are")} still connecting`;
+      const tries = fault.gaveUp ? "gave up connecting" : `${agree(failed, "is", "are")} still connecting`;
       return text`${workers} ${tries} to a scheduler at ${fault.given}${fault.actual && `, but the scheduler is at ${fault.actual}`}.`;
     }
   }

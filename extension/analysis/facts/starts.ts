@@ -180,8 +180,8 @@ export function subjectOf({ fault }: FailedStart): string {
   }
 }
 
-/** A nanny and its worker can both tell of one attempt. */
-export function countAttempts(failures: FailedStart[]): number {
-  const byNannies = failures.filter(({ node }) => node.role === "nanny").length;
-  return Math.max(byNannies, failures.length - byNannies);
+/** A nanny may try many times, and it and its worker can both tell of one attempt. */
+export function countWorkers(failures: FailedStart[]): number {
+  const nannies = new Set(failures.flatMap(({ node }) => (node.role === "nanny" ? [node] : [])));
+  return Math.max(nannies.size, failures.filter(({ node }) => node.role !== "nanny").length);
 }

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging.handlers
 import os
 import sqlite3
 import subprocess
@@ -10,7 +11,7 @@ import time
 from unittest import mock
 
 import dask
-from common import LINGER, LOCAL, in_process, local_cluster, main, processes, until
+from common import LINGER, LOCAL, in_process, local_cluster, main, processes, until, wait_until
 from distributed import Client, Worker, wait
 from distributed.versions import get_versions
 from starts import LONG, unused_address, worker_process
@@ -121,6 +122,18 @@ def old_worker():
         return answer.status
 
 
+def worker_too_old_to_register():
+    log = logging.handlers.BufferingHandler(capacity=1000)
+    logging.getLogger("distributed.core").addHandler(log)
+    with local_cluster(n_workers=0) as cluster, Client(cluster) as client:
+        python = python_of("2022.6.0")
+        with worker_process(cluster.scheduler_address, python=python):
+            wait_until(lambda: any("register-worker" in record.getMessage() for record in log.buffer))
+            answer = client.submit(double, 21, key="double")
+            time.sleep(LONG)
+            return answer.status
+
+
 OLD_CLIENT = """
 import sys, time
 from distributed import Client
@@ -165,6 +178,7 @@ CASES = [
     result_cannot_be_unpickled,
     input_cannot_be_pickled,
     old_worker,
+    worker_too_old_to_register,
     old_client,
     harmless_difference,
     other_patch_release,

@@ -17,10 +17,12 @@ from distributed import (
     NannyPlugin,
     Scheduler,
     SchedulerPlugin,
+    SpecCluster,
     Worker,
     WorkerPlugin,
     wait,
 )
+from distributed.deploy import ProcessInterface
 
 #: Longer than twice the checks' patience, which is how long a wait for workers is taken to be normal.
 LONG = 12.5
@@ -84,9 +86,11 @@ async def nanny_keeps_connecting():
 
 
 async def last_worker_leaves():
-    async with in_process({}) as (_, client, worker):
+    async with in_process({}) as (scheduler, client, worker):
         await client.submit(abs, -1, key="first")
+        await until(lambda: not scheduler.tasks)
         await worker.close()
+        await until(lambda: not scheduler.workers)
         second = client.submit(abs, -2, key="second")  # submits: last worker
         await asyncio.sleep(LONG)
         return second.status
@@ -129,6 +133,33 @@ def preload_cannot_be_imported():
         LocalCluster(n_workers=2, preload=["site_settings"], **LOCAL).close()  # makes the cluster
     except Exception as error:
         return type(error).__name__
+
+
+def script_fails_on_import():
+    try:
+        local_cluster().close()
+    except Exception as error:
+        return type(error).__name__
+
+
+if __name__ == "__mp_main__" and sys.argv[1:] == ["script_fails_on_import"]:
+    os.stat("settings.yaml")  # raises on import
+
+
+class QueuedJob(ProcessInterface):
+    """A batch system has accepted it, and never runs it."""
+
+    def __init__(self, *args, **kwargs):
+        super().__init__()
+
+
+def jobs_stay_queued():
+    scheduler = {"cls": Scheduler, "options": {"port": 0, **LOCAL}}
+    with SpecCluster(scheduler=scheduler, worker={"cls": QueuedJob}) as cluster, Client(cluster) as client:
+        cluster.scale(3)
+        answer = client.submit(abs, -1, key="answer")
+        time.sleep(LONG)
+        return answer.status
 
 
 class Licence(WorkerPlugin):
@@ -240,6 +271,8 @@ CASES = [
     scales_from_nothing,
     closed_while_starting,
     preload_cannot_be_imported,
+    script_fails_on_import,
+    jobs_stay_queued,
     refused_starts,
     dies_as_it_starts,
     cannot_hand_over,

@@ -106,6 +106,20 @@ export const GATHERS: Case[] = [
     ],
   },
   {
+    run: "gathers worker_too_old_to_register",
+    prints: "pending",
+    outcome: "unfinished",
+    findings: [
+      {
+        check: "version-mismatch",
+        severity: "error",
+        key: "double",
+        says: /2022.6.0 on .*failed to register/,
+      },
+      { check: "no-workers", severity: "warning", key: "double", under: "version-mismatch" },
+    ],
+  },
+  {
     run: "gathers old_client",
     prints: "ended",
     outcome: "failed",

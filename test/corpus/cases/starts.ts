@@ -46,7 +46,9 @@ export const STARTS: Case[] = [
         key: "second",
         says: /a was closed .* none has taken its place/,
         line: "submits: last worker",
+        under: "work-interrupted",
       },
+      { check: "work-interrupted", severity: "warning", key: "second" },
     ],
   },
   {
@@ -90,6 +92,27 @@ export const STARTS: Case[] = [
         says: /makes its cluster outside `if __name__ == "__main__":`/,
         line: "culprit",
       },
+    ],
+  },
+  {
+    run: "starts script_fails_on_import",
+    prints: "RuntimeError",
+    outcome: "failed",
+    findings: [
+      {
+        check: "worker-start-failed",
+        severity: "error",
+        says: /importing the script again raised FileNotFoundError/,
+        line: "raises on import",
+      },
+    ],
+  },
+  {
+    run: "starts jobs_stay_queued",
+    prints: "pending",
+    outcome: "unfinished",
+    findings: [
+      { check: "no-workers", severity: "warning", says: /3 workers are starting or have been asked for/ },
     ],
   },
   {

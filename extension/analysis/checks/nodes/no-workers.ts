@@ -11,7 +11,7 @@ import { startFaultText, startRemedy } from "../../../words/starts.ts";
 import { quote, sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
 import { listTasks, listWaiters } from "../../facts/names.ts";
-import { countAttempts, type FailedStart, Starts, schedulerAt, subjectOf } from "../../facts/starts.ts";
+import { countWorkers, type FailedStart, Starts, schedulerAt, subjectOf } from "../../facts/starts.ts";
 import { goneFrom, presentOn, Vacancies } from "../../facts/vacancies.ts";
 
 interface Facts {
@@ -22,7 +22,7 @@ interface Facts {
   present: number;
   seconds: number | undefined;
   scheduler: string;
-  failed: { fault: StartFault; attempts: number } | undefined;
+  failed: { fault: StartFault; workers: number } | undefined;
   /** How many workers are starting, or have been asked for by the cluster object. */
   expected: number;
   gone: { count: number; last: string; ending: Ending | undefined; time: number } | undefined;
@@ -108,7 +108,7 @@ function watch(context: Context<Facts>): Watcher {
       present,
       seconds: model.ageOf(since),
       scheduler: scheduler.about?.address ?? "",
-      failed: failure && { fault: failure.fault, attempts: countAttempts(failures) },
+      failed: failure && { fault: failure.fault, workers: countWorkers(failures) },
       expected: Math.max(starts.onTheirWay(scheduler), (requested.get(scheduler) ?? 0) - present - died),
       gone: last && {
         count: gone.length,
@@ -193,7 +193,7 @@ function waitSentence({ tasks, wanted, present, seconds, arrived }: Facts): Text
 }
 
 function whereTheyAre({ failed, expected, gone, present, scheduler }: Facts): Text | string {
-  if (failed) return startFaultText(failed.fault, failed.attempts);
+  if (failed) return startFaultText(failed.fault, failed.workers);
   if (expected > 0)
     return `${count(expected, "worker")} ${agree(expected, "is", "are")} starting or ${agree(expected, "has", "have")} been asked for, and ${agree(expected, "has", "have")} not registered yet.`;
   if (gone) {
@@ -228,7 +228,7 @@ function describe(facts: Facts): Wording {
 
 export const noWorkers: Check<Facts> = {
   id: "no-workers",
-  title: "Work waits on a cluster that has no worker",
+  title: "Work waits for workers that do not come",
   docs: {
     group: "nodes",
     finds:

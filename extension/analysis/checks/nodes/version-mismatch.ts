@@ -11,6 +11,7 @@ import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check
 import { Deferred } from "../../facts/deferred.ts";
 import { type Departure, watchDepartures } from "../../facts/departures.ts";
 import { listTasks } from "../../facts/names.ts";
+import { Vacancies } from "../../facts/vacancies.ts";
 import {
   type Difference,
   differencesAmong,
@@ -144,7 +145,8 @@ function watch({ model, lasted, report }: Context<Facts>): Watcher {
     const own = cluster?.peers.find(({ role }) => role === "scheduler");
     if (!cluster || !own || worker?.joined || scheduler.leaving(peer.time) || !speaksDifferently(peer, own))
       return;
-    harmed(cluster, { kind: "refused", where: worker?.label ?? peer.peer }, [], [], worker);
+    const stranded = new Vacancies(model).of(scheduler)?.keys ?? [];
+    harmed(cluster, { kind: "refused", where: worker?.label ?? peer.peer }, [], stranded, worker);
   };
 
   const draftOf = (cluster: Cluster, start: number): Draft<Facts> => {

@@ -287,6 +287,7 @@ export const workInterrupted: Check<Facts> = {
     notes:
       "A task that is redone once is at most a note. So is a job that Ctrl+C, a timeout or **Stop** ended while nothing was wrong with it.",
   },
+  causes: ["version-mismatch"],
   detectors: [{ needs: ["runs"], watch }],
   describe: (facts) =>
     facts.kind === "workers-left" ? describeWorkersLeft(facts) : describeWaitEnded(facts),

@@ -7,12 +7,12 @@ import { startFaultText, startRemedy } from "../../../words/starts.ts";
 import { sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
 import { listTasks, usersFrame } from "../../facts/names.ts";
-import { countAttempts, type FailedStart, Starts, schedulerAt, subjectOf } from "../../facts/starts.ts";
+import { countWorkers, type FailedStart, Starts, schedulerAt, subjectOf } from "../../facts/starts.ts";
 import { Vacancies } from "../../facts/vacancies.ts";
 
 interface Facts {
   fault: StartFault;
-  attempts: number;
+  workers: number;
   /** The tasks that were left with no worker at all. */
   stranded: TaskList;
   /** It was only slow to connect, and has registered since. */
@@ -76,7 +76,7 @@ function watch(context: Context<Facts>): Watcher {
       severity: registered ? "info" : fatal ? "error" : "warning",
       facts: {
         fault: last.fault,
-        attempts: countAttempts(attempts),
+        workers: countWorkers(attempts),
         stranded: listTasks(model, stranded),
         registered,
       },
@@ -123,16 +123,16 @@ function watch(context: Context<Facts>): Watcher {
   };
 }
 
-function describe({ fault, attempts, stranded, registered }: Facts): Wording {
+function describe({ fault, workers, stranded, registered }: Facts): Wording {
   if (registered && fault.kind === "unanswered") {
     return {
-      message: text`${agree(attempts, "A worker was", `${attempts} workers were`)} slow to register with the scheduler at ${fault.given}.`,
+      message: text`${agree(workers, "A worker was", `${workers} workers were`)} slow to register with the scheduler at ${fault.given}.`,
       advice: "Start the scheduler before its workers, so that they need not wait for it.",
     };
   }
   return {
     message: sentences(
-      startFaultText(fault, attempts),
+      startFaultText(fault, workers),
       stranded.count > 0 && text`That leaves no worker for ${taskNames(stranded)}.`,
     ),
     advice: startRemedy(fault),

@@ -59,6 +59,8 @@ function watch({ model, lasted, responsive, report }: Context<Facts>): Watcher {
   const troubles = new Map<string, Trouble>();
   const changed = new Set<string>();
 
+  const isDirect = ({ node, address }: Gather) => roster.node(node).role === "client" && address !== "";
+
   const add = (subject: string, kind: Kind, event: Gather, keys: Iterable<string>) => {
     const trouble = getOrAdd(
       troubles,
@@ -67,7 +69,9 @@ function watch({ model, lasted, responsive, report }: Context<Facts>): Watcher {
     );
     const known = trouble.events.findIndex(({ address }) => address === event.address);
     if (known < 0) trouble.events.push(event);
-    else trouble.events[known] = { ...event, time: trouble.events[known]?.time ?? event.time };
+    // If the scheduler cannot reach a worker either, the client's own route is not the fault.
+    else if (!isDirect(event) || isDirect(trouble.events[known] ?? event))
+      trouble.events[known] = { ...event, time: trouble.events[known]?.time ?? event.time };
     for (const key of keys) for (const set of [trouble.keys, trouble.missing]) set.add(key);
     changed.add(subject);
   };
@@ -104,8 +108,7 @@ function watch({ model, lasted, responsive, report }: Context<Facts>): Watcher {
       const due = failure ? hasSettled(model, heard) : lasted(first.time) && responsive(fetcher);
       if (!due) continue;
       const up = worker !== undefined && wasUp(worker, first.time);
-      if (up)
-        add(`unreachable ${fetcher.role}`, "unreachable", { ...(failure ?? first), time: first.time }, keys);
+      if (up) add("unreachable", "unreachable", { ...(failure ?? first), time: first.time }, keys);
       if (up || worker?.end !== undefined) routes.delete(name);
       if (up) for (const event of arrivals) arrived(event);
     }
@@ -117,7 +120,7 @@ function watch({ model, lasted, responsive, report }: Context<Facts>): Watcher {
     const ids = [...(lost ? missing : keys)].map((key) => model.keyId(key));
     const addresses = events.flatMap(({ address }) => address || []);
     const workers = addresses.map((address) => roster.at(address, first.time) ?? roster.at(address));
-    const direct = roster.node(first.node).role === "client" && first.address !== "";
+    const direct = events.every(isDirect);
     return {
       severity: lost ? "error" : direct ? "warning" : "info",
       facts: {

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING, Any
 
+from .urls import with_bare_urls
 from .values import clip
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def _parse(text: str) -> Unpicklable | None:
     last_frame = max((index for index, line in enumerate(lines) if line.startswith("  File ")), default=0)
     raised = next((line for line in lines[last_frame + 1 :] if line[:1].strip()), f"TypeError: {heading[0]}")
     kind, _, message = raised.partition(": ")
-    return {"of": heading[1], "type": kind.rpartition(".")[2], "message": clip(message, 1000)}
+    return {"of": heading[1], "type": kind.rpartition(".")[2], "message": clip(with_bare_urls(message), 1000)}
 
 
 def unpicklable_in_error(error: BaseException) -> Unpicklable | None:

@@ -111,21 +111,23 @@ class StartHooks(Hook):
         self._failed(role, server, error, server.scheduler.address)
 
     def _import_failed(self, kind: object, error: BaseException, traceback: object) -> None:
-        if _importing_script() and isinstance(error, Exception):
+        # The import is over by now, so only the traceback shows that the error came from it.
+        calls = {(module_of(frame), frame.f_code.co_name) for frame, _ in Stack(error).unwound}
+        if isinstance(error, Exception) and ("multiprocessing.spawn", "prepare") in calls:
             self._failed("process", None, error, "")
 
     @guarded
     def _failed(self, role: Role, server: Any, error: BaseException, scheduler: object) -> None:
-        node = self.nodes.of(server) or self.nodes.process()
+        node, stack = self.nodes.of(server) or self.nodes.process(), Stack(error)
         self.recorder.emit(
             node.id,
             "start-failed",
             role=role,
             scheduler=scheduler if isinstance(scheduler, str) else "",
             error=describe_error(error),
-            frames=Stack(error).capture(),
+            frames=stack.capture(limit=len(stack.unwound)),
             timedOut=isinstance(error, asyncio.TimeoutError) and _raised_in(error).startswith("distributed."),
-            importing=_importing_script(),
+            importing=role == "process" or _importing_script(),
             relayed=_raised_in(error) == "distributed.nanny._wait_until_connected",
         )
         self.context.connection.flush()  # the process is about to end
