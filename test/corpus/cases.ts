@@ -8,6 +8,7 @@ import { FUTURES } from "./cases/futures.ts";
 import { GATHERS } from "./cases/gathers.ts";
 import { HEALTHY } from "./cases/healthy.ts";
 import { NODES } from "./cases/nodes.ts";
+import { RESOURCES } from "./cases/resources.ts";
 import { STARTS } from "./cases/starts.ts";
 import { STATE } from "./cases/state.ts";
 import { STREAMS } from "./cases/streams.ts";
@@ -19,6 +20,7 @@ export const CASES: Case[] = [
   ...BLOCKING,
   ...FUTURES,
   ...NODES,
+  ...RESOURCES,
   ...STARTS,
   ...GATHERS,
   ...STREAMS,
