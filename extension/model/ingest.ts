@@ -1,7 +1,7 @@
 /** What each event changes in the model. */
 import { getOrAdd } from "../common/maps.ts";
 import type { Event, EventOf } from "../protocol/events.ts";
-import { noteKill } from "./cluster/kills.ts";
+import { noteClosing, noteKill } from "./cluster/kills.ts";
 import { LAPSE_SECONDS, type Node } from "./cluster/nodes.ts";
 import { States } from "./cluster/states.ts";
 import type { Model } from "./model.ts";
@@ -239,6 +239,7 @@ export class Ingest {
       case "topic":
       case "log":
         noteKill(model.roster, event);
+        if (event.type === "topic" && model.attachedAt !== undefined) noteClosing(roster, event);
         break;
       case "notice":
         model.notices.set(event.feature, event.text);

@@ -78,6 +78,7 @@ export function watchSilences(model: Model, { lasted, responsive }: Timing, list
       ran === undefined ||
       !lasted(Math.max(ran, awoke)) ||
       node.leaving() ||
+      node.incarnation?.left?.expected ||
       model.stoppingAt !== undefined
     )
       return;

@@ -18,3 +18,12 @@ export function noteKill(roster: Roster, event: EventOf<"topic"> | EventOf<"log"
     for (const address of said.workers) kill(roster.at(String(address)), "ttl");
   }
 }
+
+/** An attached worker that closes is gone before its own events are fetched, but it tells its scheduler why. */
+export function noteClosing(roster: Roster, { topics, message, time }: EventOf<"topic">): void {
+  const { action, reason } = (message ?? {}) as Record<string, unknown>;
+  const node = action === "closing-worker" ? roster.at(topics[0] ?? "", time)?.node : undefined;
+  if (!node) return;
+  node.closingAt ??= time;
+  node.closeReason ??= String(reason);
+}

@@ -34,9 +34,10 @@ def load(megabytes):
 
 
 def expand(part, times):
-    expanded = part * times
-    time.sleep(2 if len(expanded) > 100 * MB else 0)
-    return len(expanded)
+    """It grows in small steps, so that the worker's event loop runs meanwhile."""
+    pieces = [bytearray(part[at : at + MB]) for _ in range(times) for at in range(0, len(part), MB)]
+    time.sleep(2 if len(pieces) > 100 else 0)
+    return len(pieces)
 
 
 def expand_in_turn(sizes, factors):
@@ -72,9 +73,8 @@ def skewed_join():
 
     left, right = dd.from_map(orders, range(8)), dd.from_map(orders, range(1, 9))
     joined = left.merge(right, on="customer", broadcast=False)
-    return killed_by(
-        lambda: joined.map_partitions(len).compute(), memory_limit="700MB"
-    )  # submits: skewed_join
+    lengths = joined.map_partitions(len)
+    return killed_by(lambda: lengths.compute(), memory_limit="700MB")  # submits: skewed_join
 
 
 if __name__ == "__main__":

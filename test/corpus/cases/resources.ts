@@ -43,6 +43,7 @@ const INTERRUPTIONS: Case[] = [
         says: /reached its lifetime.*No worker is left/,
         line: "submits: last_worker_expires",
       },
+      { check: "no-workers", severity: "warning", under: "work-interrupted" },
     ],
   },
   ...["preempted", "preempted_as_a_group", "preempted_without_nanny"].map(preempted),

@@ -48,6 +48,8 @@ type Facts = WorkersLeft | WaitEnded;
 
 /** A task that lost its work this often is worth a warning even once it has finished. */
 const TOO_OFTEN = 3;
+/** The scheduler takes a moment to put a departed worker's results up for computing again. */
+const REMOVAL_SECONDS = 0.1;
 /** A successor gets this share of the patience to start. */
 const SHARE_FOR_A_SUCCESSOR = 1.5;
 
@@ -110,7 +112,7 @@ function watchWorkers({ model, lasted, patience, report }: Context<Facts>): Watc
     if (!wasLast || !isDeserted(model, scheduler, time)) return [];
     if (stranded.some((key) => isPending(scheduler.states.get(key)))) return stranded;
     return [...scheduler.states.keys(isPending)].filter(
-      (key) => model.fates.pendingSince(key) <= time + TOGETHER_SECONDS,
+      (key) => model.fates.pendingSince(key) <= time + REMOVAL_SECONDS,
     );
   };
 

@@ -51,15 +51,16 @@ def is_plainly_source(text: str) -> bool:
     return len(text) <= LENGTH_LIMIT and bool(_URL.match(text) or _DATA_ENDING.search(text))
 
 
-@functools.cache
-def _top_folders() -> frozenset[str]:
-    return frozenset(os.listdir("/")) if os.access("/", os.R_OK) else frozenset()
+@functools.lru_cache(maxsize=256)
+def _is_top_folder(name: str) -> bool:
+    """Listing the folders would take a descriptor, and the task may have failed for lack of one."""
+    return bool(name) and os.path.lexists(f"/{name}")
 
 
 def _is_absolute(text: str) -> bool:
     """A secret in base64 can begin with a slash, but not with one of this machine's folders."""
     top, _, rest = text[1:].partition("/")
-    return bool((text.startswith("/") and rest and top in _top_folders()) or re.match(r"[A-Za-z]:\\", text))
+    return bool((text.startswith("/") and rest and _is_top_folder(top)) or re.match(r"[A-Za-z]:\\", text))
 
 
 def _from_text(text: str, name: str, is_path: bool = False) -> str | None:
