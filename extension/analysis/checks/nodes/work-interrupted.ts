@@ -48,8 +48,6 @@ type Facts = WorkersLeft | WaitEnded;
 
 /** A task that lost its work this often is worth a warning even once it has finished. */
 const TOO_OFTEN = 3;
-/** The scheduler takes a moment to put a departed worker's results up for computing again. */
-const REMOVAL_SECONDS = 0.1;
 /** A successor gets this share of the patience to start. */
 const SHARE_FOR_A_SUCCESSOR = 1.5;
 
@@ -105,14 +103,14 @@ function watchWorkers({ model, lasted, patience, report }: Context<Facts>): Watc
   const isPending = (row: number) => PENDING.has(model.history.stateOf(row));
 
   /** Only work that was there when the last worker left is stranded by that. */
-  const strandedBy = ({ latest: { worker, time }, stranded }: Losses): number[] => {
+  const strandedBy = ({ latest: { worker, time }, byKey, stranded }: Losses): number[] => {
     const { scheduler } = worker;
     if (!scheduler || scheduler.leaving() || !lasted(time, SHARE_FOR_A_SUCCESSOR)) return [];
     const wasLast = workersAt(model, scheduler, time + TOGETHER_SECONDS).length === 0;
     if (!wasLast || !isDeserted(model, scheduler, time)) return [];
     if (stranded.some((key) => isPending(scheduler.states.get(key)))) return stranded;
     return [...scheduler.states.keys(isPending)].filter(
-      (key) => model.fates.pendingSince(key) <= time + REMOVAL_SECONDS,
+      (key) => byKey.has(key) || model.fates.pendingSince(key) <= time,
     );
   };
 

@@ -19,6 +19,9 @@ from .worker_node import WorkerNode
 #: Dask does not catch these, so they end the worker.
 _FATAL = (SystemExit, KeyboardInterrupt)
 
+#: The size of a result this large is sent at once, since the next task may be killed for its memory.
+_LARGE_BYTES = 20_000_000
+
 #: A task that has started: its worker, its key, and its slot in the black box.
 Run = tuple[WorkerNode, str, "int | None"]
 
@@ -94,7 +97,10 @@ class RunHooks(Hook):
     def _ended(self, node: WorkerNode, key: str, slot: int | None, result: dict[str, Any]) -> None:
         node.box.leave(slot)
         failed = result.get("op") != "task-finished"
-        self.recorder.put((RUN_END, time(), node.id, key, int(failed), int(result.get("nbytes") or 0)))
+        size = int(result.get("nbytes") or 0)
+        self.recorder.put((RUN_END, time(), node.id, key, int(failed), size))
+        if size >= _LARGE_BYTES:
+            self.context.connection.flush()
         if failed:
             error = result.get("actual_exception") or result.get("actual-exception")
             if error is not None and type(error).__name__ != "Reschedule":
