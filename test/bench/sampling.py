@@ -17,7 +17,7 @@ from daskscope_probe.transport.outbox import Outbox
 from distributed import Client, Scheduler, Worker
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-SECONDS = 20
+SECONDS = 30
 
 
 def done():

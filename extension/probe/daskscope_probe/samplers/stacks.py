@@ -21,7 +21,7 @@ from ..core.recorder import guarded
 from ..core.values import key_text
 from .blocking.background import Background
 from .blocking.coroutines import block_of_coroutine
-from .blocking.threads import Scene, block_of_thread, standing_wait
+from .blocking.threads import Scene, block_of_thread, refreshed, standing_wait
 from .cpu import cpu_seconds
 from .stack_table import StackTable
 from .targets import Target, awaited_frames, find_targets, frames_from
@@ -33,8 +33,9 @@ if TYPE_CHECKING:
 AGE_SHARE, SHORTEST_SECONDS, LONGEST_SECONDS = 0.1, 0.1, 2.0
 #: The share of a core that sampling may use. With many threads or deep stacks, it samples less often.
 CPU_BUDGET = 0.003
-#: The CPU seconds that a quiet time can save up, for a round that meets many new stacks.
-CPU_SAVINGS = 0.01
+#: The CPU seconds that a quiet time can save up, and that can be borrowed to keep up the slowest rate.
+#: The first look at a new kind of wait can cost this much.
+CPU_SAVINGS, CPU_CREDIT = 0.005, 0.03
 #: Finding out what blocks a thread costs more than its stack. It is done for a wait that has lasted
 #: this long, and then once in a while.
 BLOCKED_SECONDS, RECHECK_SECONDS = 0.5, 1.9
@@ -79,20 +80,27 @@ class StackSampler(Part):
         self._tables: weakref.WeakKeyDictionary[Node, StackTable] = weakref.WeakKeyDictionary()
         self._coroutine_numbers = itertools.count(-1, -1)
         self._background = Background()
+        #: When new work was last sampled.
         self._last_round = monotonic()
 
     def _run(self, connected: Callable[[], bool]) -> None:
         savings, used, now = CPU_SAVINGS, thread_time(), monotonic()
+        sampled_at = now
         while connected():
             sleep(SHORTEST_SECONDS)
             used_before, before, used, now = used, now, thread_time(), monotonic()
             savings = min(savings + CPU_BUDGET * (now - before), CPU_SAVINGS) - (used - used_before)
-            if savings > 0:
-                self.sample()
+            if savings > 0 or (savings > -CPU_CREDIT and now - sampled_at >= LONGEST_SECONDS):
+                sampled_at = now
+                self.sample(new_work=savings > 0)
 
     @guarded
-    def sample(self) -> None:
-        """One round: note the work that has ended, and sample the work that is due."""
+    def sample(self, new_work: bool) -> None:
+        """One round: note the work that has ended, and sample the work that is due.
+
+        Without `new_work` it samples only what an earlier round has seen, so that a flood of short
+        tasks does not use up the time that a hung one needs.
+        """
         now, nodes = monotonic(), self.nodes.alive()
         if all(node.role == "nanny" for node in nodes) and not self._watches:
             return
@@ -112,7 +120,11 @@ class StackSampler(Part):
             )
 
         # The CPU times come before the stacks, so a thread that moves in between is looked at again.
-        due = {target: _cpu_of(target) for target, watch in self._watches.items() if now >= watch.due}
+        due = {
+            target: _cpu_of(target)
+            for target, watch in self._watches.items()
+            if now >= watch.due and (new_work or target in before)
+        }
         scene = Scene(nodes, threads, self._background)
         samples: dict[Node, list[ThreadSample]] = defaultdict(list)
         for target, cpu in due.items():
@@ -120,7 +132,8 @@ class StackSampler(Part):
                 samples[target.node].append(sample)
         for node in samples.keys() | ended.keys():
             self.recorder.emit(node.id, "samples", threads=samples[node], ended=ended[node])
-        self._last_round = now
+        if new_work:
+            self._last_round = now
 
     def _helpers(self, targets: list[Target]) -> list[Target]:
         """The other threads that the targets wait for, and those that these wait for in turn."""
@@ -193,11 +206,11 @@ class StackSampler(Part):
 
     @guarded
     def _find_block(self, target: Target, watch: _Watch, scene: Scene, now: float) -> None:
-        known = watch.block is not None and watch.checked_at >= watch.still_since
+        known = watch.block if watch.checked_at >= watch.still_since else None
         watch.checked_at = now
-        if known and watch.block and watch.block["kind"] == "dask":
-            return  # it is the same call, and listing its futures again can be costly
-        if isinstance(target.runner, threading.Thread):
-            watch.block, watch.owner = block_of_thread(target.runner, scene)
-        else:
+        if not isinstance(target.runner, threading.Thread):
             watch.block = block_of_coroutine(awaited_frames(target.runner))
+        elif known and (block := refreshed(known, scene)):
+            watch.block = block
+        else:
+            watch.block, watch.owner = block_of_thread(target.runner, scene)

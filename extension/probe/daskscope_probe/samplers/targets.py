@@ -16,7 +16,8 @@ Role = Literal["task", "coroutine", "actor", "client", "offload", "helper"]
 
 #: The functions of `distributed.worker` that await an async task, in new and old releases.
 _ASYNC_RUNNERS = ("_run_task_async", "apply_function_async")
-#: In a call into Dask that blocks, a frame of `distributed` is among this many innermost ones.
+#: In a call into Dask that blocks, a frame of one of these modules is among the few innermost.
+_WAITING_MODULES = ("distributed.utils", "distributed.client")
 _WAITING_FRAMES = 4
 
 
@@ -68,7 +69,7 @@ def _is_dasks(frame: FrameType) -> bool:
 def _waits_in_dask(frame: FrameType | None) -> bool:
     if frame is None or frame.f_code.co_name != "wait" or module_of(frame) != "threading":
         return False
-    return any(_is_dasks(each) for each in frames_from(frame)[:_WAITING_FRAMES])
+    return any(module_of(each) in _WAITING_MODULES for each in frames_from(frame)[:_WAITING_FRAMES])
 
 
 def _is_scripts(node: Node) -> bool:

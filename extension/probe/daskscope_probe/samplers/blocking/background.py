@@ -5,8 +5,8 @@ A task that waits for a library's own threads, or for a pool of processes, uses 
 
 from __future__ import annotations
 
-import contextlib
 import os
+import sys
 import threading
 from collections.abc import Iterable, Mapping
 from time import monotonic, process_time
@@ -21,8 +21,6 @@ from .syscalls import syscall_of, timeout_of
 FRESH_SECONDS = 1.5
 #: An older reading is from before the wait began, so what has happened since does not count.
 STALE_SECONDS = 10
-#: Listing the subprocesses reads the status of every process on the machine, so it is done less often.
-LIST_SECONDS = 5
 #: Threads that Python does not know are at work when they use this share of a core. Their time is
 #: what is left of the process's, which is not exact.
 NATIVE_SHARE = 0.02
@@ -71,9 +69,10 @@ class OtherThreads:
 
 class Subprocesses:
     def __init__(self) -> None:
-        self._read_at = self._listed_at = float("-inf")
+        self._read_at = float("-inf")
         self._cpu: dict[int, float | None] = {}
         self._working: set[int] = set()
+        #: Of every process on the machine. Each is read only once.
         self._parents: dict[int, int] = {}
 
     def working(self, pid: int | None = None) -> bool:
@@ -91,9 +90,11 @@ class Subprocesses:
 
     def _read(self, compare: bool) -> None:
         self._read_at = monotonic()
-        if self._read_at - self._listed_at >= LIST_SECONDS:
-            self._listed_at, self._parents = self._read_at, _descendants()
-        before, self._cpu = self._cpu, {pid: process_cpu_seconds(pid) for pid in self._parents}
+        pids = [int(name) for name in os.listdir("/proc") if name.isdigit()] if _has_children() else []
+        self._parents = {pid: self._parents[pid] if pid in self._parents else _parent_of(pid) for pid in pids}
+        own = os.getpid()
+        children = [pid for pid in pids if pid != own and own in self._lineage(pid)]
+        before, self._cpu = self._cpu, {pid: process_cpu_seconds(pid) for pid in children}
         self._working = {
             pid
             for pid, cpu in self._cpu.items()
@@ -119,21 +120,18 @@ def program_of(pid: int) -> str:
         return ""  # it has just ended
 
 
-def _descendants() -> dict[int, int]:
-    """The parent of each."""
-    import psutil
-
-    parents = {}
-    for child in psutil.Process().children(recursive=True) if _may_have_children() else []:
-        with contextlib.suppress(psutil.Error):  # it has just ended
-            parents[child.pid] = child.ppid()
-    return parents
+def _parent_of(pid: int) -> int:
+    try:
+        with open(f"/proc/{pid}/stat", "rb", buffering=0) as file:
+            return int(file.read(512).rpartition(b")")[2].split()[1])
+    except (OSError, IndexError):
+        return 0  # it has just ended
 
 
-def _may_have_children() -> bool:
-    """A cheap test, since most workers have none."""
-    if not hasattr(os, "waitid"):
-        return True
+def _has_children() -> bool:
+    """A cheap test, since most workers have none. Only on Linux are they looked into."""
+    if sys.platform != "linux":
+        return False
     try:
         os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)  # this neither waits nor reaps
     except ChildProcessError:

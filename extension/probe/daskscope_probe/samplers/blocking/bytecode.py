@@ -18,6 +18,7 @@ _ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
 _CONSTANTS = ("LOAD_CONST", "LOAD_SMALL_INT")
 _IGNORED = ("EXTENDED_ARG", "PUSH_NULL", "NOP", "KW_NAMES")
 _WITH = ("SETUP_WITH", "BEFORE_WITH")
+_WITH_CODES = frozenset(dis.opmap[name] for name in _WITH if name in dis.opmap)
 #: The value of an expression that could not be followed.
 UNKNOWN: Any = object()
 
@@ -144,19 +145,27 @@ def call_in_progress(frame: FrameType) -> Call | None:
     return _call_at(frame, code, code.index_at(frame.f_lasti))
 
 
-def entered_by(frame: FrameType) -> list[Any]:
-    """The objects whose `with` block a frame is in, or that it has acquired above and not released."""
-    code, offset = _code_of(frame.f_code), frame.f_lasti
+@functools.lru_cache(maxsize=1024)
+def _entries_before(compiled: CodeType, offset: int) -> list[tuple[bool, list[dis.Instruction]]]:
+    """Each entry (True) and release (False) that counts at `offset`, with the steps that give its subject."""
+    if not {"acquire", "release"} & set(compiled.co_names) and not _WITH_CODES & set(compiled.co_code[::2]):
+        return []
+    code = _code_of(compiled)
     here = code.index_at(offset)
-    entered: list[Any] = []
+    entries = []
     for index, step in enumerate(code.steps[:here]):
         method = step.argval if step.opname in _ATTRIBUTES else None
-        if (step.opname in _WITH and code.is_inside(index, offset)) or method in ("acquire", "release"):
-            if method == "acquire" and not any(map(_is_call, code.steps[index:here])):
-                continue  # this is the call in progress
-            subject = _evaluate(frame, code.steps[code.start_of(index - 1) : index])
-            if subject and method == "release":
-                entered = [each for each in entered if each is not subject.value]
-            elif subject:
-                entered.append(subject.value)
+        # Without a call in between, this `acquire` is the call in progress.
+        called = method in ("acquire", "release") and any(map(_is_call, code.steps[index:here]))
+        if called or (step.opname in _WITH and code.is_inside(index, offset)):
+            entries.append((method != "release", code.steps[code.start_of(index - 1) : index]))
+    return entries
+
+
+def entered_by(frame: FrameType) -> list[Any]:
+    """The objects whose `with` block a frame is in, or that it has acquired above and not released."""
+    entered: list[Any] = []
+    for enters, steps in _entries_before(frame.f_code, frame.f_lasti):
+        if subject := _evaluate(frame, steps):
+            entered = [each for each in entered if each is not subject.value] + [subject.value] * enters
     return entered

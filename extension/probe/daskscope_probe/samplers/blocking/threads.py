@@ -181,3 +181,12 @@ def block_of_thread(thread: threading.Thread, scene: Scene) -> tuple[Block | Non
     elif block["kind"] in _LOCAL_WAITS or (block["kind"] == "file" and not block["name"]):
         block["working"] = scene.helpers_working()
     return block, owner
+
+
+def refreshed(block: Block, scene: Scene) -> Block | None:
+    """The block of a thread that has not woken since. None if that takes another look at the thread."""
+    if block["kind"] == "dask":
+        return block
+    if block["kind"] in ("lock", "thread", "subprocess") or "timeout" in block:
+        return None
+    return {**block, "working": scene.helpers_working()} if "working" in block else block
