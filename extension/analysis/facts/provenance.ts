@@ -63,7 +63,9 @@ function lineOfStep(origins: Origins, name: string): Source | undefined {
   if (kin.length > 0) return only(kin.map((other) => origins.lineOf(other)));
   // In some releases, the tasks that feed a P2P shuffle have a hash of their own.
   const shuffle = /^(shuffle|rechunk|hash-join)-(transfer|barrier)-/.exec(name)?.[1];
-  return shuffle ? only(origins.linesWithPrefix(shuffle)) : undefined;
+  return shuffle
+    ? only([shuffle, `${shuffle}_p2p`].flatMap((each) => origins.linesWithPrefix(each)))
+    : undefined;
 }
 
 /** Tells the steps of a fused task apart by the function that was running. `suspects` is empty if any step may be it. */

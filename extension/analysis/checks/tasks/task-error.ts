@@ -33,7 +33,8 @@ const LOST_INPUT: Raised = { type: "CancelledError", message: "lost dependencies
 
 /** A library often wraps the user's exception in one of its own, and then the cause has the better stack. */
 function stackOf({ frames, causes }: Failure): Frame[] {
-  return [frames, ...causes.map((cause) => cause.frames)].find(usersFrame) ?? frames;
+  const stacks = [frames, ...causes.map((cause) => cause.frames)];
+  return stacks.find(usersFrame) ?? stacks.findLast((stack) => stack.length > 0) ?? [];
 }
 
 function draftOf(model: Model, group: Group, shown: Failure, effect: Effect): Draft<Facts> {
@@ -231,7 +232,14 @@ export const taskError: Check<Facts> = {
     remedy:
       "Fix the task, or the input that the finding names. The `task-error` exception filter stops the debugger where it raises.",
   },
-  causes: ["resource-exhausted", "transfer-failed", "unrunnable-task", "data-lost", "version-mismatch"],
+  causes: [
+    "resource-exhausted",
+    "transfer-failed",
+    "unrunnable-task",
+    "no-workers",
+    "data-lost",
+    "version-mismatch",
+  ],
   detectors: [{ watch }],
   describe: (facts) => ({
     message: sentences(
