@@ -11,10 +11,12 @@ from pathlib import Path
 import daskscope_probe
 import fsspec
 import pytest
+from dask._expr import Expr
 from dask._task_spec import List, Task
+from dask.highlevelgraph import HighLevelGraph
 from dask.utils import apply
+from daskscope_probe.audit.tracing import causes_of, trace_error
 from daskscope_probe.core.specs import SourceSearch
-from daskscope_probe.core.tracing import causes_of, trace_error
 from daskscope_probe.core.urls import bare_url, with_bare_urls
 from distributed import Event, wait
 from support import in_cluster, until, watching
@@ -183,3 +185,13 @@ def test_only_what_a_script_died_of_is_uncaught_and_no_collection_is_imported(en
     script = f"import sys; sys.path[:0] = {folders!r}{WATCHED_SCRIPT}{ending}"
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
     assert (ran.returncode, json.loads(ran.stdout)) == (code, [uncaught, []])
+
+
+def test_closing_the_probe_leaves_the_building_of_graphs_as_it_was():
+    def parts():
+        return [*map(vars(HighLevelGraph).get, ("from_collections", "__init__")), vars(Expr)["__new__"]]
+
+    before, finders = parts(), list(sys.meta_path)
+    with watching():
+        assert not set(parts()) & set(before)
+    assert (parts(), sys.meta_path) == (before, finders)

@@ -11,7 +11,7 @@ from ..core.nodes import Node
 from ..core.recorder import guarded
 from ..core.redaction import describe_error
 from ..core.stacks import Stack
-from ..core.tracing import causes_of, trace_error
+from .tracing import causes_of, trace_error
 
 #: Ten thousand tasks can fail on one line. Past this many, faults there are kept without a stack.
 STACKS_PER_LINE = 20

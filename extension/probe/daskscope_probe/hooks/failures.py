@@ -10,10 +10,10 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from ..audit.auditor import Audits
+from ..audit.tracing import INPUT_LIMIT, capped, causes_of, unwound_frames
 from ..core.recorder import guarded
 from ..core.redaction import describe_error, describe_message
 from ..core.specs import SourceSearch, steps_of
-from ..core.tracing import INPUT_LIMIT, capped, causes_of, unwound_frames
 from ..core.values import key_text, key_texts
 from .hook import Hook
 from .scheduler_node import SchedulerNode

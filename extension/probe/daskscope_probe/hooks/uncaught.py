@@ -6,10 +6,10 @@ import atexit
 import sys
 import traceback
 
+from ..audit.tracing import causes_of, unwound_frames
 from ..core.origins import module_of
 from ..core.recorder import guarded
 from ..core.redaction import describe_error
-from ..core.tracing import causes_of, unwound_frames
 from .hook import Hook
 
 

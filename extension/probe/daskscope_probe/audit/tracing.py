@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from types import FrameType
 from typing import TYPE_CHECKING, Any
 
-from .origins import is_probe, is_user, module_of
-from .redaction import describe_error
-from .sources import is_file, may_be_source, names_place, source_in
-from .specs import SourceSearch, is_node, name_of, steps_of
-from .stacks import Stack
+from ..core.origins import is_probe, is_user, module_of
+from ..core.redaction import describe_error
+from ..core.sources import is_file, may_be_source, names_place, source_in
+from ..core.specs import SourceSearch, is_node, name_of, steps_of
+from ..core.stacks import Stack
 
 if TYPE_CHECKING:
     from ..schema import Cause, TraceEvent
