@@ -1,6 +1,7 @@
 /** What the checks report. The fields of `Finding` and `Reason` are public, through `--json`. */
 
 import type { Frame } from "./events.ts";
+import type { Place, Raised } from "./facts.ts";
 import type { Fate, OutcomeData, Unseen } from "./outcome.ts";
 import type { Text } from "./text.ts";
 
@@ -106,6 +107,8 @@ export interface CheckFailure {
 /** A summary before it is put into words. */
 export interface SummaryData extends Omit<Summary, "outcome" | "headline" | "unseen" | "notices"> {
   outcome: OutcomeData;
+  /** The exception that the script died of. */
+  uncaught: { error: Raised; place: Place | undefined } | undefined;
   unseen: Unseen[];
 }
 

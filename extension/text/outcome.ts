@@ -5,7 +5,7 @@ import type { Failure, OutcomeData, Unseen } from "../protocol/outcome.ts";
 import type { Text } from "../protocol/text.ts";
 import { endingText } from "../words/endings.ts";
 import { count, formatDuration, formatList, formatTime } from "../words/format.ts";
-import { agree, taskNames } from "../words/phrases.ts";
+import { agree, inPlace, taskNames } from "../words/phrases.ts";
 import { join, quote, sentences, text } from "../words/text.ts";
 
 type With<Field extends string> = Extract<OutcomeData, Record<Field, unknown>>;
@@ -99,13 +99,20 @@ function detailText(summary: SummaryData): Text | string {
   }
 }
 
+/** A failed outcome says what the script died of, and Ctrl+C is no news to whoever pressed it. */
+function scriptSentence({ outcome, exitCode, uncaught }: SummaryData): string {
+  if (outcome.state === "failed") return "";
+  const opening = outcome.state === "unfinished" ? "The" : "But the";
+  if (uncaught && uncaught.error.type !== "KeyboardInterrupt")
+    return `${opening} script died of ${uncaught.error.type}${inPlace(uncaught.place)}.`;
+  return exitCode && outcome.state !== "unfinished" ? `But the script exited with code ${exitCode}.` : "";
+}
+
 /** "Finished: 4,120 tasks in 38 s." */
 export function outcomeText(summary: SummaryData): Text {
-  const { outcome, exitCode } = summary;
-  const scriptFailed = exitCode && outcome.state !== "failed" && outcome.state !== "unfinished";
   return sentences(
-    text`${OPENINGS[outcome.state]}: ${detailText(summary)}.`,
-    scriptFailed ? `But the script exited with code ${exitCode}.` : "",
+    text`${OPENINGS[summary.outcome.state]}: ${detailText(summary)}.`,
+    scriptSentence(summary),
   );
 }
 

@@ -12,7 +12,7 @@ export function failureText({ check, time, error }: CheckFailure): string {
 }
 
 export function describeSummary(summary: SummaryData): Summary {
-  const { outcome, unseen, ...counts } = summary;
+  const { outcome, unseen, uncaught: _uncaught, ...counts } = summary;
   const failures = summary.failedChecks.map(failureText);
   return {
     outcome: outcome.state,

@@ -107,6 +107,14 @@ test("work that finished does not hide a script that failed", () => {
   );
 });
 
+test("nor one that died of an error of its own", () => {
+  const frames = [{ name: "plot", file: "/job.py", line: 9, user: true }];
+  const died = on(CLIENT, 2, "uncaught", { error: { type: "KeyError" }, frames });
+  expect(summaryFor([asks(1, "a"), runs(1, "a", "memory"), died], { exitCode: 1 }).headline).toBe(
+    "Finished: 1 task in 200 ms. But the script died of KeyError, in plot (job.py:9).",
+  );
+});
+
 test("work that is still going on when daskscope detaches is not given up", () => {
   const { outcome, ended } = summaryFor([asks(29, "a"), through(29, "a", "released waiting processing")], {
     source: "attach",

@@ -5,6 +5,7 @@ import type { Event, Header } from "../../protocol/events.ts";
 import { type CheckSettings, DEFAULT_CHECK_SETTINGS, type SummaryData } from "../../protocol/findings.ts";
 import { outcomeOf } from "../explain/outcome.ts";
 import { unseenIn } from "../explain/unseen.ts";
+import { bestPlace } from "../facts/names.ts";
 import { CHECKS } from "../registry.ts";
 import type { Check } from "./check.ts";
 import { type FindingData, Ledger } from "./ledger.ts";
@@ -58,9 +59,11 @@ export class Analysis {
 
   summary(): SummaryData {
     const { model } = this;
+    const { uncaught } = model.failures;
     return {
       ...outcomeOf(this),
       exitCode: model.end?.exitCode ?? null,
+      uncaught: uncaught && { error: uncaught.error, place: bestPlace(uncaught.frames) },
       unseen: unseenIn(model),
       tasks: model.tasks.count,
       workers: model.roster.incarnations.length,

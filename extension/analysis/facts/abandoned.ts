@@ -43,7 +43,9 @@ export function abandonmentOf(model: Model, key: number): Abandonment {
   const [release, time] = [fates.releases.get(key), givenUpAt(model, key)];
   const killed = model.end && (model.end.exitCode === null || signalOfExit(model.end.exitCode));
   const stopped = killed && (model.stoppingAt ?? model.now) <= time + CLOSING_SECONDS;
-  if (stopped || release?.how === "interrupted") return "interrupted";
+  const ctrlC = model.failures.uncaught?.error.type === "KeyboardInterrupt";
+  const endedBySignal = stopped || (ctrlC && !(release && keptFor(model, key) < FLEETING_SECONDS));
+  if (endedBySignal || release?.how === "interrupted") return "interrupted";
   if (release?.how === "collected") {
     const keptToTheEnd =
       keptFor(model, key) > FLEETING_SECONDS && roster.node(release.node).leaving(time + CLOSING_SECONDS);
@@ -62,12 +64,13 @@ export function watchAbandoned(
 ): Watcher {
   const deferred = new Deferred<number>(model);
   const told = new Set<number>();
-  const isAbandoned = (key: number) => !told.has(key) && model.fates.of(key, model.now) === "unfinished";
+  const isAbandoned = (key: number) =>
+    !told.has(key) && model.fates.of(key, model.now) === "unfinished" && wasAskedFor(model, key);
   const isPending = (key: number) => PENDING.has(model.history.stateOf(model.fates.rowOf(key)));
   return {
     transition({ key, from, to, stimulus }) {
       if (to !== "released" || !PENDING.has(from) || !BY_A_CLIENT.test(stimulus)) return;
-      if (wasAskedFor(model, model.keyId(key))) deferred.add(model.keyId(key));
+      deferred.add(model.keyId(key));
     },
     released: ({ key }) => deferred.add(model.keyId(key)),
     tick() {
@@ -79,8 +82,11 @@ export function watchAbandoned(
       const batches = new Map<Abandonment, number[]>();
       for (const key of keys) {
         if (!isAbandoned(key)) continue;
+        const how = abandonmentOf(model, key);
+        // Only the script's end shows whether it closed its client because of Ctrl+C.
+        if (how === "closed" && model.has("script") && !scriptEnded) continue;
         told.add(key);
-        getOrAdd(batches, abandonmentOf(model, key), () => []).push(key);
+        getOrAdd(batches, how, () => []).push(key);
       }
       for (const [how, batch] of batches) onAbandoned(how, batch);
     },

@@ -14,7 +14,9 @@ export interface Tally {
 /** Where the source does not show a request, as for tasks from before attaching, a graph's outputs are taken as asked for. */
 export function wasAskedFor(model: Model, key: number): boolean {
   const { fates, tasks, attachedAt = Number.NEGATIVE_INFINITY } = model;
-  if (fates.askedAt(key) !== undefined) return true;
+  // A client that keeps only the future of a total has asked for that, and not for each of its parts.
+  if (fates.askedAt(key) !== undefined)
+    return !fates.releases.has(key) || tasks.dependentsOf(key).length === 0;
   const requestUnseen = !fates.knowsRequests || fates.pendingSince(key) <= attachedAt;
   return requestUnseen && tasks.dependentsOf(key).length === 0;
 }

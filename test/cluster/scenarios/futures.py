@@ -48,6 +48,17 @@ def let_go_on_purpose():
         return total.result()
 
 
+def only_the_total_kept():
+    with local_cluster() as cluster, Client(cluster) as client:
+        parts = client.map(export, [0.5] * 40, pure=False)
+        total = client.submit(len, parts, key="total")  # submits: only_total
+        del parts
+        try:
+            return total.result(timeout=3)
+        except TimeoutError:
+            return "timed out"
+
+
 def interrupted():
     with local_cluster() as cluster, Client(cluster):
         parts = [dask.delayed(export)(0.5, dask_key_name=f"part-{i}") for i in range(40)]

@@ -19,6 +19,15 @@ export const FUTURES: Case[] = [
     ],
   }),
   {
+    run: "futures only_the_total_kept",
+    prints: "timed out",
+    outcome: "unfinished",
+    headline: /waited .* for `total`, which needed/,
+    findings: [
+      { check: "dropped-futures", severity: "info", key: "total", keyCount: 1, line: "submits: only_total" },
+    ],
+  },
+  {
     run: "futures kept_for_a_while",
     prints: "None",
     outcome: "unfinished",
