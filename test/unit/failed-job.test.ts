@@ -3,7 +3,7 @@ import { inOrder } from "../../extension/analysis/engine/causes.ts";
 import { builtOf } from "../../extension/analysis/facts/provenance.ts";
 import { bestLine } from "../../extension/protocol/findings.ts";
 import { corpusFile, load, replay } from "../support/corpus.ts";
-import { analyse, on } from "../support/events.ts";
+import { analyse, findingsOf, on } from "../support/events.ts";
 
 const [A, B] = ["a1".repeat(16), "b2".repeat(16)];
 const at = (line) => ({ file: "job.py", line });
@@ -54,4 +54,15 @@ test("without the lines that built a graph, a finding says that it could not tra
 test("a failure that a retry mended says that no result is missing", async ({ expect }) => {
   const { findings } = await replay(await load(corpusFile("near_misses")));
   expect(findings.map(({ advice }) => advice)).toEqual([expect.stringContaining("no result is missing")]);
+});
+
+test("a task that ran out of descriptors is not told to repair its input", ({ expect }) => {
+  const error = { type: "OSError", message: "[Errno 24] Too many open files: 'a.csv'" };
+  const analysis = analyse([
+    on(1, 1, "trace", { key: "read", inputs: [["a.csv"]], exact: true }),
+    on(1, 1, "fault", { kind: "task-error", key: "read", error }),
+  ]);
+  expect(findingsOf(analysis).find(({ check }) => check === "task-error")?.advice).toMatch(
+    /data may be sound/,
+  );
 });

@@ -29,6 +29,8 @@ interface Facts {
   lazy: boolean;
 }
 
+/** ENOMEM, ENFILE, EMFILE and ENOSPC. */
+const RAN_OUT = /^\[Errno (12|23|24|28)\]/;
 const LOST_INPUT: Raised = { type: "CancelledError", message: "lost dependencies" };
 
 /** A library often wraps the user's exception in one of its own, and then the cause has the better stack. */
@@ -214,6 +216,8 @@ function adviceOn({ by, error, causes, effect, inputs }: Facts): string {
   if (by === "scheduler") return "Submit it again, and find out why its worker was lost.";
   if (by === "worker")
     return "It failed outside its own code, as when a task, an input or a result cannot be pickled or unpickled. The worker's log has the traceback.";
+  if (error.type.endsWith("MemoryError") || RAN_OUT.test(error.message))
+    return "Its worker ran out of memory, disk or file descriptors, so the data may be sound. Use less of them, or raise the limit.";
   const remedy = inputs.exact
     ? "Repair or leave out that input, or read it another way."
     : "Fix the task or its data.";
