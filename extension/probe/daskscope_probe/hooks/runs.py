@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import sys
 from functools import partial
 from threading import get_ident, get_native_id
@@ -26,15 +27,19 @@ _LARGE_BYTES = 20_000_000
 Run = tuple[WorkerNode, str, "int | None"]
 
 
+def task_runner() -> tuple[str, int]:
+    """The name of Dask's function that runs a task on a thread, and the index of its `key` argument."""
+    from distributed import worker
+
+    name = "_run_task" if hasattr(worker, "_run_task") else "apply_function"
+    return name, inspect.unwrap(getattr(worker, name)).__code__.co_varnames.index("key")
+
+
 class RunHooks(Hook):
     def install(self) -> None:
         from distributed import worker
 
-        name = "_run_task" if hasattr(worker, "_run_task") else "apply_function"
-        original = getattr(worker, name)
-        while hasattr(original, "__wrapped__"):
-            original = original.__wrapped__
-        key_at = original.__code__.co_varnames.index("key")
+        name, key_at = task_runner()
         self.patches.wrap(worker, name, partial(self._watch_threads, key_at))
         self.patches.wrap(worker, f"{name}_async", self._watch_coroutines)
 

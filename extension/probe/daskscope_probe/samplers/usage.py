@@ -14,6 +14,7 @@ from ..core.descriptors import Descriptors, commonest_kind, descriptor_limit
 from ..core.nodes import Node
 from ..core.recorder import guarded
 from ..core.values import key_text
+from ..hooks.runs import task_runner
 from .sampler import Sampler
 
 #: A count is recorded when it has changed by this much, or by a twentieth if that is more.
@@ -71,11 +72,8 @@ class UsageSampler(Sampler):
         if sys.platform != "win32":
             import resource  # noqa: F401  # an import needs a descriptor, so it cannot wait
 
-        name = "_run_task" if hasattr(worker, "_run_task") else "apply_function"
-        original = getattr(worker, name)
-        while hasattr(original, "__wrapped__"):
-            original = original.__wrapped__
-        self.patches.wrap(worker, name, partial(self._watch_runs, original.__code__.co_varnames.index("key")))
+        name, key_at = task_runner()
+        self.patches.wrap(worker, name, partial(self._watch_runs, key_at))
 
     def sample(self) -> None:
         nodes = [node for node in self.nodes.alive() if node.role in ("worker", "scheduler")]
