@@ -87,7 +87,7 @@ def test_two_probes_at_once_leave_a_running_cluster_as_it_was_in_either_order(fi
 
     async def run(scheduler, worker, client):
         await client.submit(abs, -1, key="both")
-        assert len(probe_threads()) == 4
+        assert len(probe_threads()) == 6
         early.probe.close()
         await client.submit(abs, -2, key="one")
         late.probe.close()

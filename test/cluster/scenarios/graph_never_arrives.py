@@ -7,11 +7,12 @@ import os
 import threading
 import time
 
+from common import local_cluster
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
-from distributed import Client, LocalCluster
+from distributed import Client
 
-HOLD = 15
+SECONDS = 15
 
 
 class LazyLayer(MaterializedLayer):
@@ -24,17 +25,11 @@ class LazyLayer(MaterializedLayer):
 
 
 if __name__ == "__main__":
-    cluster = LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-    )
+    cluster = local_cluster(n_workers=1)
     client = Client(cluster)
     graph = HighLevelGraph({"total": LazyLayer({"total": (sum, [1, 2])})}, {"total": set()})
     total = client.compute(Delayed("total", graph), optimize_graph=False)  # submits
-    time.sleep(HOLD)
+    time.sleep(SECONDS)
     state = "stuck" if total.status == "pending" else "completed"
     print("OUTCOME:", state, f"tasks_on_scheduler={len(cluster.scheduler.tasks)}", flush=True)
     client.close()

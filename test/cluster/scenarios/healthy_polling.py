@@ -8,7 +8,7 @@ import threading
 import time
 from pathlib import Path
 
-from distributed import Client, LocalCluster
+from common import processes
 
 
 def await_export(path):
@@ -23,22 +23,10 @@ def announce(polls):
     return f"polls={polls}"
 
 
-def peak_mb():
-    with open("/proc/self/status") as status:
-        return int(status.read().split("VmHWM:")[1].split()[0]) // 1024
-
-
 if __name__ == "__main__":
     with (
         tempfile.TemporaryDirectory() as folder,
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-        ) as cluster,
-        Client(cluster) as client,
+        processes(n_workers=2, threads_per_worker=1) as client,
     ):
         start = time.monotonic()
         export = Path(folder, "export.done")
@@ -46,5 +34,4 @@ if __name__ == "__main__":
         ready = client.submit(await_export, export)  # submits
         evidence = client.submit(announce, ready).result()
         seconds = time.monotonic() - start
-        peak = max(client.run(peak_mb).values())
-    print(f"OUTCOME: completed seconds={seconds:.1f} peak_mb={peak} {evidence}")
+    print(f"OUTCOME: completed seconds={seconds:.1f} {evidence}")

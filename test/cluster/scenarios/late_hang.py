@@ -5,9 +5,9 @@ A stack that is taken once, early, blames the part that finished.
 import queue
 import time
 
-from distributed import Client, LocalCluster
+from common import processes
 
-HOLD = 18
+SECONDS = 18
 
 
 def prepare():
@@ -24,17 +24,8 @@ def job():
 
 
 if __name__ == "__main__":
-    with (
-        LocalCluster(
-            n_workers=1,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with processes(n_workers=1, threads_per_worker=1) as client:
         result = client.submit(job, key="job")  # submits
-        time.sleep(HOLD)
+        time.sleep(SECONDS)
         state = "stuck" if result.status == "pending" else "completed"
     print("OUTCOME:", state)

@@ -8,9 +8,10 @@ import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.request import ProxyHandler, build_opener
 
-from distributed import Client, LocalCluster, wait
+from common import processes
+from distributed import wait
 
-HOLD = 22
+SECONDS = 22
 over = threading.Event()
 
 
@@ -35,21 +36,12 @@ if __name__ == "__main__":
     server = ThreadingHTTPServer(("127.0.0.1", 0), Store)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     urls = [f"http://127.0.0.1:{server.server_port}/{i}" for i in range(20)]
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=2,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with processes(n_workers=2, threads_per_worker=2) as client:
         sizes = client.map(download, urls, key=[f"download-{i}" for i in range(20)])  # submits
         total = client.submit(sum, sizes, key="total")
         wait(sizes[:13] + sizes[14:], timeout=15)
 
-        time.sleep(HOLD)
+        time.sleep(SECONDS)
 
         stacks = [stack for tasks in client.call_stack().values() for stack in tasks.values()]
         reading = sum("recv_into" in stack[-1] for stack in stacks)

@@ -40,7 +40,9 @@ const ENOUGH_SIBLINGS = 3;
 function severityOf({ kind, siblings }: Hang, phase: Phase, model: Model): Severity {
   if (phase === "went-on") return "info";
   if (kind !== "overdue") return kind === "deadlocked" ? "error" : "warning";
-  return model.end && (siblings?.count ?? 0) >= ENOUGH_SIBLINGS ? "warning" : "info";
+  // An attached cluster goes on after the recording, so the task may yet finish.
+  const neverFinished = model.end !== undefined && model.has("script");
+  return neverFinished && (siblings?.count ?? 0) >= ENOUGH_SIBLINGS ? "warning" : "info";
 }
 
 function draftOf(model: Model, unsorted: Hang[], phase: Phase): Draft<Facts> | undefined {
@@ -104,10 +106,12 @@ function watch(context: Context<Facts>): Watcher {
   };
 
   /** A task that only takes long is worth a word once it has idled for very long, or if it never finishes. */
-  const isWorthSaying = ({ kind, thread, since, until }: Hang, phase: Phase) =>
-    kind !== "overdue" ||
-    (model.end && phase !== "went-on" && !explained(since)) ||
-    model.elapsed(thread.computedAt, until) >= patience * NOTE_AFTER;
+  const isWorthSaying = ({ kind, thread, since, until }: Hang, phase: Phase) => {
+    const idle = model.elapsed(thread.computedAt, until);
+    if (kind !== "overdue" || idle >= patience * NOTE_AFTER) return true;
+    const cutOff = model.end !== undefined && phase !== "went-on";
+    return cutOff && !explained(since) && (model.has("script") || idle >= patience);
+  };
 
   const episodes = new Episodes<Hang, Facts>(context, {
     idOf: ({ thread }) => idOf(thread),
@@ -198,11 +202,11 @@ export const hungTask: Check<Facts> = {
     finds:
       "A wanted task whose thread has not woken for twice the patience, and for four times as long as its siblings take. It names the line, and the socket, file, lock, queue or subprocess. Also threads that deadlock on Python's own locks, and cancelled tasks that take every thread of a worker while others wait.",
     ignores:
-      "Tasks that compute, poll or receive data, however slowly; sleeps of up to 15 minutes; waits with a timeout of up to 5 minutes, unless a read is far slower than its siblings; and waits for a thread or a subprocess that is at work.",
+      "Tasks that compute, poll or receive data, however slowly; sleeps of up to 15 minutes; waits with a timeout of up to 5 minutes, unless a read is far slower than its siblings; and waits that another task, a thread or a subprocess that is at work could end.",
     remedy:
       "Give the call a timeout, and the task retries. Only restarting the worker frees a blocked thread.",
     notes:
-      "If the task goes on after all, the finding becomes a note. A task that it ignores gets a note when it has not computed for 12 times the patience, or when the run ends before it does. That is a warning if three of its siblings finished far sooner. Only Linux tells whether a thread has woken, so on other systems every thread counts as polling.",
+      "If the task goes on after all, the finding becomes a note. A task that it ignores gets a note when it has not computed for 12 times the patience, or when the run ends before it does. That is a warning if the script ended, and three of its siblings finished far sooner. Only Linux tells whether a thread has woken, so on other systems every thread counts as polling.",
   },
   causes: ["wait-deadlock", "resource-exhausted"],
   detectors: [{ needs: ["runs"], watch }],

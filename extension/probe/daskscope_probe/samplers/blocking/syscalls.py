@@ -13,28 +13,31 @@ import socket
 import struct
 import sys
 import time
+from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from ...schema import Block
 
 #: For each kind of call, its numbers on x86-64 and on ARM64.
-_NUMBERS = {
-    "file-io": ((0, 1, 17, 18, 19, 20, 74), (63, 64, 65, 66, 67, 68, 82)),
-    "socket-io": ((42, 43, 44, 45, 46, 47, 288), (202, 203, 206, 207, 211, 212, 242)),
-    "lock-file": ((72, 73), (25, 32)),
-    "openat": ((257,), (56,)),
-    "poll": ((7,), ()),
-    "ppoll": ((271,), (73,)),
-    "select": ((23,), ()),
-    "pselect": ((270,), (72,)),
-    "epoll": ((232, 281), (22,)),
-    "futex": ((202,), (98,)),
-    "nanosleep": ((35,), (101,)),
-    "clock_nanosleep": ((230,), (115,)),
-    "wait4": ((61,), (260,)),
-    "waitid": ((247,), (95,)),
-}
+_NUMBERS = MappingProxyType(
+    {
+        "file-io": ((0, 1, 17, 18, 19, 20, 74), (63, 64, 65, 66, 67, 68, 82)),
+        "socket-io": ((42, 43, 44, 45, 46, 47, 288), (202, 203, 206, 207, 211, 212, 242)),
+        "lock-file": ((72, 73), (25, 32)),
+        "openat": ((257,), (56,)),
+        "poll": ((7,), ()),
+        "ppoll": ((271,), (73,)),
+        "select": ((23,), ()),
+        "pselect": ((270,), (72,)),
+        "epoll": ((232, 281), (22,)),
+        "futex": ((202,), (98,)),
+        "nanosleep": ((35,), (101,)),
+        "clock_nanosleep": ((230,), (115,)),
+        "wait4": ((61,), (260,)),
+        "waitid": ((247,), (95,)),
+    }
+)
 _MACHINES = ("x86_64", "aarch64")
 _FUTEX_WAIT_BITSET, _FUTEX_CLOCK_REALTIME, _TIMER_ABSTIME = 9, 256, 1
 _PATH_LIMIT = 1024
