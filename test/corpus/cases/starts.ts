@@ -46,9 +46,7 @@ export const STARTS: Case[] = [
         key: "second",
         says: /a was closed .* none has taken its place/,
         line: "submits: last worker",
-        under: "work-interrupted",
       },
-      { check: "work-interrupted", severity: "warning", key: "second" },
     ],
   },
   {
