@@ -16,6 +16,9 @@ const EVIDENCE = {
   "connections that get no answer": ["unreachable-2022.6.0"],
   "the thread that keeps the GIL": ["task_computes"],
   "the task that ends its worker": ["exits-2022.6.0"],
+  "workers that cannot start": ["refused_starts-2022.6.0"],
+  "results that cannot be gathered": ["result_cannot_be_pickled"],
+  "the versions of packages": ["harmless_difference"],
 };
 
 for (const [evidence, names] of Object.entries(EVIDENCE)) {

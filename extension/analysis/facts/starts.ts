@@ -23,6 +23,8 @@ type Failure = EventOf<"start-failed">;
 /** Multiprocessing raises one of these in a spawned process that starts another as it imports the script. */
 const UNGUARDED = /bootstrapping phase|daemonic processes are not allowed/;
 
+const CONNECTION_ERRORS = /^(CommClosed|Connection\w*|OS)Error$/;
+
 const portOf = (address = "") => /:(\d+)$/.exec(address)?.[1] ?? address;
 
 /** One host has many names, so only the port is compared. A port can be used again, so the last match counts. */
@@ -33,6 +35,8 @@ export function schedulerAt({ roster }: Model, address: string | undefined): Nod
 export class Starts {
   /** In the order in which they were judged. */
   readonly failed: FailedStart[] = [];
+  /** Whether anything has been heard that may be a failure, even if it has not been judged yet. */
+  anyTrouble = false;
   /** The workers and nannies that have not yet been seen to run or to close. */
   private readonly starting = new Set<Node>();
   private readonly nannies = new Set<Node>();
@@ -55,6 +59,7 @@ export class Starts {
       if (role === "nanny") this.nannies.add(this.model.roster.node(node));
     },
     "start-failed": (event) => {
+      this.anyTrouble = true;
       const pid = this.model.roster.node(event.node).about?.pid ?? 0;
       if (event.relayed) this.relayed.set(event.node, event);
       else if (!event.importing) this.deferred.add(event);
@@ -62,6 +67,7 @@ export class Starts {
         this.ofProcess.set(pid, event);
     },
     "worker-exit": (event) => {
+      if (event.starting && !event.asked) this.anyTrouble = true;
       if (!this.exited.has(event.pid)) this.deferred.add(event);
       this.exited.add(event.pid);
     },
@@ -74,7 +80,7 @@ export class Starts {
         this.starting.delete(node);
     for (const nanny of this.nannies) if (nanny.leaving()) this.nannies.delete(nanny);
     for (const event of this.deferred.settled()) {
-      const failed = event.type === "worker-exit" ? this.ofExit(event) : this.ofFailure(event);
+      const failed = event.type === "worker-exit" ? this.ofExit(event) : this.unlessTooLate(event);
       if (failed && (this.model.stoppingAt ?? Number.POSITIVE_INFINITY) > failed.time)
         this.failed.push(failed);
     }
@@ -111,6 +117,13 @@ export class Starts {
     const nannies = [...this.nannies].filter((nanny) => isFor(nanny) && !busy.has(nanny.about?.address));
     const workers = [...this.starting].filter((node) => node.role === "worker" && isFor(node));
     return Math.max(nannies.length, workers.length);
+  }
+
+  /** A worker that was still on its way when its scheduler closed has lost its connection, and that is no fault. */
+  private unlessTooLate(event: Failure): FailedStart | undefined {
+    const cutOff = event.timedOut || CONNECTION_ERRORS.test(event.error.type);
+    const closed = schedulerAt(this.model, event.scheduler)?.leaving(event.time);
+    return cutOff && closed && !usersFrame(event.frames) ? undefined : this.ofFailure(event);
   }
 
   private ofFailure(event: Failure): FailedStart {

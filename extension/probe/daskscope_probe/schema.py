@@ -127,6 +127,7 @@ if TYPE_CHECKING:
     })
     ClusterEvent = TypedDict("ClusterEvent", {
         "requested": float,
+        "starting": NotRequired[bool],
         "file": str,
         "line": float,
     })

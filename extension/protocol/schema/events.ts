@@ -177,7 +177,13 @@ export const PROBE_EVENTS = {
     relayed: flag,
   },
   /** From a scheduler: the line that made its cluster object, and how many workers that has asked for. */
-  cluster: { requested: number, file: text, line: number },
+  cluster: {
+    requested: number,
+    /** The call that makes it has not returned. */
+    starting: maybeFlag,
+    file: text,
+    line: number,
+  },
   /** A call of `wait_for_workers`. A count of 0 ends it. */
   "awaiting-workers": { scheduler: text, count: number, file: text, line: number },
   /** From a scheduler: its own packages, or those of a peer, by address or id. A missing package has "". */

@@ -146,6 +146,18 @@ if __name__ == "__mp_main__" and sys.argv[1:] == ["script_fails_on_import"]:
     os.stat("settings.yaml")  # raises on import
 
 
+def preload_never_returns():
+    preload = "import asyncio\nasync def dask_setup(worker):\n    await asyncio.Event().wait()"
+    options = {"n_workers": 1, "processes": False, "protocol": "tcp", "preload": [preload], **LOCAL}
+
+    def make_cluster():
+        LocalCluster(worker_dashboard_address="127.0.0.1:0", **options)  # never returns
+
+    threading.Thread(target=make_cluster, daemon=True).start()
+    time.sleep(LONG + 2)
+    return "never started"
+
+
 class QueuedJob(ProcessInterface):
     """A batch system has accepted it, and never runs it."""
 
@@ -272,6 +284,7 @@ CASES = [
     closed_while_starting,
     preload_cannot_be_imported,
     script_fails_on_import,
+    preload_never_returns,
     jobs_stay_queued,
     refused_starts,
     dies_as_it_starts,

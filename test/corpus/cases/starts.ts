@@ -106,6 +106,19 @@ export const STARTS: Case[] = [
     ],
   },
   {
+    run: "starts preload_never_returns",
+    prints: "never started",
+    outcome: "unfinished",
+    findings: [
+      {
+        check: "no-workers",
+        severity: "warning",
+        says: /for its cluster to start, which has 0 of 1 worker/,
+        line: "never returns",
+      },
+    ],
+  },
+  {
     run: "starts jobs_stay_queued",
     prints: "pending",
     outcome: "unfinished",

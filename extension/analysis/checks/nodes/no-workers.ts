@@ -2,7 +2,7 @@ import { endingOf } from "../../../model/cluster/endings.ts";
 import type { Incarnation, Node } from "../../../model/cluster/nodes.ts";
 import type { EventOf } from "../../../protocol/events.ts";
 import type { Ending, StartFault, TaskList } from "../../../protocol/facts.ts";
-import type { Severity } from "../../../protocol/findings.ts";
+import type { Severity, Source } from "../../../protocol/findings.ts";
 import type { Text } from "../../../protocol/text.ts";
 import { endingText } from "../../../words/endings.ts";
 import { count, formatTime } from "../../../words/format.ts";
@@ -15,7 +15,8 @@ import { countWorkers, type FailedStart, Starts, schedulerAt, subjectOf } from "
 import { goneFrom, presentOn, Vacancies } from "../../facts/vacancies.ts";
 
 interface Facts {
-  /** If there are none, a client waits in `wait_for_workers`. */
+  /** What waits: tasks, a call of `wait_for_workers`, or the call that makes the cluster. */
+  kind: "tasks" | "call" | "start";
   tasks: TaskList;
   waiters: TaskList;
   wanted: number;
@@ -38,10 +39,11 @@ const EXPECTED_PATIENCES = 12;
 const TOGETHER_SECONDS = 30;
 
 interface Shortage {
+  kind: Facts["kind"];
   since: number;
   keys: number[];
   wanted: number;
-  call?: EventOf<"awaiting-workers">;
+  call?: Source;
 }
 
 /** One wait, from when it has lasted. It is not shown while workers are visibly on their way. */
@@ -54,7 +56,7 @@ interface Episode {
 function watch(context: Context<Facts>): Watcher {
   const { model, lasted, responsive, report } = context;
   const [starts, vacancies] = [new Starts(model, context), new Vacancies(model)];
-  const requested = new Map<Node, number>();
+  const clusters = new Map<Node, EventOf<"cluster">>();
   /** The calls of `wait_for_workers` that have not returned, by node. */
   const calls = new Map<number, EventOf<"awaiting-workers">>();
   const reported = new Map<Node, Episode>();
@@ -63,15 +65,19 @@ function watch(context: Context<Facts>): Watcher {
 
   const shortageOn = (scheduler: Node): Shortage | undefined => {
     const vacancy = vacancies.of(scheduler);
-    if (vacancy) return { ...vacancy, wanted: 1 };
-    const call = [...calls.values()].find((each) => schedulerAt(model, each.scheduler) === scheduler);
+    if (vacancy) return { ...vacancy, kind: "tasks", wanted: 1 };
+    const cluster = clusters.get(scheduler);
+    // If the first workers fail, `worker-start-failed` says all that there is to say.
+    const start = cluster?.starting && !starts.anyTrouble && { ...cluster, count: cluster.requested };
+    const call =
+      start || [...calls.values()].find((each) => schedulerAt(model, each.scheduler) === scheduler);
     if (!call || scheduler.leaving()) return undefined;
     const present = presentOn(scheduler);
     if (present.length >= call.count) return undefined;
     // Each worker that joins is progress, until the wait has been reported.
     const since =
       reported.get(scheduler)?.draft.start ?? Math.max(call.time, present.at(-1)?.joined?.time ?? 0);
-    return { since, keys: [], wanted: call.count, call };
+    return { kind: start ? "start" : "call", since, keys: [], wanted: call.count, call };
   };
 
   /** The attempts that failed in the same way as the latest. Those from before a worker last left are out of date. */
@@ -91,7 +97,10 @@ function watch(context: Context<Facts>): Watcher {
     return gone && gone.ending?.how !== "planned" && expected === 0 ? "error" : "warning";
   };
 
-  const draftOf = (scheduler: Node, { since, keys, wanted, call }: Shortage): Draft<Facts> | undefined => {
+  const draftOf = (
+    scheduler: Node,
+    { kind, since, keys, wanted, call }: Shortage,
+  ): Draft<Facts> | undefined => {
     const gone = goneFrom(scheduler);
     const [last] = gone;
     const failures = failuresOn(scheduler, last);
@@ -102,6 +111,7 @@ function watch(context: Context<Facts>): Watcher {
     // A cluster object goes on listing a worker that has died until its own timeout.
     const died = lately.filter((worker) => endingOf(model, worker)?.how !== "planned").length;
     const facts: Facts = {
+      kind,
       tasks: listTasks(model, keys),
       waiters: listWaiters(model, scheduler, keys),
       wanted,
@@ -109,7 +119,10 @@ function watch(context: Context<Facts>): Watcher {
       seconds: model.ageOf(since),
       scheduler: scheduler.about?.address ?? "",
       failed: failure && { fault: failure.fault, workers: countWorkers(failures) },
-      expected: Math.max(starts.onTheirWay(scheduler), (requested.get(scheduler) ?? 0) - present - died),
+      expected: Math.max(
+        starts.onTheirWay(scheduler),
+        (clusters.get(scheduler)?.requested ?? 0) - present - died,
+      ),
       gone: last && {
         count: gone.length,
         last: last.label,
@@ -140,10 +153,15 @@ function watch(context: Context<Facts>): Watcher {
     const newcomers = [...scheduler.incarnations.values()].filter(isNew).length;
     const arrived =
       newcomers > 0 && Math.max(presentOn(scheduler).length, present === 0 ? newcomers : 0) >= wanted;
-    if (arrived && !shown) return;
-    const final: Draft<Facts> = arrived
-      ? { ...draft, severity: "info", makesWork: undefined, facts: { ...draft.facts, arrived } }
-      : { ...draft, severity: draft.severity === "info" ? "warning" : draft.severity };
+    // A cluster of batch jobs has started once they are submitted, which is before any worker joins.
+    const started =
+      !clusters.get(scheduler)?.starting && !scheduler.leaving() && model.stoppingAt === undefined;
+    const superseded = draft.facts.kind === "start" && (starts.anyTrouble || started);
+    if (!shown && (arrived || superseded)) return;
+    const final: Draft<Facts> =
+      arrived || superseded
+        ? { ...draft, severity: "info", makesWork: undefined, facts: { ...draft.facts, arrived } }
+        : { ...draft, severity: draft.severity === "info" ? "warning" : draft.severity };
     report(subject, final, end);
     if (final.makesWork) abandoned.push({ subject, draft: final, shown, end });
   };
@@ -166,7 +184,7 @@ function watch(context: Context<Facts>): Watcher {
 
   return {
     ...starts.listeners,
-    cluster: (event) => requested.set(model.roster.node(event.node), event.requested),
+    cluster: (event) => clusters.set(model.roster.node(event.node), event),
     "awaiting-workers": (event) =>
       event.count > 0 ? calls.set(event.node, event) : calls.delete(event.node),
     tick() {
@@ -180,12 +198,17 @@ function watch(context: Context<Facts>): Watcher {
   };
 }
 
-function waitSentence({ tasks, wanted, present, seconds, arrived }: Facts): Text {
+function waitSentence({ kind, tasks, wanted, present, seconds, arrived }: Facts): Text {
   const time = forDuration(seconds);
-  if (tasks.count > 0) {
+  if (kind === "tasks") {
     return arrived
       ? text`${taskNames(tasks)} waited${time} on a cluster with no worker, until one joined.`
       : text`${taskNames(tasks)} ${seconds === undefined ? agree(tasks, "waits", "wait") : agree(tasks, "has waited", "have waited")}${time} on a cluster that has no worker.`;
+  }
+  if (kind === "start") {
+    return arrived
+      ? text`The script waited${time} for its cluster's workers to start.`
+      : text`The script has waited${time} for its cluster to start, which has ${present} of ${count(wanted, "worker")}.`;
   }
   const call = quote(`wait_for_workers(${wanted})`);
   if (arrived) return text`The client waited${time} in ${call}, until they had joined.`;
@@ -208,7 +231,7 @@ function adviceOn({ failed, expected, gone, arrived, scheduler }: Facts): Text |
   if (failed) return startRemedy(failed.fault);
   if (arrived) return "To save that time, start the workers sooner, or keep a minimum of them running.";
   if (expected > 0)
-    return "If they do not come, look at their logs, and at the queue of the system that starts them.";
+    return "If they do not come, look at their logs, their preloads and plugins, and the queue of any system that starts them.";
   if (gone)
     return "Start new workers. A nanny replaces a worker that dies, and an adaptive cluster one that leaves.";
   return text`Start workers with ${quote("cluster.scale(n)")} or ${quote(`dask worker ${scheduler}`)}. If some were started, look in their logs for the address that they are trying.`;
@@ -232,7 +255,7 @@ export const noWorkers: Check<Facts> = {
   docs: {
     group: "nodes",
     finds:
-      "Tasks that wait on a cluster with no worker, and a client that waits in `wait_for_workers` for more workers than come. It says what is known of the workers: the wrong address that they were given, why they could not start, or how the last one left.",
+      "Tasks that wait on a cluster with no worker, and a script that waits, in `wait_for_workers` or in making its cluster, for more workers than come. It says what is known of the workers: the wrong address that they were given, why they could not start, or how the last one left.",
     ignores:
       "A cluster with no worker and no work, and a wait of less than twice the patience, unless a worker has failed to start.",
     remedy: "Start workers, and give them the scheduler's address.",

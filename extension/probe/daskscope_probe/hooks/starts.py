@@ -6,6 +6,7 @@ import asyncio
 import multiprocessing
 import sys
 import weakref
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
@@ -18,6 +19,15 @@ from ..core.stacks import Stack
 from .hook import Hook
 
 Role = Literal["worker", "nanny", "process"]
+
+
+@dataclass
+class _Cluster:
+    file: str
+    line: int
+    #: Its constructor, which waits for the first workers, has not returned.
+    starting: bool = True
+    recorded: tuple[int, bool] | None = None
 
 
 def _raised_in(error: BaseException) -> str:
@@ -49,10 +59,7 @@ class StartHooks(Hook):
         super().__init__(audits)
         #: The servers that were closed for a reason other than an error. Their start may raise anything.
         self._called_off: weakref.WeakSet[Any] = weakref.WeakSet()
-        #: The line that made each cluster, and how many workers it was last recorded to have asked for.
-        self._clusters: weakref.WeakKeyDictionary[Any, tuple[tuple[str, int], int | None]] = (
-            weakref.WeakKeyDictionary()
-        )
+        self._clusters: weakref.WeakKeyDictionary[Any, _Cluster] = weakref.WeakKeyDictionary()
         self._waiting_line = ("", 0)
         self.nodes.on_adopt.append(self._record_cluster)
         self.nodes.on_pulse.append(self._record_cluster)
@@ -67,7 +74,7 @@ class StartHooks(Hook):
             patches.wrap(owner, "__init__", partial(self._watch_init, role))
             patches.wrap(owner, "start", partial(self._watch_start, role))
             patches.observe(owner, "close", before=self._closing)
-        patches.observe(SpecCluster, "__init__", before=self._making_cluster)
+        patches.observe(SpecCluster, "__init__", before=self._making_cluster, after=self._made_cluster)
         for owner in (Client, Cluster):
             if hasattr(owner, "_wait_for_workers"):  # a cluster has it only in later releases
                 patches.observe(owner, "wait_for_workers", before=self._note_waiting_line)
@@ -133,16 +140,26 @@ class StartHooks(Hook):
         self.context.connection.flush()  # the process is about to end
 
     def _making_cluster(self, cluster: Any, *args: Any, **kwargs: Any) -> None:
-        self._clusters[cluster] = (user_line(), None)
+        self._clusters[cluster] = _Cluster(*user_line())
+
+    def _made_cluster(self, cluster: Any, *args: Any, **kwargs: Any) -> None:
+        self._clusters[cluster].starting = False
 
     def _record_cluster(self, node: Node, server: Any) -> None:
         if node.role != "scheduler":
             return
-        for cluster, ((file, line), recorded) in list(self._clusters.items()):
-            requested = len(getattr(cluster, "worker_spec", ()))
-            if getattr(cluster, "scheduler", None) is server and requested != recorded:
-                self._clusters[cluster] = ((file, line), requested)
-                self.recorder.emit(node.id, "cluster", requested=requested, file=file, line=line)
+        for cluster, known in list(self._clusters.items()):
+            requested, starting = len(getattr(cluster, "worker_spec", ())), known.starting
+            if getattr(cluster, "scheduler", None) is server and (requested, starting) != known.recorded:
+                known.recorded = (requested, starting)
+                self.recorder.emit(
+                    node.id,
+                    "cluster",
+                    requested=requested,
+                    starting=starting,
+                    file=known.file,
+                    line=known.line,
+                )
 
     def _note_waiting_line(self, *args: Any, **kwargs: Any) -> None:
         # The wait itself runs on the event loop's thread, whose stack does not have the user's line.
