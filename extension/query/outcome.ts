@@ -1,6 +1,7 @@
 /** Where the work stands: what was running when it stopped, and which task to ask about. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
 import { givenUpAt } from "../analysis/facts/abandoned.ts";
+import { usersFrame } from "../analysis/facts/names.ts";
 import { tallyFates } from "../analysis/facts/requests.ts";
 import { whereaboutsOf, whereaboutsOfTask } from "../analysis/facts/whereabouts.ts";
 import type { Whereabouts } from "../protocol/facts.ts";
@@ -21,7 +22,7 @@ export interface Running {
   at: number;
   /** The one that had run longest first. */
   tasks: RunningTask[];
-  /** The clients' threads that were waiting. */
+  /** The clients' threads that were waiting in the user's code. */
   clients: Whereabouts[];
 }
 
@@ -41,7 +42,9 @@ export function runningAtEnd({ model }: Analysis, outcome: OutcomeData): Running
     })),
   );
   const samples = model.samples.at(at);
-  const clients = samples.filter(({ role }) => role === "client");
+  const clients = samples.filter(
+    ({ role, stack }) => role === "client" && usersFrame(model.samples.stacks.framesOf(stack)),
+  );
   return {
     at,
     tasks: tasks.sort((a, b) => b.seconds - a.seconds),

@@ -3,7 +3,7 @@ import type { SummaryData } from "../protocol/findings.ts";
 import type { Unseen } from "../protocol/outcome.ts";
 import type { Text } from "../protocol/text.ts";
 import type { Verdict } from "../protocol/verdict.ts";
-import { type Analysis, type Running, secondsSinceProgress } from "../query/index.ts";
+import { type Analysis, about, type Running, secondsSinceProgress } from "../query/index.ts";
 import { doingText } from "../words/blocks.ts";
 import { count, formatDuration, formatList, formatNumber } from "../words/format.ts";
 import { quote, text } from "../words/text.ts";
@@ -43,10 +43,11 @@ export function verdictOf(analysis: Analysis, summary: SummaryData, live: boolea
       : []),
     ...unseen.filter(({ kind }) => MISSING_EVENTS.includes(kind)).map(unseenText),
   ];
+  const going = about(analysis).state === "paused" ? "Paused by the debugger" : "Running";
   return {
     state,
     tone: toneOf(state, doubts.length > 0 || Boolean(exitCode)),
-    headline: state === "running" ? text`Running: ${progressText(summary)}.` : outcomeText(summary),
+    headline: state === "running" ? text`${going}: ${progressText(summary)}.` : outcomeText(summary),
     ended: summary.ended,
     unseen: [...unseen.map(unseenText), ...failedChecks.map(failureText)],
     doubt: doubts[0] ?? "",

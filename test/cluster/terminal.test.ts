@@ -37,6 +37,7 @@ test("run prints a finding while the job hangs, and Ctrl+C gives the outcome and
   const final = stripVTControlCharacters(stdout.slice(stdout.indexOf(" recorded ")));
   expect(final).toMatch(/\nUnfinished: the client had waited/);
   expect(final).toMatch(running);
+  expect(final.match(/the client, .*/g)).toEqual([expect.stringContaining("(hangs.py:11)")]);
   expect(code).toBe(137);
 });
 

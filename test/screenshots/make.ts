@@ -43,6 +43,10 @@ async function openBesideView(editor, outcome) {
 
 async function forTheDocs(editor) {
   const image = (name) => join(ROOT, "docs", "images", `${name}.png`);
+  await openBesideView(editor, "unfinished");
+  await shoot(editor, image("outcome"));
+  await editor.reset();
+
   await editor.command("View: Toggle Primary Side Bar Visibility");
   await editor.open("missing_resource.py", lineOf(join(editor.workspace, "missing_resource.py")));
   await editor.command("Dask: Debug Current File");
@@ -58,10 +62,6 @@ async function forTheDocs(editor) {
   await editor.page.locator(".debug-variables .monaco-list-row", { hasText: "Locals" }).click();
   await editor.page.locator(".debug-variables .monaco-list-row", { hasText: "Cluster" }).click();
   await shoot(editor, image("stop"));
-  await editor.reset();
-
-  await openBesideView(editor, "unfinished");
-  await shoot(editor, image("outcome"));
   await editor.reset();
 
   await recordInto(editor, "healthy_churn");
