@@ -114,3 +114,8 @@ test("no-progress becomes a note when another check finds the cause", () => {
   expect(said(run(stuck))).toEqual(["warning no-progress job"]);
   expect(said(run(stuck, cause))).toEqual(["info no-progress job"]);
 });
+
+test("a worker that only its scheduler saw leave has no threads at work", () => {
+  const { samples } = run(waiting("load", 1, 1, 5, {}), on(SCHEDULER, 6, "worker-left", { worker: 1 })).model;
+  expect([samples.at(5).length, samples.at(7), samples.live()]).toEqual([1, [], []]);
+});

@@ -1,7 +1,7 @@
 /** Finds the times in which a client has asked for something, and nothing in the cluster moves. */
 import { PENDING } from "../../model/cluster/fates.ts";
 import type { Node } from "../../model/cluster/nodes.ts";
-import { isComputing, type LiveThread } from "../../model/cluster/samples.ts";
+import { isComputing, isGone, type LiveThread } from "../../model/cluster/samples.ts";
 import type { Model } from "../../model/model.ts";
 import { tallyFates } from "./requests.ts";
 import { endsByItself, isWanted, type Standstill, Standstills } from "./standstills.ts";
@@ -117,7 +117,7 @@ export class StillnessWatch {
     }
     const sampled = new Set(live.map(({ node, key }) => `${node.id} ${key}`));
     for (const node of roster.nodes) {
-      if (node.endedAt !== undefined) continue;
+      if (isGone(node)) continue;
       const unsampled = node.runs.at(now).some(({ key }) => !sampled.has(`${node.id} ${key}`));
       this.movedAt = Math.max(this.movedAt, unsampled || isGrowing(node, now) ? now : node.steadySince);
     }

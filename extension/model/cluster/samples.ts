@@ -43,6 +43,12 @@ export function isComputing({ cpu, seconds }: Pick<Sample, "cpu" | "seconds">): 
   return cpu !== undefined && cpu > COMPUTING_SHARE * seconds;
 }
 
+/** On an attached cluster, only the scheduler may tell that a worker has gone. */
+export function isGone({ endedAt, incarnation }: Node, time = Number.POSITIVE_INFINITY): boolean {
+  const since = endedAt ?? incarnation?.left?.time;
+  return since !== undefined && since < time;
+}
+
 const singles = () => new Column(new Float32Array(16));
 
 export class ThreadSamples {
@@ -103,15 +109,13 @@ export class ThreadSamples {
 
   /** The threads that are at work now, on the nodes that have not ended. */
   live(): LiveThread[] {
-    return [...this.liveOfNode].flatMap(([node, live]) =>
-      node.endedAt === undefined ? [...live.values()] : [],
-    );
+    return [...this.liveOfNode].flatMap(([node, live]) => (isGone(node) ? [] : [...live.values()]));
   }
 
   /** The latest sample of each thread that was at work at `time`. */
   at(time: number): Sample[] {
     return [...this.rowsOfNode].flatMap(([node, rows]) => {
-      if (node.endedAt !== undefined && node.endedAt < time) return [];
+      if (isGone(node, time)) return [];
       const latest = new Map<number, number>();
       const last = firstIndex(rows.length, (i) => this.time.get(rows.get(i)) > time) - 1;
       const earliest = this.time.get(rows.get(last)) - LOOK_BACK_SECONDS;

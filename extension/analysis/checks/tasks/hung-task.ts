@@ -1,5 +1,5 @@
 import { LAPSE_SECONDS } from "../../../model/cluster/nodes.ts";
-import type { LiveThread } from "../../../model/cluster/samples.ts";
+import { isGone, type LiveThread } from "../../../model/cluster/samples.ts";
 import type { Model } from "../../../model/model.ts";
 import type { TaskList, Whereabouts } from "../../../protocol/facts.ts";
 import type { Severity } from "../../../protocol/findings.ts";
@@ -97,9 +97,10 @@ function watch(context: Context<Facts>): Watcher {
 
   const wentOn = ({ kind, thread, until }: Hang): boolean => {
     const now = live.get(idOf(thread));
-    if (kind === "unwanted") return !now && !thread.node.leaving();
+    const returned = !now && !thread.node.leaving() && !isGone(thread.node);
+    if (kind === "unwanted") return returned;
     const moved = now !== undefined && now.time - now.still > until && isWanted(model, now);
-    if (thread.role === "actor") return now ? moved : !thread.node.leaving();
+    if (thread.role === "actor") return moved || returned;
     const fate = model.fates.of(thread.key, model.now);
     if (kind === "overdue") return fate !== "unfinished" || (now !== undefined && isWanted(model, now));
     return moved || fate === "finished" || fate === "failed";
