@@ -61,6 +61,7 @@ async function forTheDocs(editor) {
   await editor.stoppedAt("worker_state_machine.py");
   await editor.page.locator(".debug-variables .monaco-list-row", { hasText: "Locals" }).click();
   await editor.page.locator(".debug-variables .monaco-list-row", { hasText: "Cluster" }).click();
+  await editor.variable("story").waitFor();
   await shoot(editor, image("stop"));
   await editor.reset();
 
