@@ -1,6 +1,9 @@
 /** Every check. A new one is added here and nowhere else. */
 
+import { clientDisconnected } from "./checks/nodes/client-disconnected.ts";
+import { connectFailed } from "./checks/nodes/connect-failed.ts";
 import { dataLost } from "./checks/nodes/data-lost.ts";
+import { forkedClient } from "./checks/nodes/forked-client.ts";
 import { loopStalled } from "./checks/nodes/loop-stalled.ts";
 import { memoryLeak } from "./checks/nodes/memory-leak.ts";
 import { noWorkers } from "./checks/nodes/no-workers.ts";
@@ -27,11 +30,13 @@ import { stateDivergence } from "./checks/streams/state-divergence.ts";
 import { stealInconsistent } from "./checks/streams/steal-inconsistent.ts";
 import { stealThrash } from "./checks/streams/steal-thrash.ts";
 import { unreadableMessage } from "./checks/streams/unreadable-message.ts";
+import { callFailed } from "./checks/tasks/call-failed.ts";
 import { droppedFutures } from "./checks/tasks/dropped-futures.ts";
 import { gatherFailed } from "./checks/tasks/gather-failed.ts";
 import { hungTask } from "./checks/tasks/hung-task.ts";
 import { keyCollision } from "./checks/tasks/key-collision.ts";
 import { noProgress } from "./checks/tasks/no-progress.ts";
+import { scatterRace } from "./checks/tasks/scatter-race.ts";
 import { stuckTask } from "./checks/tasks/stuck-task.ts";
 import { taskError } from "./checks/tasks/task-error.ts";
 import { transferFailed } from "./checks/tasks/transfer-failed.ts";
@@ -69,6 +74,9 @@ export const CHECKS: Check[] = [
   workerStuckClosing,
   versionMismatch,
   pluginError,
+  connectFailed,
+  clientDisconnected,
+  forkedClient,
   gatherFailed,
   unrunnableTask,
   transferFailed,
@@ -77,6 +85,8 @@ export const CHECKS: Check[] = [
   stuckTask,
   droppedFutures,
   taskError,
+  scatterRace,
   hungTask,
   noProgress,
+  callFailed,
 ];

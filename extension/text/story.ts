@@ -127,6 +127,14 @@ function noteText({ event, ...labels }: NonNullable<Happening["note"]>): string 
       return `audit: ${count(event.staleWorkers.length, "stale WorkerState")}, ${count(event.duplicateTasks.length, "duplicate TaskState")}`;
     case "refused":
       return `refused a graph: ${event.error ? errorText(event.error) : "it needs a result that is gone"}`;
+    case "unsent":
+      return `could not send a graph: ${errorText(event.error)}`;
+    case "joining":
+      return `connecting to ${event.address ?? event.schedulerFile}: ${event.stage}`;
+    case "disconnected":
+      return "lost its connection to the scheduler";
+    case "inherited-client":
+      return "used a client that it inherited through a fork";
     case "uncaught":
       return `the script died of ${errorText(event.error)}`;
     case "audited":

@@ -8,6 +8,7 @@ import { FUTURES } from "./cases/futures.ts";
 import { GATHERS } from "./cases/gathers.ts";
 import { HEALTHY } from "./cases/healthy.ts";
 import { NODES } from "./cases/nodes.ts";
+import { REPORTS } from "./cases/reports.ts";
 import { RESOURCES } from "./cases/resources.ts";
 import { STARTS } from "./cases/starts.ts";
 import { STATE } from "./cases/state.ts";
@@ -23,6 +24,7 @@ export const CASES: Case[] = [
   ...RESOURCES,
   ...STARTS,
   ...GATHERS,
+  ...REPORTS,
   ...STREAMS,
   ...STATE,
   ...HEALTHY,

@@ -21,6 +21,7 @@ from .core.context import Context, Part
 from .core.settings import Settings
 from .hooks.building import BuildingHooks
 from .hooks.client import ClientHooks
+from .hooks.client_links import ClientLinkHooks
 from .hooks.collisions import CollisionHooks
 from .hooks.failures import FailureHooks
 from .hooks.filenames import FileNameHooks
@@ -75,6 +76,7 @@ class Probe:
             "run times": RunHooks(audits),
             "nannies": NannyHooks(audits),
             "clients": ClientHooks(audits),
+            "connections of clients": ClientLinkHooks(audits),
             "futures": FutureHooks(audits),
             "how workers start": StartHooks(audits),
             "versions": VersionHooks(audits),

@@ -271,6 +271,31 @@ if TYPE_CHECKING:
         "error": Raised,
         "frames": Sequence[Frame],
         "causes": Sequence[Cause],
+        "key": NotRequired[str],
+    })
+    UnsentEvent = TypedDict("UnsentEvent", {
+        "error": Raised,
+        "frames": Sequence[Frame],
+        "causes": Sequence[Cause],
+    })
+    JoiningEvent = TypedDict("JoiningEvent", {
+        "stage": Literal["waiting", "failed", "connected"],
+        "seconds": float,
+        "file": str,
+        "line": float,
+        "address": NotRequired[str],
+        "error": NotRequired[Raised],
+        "schedulerFile": NotRequired[str],
+        "unexpanded": NotRequired[bool],
+        "noFolder": NotRequired[bool],
+    })
+    DisconnectedEvent = TypedDict("DisconnectedEvent", {
+        "pending": Sequence[str],
+        "finished": Sequence[str],
+    })
+    InheritedClientEvent = TypedDict("InheritedClientEvent", {
+        "file": str,
+        "line": float,
     })
     BuiltEvent = TypedDict("BuiltEvent", {
         "names": Sequence[str],
@@ -550,6 +575,14 @@ if TYPE_CHECKING:
         def __call__(self, node: int, name: Literal["refused"], /, **fields: Unpack[RefusedEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["uncaught"], /, **fields: Unpack[UncaughtEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["unsent"], /, **fields: Unpack[UnsentEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["joining"], /, **fields: Unpack[JoiningEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["disconnected"], /, **fields: Unpack[DisconnectedEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["inherited-client"], /, **fields: Unpack[InheritedClientEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["built"], /, **fields: Unpack[BuiltEvent]) -> Row: ...
         @overload

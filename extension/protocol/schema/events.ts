@@ -301,7 +301,32 @@ export const PROBE_EVENTS = {
   /** A scheduler made no tasks of a graph. Without an error, the graph needed a result that was gone. */
   refused: { keys: texts, error: z.optional(raised), frames, causes: z.array(cause) },
   /** The exception that a script died of. Its causes include those that it was handling. */
-  uncaught: { error: raised, frames, causes: z.array(cause) },
+  uncaught: {
+    error: raised,
+    frames,
+    causes: z.array(cause),
+    /** The task of a future that had been cancelled. */
+    key: maybeText,
+  },
+  /** A client raised in place of sending a graph. */
+  unsent: { error: raised, frames, causes: z.array(cause) },
+  /** A client is slow to connect, has failed to, or has connected after either. It has tried for `seconds`. */
+  joining: {
+    stage: z.enum(["waiting", "failed", "connected"]),
+    seconds: number,
+    file: text,
+    line: number,
+    address: maybeText,
+    error: z.optional(raised),
+    /** In place of an address: the file that it waits for, whether that has a `~` or a variable, and whether its folder is missing. */
+    schedulerFile: maybeText,
+    unexpanded: maybeFlag,
+    noFolder: maybeFlag,
+  },
+  /** A client lost its connection to the scheduler, which cancelled the futures of these keys. */
+  disconnected: { pending: texts, finished: texts },
+  /** A forked process called a client that it had inherited. */
+  "inherited-client": { file: text, line: number },
   /** The line that built some steps of lazy collections. A step's name is its keys without their indices. */
   built: { names: texts, file: text, line: number },
   /** Where a task in trouble comes from. A worker tells from its exception, and a scheduler from its graph. */

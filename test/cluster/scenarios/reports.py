@@ -147,7 +147,7 @@ def connection_cut():
 
     A load balancer cuts the client's quiet connection during a long task, so the scheduler drops its work.
     """
-    with local_cluster(n_workers=1) as cluster, load_balancer(cluster.scheduler_address, 3) as address:
+    with local_cluster(n_workers=1) as cluster, load_balancer(cluster.scheduler_address, 3) as address:  # noqa: SIM117
         with Client(address, heartbeat_interval="60s") as client:
             return client.submit(time.sleep, 8, key="train").result()  # submits: connection_cut
 

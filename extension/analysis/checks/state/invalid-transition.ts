@@ -1,5 +1,6 @@
 import type { NodeName, Raised, TaskList } from "../../../protocol/facts.ts";
 import { errorText } from "../../../words/format.ts";
+import { knownError } from "../../../words/known-errors.ts";
 import { nodeName, REPORT_IT, repeatSentence, taskNames } from "../../../words/phrases.ts";
 import { sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Watcher } from "../../engine/check.ts";
@@ -46,7 +47,7 @@ export const invalidTransition: Check<Facts> = {
     ignores: "Transitions that Dask routes through `released`. On a worker that is closing it is a note.",
     remedy: "Try the newest Dask, and without your plugins. If it stays, report it with the recording.",
   },
-  causes: ["duplicate-task-identity", "duplicate-worker-identity", "key-collision"],
+  causes: ["duplicate-task-identity", "duplicate-worker-identity", "key-collision", "transfer-failed"],
   detectors: [{ watch }],
   describe: ({ tasks, node, from, to, stimulus, error, times, whileClosing }) => ({
     message: sentences(
@@ -55,6 +56,6 @@ export const invalidTransition: Check<Facts> = {
     ),
     advice: whileClosing
       ? "The worker was already closing, so this cost nothing."
-      : `The key's story shows what led there. ${REPORT_IT}`,
+      : (knownError(error)?.advice ?? `The key's story shows what led there. ${REPORT_IT}`),
   }),
 };

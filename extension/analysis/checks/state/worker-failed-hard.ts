@@ -1,6 +1,7 @@
 import type { EventOf } from "../../../protocol/events.ts";
 import type { Place, Raised } from "../../../protocol/facts.ts";
 import { errorText } from "../../../words/format.ts";
+import { knownError } from "../../../words/known-errors.ts";
 import { inPlace, REPORT_IT } from "../../../words/phrases.ts";
 import { text } from "../../../words/text.ts";
 import type { Check, Context, Watcher } from "../../engine/check.ts";
@@ -51,6 +52,6 @@ export const workerFailedHard: Check<Facts> = {
   detectors: [{ watch }],
   describe: ({ worker, error, place }) => ({
     message: text`${worker ?? "A worker"} failed hard and closed itself: ${errorText(error)}${inPlace(place)}.`,
-    advice: `Its results are lost and its tasks go to other workers. ${REPORT_IT}`,
+    advice: `Its results are lost and its tasks go to other workers. ${knownError(error)?.advice ?? REPORT_IT}`,
   }),
 };

@@ -4,6 +4,7 @@ import type { EventOf } from "../../../protocol/events.ts";
 import type { Place, Raised, TaskList } from "../../../protocol/facts.ts";
 import type { Text } from "../../../protocol/text.ts";
 import { errorText, formatDuration, formatList, forSentence } from "../../../words/format.ts";
+import { knownError } from "../../../words/known-errors.ts";
 import { agree, inPlace, PICKLING_REMEDY, taskNames, workerName } from "../../../words/phrases.ts";
 import { sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
@@ -227,7 +228,7 @@ function describe(facts: Facts): Wording {
         ? text`${names} ${agree(results, "has", "have")} finished, but cannot get to the client: ${obstacleText(facts)}.`
         : text`${names} took ${formatDuration(arrivedAfter)} to get to the client: ${obstacleText(facts)}.`,
     ),
-    advice: adviceOn(facts),
+    advice: knownError(facts.error)?.advice ?? adviceOn(facts),
   };
 }
 

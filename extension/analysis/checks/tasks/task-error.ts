@@ -4,6 +4,7 @@ import type { Place, Raised, TaskList } from "../../../protocol/facts.ts";
 import type { Source } from "../../../protocol/findings.ts";
 import type { Text } from "../../../protocol/text.ts";
 import { count, errorText, formatList, formatSource } from "../../../words/format.ts";
+import { knownError } from "../../../words/known-errors.ts";
 import { agree, inPlace, taskNames } from "../../../words/phrases.ts";
 import { sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher } from "../../engine/check.ts";
@@ -242,17 +243,19 @@ export const taskError: Check<Facts> = {
     "unrunnable-task",
     "no-workers",
     "data-lost",
+    "scatter-race",
     "version-mismatch",
   ],
   detectors: [{ watch }],
   describe: (facts) => ({
     message: sentences(
       whatHappened(facts),
+      knownError(facts.causes.at(-1) ?? facts.error)?.cause,
       inputsSentence(facts),
       builtSentence(facts),
       facts.effect === "fatal" && "The script died of it.",
     ),
-    advice: adviceOn(facts),
+    advice: knownError(facts.causes.at(-1) ?? facts.error)?.advice ?? adviceOn(facts),
     evidence: [
       ...facts.causes.map((cause) => `Caused by ${errorText(cause)}`),
       ...(facts.echoes > 0 ? [`${count(facts.echoes, "other task")} then failed because of it.`] : []),

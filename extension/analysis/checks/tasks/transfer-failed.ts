@@ -4,6 +4,7 @@ import { taskAt } from "../../../model/snapshot.ts";
 import type { EventOf } from "../../../protocol/events.ts";
 import type { Place, Raised, TaskList } from "../../../protocol/facts.ts";
 import { errorText } from "../../../words/format.ts";
+import { knownError } from "../../../words/known-errors.ts";
 import { agree, inPlace, PICKLING_REMEDY, taskNames, workerName } from "../../../words/phrases.ts";
 import { sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
@@ -156,10 +157,11 @@ function describe(facts: Facts): Wording {
       unpicklable
         ? text`${peer.label ?? peer.address} cannot pickle the ${unpicklable} in ${taskNames(inputs)}, to send it to ${workerName(worker)}: ${cause}.`
         : text`${workerName(worker)} cannot ${unpickling ? "unpickle" : "fetch"} ${taskNames(inputs)} from ${peer.label ?? peer.address}: ${cause}${inPlace(place)}.`,
+      knownError(error)?.cause,
       stuck.count > 0 &&
         text`${taskNames(stuck)} ${agree(stuck, "waits", "wait")} for it there, and will neither run nor fail.`,
     ),
-    advice: adviceOn(facts),
+    advice: knownError(error)?.advice ?? adviceOn(facts),
   };
 }
 

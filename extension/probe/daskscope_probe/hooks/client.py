@@ -8,9 +8,12 @@ from functools import partial
 from time import time
 from typing import Any
 
+from ..audit.tracing import causes_of
 from ..core.nodes import Node
 from ..core.origins import user_line
 from ..core.recorder import guarded
+from ..core.redaction import describe_error
+from ..core.stacks import Stack
 from ..core.values import key_texts
 from ..schema import SUBMIT
 from .hook import Hook
@@ -46,11 +49,21 @@ class ClientHooks(Hook):
     def _watch_graphs(self, original: Any) -> Any:
         def graph_to_futures(client: Any, /, *args: Any, **kwargs: Any) -> Any:
             when = time()
-            futures = original(client, *args, **kwargs)
+            try:
+                futures = original(client, *args, **kwargs)
+            except Exception as error:
+                self._unsent(client, error)
+                raise
             self._submitted(client, futures, when)
             return futures
 
         return graph_to_futures
+
+    @guarded
+    def _unsent(self, client: Any, error: Exception) -> None:
+        if node := self.nodes.of(client):
+            frames, causes = Stack(error).capture(), causes_of(error)
+            self.recorder.emit(node.id, "unsent", error=describe_error(error), frames=frames, causes=causes)
 
     @guarded
     def _submitted(self, client: Any, keys: Any, when: float, line: tuple[str, int] | None = None) -> None:

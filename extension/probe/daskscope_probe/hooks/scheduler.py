@@ -137,7 +137,10 @@ class SchedulerHooks(Hook):
 
     def _closing(self, server: Any, *args: Any, **kwargs: Any) -> None:
         if (node := self._node(server)) and node.alive:
-            self.recorder.emit(node.id, "closing", reason=str(kwargs.get("reason") or "scheduler-close"))
+            # Old releases give no reason.
+            idle = server.idle_timeout and time() > (server.idle_since or time()) + server.idle_timeout
+            reason = kwargs.get("reason") or ("idle-timeout-exceeded" if idle else "scheduler-close")
+            self.recorder.emit(node.id, "closing", reason=str(reason))
 
     def _cluster_closing(self, cluster: Any, *args: Any, **kwargs: Any) -> None:
         # A cluster closes its workers before its scheduler. Without this they would look lost.

@@ -5,11 +5,14 @@ from __future__ import annotations
 import atexit
 import sys
 import traceback
+from concurrent.futures import CancelledError
+from typing import Any
 
 from ..audit.tracing import causes_of, unwound_frames
 from ..core.origins import module_of
 from ..core.recorder import guarded
 from ..core.redaction import describe_error
+from ..core.values import key_text
 from .hook import Hook
 
 
@@ -19,6 +22,14 @@ def _ended_script(error: BaseException) -> bool:
     if not frames or frames[0].f_back is not None or hasattr(sys, "ps1"):
         return False
     return not any(module_of(frame).startswith("multiprocessing.") for frame in frames[:2])
+
+
+def _cancelled_key(error: BaseException) -> dict[str, Any]:
+    """Old releases give the key as the exception's argument."""
+    if not isinstance(error, CancelledError):
+        return {}
+    key = getattr(error, "key", error.args[0] if error.args else None)
+    return {"key": key_text(key)} if isinstance(key, (str, tuple)) else {}
 
 
 class UncaughtHook(Hook):
@@ -36,4 +47,5 @@ class UncaughtHook(Hook):
                 error=describe_error(error),
                 frames=unwound_frames(error),
                 causes=causes_of(error, contexts=True),
+                **_cancelled_key(error),
             )
