@@ -32,6 +32,13 @@ def used_after_restart():
         return answer.result()  # culprit: used_after_restart
 
 
+def submits_after_idling():
+    with in_threads(scheduler_kwargs={"idle_timeout": "5s"}) as cluster:
+        client = Client(cluster.scheduler_address, timeout=3)
+        wait_until(lambda: client.status == "closed")
+        return client.submit(abs, -7).result()  # culprit: submits_after_idling
+
+
 def unpicklable_and_caught():
     with in_threads() as cluster, Client(cluster) as client:
         with contextlib.suppress(TypeError):

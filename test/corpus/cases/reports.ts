@@ -52,6 +52,7 @@ const REPORTED: Case[] = [
       },
       { check: "worker-failed-hard", severity: "error", under: "invalid-transition", times: [0, 1] },
       { check: "handler-error", severity: "error", under: "invalid-transition", times: [0, 1] },
+      { check: "worker-died", severity: "error", under: "handler-error", times: [0, 1] },
     ],
   },
   {
@@ -68,7 +69,7 @@ const REPORTED: Case[] = [
       },
     ],
   },
-  ...onReleases(["newest", "2022.6.0"], {
+  {
     run: "reports idle_scheduler",
     prints: /CancelledError/,
     exitCode: 1,
@@ -82,7 +83,7 @@ const REPORTED: Case[] = [
         line: "submits: idle_scheduler",
       },
     ],
-  }),
+  },
   {
     run: "reports connection_cut",
     prints: /CancelledError/,
@@ -145,6 +146,21 @@ const REPORTED: Case[] = [
 ];
 
 const VARIANTS: Case[] = [
+  ...onReleases(["newest", "2022.6.0"], {
+    run: "clients submits_after_idling",
+    prints: /Error|Exception/,
+    exitCode: 1,
+    outcome: "failed",
+    findings: [
+      { check: "client-disconnected", severity: "error", says: /reached its idle timeout/ },
+      {
+        check: "call-failed",
+        severity: "error",
+        under: "client-disconnected",
+        line: "culprit: submits_after_idling",
+      },
+    ],
+  }),
   {
     run: "clients wrong_port",
     prints: "OSError",

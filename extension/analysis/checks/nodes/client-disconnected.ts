@@ -82,7 +82,7 @@ function judge({ model, report }: Context<Facts>, deferred: Deferred<Loss>): () 
     losses.push(...deferred.settled());
     for (const [index, loss] of losses.entries()) {
       const draft = index >= from && draftOf(model, loss);
-      if (draft) report(String(index), draft);
+      if (draft) report(String(index), draft, draft.facts.fatal ? model.now : loss.time);
     }
   };
 }

@@ -30,8 +30,8 @@ function cancellationOf({ history }: Model, key: number): Cancellation | undefin
     return view === "scheduler" && (kind === "cleared" || to === "forgotten");
   });
   if (row === undefined) return undefined;
-  if (history.edgeOf(row).kind === "cleared") return "restarted";
   const stimulus = history.stimulusOf(row);
+  if (history.edgeOf(row).kind === "cleared" || stimulus.includes("restart")) return "restarted";
   if (stimulus.startsWith("remove-client")) return "client-closed";
   return stimulus.startsWith("cancel") ? "cancelled" : undefined;
 }
@@ -151,6 +151,7 @@ export const callFailed: Check<Facts> = {
     remedy:
       "Keep locks, files and connections out of the graph, and fetch results while their client is open.",
   },
+  causes: ["client-disconnected"],
   detectors: [{ watch }],
   describe,
 };
