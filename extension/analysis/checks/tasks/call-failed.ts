@@ -23,6 +23,9 @@ interface Facts {
 
 type Failure = EventOf<"uncaught"> | EventOf<"unsent">;
 
+/** Releases word this error differently, and the fault is the same in all of them. */
+const CANCELLED: Raised = { type: "CancelledError", message: "" };
+
 /** Tells from the step with which the scheduler last dropped the task. */
 function cancellationOf({ history }: Model, key: number): Cancellation | undefined {
   const row = history.rowsOfKey(key).findLast((each) => {
@@ -48,8 +51,9 @@ function kindOf(model: Model, failure: Failure): Facts["kind"] {
 }
 
 function draftOf(model: Model, failure: Failure, fatal: boolean, madeGood = false): Draft<Facts> {
-  const { error, frames, causes, time } = failure;
+  const { frames, causes, time } = failure;
   const kind = kindOf(model, failure);
+  const error = kind in CANCELLATIONS ? CANCELLED : failure.error;
   const key = failure.type === "uncaught" ? failure.key : undefined;
   const place = placeOf(usersFrame(frames));
   const root = kind === "unpicklable" || kind === "other" ? causes.at(-1)?.error : undefined;
