@@ -25,6 +25,7 @@ export default defineConfig({
           setupFiles,
           include: ["test/cluster/**/*.test.ts"],
           testTimeout: 150_000,
+          hookTimeout: 60_000,
           expect: { poll: { timeout: 60_000, interval: 200 } },
           maxConcurrency: 3,
         },

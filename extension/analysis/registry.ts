@@ -66,7 +66,6 @@ export const CHECKS: Check[] = [
   schedulerDied,
   poisonTask,
   dataLost,
-  workInterrupted,
   resourceExhausted,
   loopStalled,
   noWorkers,
@@ -83,6 +82,8 @@ export const CHECKS: Check[] = [
   waitDeadlock,
   keyCollision,
   stuckTask,
+  // Checks take their turns in this order. Those that ask whether another has `explained` a fault come last.
+  workInterrupted,
   droppedFutures,
   taskError,
   scatterRace,

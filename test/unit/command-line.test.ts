@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { copyFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, test, vi } from "vitest";
 import { Announcer } from "../../extension/cli/live.ts";
 import { findingLines } from "../../extension/cli/report.ts";
 import { render } from "../../extension/cli/terminal.ts";
@@ -164,7 +164,9 @@ test("a finding's own frames, inputs and building line are in the terminal and t
   );
 });
 
-test("a live run prints a finding once, and says when it gets worse, ends, is back or is withdrawn", async () => {
+test("a live run prints a finding once, and says when it gets worse, ends, is back or is withdrawn", async ({
+  onTestFinished,
+}) => {
   const [finding] = (await analysisOf(corpusFile("missing_resource"))).findings();
   const stderr = vi.spyOn(process.stderr, "write").mockReturnValue(true);
   onTestFinished(() => stderr.mockRestore());

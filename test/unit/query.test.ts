@@ -114,7 +114,12 @@ test("a key is found however it was pasted, and an unknown one has no answer", (
   ).toEqual(["('load', 0)", "('load', 0)", "train", undefined, undefined]);
   for (const ask of [query.explain, query.story, query.task]) expect(ask(tour, "rain")).toBeUndefined();
   expect(query.suggestKeys(tour, "RAIN", 5).map(({ key }) => key)).toEqual(["train"]);
-  expect(query.suggestKeys(tour, "", 3).map(({ key }) => key)).toEqual(["k", "x", "train"]);
+  expect(query.suggestKeys(tour, "", 4).map(({ key }) => key)).toEqual([
+    "<img src=x onerror=alert(1)>",
+    "k",
+    "x",
+    "train",
+  ]);
 });
 
 test("why, the story and a task's state agree about a moment", () => {

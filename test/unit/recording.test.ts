@@ -152,11 +152,11 @@ test("the recording kept from format version 1 opens whole", async () => {
   const analysis = await analysisOf(fixture("format-1.daskscope"));
   expect(summaryOf(analysis)).toMatchObject(JSON.parse(readFileSync(fixture("format-1.json"), "utf8")));
   expect(findingsOf(analysis).map(({ check, keys }) => `${check} ${keys}`)).toEqual([
+    "task-error <img src=x onerror=alert(1)>",
     "invalid-transition k",
     "worker-failed-hard k",
     "invalid-transition x",
     "unrunnable-task train",
-    "task-error <img src=x onerror=alert(1)>",
   ]);
 });
 
