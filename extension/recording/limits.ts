@@ -1,4 +1,4 @@
-/** What a file may ask of a reader. `docs/attach-and-files.md` lists these. */
+/** What a file may ask of a reader. `docs/logs-and-dumps.md` lists these. */
 export const LIMITS = {
   unpackedBytes: 64 * 2 ** 30,
   /** Real dumps unpack to 10 to 60 times their size. The ratio does not apply to small files. */
