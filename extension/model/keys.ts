@@ -1,10 +1,9 @@
 /** Finds the keys that a person means. */
 import { matcherOf } from "../common/patterns.ts";
-import { canonicalKey } from "../protocol/keys.ts";
+import { canonicalKey, HASH } from "../protocol/keys.ts";
 import type { Interner } from "./store/hashing.ts";
 
-/** The token or the UUID that Dask ends a name with. */
-const HASH = /-(?:[0-9a-f]{32}|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})\b/g;
+const HASHES = new RegExp(`-${HASH}\\b`, "g");
 
 export function findKey(keys: Interner, pasted: string): number | undefined {
   return keys.find(pasted) || keys.find(canonicalKey(pasted)) || undefined;
@@ -35,9 +34,9 @@ export function matchingKeys(keys: Interner, typed: string): number[] {
   if (wanted === "") return [];
   if (/[*?]/.test(wanted)) {
     const matches = matcherOf(wanted, "glob");
-    return keysWhere(keys, (key) => matches(key) || matches(key.replace(HASH, "")));
+    return keysWhere(keys, (key) => matches(key) || matches(key.replace(HASHES, "")));
   }
-  const unhashed = keysWhere(keys, (key) => key.replace(HASH, "") === wanted);
+  const unhashed = keysWhere(keys, (key) => key.replace(HASHES, "") === wanted);
   return unhashed.length > 0 ? unhashed : keysWhere(keys, (key) => key.startsWith(wanted));
 }
 

@@ -63,3 +63,33 @@ export function prefixOf(key: string): string {
   if (/^[0-9a-f]{32}$/.test(prefix)) return "data";
   return (first && (/^<+\s*(?:\S*\.)?([^\s>]*)/.exec(prefix)?.[1] ?? prefix)) || "Other";
 }
+
+/** The source of a pattern for the token or the UUID that Dask puts in a name. */
+export const HASH = "(?:[0-9a-f]{32}|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})";
+const BEFORE_INDEX = new RegExp(`[-_]${HASH}(?=(?:[-_][^\\s'"]*)?['"], |-\\d+(?![\\w.-]))`, "g");
+const ALONE = new RegExp(`(?<![0-9A-Za-z/])${HASH}(?![0-9A-Za-z./]|[-_]\\S*[./]\\w)`, "g");
+const HASH_KEPT = 6;
+
+/**
+ * A key, or a text with keys in it, as a screen shows it: `('sum-9f2c…', 0, 1)` becomes `('sum', 0, 1)`. Where a key
+ * has no index, only its hash tells it from others, so the first digits stay. A file's name is left whole.
+ */
+export function shortKey(key: string): string {
+  if (key.length < 32) return key;
+  return key.replace(BEFORE_INDEX, "").replace(ALONE, (hash) => `${hash.slice(0, HASH_KEPT)}…`);
+}
+
+/** A key's name, and the end that tells it from the others of that name. Only the name may be cut to fit. */
+export function splitIndex(key: string): [name: string, index: string] {
+  const at = key.search(/['"], [^'"]*\)$|-(?:[0-9a-f]{6}…|\d+)$/);
+  return at < 0 ? [key, ""] : [key.slice(0, at), key.slice(at)];
+}
+
+/** A short key of at most `limit` characters, which keeps its index if there is room for that. */
+export function fitKey(key: string, limit: number): string {
+  const short = shortKey(key);
+  if (short.length <= limit) return short;
+  const [name, index] = splitIndex(short);
+  const room = limit - index.length - 1;
+  return room > 2 ? `${name.slice(0, room)}…${index}` : `${short.slice(0, limit - 1)}…`;
+}

@@ -8,6 +8,7 @@ export const TABS = ["Findings", "Tasks", "Steals", "Streams", "Workers"] as con
 export type Tab = (typeof TABS)[number];
 export type ChartTab = Exclude<Tab, "Findings">;
 
+/** The tones `prefix-0` to `prefix-11` are one prefix each, and `prefix-12` is all the others. */
 export const PREFIX_COLOURS = 12;
 export type Tone =
   "blue" | "green" | "yellow" | "orange" | "red" | "purple" | "grey" | "faint" | `prefix-${number}`;

@@ -8,6 +8,7 @@ export * from "./keys.ts";
 export * from "./outcome.ts";
 export * from "./overview.ts";
 export type { Page, PageRequest } from "./page.ts";
+export * from "./prefixes.ts";
 export { failedTransitions, keyName, prefixName, type RunGroup, raisedRuns, runs } from "./runs.ts";
 export type { Bins, Interval, Window } from "./sampling.ts";
 export * from "./sites.ts";

@@ -1,6 +1,7 @@
 /** Sentences that know which of their parts are code, so that no front end has to look for backticks. */
+import { fitKey } from "../protocol/keys.ts";
 import type { Span, Text } from "../protocol/text.ts";
-import { clip, listParts } from "./format.ts";
+import { listParts } from "./format.ts";
 
 /** What can go into a sentence. `false` and `undefined` are left out, so a clause can be conditional. */
 export type Part = Text | string | number | false | undefined;
@@ -25,9 +26,9 @@ export function text(literals: TemplateStringsArray, ...parts: Part[]): Text {
   return concat(...literals.flatMap((literal, index) => [literal, parts[index]]));
 }
 
-/** A key, a name or a command, set as code. */
+/** A key, a name or a command, set as code. A key that is too long loses its hash before its index. */
 export function quote(value: string): Text {
-  return [{ code: clip(value, CODE_LIMIT) }];
+  return [{ code: value.length > CODE_LIMIT ? fitKey(value, CODE_LIMIT) : value }];
 }
 
 /** Joins the parts that are not empty. */
