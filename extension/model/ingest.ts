@@ -1,7 +1,7 @@
 /** What each event changes in the model. */
 import { getOrAdd } from "../common/maps.ts";
 import type { Event, EventOf } from "../protocol/events.ts";
-import { noteClosing, noteKill } from "./cluster/kills.ts";
+import { exitedIn, noteClosing, noteKill } from "./cluster/kills.ts";
 import { LAPSE_SECONDS, type Node } from "./cluster/nodes.ts";
 import { States } from "./cluster/states.ts";
 import type { Model } from "./model.ts";
@@ -155,7 +155,7 @@ export class Ingest {
         if (worker && event.stimulus.startsWith("check-worker-ttl")) worker.killedFor ??= "ttl";
         break;
       case "worker-exit": {
-        const ended = roster.withPid(event.pid);
+        const ended = exitedIn(roster, event);
         if (ended) ended.exit = event;
         break;
       }

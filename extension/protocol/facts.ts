@@ -50,7 +50,10 @@ export type Ending =
   | { how: "planned"; plan: "close"; reason: string | undefined }
   | { how: "planned"; plan: "removal"; stimulus: string }
   | { how: "memory"; limit: number }
-  | { how: "signal"; signal: string }
+  /** With `caught`, Dask took the signal as an order to close. */
+  | { how: "signal"; signal: string; caught?: true }
+  /** For a reason that is not one of Dask's planned ones. With `starting`, its start had failed. */
+  | { how: "closed"; reason: string; starting: boolean }
   | { how: "exit"; code: number }
   /** A task raised `SystemExit` or `KeyboardInterrupt`. */
   | { how: "exception"; type: string }

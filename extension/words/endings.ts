@@ -31,7 +31,9 @@ export function endingText(ending: Ending | undefined, workers = 1): string {
       return `${was} killed by the nanny for nearing the memory limit${limit}`;
     }
     case "signal":
-      return `${was} killed by ${ending.signal}`;
+      return ending.caught ? `closed on ${ending.signal}` : `${was} killed by ${ending.signal}`;
+    case "closed":
+      return `closed ${ending.starting ? "after a failed start" : "unexpectedly"} (${ending.reason})`;
     case "exit":
       return `exited with code ${ending.code}`;
     case "exception":

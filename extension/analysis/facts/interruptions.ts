@@ -39,8 +39,7 @@ export function leavingOf(model: Model, worker: Incarnation): Leaving | undefine
   const reason = worker.node?.closeReason;
   if (reachedLifetime(worker)) return { why: "lifetime", seconds: worker.node?.about?.lifetime ?? 0 };
   // A signal to the whole process group ends the worker before its nanny can ask it to close.
-  if (reason === undefined ? worker.exit?.code === -SIGTERM : reason === `signal-${SIGTERM}`)
-    return { why: "sigterm" };
+  if (reason === undefined && worker.exit?.code === -SIGTERM) return { why: "sigterm" };
   return ending.plan === "retirement" ? { why: "retired" } : { why: "closed", reason };
 }
 

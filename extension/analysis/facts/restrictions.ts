@@ -1,6 +1,6 @@
 /** Which of a task's restrictions the workers fail to meet. */
 
-import type { Incarnation, Node } from "../../model/cluster/nodes.ts";
+import { hostOf, type Incarnation, type Node } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import type { Restrictions } from "../../protocol/events.ts";
 import type { Resources, Unmet } from "../../protocol/facts.ts";
@@ -12,7 +12,7 @@ export function workersAt(model: Model, scheduler: Node | undefined, time: numbe
 }
 
 function isNamed({ workers, hosts }: Restrictions, worker: Incarnation): boolean {
-  const host = /\/\/\[?([^\]]*?)\]?:\d+/.exec(worker.address)?.[1];
+  const host = hostOf(worker.address);
   return (
     workers.length + hosts.length === 0 ||
     workers.includes(worker.address) ||

@@ -1,6 +1,8 @@
 /** The workers that are on their way to a scheduler, and those that failed on the way. */
+import { getOrAdd } from "../../common/maps.ts";
 import { culpritOf, exitOf, shuttingDown } from "../../model/cluster/endings.ts";
-import type { Incarnation, Node } from "../../model/cluster/nodes.ts";
+import { exitedIn } from "../../model/cluster/kills.ts";
+import { hostOf, type Incarnation, type Node } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import type { EventOf, Frame } from "../../protocol/events.ts";
 import type { StartFault } from "../../protocol/facts.ts";
@@ -27,6 +29,15 @@ const CONNECTION_ERRORS = /^(CommClosed|Connection\w*|OS)Error$/;
 
 const portOf = (address = "") => /:(\d+)$/.exec(address)?.[1] ?? address;
 
+/** Containers repeat pids, so the nanny is part of it. */
+const processOf = ({ node, pid }: EventOf<"worker-exit">) => `${node} ${pid}`;
+
+/** A process that fails early has no address. */
+function mayShareHost(a: Node, b: Node): boolean {
+  const [one, other] = [hostOf(a.about?.address), hostOf(b.about?.address)];
+  return !one || !other || one === other;
+}
+
 /** One host has many names, so only the port is compared. A port can be used again, so the last match counts. */
 export function schedulerAt({ roster }: Model, address: string | undefined): Node | undefined {
   return roster.schedulers.findLast(({ about }) => portOf(about?.address) === portOf(address));
@@ -41,10 +52,10 @@ export class Starts {
   private readonly starting = new Set<Node>();
   private readonly nannies = new Set<Node>();
   private readonly deferred: Deferred<Failure | EventOf<"worker-exit">>;
-  /** The first failure of each process that a nanny may have spawned, by pid. */
-  private readonly ofProcess = new Map<number, Failure>();
+  /** The failures of the processes that a nanny may have spawned, by pid. */
+  private readonly ofProcess = new Map<number, Failure[]>();
   private readonly relayed = new Map<number, Failure>();
-  private readonly exited = new Set<number>();
+  private readonly exited = new Set<string>();
 
   constructor(
     private readonly model: Model,
@@ -63,13 +74,12 @@ export class Starts {
       const pid = this.model.roster.node(event.node).about?.pid ?? 0;
       if (event.relayed) this.relayed.set(event.node, event);
       else if (!event.importing) this.deferred.add(event);
-      if ((event.importing || event.role === "worker") && !this.ofProcess.has(pid))
-        this.ofProcess.set(pid, event);
+      if (event.importing || event.role === "worker") getOrAdd(this.ofProcess, pid, () => []).push(event);
     },
     "worker-exit": (event) => {
       if (event.starting && !event.asked) this.anyTrouble = true;
-      if (!this.exited.has(event.pid)) this.deferred.add(event);
-      this.exited.add(event.pid);
+      if (!this.exited.has(processOf(event))) this.deferred.add(event);
+      this.exited.add(processOf(event));
     },
   };
 
@@ -152,14 +162,16 @@ export class Starts {
 
   private ofExit(exit: EventOf<"worker-exit">): FailedStart | undefined {
     const { model } = this;
-    const own = this.ofProcess.get(exit.pid);
     const node = model.roster.node(exit.node);
-    this.exited.delete(exit.pid);
+    const own = this.ofProcess
+      .get(exit.pid)
+      ?.find((each) => mayShareHost(node, model.roster.node(each.node)));
+    this.exited.delete(processOf(exit));
     // Only its exit shows that a process which failed to import the script was meant to be a worker.
     if (own) return own.importing ? { ...this.ofFailure(own), node, worker: undefined } : undefined;
     const relayed = this.relayed.get(exit.node);
     if (relayed) return { ...this.ofFailure(relayed), stack: [] };
-    const worker = model.roster.withPid(exit.pid);
+    const worker = exitedIn(model.roster, exit);
     // A worker's first task can end it before its nanny has heard that it is up.
     const wasUp = worker?.joined && (!worker.node || model.streams.firstRead(worker.node) !== undefined);
     if (!exit.starting || exit.asked || wasUp || worker?.node?.closeReason) return undefined;

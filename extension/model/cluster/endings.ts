@@ -2,6 +2,7 @@
 import type { Frame } from "../../protocol/events.ts";
 import type { Ending } from "../../protocol/facts.ts";
 import type { Model } from "../model.ts";
+import { classifyCloseReason } from "./close-reasons.ts";
 import type { Incarnation } from "./nodes.ts";
 
 const SIGNALS: Record<number, string> = {
@@ -17,6 +18,8 @@ const SIGNALS: Record<number, string> = {
   15: "SIGTERM",
 };
 
+const signalName = (number: number) => SIGNALS[number] ?? `signal ${number}`;
+
 /** The signal that an exit code stands for, as a shell reports it. */
 export function signalOfExit(code: number | null): string | undefined {
   return SIGNALS[(code ?? 0) - 128];
@@ -24,7 +27,7 @@ export function signalOfExit(code: number | null): string | undefined {
 
 /** From a nanny's exit code, which is negative for a signal. */
 export function exitOf(code: number): Ending {
-  return code < 0 ? { how: "signal", signal: SIGNALS[-code] ?? `signal ${-code}` } : { how: "exit", code };
+  return code < 0 ? { how: "signal", signal: signalName(-code) } : { how: "exit", code };
 }
 
 /** Whether the cluster as a whole was going down at `time`. */
@@ -34,23 +37,66 @@ export function shuttingDown(model: Model, worker: Incarnation | undefined, time
   return closed || (model.stoppingAt !== undefined && model.stoppingAt <= time);
 }
 
+/** The stimuli with which a scheduler removes a worker whose stream has closed. */
+const STREAM_CLOSED = /^(handle-worker-cleanup|worker-disconnect)/;
+/** A worker that closes this shortly before its scheduler is part of the same shutdown. */
+export const SHUTDOWN_SECONDS = 0.5;
+
+/** On old releases, and when a signal reaches the whole process group, only the nanny knows why its worker closed. */
+function reasonOf(
+  { roster }: Model,
+  { node, exit, nanny: address }: Incarnation,
+  end: number,
+): string | undefined {
+  const own = node?.closeReason;
+  if (own !== undefined && own !== "worker-close") return own;
+  const nanny = exit ? roster.node(exit.node) : roster.nannyAt(address, end);
+  const signalled = nanny?.closeReason?.startsWith("signal-") && nanny.leaving(end + SHUTDOWN_SECONDS);
+  return signalled ? nanny?.closeReason : own;
+}
+
+/** How a worker ended that gave `reason` for closing. */
+function closedFor(reason: string, { left }: Incarnation): Ending {
+  const meaning = classifyCloseReason(reason);
+  switch (meaning.kind) {
+    case "planned":
+      return { how: "planned", plan: "close", reason };
+    case "signal":
+      return { how: "signal", signal: signalName(meaning.number), caught: true };
+    case "fail-hard":
+      return { how: "failed", reason };
+    case "ttl":
+      return { how: "ttl" };
+    case "cut-off":
+      return left?.stimulus && !STREAM_CLOSED.test(left.stimulus) && !left.stimulus.startsWith("nanny-close")
+        ? { how: "planned", plan: "removal", stimulus: left.stimulus }
+        : { how: "disconnected" };
+    case "failed-start":
+    case "unplanned":
+      return { how: "closed", reason, starting: meaning.kind === "failed-start" };
+  }
+}
+
 export function endingOf(model: Model, worker: Incarnation): Ending | undefined {
   const { end, exit, left, node } = worker;
   if (end === undefined) return undefined;
-  const reason = node?.closeReason;
   if (worker.restarted) return { how: "planned", plan: "restart" };
   if (node?.fatal && !shuttingDown(model, worker, node.fatal.time))
     return { how: "exception", type: node.fatal.error.type };
   if (worker.killedFor === "memory") return { how: "memory", limit: worker.memoryLimit };
   if (worker.killedFor === "ttl") return { how: "ttl" };
-  if (reason?.endsWith("fail-hard")) return { how: "failed", reason };
-  if (shuttingDown(model, worker, end)) return { how: "planned", plan: "shutdown" };
+  const reason = reasonOf(model, worker, end);
+  const closed = reason === undefined ? undefined : closedFor(reason, worker);
+  if (closed?.how === "failed") return closed;
+  // Ctrl+C, or the end of a batch job, signals the scheduler and its workers at once.
+  if (shuttingDown(model, worker, closed?.how === "signal" ? end + SHUTDOWN_SECONDS : end))
+    return { how: "planned", plan: "shutdown" };
   if (left?.expected) return { how: "planned", plan: "retirement" };
-  const unprompted =
-    reason?.includes("connection-broken") || (node && !node.vanished && !exit && !node.leaving(end));
-  if (left && unprompted && /^(handle-worker-cleanup|worker-disconnect)/.test(left.stimulus))
-    return { how: "disconnected" };
-  if (reason !== undefined || exit?.asked) return { how: "planned", plan: "close", reason };
+  if (closed && closed.how !== "planned") return closed;
+  const unprompted = node && !node.vanished && !exit && !node.leaving(end);
+  if (left && unprompted && STREAM_CLOSED.test(left.stimulus)) return { how: "disconnected" };
+  if (closed) return closed;
+  if (exit?.asked) return { how: "planned", plan: "close", reason };
   if (exit) return exitOf(exit.code);
   if (node?.vanished) return { how: "vanished" };
   return { how: "planned", plan: "removal", stimulus: left?.stimulus ?? "" };

@@ -1,4 +1,5 @@
 /** Nodes, which are what a probe sees, and incarnations, which are what a scheduler sees of them. */
+import { getOrAdd } from "../../common/maps.ts";
 import type { EventOf, Role } from "../../protocol/events.ts";
 import type { WorkerRef } from "../../protocol/session.ts";
 import { MalformedEvent } from "../malformed.ts";
@@ -17,6 +18,11 @@ export const LAPSE_SECONDS = 1.5;
 
 /** Node numbers stay below this. */
 export const NODE_LIMIT = 2 ** 22;
+
+/** The host in one of Dask's addresses. */
+export function hostOf(address: string | undefined): string | undefined {
+  return /\/\/\[?([^\]]*?)\]?:\d+/.exec(address ?? "")?.[1];
+}
 
 export class Node {
   about: EventOf<"node"> | undefined;
@@ -117,6 +123,11 @@ export class Incarnation {
     return this.joined?.threads ?? this.node?.about?.threads ?? 1;
   }
 
+  /** Its nanny's address. Empty if it has none, or if that is not known. */
+  get nanny(): string {
+    return this.joined?.nanny || (this.node?.about?.nanny ?? "");
+  }
+
   get memoryLimit(): number {
     return this.joined?.memoryLimit ?? this.node?.about?.memoryLimit ?? 0;
   }
@@ -172,6 +183,7 @@ export class Roster {
   /** An incarnation's id is its place here, counted from 1. */
   readonly incarnations: Incarnation[] = [];
   private readonly byAddress = new Map<string, Incarnation[]>();
+  private readonly nannies = new Map<string, Node[]>();
   private readonly byName = new Map<string, Incarnation>();
 
   node(id: number): Node {
@@ -196,8 +208,26 @@ export class Roster {
     return this.byAddress.get(address)?.findLast((worker) => worker.start <= time);
   }
 
-  withPid(pid: number): Incarnation | undefined {
-    return this.incarnations.findLast((worker) => worker.pid === pid);
+  nannyAt(address: string | undefined, time: number): Node | undefined {
+    return this.nannies.get(address ?? "")?.findLast(({ about }) => (about?.time ?? 0) <= time);
+  }
+
+  /**
+   * The incarnation that a nanny meant by `pid` at `time`. Containers repeat pids, so it must also be that nanny's,
+   * or else be at the worker's `address` or on its host. A nanny can give the address of an earlier worker.
+   */
+  inProcess(pid: number, time: number, place: { nanny?: string; address?: string }): Incarnation | undefined {
+    const { nanny, address } = place;
+    const host = hostOf(nanny ?? address);
+    const all = this.incarnations.filter((worker) => worker.pid === pid || !pid);
+    const choices = [
+      all.filter((worker) => nanny && worker.nanny === nanny),
+      all.filter((worker) => worker.address === address),
+      all.filter((worker) => pid && !(nanny && worker.nanny) && (!host || hostOf(worker.address) === host)),
+    ];
+    const fitting = choices.find((workers) => workers.length > 0) ?? [];
+    // The clocks of two machines can disagree on whether it had begun.
+    return fitting.findLast(({ start }) => start <= time) ?? fitting[0];
   }
 
   described(event: EventOf<"node">): void {
@@ -205,6 +235,7 @@ export class Roster {
     node.about = event;
     node.lastPulse = node.steadySince = event.time;
     if (event.role === "scheduler") this.schedulers.push(node);
+    if (event.role === "nanny" && event.address) getOrAdd(this.nannies, event.address, () => []).push(node);
     if (event.role !== "worker") return;
     node.runs = new Runs(event.threads ?? 1);
     const worker = this.matching(event).find((known) => !known.node) ?? this.add(event);

@@ -61,6 +61,7 @@ if TYPE_CHECKING:
         "address": NotRequired[str],
         "serverId": NotRequired[str],
         "scheduler": NotRequired[str],
+        "nanny": NotRequired[str],
         "threads": NotRequired[float],
         "memoryLimit": NotRequired[float],
         "lifetime": NotRequired[float],
@@ -102,6 +103,7 @@ if TYPE_CHECKING:
         "code": float,
         "asked": bool,
         "starting": NotRequired[bool],
+        "address": NotRequired[str],
     })
     Raised = TypedDict("Raised", {
         "type": str,

@@ -133,6 +133,8 @@ export const PROBE_EVENTS = {
     serverId: maybeText,
     /** The scheduler's address, as a client, a worker or a nanny was given it. */
     scheduler: maybeText,
+    /** The address of a worker's nanny. */
+    nanny: maybeText,
     threads: maybeNumber,
     memoryLimit: maybeNumber,
     /** The seconds after which a worker retires itself, or 0. */
@@ -162,7 +164,14 @@ export const PROBE_EVENTS = {
   "worker-status": { worker: number, status: text },
   "worker-left": { worker: number, stimulus: text, expected: flag },
   /** From a nanny. A negative code is a signal. With `starting`, the nanny had not yet heard that it was up. */
-  "worker-exit": { pid: number, code: number, asked: flag, starting: maybeFlag },
+  "worker-exit": {
+    pid: number,
+    code: number,
+    asked: flag,
+    starting: maybeFlag,
+    /** The worker's, from a source in which the nanny is no node. */
+    address: maybeText,
+  },
   /** A worker or a nanny could not start, or a spawned process could not import its parent's script. */
   "start-failed": {
     role: z.enum(["worker", "nanny", "process"]),

@@ -7,7 +7,19 @@ import subprocess
 import sys
 import time
 
-from common import LINGER, local_cluster, main, processes, wait_until
+from common import (
+    LINGER,
+    all_started,
+    at_gate,
+    gate,
+    in_process,
+    local_cluster,
+    main,
+    processes,
+    state_on,
+    until,
+    wait_until,
+)
 from distributed import Client, wait
 
 
@@ -84,6 +96,39 @@ def preempted_as_a_group():
 
 def preempted_without_nanny():
     return preempt(os.kill, "--no-nanny")
+
+
+def evicted_once():
+    """One worker is evicted while it runs a task. The other is stopped in the same way when all is done."""
+    with local_cluster(n_workers=0) as cluster, Client(cluster) as client:
+        with batch_job(client, "--name", "a") as first, batch_job(client, "--name", "b") as second:
+            wait_until(lambda: len(cluster.scheduler.workers) == 2 and all_started(cluster.scheduler))
+            near = {"workers": "a", "allow_other_workers": True}
+            future = client.submit(train, 3, key="train", **near)  # submits: evicted_once
+            wait_until(lambda: is_running(client, "train"))
+            os.kill(first, signal.SIGTERM)
+            wait(future)
+            status = future.status
+            future.release()
+            wait_until(lambda: not cluster.scheduler.tasks)
+            os.kill(second, signal.SIGTERM)
+        time.sleep(1)
+        return status
+
+
+async def heartbeat_fails():
+    async def broken():
+        raise RuntimeError("no metrics")
+
+    async with in_process({}, {}) as (scheduler, client, a, _b):
+        future = client.submit(at_gate, key="train", workers="a", allow_other_workers=True)
+        await until(lambda: state_on(a, "train") == "executing")
+        a.get_metrics = broken
+        await until(lambda: a.address not in scheduler.workers)
+        gate().set()
+        await wait(future)
+        await a.finished()
+        return future.status
 
 
 def redone_once():

@@ -13,6 +13,12 @@ const preempted = (name: string): Case => ({
       says: /lost its work 2 times, because 2 workers were sent SIGTERM.*KilledWorker/,
       line: "submits: preempt",
     },
+    {
+      check: "worker-died",
+      severity: "error",
+      says: /closed on SIGTERM while running `train`\. 1 more worker/,
+      under: "work-interrupted",
+    },
   ],
   nearMisses: { "poison-task": "one task is running each time that a worker is sent SIGTERM" },
 });
@@ -47,6 +53,30 @@ const INTERRUPTIONS: Case[] = [
     ],
   },
   ...["preempted", "preempted_as_a_group", "preempted_without_nanny"].map(preempted),
+  ...onReleases(["newest", "2022.6.0"], {
+    run: "interruptions evicted_once",
+    prints: "finished",
+    findings: [
+      {
+        check: "worker-died",
+        severity: "warning",
+        says: /closed on SIGTERM while running `train`/,
+        line: "submits: evicted_once",
+      },
+      { check: "worker-died", severity: "info", says: /closed on SIGTERM, with no task running/ },
+    ],
+  }),
+  ...onReleases(["newest", "2024.1.0"], {
+    run: "interruptions heartbeat_fails",
+    prints: "finished",
+    findings: [
+      {
+        check: "worker-died",
+        severity: "error",
+        says: /^a closed unexpectedly \(worker-heartbeat-error\) while running `train`/,
+      },
+    ],
+  }),
   {
     run: "interruptions redone_once",
     prints: "finished",

@@ -1,4 +1,4 @@
-import { endingOf, shuttingDown } from "../../../model/cluster/endings.ts";
+import { endingOf, SHUTDOWN_SECONDS, shuttingDown } from "../../../model/cluster/endings.ts";
 import type { Ending, TaskList } from "../../../protocol/facts.ts";
 import type { Source } from "../../../protocol/findings.ts";
 import { endingText } from "../../../words/endings.ts";
@@ -15,9 +15,6 @@ interface Facts {
   downstream: TaskList;
   submitted: Source | null;
 }
-
-/** A worker that closes this shortly before its scheduler is part of the same shutdown. */
-const SHUTDOWN_SECONDS = 0.5;
 
 function watch({ model, report }: Context<Facts>): Watcher {
   return watchDepartures(model, ({ worker, time, lost, takenDown }) => {

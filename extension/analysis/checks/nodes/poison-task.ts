@@ -73,7 +73,9 @@ function watch({ model, report }: Context<Facts>): Watcher {
     model.history.rowsOfKey(key).some((row) => model.history.stateOf(row) === "memory");
 
   return watchDeaths(model, (death) => {
-    if (death.ending.how === "disconnected" || leavingOf(model, death.worker)) return;
+    const { ending } = death;
+    const inGoodOrder = ending.how === "closed" || (ending.how === "signal" && ending.caught);
+    if (ending.how === "disconnected" || inGoodOrder || leavingOf(model, death.worker)) return;
     const candidates = death.culprit ? [death.culprit] : death.running;
     for (const key of candidates) getOrAdd(deathsOf, key, () => []).push(death);
     const times = (key: number) => deathsOf.get(key)?.length ?? 0;

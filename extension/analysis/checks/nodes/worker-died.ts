@@ -1,6 +1,7 @@
 import { getOrAdd } from "../../../common/maps.ts";
 import type { Model } from "../../../model/model.ts";
 import type { Ending, Oversize, Place, TaskList } from "../../../protocol/facts.ts";
+import { SEVERITIES, type Severity } from "../../../protocol/findings.ts";
 import type { Text } from "../../../protocol/text.ts";
 import { endingText } from "../../../words/endings.ts";
 import { count, formatTime } from "../../../words/format.ts";
@@ -36,6 +37,12 @@ function subjectOf(model: Model, { ending, worker, culprit, running }: Death): s
   return JSON.stringify([ending, [...prefixes].sort(), ending.how === "disconnected" && worker.id]);
 }
 
+/** A signal is also how workers are stopped once their work is done, so what it cost decides. */
+function severityOf({ ending, assigned, killed, lost }: Death): Severity {
+  if (ending.how !== "signal" || !ending.caught || killed.length + lost.length > 0) return "error";
+  return assigned.length > 0 ? "warning" : "info";
+}
+
 function draftOf(model: Model, deaths: [Death, ...Death[]]): Draft<Facts> {
   const [{ worker, ending, running, assigned, culprit, stack, time }] = deaths;
   const runsKnown = running.length > 0 || (worker.node && model.has("runs"));
@@ -46,7 +53,7 @@ function draftOf(model: Model, deaths: [Death, ...Death[]]): Draft<Facts> {
       ? suspects.map((key) => oversizeOf(model, key, ending.limit, false)).find(Boolean)
       : undefined;
   return {
-    severity: "error",
+    severity: SEVERITIES.find((each) => deaths.some((death) => severityOf(death) === each)) ?? "error",
     facts: {
       worker: worker.label,
       ending,
@@ -89,6 +96,10 @@ function adviceOn({ ending, oversize, running, culprit, place }: Facts): string 
     return "Its event loop was blocked or its machine was unreachable. Look for a call that keeps the GIL, or raise distributed.scheduler.worker-ttl.";
   if (ending.how === "disconnected")
     return "Look at its streams for why the comm closed, and at the network between the two.";
+  if (ending.how === "closed")
+    return "That is not one of the reasons for which Dask closes a worker on purpose. The end of the worker's log has the error behind it.";
+  if (ending.how === "signal" && ending.caught)
+    return "Something outside Dask told it to stop: look for an eviction, a pre-emption or a batch system's time limit. Retire a worker before you stop it, so that it hands over its results.";
   if (!culprit && place)
     return "That was on no task's own thread. Unpickling, plugins and async tasks all run beside those.";
   const fromOutside =
@@ -129,10 +140,12 @@ export const workerDied: Check<Facts> = {
   docs: {
     group: "nodes",
     finds:
-      "A worker ended by a signal, an exit code, its memory limit, the worker TTL or a lost connection. It tells the tasks that were running from those that were only assigned.",
+      "A worker ended by a signal, an exit code, its memory limit, the worker TTL or a lost connection, or closed for a reason that is not one of Dask's planned ones, such as an error in its heartbeat. It tells the tasks that were running from those that were only assigned.",
     ignores: "Retirement, restarts and shutdown.",
     remedy:
       "For memory, use smaller tasks or fewer threads. For a crash, run the task's function on its own.",
+    notes:
+      "`dask worker` closes in good order on SIGTERM or SIGINT, as in an eviction. That is an error if a task gets `KilledWorker` or data is lost, a warning if the worker had tasks, and otherwise a note.",
   },
   causes: [
     "work-interrupted",

@@ -44,7 +44,7 @@ class LogHooks(Hook):
                 if self.audits.validating:
                     return  # without the probe, this would not have been logged
                 self._record(record)
-            elif record.name == "distributed._signals":
+            elif record.name in ("distributed._signals", "distributed.dask_worker"):
                 self._signalled(record)
             original(logger, record)
 
@@ -52,10 +52,10 @@ class LogHooks(Hook):
 
     @guarded
     def _signalled(self, record: logging.LogRecord) -> None:
-        """Under `dask worker --no-nanny`, only this line tells why the worker closes."""
-        number = re.fullmatch(r"Received signal \w+ \((\d+)\)", record.getMessage())
+        """Under `dask worker --no-nanny`, and on old releases, only this line tells why a worker closes."""
+        number = re.fullmatch(r"(?:Received signal \w+ \(|Exiting on signal )(\d+)\)?", record.getMessage())
         for node in self.nodes.alive():
-            if number and node.role == "worker":
+            if number and node.role in ("worker", "nanny"):
                 self.recorder.emit(node.id, "closing", reason=f"signal-{number[1]}")
 
     @guarded

@@ -6,12 +6,34 @@ import sys
 from typing import Any
 
 from ..audit.auditor import Audits
+from ..core.origins import module_of
 from ..core.recorder import guarded
 from ..core.stacks import Stack
 from ..core.values import key_text
 from .blackbox import BlackBoxes
 from .hook import Hook
 from .worker_node import WorkerNode
+
+
+def _unspoken_reason(server: Any) -> str:
+    """Old releases close a worker without a reason. Its caller shows the one that later releases give."""
+    error = sys.exc_info()[1]
+    for frame in Stack(sys._getframe()).frames:
+        name = frame.f_code.co_name
+        if name in ("close", "wrapper"):  # a subclass's `close`, and Dask's decorators
+            continue
+        if not module_of(frame).startswith("distributed.") or frame.f_locals.get("self") is not server:
+            break
+        if name == "heartbeat" and error is None:
+            return "worker-heartbeat-missing"
+        if name == "heartbeat" and not isinstance(error, OSError):
+            return "worker-heartbeat-error"
+        if name in ("heartbeat", "handle_scheduler"):
+            return "worker-handle-scheduler-connection-broken"
+        if name == "start" and error is not None:
+            return f"failure-to-start-{type(error)}"
+        break
+    return "worker-close"
 
 
 class WorkerHooks(Hook):
@@ -71,5 +93,7 @@ class WorkerHooks(Hook):
     def _closing(self, server: Any, *args: Any, **kwargs: Any) -> None:
         node = self.nodes.of(server)
         if node is not None and node.status not in ("closing", "closed"):
-            self.recorder.emit(node.id, "closing", reason=str(kwargs.get("reason") or "worker-close"))
+            self.recorder.emit(
+                node.id, "closing", reason=str(kwargs.get("reason") or _unspoken_reason(server))
+            )
             self.context.connection.flush()

@@ -56,6 +56,7 @@ class WorkerNode(AuditedNode):
             "address": server.contact_address or listen_address(server),
             "name": "" if server.name is None else str(server.name),
             "scheduler": server.scheduler.address,
+            "nanny": server.nanny or "",
             "threads": self.machine(server).nthreads,
             "memoryLimit": memory.memory_limit or 0,
             "lifetime": server.lifetime or 0,
