@@ -1,13 +1,16 @@
 /** `daskscope export`. */
 
-import { createWriteStream } from "node:fs";
-import { pipeline } from "node:stream/promises";
 import { csv } from "../export/csv.ts";
 import { perfetto } from "../export/perfetto.ts";
-import { systemCause, UnreadableFile } from "../recording/errors.ts";
+import { textKind, writeOutput } from "../session/outputs.ts";
 import { plainFinding } from "../text/findings.ts";
-import { load, protectInputs, type ReadOptions } from "./files.ts";
-import { escapeControlCharacters } from "./terminal.ts";
+import { load, outputOf, type ReadOptions } from "./files.ts";
+import { escapeControlCharacters, stdout } from "./terminal.ts";
+
+const KINDS = {
+  csv: textKind("a CSV export of daskscope's", /^time,where,role,worker,/),
+  perfetto: textKind("a Perfetto trace", /^\s*\{\s*("displayTimeUnit"[^,]*,\s*)?"traceEvents"\s*:/),
+};
 
 function* inChunks(pieces: Iterable<string>): Generator<string> {
   let chunk = "";
@@ -26,24 +29,14 @@ function* forTerminal(pieces: Iterable<string>): Generator<string> {
 
 export async function exportFile(
   file: string,
-  options: ReadOptions & { format: string; out?: string },
+  options: ReadOptions & { format: keyof typeof KINDS; out?: string; force?: boolean },
 ): Promise<number> {
-  const { out } = options;
+  const { out, format, force } = options;
+  const output = out && outputOf([file], { path: out, kind: KINDS[format], force });
   const analysis = await load([file], options);
   const pieces =
-    options.format === "csv"
-      ? csv(analysis.model)
-      : perfetto(analysis.model, analysis.findings().map(plainFinding));
-  try {
-    if (out) protectInputs([file], "--out", out);
-    if (out) await pipeline(inChunks(pieces), createWriteStream(out, { mode: 0o600 }));
-    else await pipeline(inChunks(process.stdout.isTTY ? forTerminal(pieces) : pieces), process.stdout);
-  } catch (error) {
-    const { code, syscall } = error as NodeJS.ErrnoException;
-    if (!syscall) throw error;
-    // A reader such as `head` closes the pipe when it has had enough.
-    if (code !== "EPIPE")
-      throw new UnreadableFile(`${out ?? "Standard output"} cannot be written: ${systemCause(error)}.`);
-  }
+    format === "csv" ? csv(analysis.model) : perfetto(analysis.model, analysis.findings().map(plainFinding));
+  if (output) await writeOutput(output, inChunks(pieces));
+  else await stdout.stream(inChunks(process.stdout.isTTY ? forTerminal(pieces) : pieces));
   return 0;
 }

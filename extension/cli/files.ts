@@ -1,9 +1,8 @@
 /** What the commands that read and write files share. */
-import { statSync } from "node:fs";
 import { basename } from "node:path";
 import type { CheckSettings } from "../protocol/findings.ts";
 import type { Analysis } from "../query/index.ts";
-import { UnreadableFile } from "../recording/errors.ts";
+import { checkOutput, type Output } from "../session/outputs.ts";
 import { loadFiles } from "../session/sources.ts";
 import { stderr } from "./terminal.ts";
 
@@ -28,12 +27,9 @@ export async function load(files: string[], { settings }: ReadOptions): Promise<
   }
 }
 
-/** Refuses an output that is one of the inputs, under whatever name. */
-export function protectInputs(files: string[], option: string, out: string): void {
-  const target = statSync(out, { throwIfNoEntry: false });
-  for (const file of files) {
-    const { ino, dev } = statSync(file);
-    if (target?.ino === ino && target.dev === dev)
-      throw new UnreadableFile(`${option} names ${file} itself.`);
-  }
+/** What a command that reads `files` is to write. It is checked at once, since reading may take long. */
+export function outputOf(files: string[], output: Omit<Output, "inputs">): Output {
+  const inputs = files.map((path) => (path === "-" ? { path: "/dev/stdin", name: "the input" } : { path }));
+  checkOutput({ ...output, inputs });
+  return { ...output, inputs };
 }

@@ -7,22 +7,24 @@ import { type CheckSettings, DEFAULT_CHECK_SETTINGS, SEVERITIES } from "../proto
 import { VERSION } from "../protocol/product.ts";
 import { SETTINGS } from "../protocol/schema/settings.ts";
 import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
-import { UnreadableFile } from "../recording/errors.ts";
 import { startBugLog } from "../session/bug-log.ts";
-import { LaunchError } from "../session/python.ts";
 import { exportFile } from "./export.ts";
+import { COULD_NOT, reportFailure, watchForFailures } from "./failures.ts";
 import { check, explain, listTasks, story } from "./read.ts";
 import { attach, runScript } from "./record.ts";
-import { say, stderr } from "./terminal.ts";
 
-const CANNOT_READ = 2;
 const KEY_HELP = "a key, or a glob or the start of a key that matches only one task";
+const FORCE_HELP = "write over a file that is not of the kind being written";
 
 startBugLog();
 
 function amount(text: string): number {
   if (!/^\d*\.?\d+$/.test(text)) throw new InvalidArgumentError("Give a number.");
   return Number(text);
+}
+
+function moment(text: string): number {
+  return text.startsWith("-") ? -amount(text.slice(1)) : amount(text);
 }
 
 function wholeNumber(text: string): number {
@@ -71,6 +73,7 @@ function recording(name: string, description: string): Command {
       "the Python to use (default: the active environment's, or the first on PATH with Dask)",
     )
     .option("--out <file>", "where to write the recording")
+    .option("--force", FORCE_HELP)
     .addOption(
       new Option("--fail-on <severity>", "exit with 1 on a finding this bad").choices(["error", "warning"]),
     )
@@ -92,7 +95,7 @@ function settled<T>(
 }
 
 const exit = (code: number) => {
-  process.exitCode = code;
+  process.exitCode ||= code; // the output may have failed
 };
 
 /** Everything after `-m MODULE` is the module's, as it is for Python itself. */
@@ -119,6 +122,7 @@ command("check", "give the outcome and the findings of a recording, a cluster du
   .argument("<file...>")
   .option("--json", "print JSON")
   .option("--junit <file>", "also write the report as JUnit XML")
+  .option("--force", FORCE_HELP)
   .action(async (files, options) => exit(await check(files, settled(options))));
 
 command("story", "list everything that happened to a task")
@@ -132,8 +136,8 @@ command("why", "walk from a task to the root of why it is in its state")
   .argument("[key]", `${KEY_HELP} (default: what failed, or what the client waited for)`)
   .option(
     "--at <seconds>",
-    "the moment to ask about (default: when it failed, or had waited longest)",
-    amount,
+    "the moment to ask about; if negative, before the end (default: when it failed, or had waited longest)",
+    moment,
   )
   .option("--json", "print JSON")
   .action(async (file, key, options) => exit(await explain(file, key, settled(options))));
@@ -153,6 +157,7 @@ command("export", "write a Perfetto trace, or CSV")
   .argument("<file>")
   .addOption(new Option("--format <format>").choices(["perfetto", "csv"]).makeOptionMandatory())
   .option("--out <file>", "where to write (default: standard output)")
+  .option("--force", FORCE_HELP)
   .action(async (file, options) => exit(await exportFile(file, settled(options))));
 
 program
@@ -160,16 +165,9 @@ program
   .description("serve the debug adapter on standard input and output")
   .action(serveDebugAdapter);
 
-// A reader such as `head` has had enough, or the terminal has closed. Neither may end a job that is being recorded.
-for (const stream of [process.stdout, process.stderr]) {
-  stream.on("error", (error: NodeJS.ErrnoException) => {
-    if (error.code !== "EPIPE" && !(error.code === "EIO" && stream.isTTY)) throw error;
-  });
-}
+watchForFailures();
 
 program.parseAsync(splitAtModule(process.argv.slice(2)), { from: "user" }).catch((error: unknown) => {
-  if (error instanceof CommanderError) return exit(error.exitCode === 0 ? 0 : CANNOT_READ);
-  if (error instanceof LaunchError || error instanceof UnreadableFile) say(error.message);
-  else stderr.print(String((error as Error).stack ?? error).split("\n"));
-  exit(CANNOT_READ);
+  if (error instanceof CommanderError) exit(error.exitCode === 0 ? 0 : COULD_NOT);
+  else reportFailure(error);
 });

@@ -1,14 +1,14 @@
 /** `daskscope check`, `story`, `why` and `tasks`. */
-import { writeFileSync } from "node:fs";
 import { basename } from "node:path";
 import * as query from "../query/index.ts";
-import { systemCause, UnreadableFile } from "../recording/errors.ts";
+import { UnreadableFile } from "../recording/errors.ts";
+import { textKind, writeOutput } from "../session/outputs.ts";
 import { plainFinding } from "../text/findings.ts";
 import { describeReason, plainReason } from "../text/reasons.ts";
 import { describeHappening } from "../text/story.ts";
 import { describeSummary } from "../text/summary.ts";
 import { count, formatList } from "../words/format.ts";
-import { load, protectInputs, type ReadOptions } from "./files.ts";
+import { load, outputOf, type ReadOptions } from "./files.ts";
 import { junitXml } from "./junit.ts";
 import { chainLines, storyLines, taskLines } from "./listings.ts";
 import { headline, type Report, reportLines, reportOf } from "./report.ts";
@@ -16,6 +16,7 @@ import { jsonLines, stdout } from "./terminal.ts";
 
 const KEYS_SUGGESTED = 4;
 const CANDIDATES_LISTED = 8;
+const JUNIT = textKind("a JUnit report", /^\s*(<\?xml[^>]*>\s*)?<testsuites?[\s>]/, 0o666);
 
 /** The one task that `typed` means. */
 function keyMeant(analysis: query.Analysis, file: string, typed: string): string {
@@ -31,26 +32,21 @@ function keyMeant(analysis: query.Analysis, file: string, typed: string): string
   );
 }
 
-function writeJunit(out: string, files: string[], report: Report): void {
-  try {
-    protectInputs(files, "--junit", out);
-    writeFileSync(out, junitXml(files.map((file) => basename(file)).join(", "), report));
-  } catch (error) {
-    if (!(error as NodeJS.ErrnoException).syscall) throw error;
-    throw new UnreadableFile(`${out} cannot be written: ${systemCause(error)}.`);
-  }
-}
-
 function checkJson(analysis: query.Analysis, { summary }: Report) {
   const findings = query.findings(analysis).items.map(plainFinding);
   return { summary: describeSummary(summary), findings: findings.map(({ selection: _, ...shown }) => shown) };
 }
 
-export async function check(files: string[], options: ReadOptions & { junit?: string }): Promise<number> {
+export async function check(
+  files: string[],
+  options: ReadOptions & { junit?: string; force?: boolean },
+): Promise<number> {
+  const { junit: path, force } = options;
+  const junit = path !== undefined && outputOf(files, { path, kind: JUNIT, force, option: "--junit" });
   const analysis = await load(files, options);
   const report = reportOf(analysis);
   stdout.print(options.json ? jsonLines(checkJson(analysis, report)) : reportLines(report));
-  if (options.junit !== undefined) writeJunit(options.junit, files, report);
+  if (junit) await writeOutput(junit, [junitXml(files.map((file) => basename(file)).join(", "), report)]);
   if (report.findings.some(({ severity }) => severity !== "info")) return 1;
   // A check that failed may have missed a fault, so the file does not pass.
   return report.summary.failedChecks.length > 0 ? 2 : 0;
@@ -76,8 +72,12 @@ export async function explain(
     typed === undefined
       ? query.troubledKey(analysis, report.summary.outcome)
       : keyMeant(analysis, file, typed);
-  const found = key === undefined ? undefined : query.explain(analysis, key, options.at);
-  const { at = options.at ?? report.summary.seconds, chain = [] } = found ?? {};
+  const asked =
+    options.at !== undefined && options.at < 0
+      ? Math.max(0, report.summary.seconds + options.at)
+      : options.at;
+  const found = key === undefined ? undefined : query.explain(analysis, key, asked);
+  const { at = asked ?? report.summary.seconds, chain = [] } = found ?? {};
   if (options.json) {
     const { outcome, headline: sentence } = describeSummary(report.summary);
     stdout.print(

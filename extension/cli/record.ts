@@ -18,6 +18,7 @@ const ENDING_MS = 2000;
 export interface RecordOptions {
   python?: string;
   out?: string;
+  force?: boolean;
   failOn?: Severity;
   locals: boolean;
   maxSize?: number;
@@ -26,12 +27,13 @@ export interface RecordOptions {
 }
 
 async function begin(target: Configuration, options: RecordOptions): Promise<[Run, Analysis]> {
-  const { python, out, locals: recordLocals, maxSize: maxRecordingSize } = options;
+  const { python, out, force, locals: recordLocals, maxSize: maxRecordingSize } = options;
   const here = process.cwd();
   const config = {
     ...target,
     python,
     out,
+    force,
     recordLocals,
     maxRecordingSize,
     cwd: here,
@@ -47,12 +49,18 @@ async function begin(target: Configuration, options: RecordOptions): Promise<[Ru
   return [run, analysis];
 }
 
+function whereRecorded({ recorder: { hasFile, writeFailure }, options: { out } }: Run): string {
+  if (writeFailure)
+    return `${out} has ${hasFile ? "only a part" : "none"} of this run: ${writeFailure}. The report covers all of it.`;
+  return hasFile ? `recorded ${out}` : `there was nothing to record, so ${out} is as it was.`;
+}
+
 /** Prints the report, and gives the exit code that `--fail-on` asks for. */
 function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): number {
   const report = reportOf(analysis);
   const { summary, findings } = report;
   stderr.print([""]);
-  say(`recorded ${run.options.out}`);
+  say(whereRecorded(run));
   if (analysis.model.roster.schedulers.length === 0)
     say("no scheduler was seen. To watch a cluster that runs elsewhere, use daskscope attach.");
   stderr.print(reportLines(report));
@@ -62,10 +70,10 @@ function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): numb
 }
 
 export async function runScript(command: string[], options: RecordOptions): Promise<number> {
-  const [first, second] = command;
-  const target = first === "-m" ? { module: second } : { program: first };
+  const [first, ...args] = command;
+  const target = first === "-m" ? { module: args.shift() } : { program: first };
   if (!target.module && !target.program) throw new LaunchError("Name a script, or a module after -m.");
-  const [run, analysis] = await begin(target, options);
+  const [run, analysis] = await begin({ ...target, args }, options);
   const script = await run.spawn(command, "inherit");
   const stopFollowing = follow(analysis, { progress: false });
   let slowToEnd: NodeJS.Timeout | undefined;
@@ -98,6 +106,7 @@ export async function attach(typed: string, options: RecordOptions & { for?: num
   try {
     stderr.showProgress(`Attaching to ${typed}`);
     const cluster = await attachCluster(run, target, (text) => stderr.write(text));
+    run.recorder.create();
     say(
       `attached to ${cluster.address}${options.for === undefined ? ". Press Ctrl+C to detach." : ` for ${options.for} s.`}`,
     );

@@ -67,6 +67,12 @@ class Output {
     process[this.name].write(erase + text + this.progress);
   }
 
+  /** Writes much text, no faster than it is read. It stops at an error, which the stream itself reports. */
+  async stream(chunks: Iterable<string>): Promise<void> {
+    for (const chunk of chunks)
+      if (await new Promise((written) => process[this.name].write(chunk, written))) return;
+  }
+
   /** Replaces the line of progress. An empty text takes it away. */
   showProgress(text: string): void {
     if (!this.rich) return;

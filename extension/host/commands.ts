@@ -1,5 +1,5 @@
 /** The commands in the palette, the view and the inspector. */
-import { chmod, copyFile } from "node:fs/promises";
+import { createReadStream } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join } from "node:path";
 import {
@@ -13,6 +13,7 @@ import {
   window,
   workspace,
 } from "vscode";
+import { RECORDING, writeOutput } from "../session/outputs.ts";
 import { restartText } from "../text/story.ts";
 import { validationText } from "../text/validation.ts";
 import { count } from "../words/format.ts";
@@ -183,15 +184,20 @@ export function registerCommands(
     copyAddress: (target) => env.clipboard.writeText(clusterFor(target).address),
 
     async saveRecording(target) {
-      const [path = ""] = pathsOf(await documentFor(target));
+      const paths = pathsOf(await documentFor(target));
+      const [path = ""] = paths;
       const folder = workspace.workspaceFolders?.[0]?.uri.fsPath ?? homedir();
       const saved = await window.showSaveDialog({
         defaultUri: Uri.file(join(folder, basename(path))),
         title: "Save the recording",
       });
       if (!saved || saved.fsPath === path) return;
-      await copyFile(path, saved.fsPath);
-      await chmod(saved.fsPath, 0o600);
+      const inputs = paths.map((each) => ({ path: each }));
+      // The dialog has asked whether to replace a file.
+      const output = { path: saved.fsPath, kind: RECORDING, inputs, force: true, option: "That path" };
+      await writeOutput(output, {
+        [Symbol.asyncIterator]: () => createReadStream(path)[Symbol.asyncIterator](),
+      });
       notify(
         "info",
         `Saved ${saved.fsPath}${sessions.of(documentOf([path])) ? ", as far as the run has come" : ""}.`,

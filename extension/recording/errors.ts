@@ -11,6 +11,8 @@ export function systemCause(error: unknown): string {
     EACCES: "permission is denied",
     ENOTDIR: "a part of its path is not a folder",
     ENOSPC: "the disk is full",
+    EDQUOT: "the disk quota is used up",
+    EFBIG: "the file has reached the limit on its size",
     EROFS: "the disk is read-only",
   };
   const { code, message } = error as NodeJS.ErrnoException;

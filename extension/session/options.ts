@@ -6,6 +6,7 @@ import { type Configuration, configuration } from "../protocol/schema/configurat
 import { SETTINGS } from "../protocol/schema/settings.ts";
 import { Invalid, isRecord, parse } from "../protocol/schema/validate.ts";
 import { privatePythons, probeFolder } from "./installation.ts";
+import { checkOutput, RECORDING } from "./outputs.ts";
 import { choosePython, LaunchError } from "./python.ts";
 import type { RunOptions } from "./run.ts";
 
@@ -13,8 +14,8 @@ export type AttachTarget = Pick<Configuration, "address" | "schedulerFile">;
 
 /** How errors name the options, for each way of starting a run. */
 const WORDING = {
-  configuration: { out: '"out"', correctScript: ' Correct "program".' },
-  "command line": { out: "--out", correctScript: "" },
+  configuration: { option: '"out"', forceOption: '"force": true', correctScript: ' Correct "program".' },
+  "command line": { option: "--out", forceOption: "--force", correctScript: "" },
 };
 
 /** Checks a launch or attach configuration. An attribute that is null counts as left out. */
@@ -58,12 +59,29 @@ function requireOneTarget({
   if (program && module) throw new LaunchError('Give a "program" or a "module", not both.');
 }
 
+/** The files that a run may read, as far as its configuration shows. */
+function inputsOf(
+  { module, schedulerFile, args = [] }: Configuration,
+  script: string | undefined,
+  cwd: string,
+) {
+  const named = [
+    ["the script", script],
+    ["the module", module && `${module.replaceAll(".", "/")}.py`],
+    ["the scheduler file", schedulerFile],
+    ...args.map((arg) => ["one of the script's arguments", String(arg).replace(/^--?[\w-]+=/, "")]),
+  ];
+  return named
+    .flatMap(([name, path]) => (path ? { name, path: resolve(cwd, path) } : []))
+    .filter(({ path }) => existsSync(path) && statSync(path).isFile());
+}
+
 export async function resolveRunOptions(
   config: Configuration,
   from: keyof typeof WORDING = "configuration",
 ): Promise<Omit<RunOptions, "debug" | "warn" | "sink">> {
   requireOneTarget(config);
-  const { program, module, address, schedulerFile } = config;
+  const { program, module, address, schedulerFile, force } = config;
   const cwd = resolve(config.cwd ?? (program ? dirname(program) : "."));
   if (!statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
     throw new LaunchError(`There is no folder ${cwd} to run in. Correct "cwd" or "program".`);
@@ -76,9 +94,7 @@ export async function resolveRunOptions(
   const out = config.out
     ? resolve(cwd, config.out)
     : join(config.recordingsFolder ?? tmpdir(), recordingName(title));
-  if (out === script) throw new LaunchError(`${WORDING[from].out} names the script itself.`);
-  if (schedulerFile && out === resolve(cwd, schedulerFile))
-    throw new LaunchError(`${WORDING[from].out} names the scheduler file itself.`);
+  checkOutput({ path: out, kind: RECORDING, inputs: inputsOf(config, script, cwd), force, ...WORDING[from] });
   const variables = Object.entries({ ...process.env, ...config.env });
   const env = Object.fromEntries(variables.filter(([, value]) => value !== null)) as NodeJS.ProcessEnv;
   const fallbacks = [...(config.fallbackPythons ?? []), ...privatePythons()];
@@ -88,6 +104,7 @@ export async function resolveRunOptions(
     cwd,
     env,
     out,
+    force,
     title,
     source: config.request === "attach" ? "attach" : "launch",
     locals: config.recordLocals ?? SETTINGS.recordLocals.default,

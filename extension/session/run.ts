@@ -1,8 +1,7 @@
 /** One recording session: its collector, its file and the processes that it started. */
 import type { ChildProcess, StdioOptions } from "node:child_process";
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { delimiter, join } from "node:path";
+import { rmSync } from "node:fs";
+import { delimiter } from "node:path";
 import type { Event, Header } from "../protocol/events.ts";
 import { VERSION } from "../protocol/product.ts";
 import type { ArgumentsOf, Command } from "../protocol/schema/commands.ts";
@@ -11,6 +10,7 @@ import { type Probe, ProbeGone } from "./probe.ts";
 import { Processes } from "./processes.ts";
 import type { Python } from "./python.ts";
 import { Recorder, type RecorderOptions } from "./recorder.ts";
+import { makeScratch } from "./scratch.ts";
 
 /** With the probe's 50 ms, this gets an event to the screen well within 250 ms. */
 const FLUSH_MS = 60;
@@ -46,9 +46,9 @@ export class Run {
   /** The launched cluster's address, which a bare `Client()` is sent to. */
   scheduler = "";
   port = 0;
-  private readonly scratch = mkdtempSync(join(tmpdir(), "daskscope-"));
+  private readonly scratch = makeScratch();
   private readonly processes = new Processes(this.scratch);
-  private readonly recorder: Recorder;
+  readonly recorder: Recorder;
   private readonly timers: NodeJS.Timeout[] = [];
   private configuration: ProbeConfiguration = { kinds: [], transitions: [], paused: false };
   private readonly prepared = new WeakSet<Probe>();
@@ -140,6 +140,8 @@ export class Run {
       await this.collector.close(0.5);
       for (const timer of this.timers) clearInterval(timer);
       this.record({ type: "end", exitCode });
+      // After a script that succeeded, an earlier recording would be taken for this one's.
+      if (exitCode === 0) this.recorder.create();
       this.recorder.close();
       this.processes.dispose();
       rmSync(this.scratch, { recursive: true, force: true });

@@ -28,6 +28,7 @@ async function running({ replies = {}, ...options } = {}) {
     warn: (text) => warnings.push(text),
     ...options,
   });
+  run.recorder.create();
   const socket = connect(run.port, "127.0.0.1");
   let batches = 0;
   const send = (...rows) => socket.writable && socket.write(frame(["batch", ++batches, rows]));

@@ -191,6 +191,7 @@ test("a recording may not overwrite the script or the scheduler file", async () 
   await expect(resolveRunOptions({ program, out: "job.py" })).rejects.toThrow(
     '"out" names the script itself.',
   );
+  write("s.json", "", cwd);
   await expect(
     resolveRunOptions({ request: "attach", schedulerFile: "s.json", out: "./s.json", cwd }, "command line"),
   ).rejects.toThrow("--out names the scheduler file itself.");

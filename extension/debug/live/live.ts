@@ -105,7 +105,8 @@ export class Live implements Debuggee {
   async start(): Promise<void> {
     const { editor, problems } = this.context;
     await this.breakpointsChanged();
-    editor.tell("dask/recording", { path: this.run.options.out, live: true });
+    const { recorder, options } = this.run;
+    void recorder.created.then(() => editor.tell("dask/recording", { path: options.out, live: true }));
     const { ended } = await this.target.start(this.config);
     void ended
       .catch((error) => {
@@ -210,7 +211,7 @@ export class Live implements Debuggee {
   private async current() {
     await Promise.resolve(); // lets the collector finish the batch that it is reading
     this.run.flush();
-    await this.recording.catchUp();
+    if (this.run.recorder.hasFile) await this.recording.catchUp();
     return this.recording.analysis;
   }
 

@@ -32,6 +32,7 @@ const COMMON = {
   cwd: attribute(text, "The working folder.", "${workspaceFolder}"),
   env: attribute(z.record(text, z.nullable(looseText)), "Environment variables to set. Null removes one."),
   out: attribute(text, "Where to write the recording. By default it goes into the extension's storage."),
+  force: attribute(z.boolean(), 'Lets "out" replace a file that is not a recording.'),
   recordLocals: attribute(z.boolean(), "Overrides daskscope.recordLocals."),
   maxRecordingSize: attribute(amount, "Overrides daskscope.maxRecordingSize."),
 };

@@ -1,5 +1,5 @@
 /** Appends events to a recording as they arrive. */
-import { closeSync, fchmodSync, fstatSync, mkdirSync, openSync, writeSync } from "node:fs";
+import { closeSync, mkdirSync, openSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Event, Header } from "../../protocol/events.ts";
 import { encode } from "./codec.ts";
@@ -8,25 +8,35 @@ import { preamble, sealBlock } from "./format.ts";
 /** Larger blocks compress better, but damage to one loses more events. */
 const BLOCK_EVENTS = 8192;
 
+export interface Destination {
+  write(bytes: Buffer): void;
+  close(): void;
+}
+
+function fileAt(path: string): Destination {
+  mkdirSync(dirname(path), { recursive: true });
+  const descriptor = openSync(path, "w", 0o600);
+  return { write: (bytes) => writeFileSync(descriptor, bytes), close: () => closeSync(descriptor) };
+}
+
 export class Writer {
   bytes = 0;
-  private readonly file: number;
+  private readonly file: Destination;
   private pending: Event[] = [];
   private writing = true;
 
   /**
+   * A path is written over, whatever is there.
    * `onError` is told of the first failed write, after which nothing more is written.
    * `copy` is given all the bytes, whether or not they could be written.
    */
   constructor(
-    path: string,
+    to: string | Destination,
     header: Header,
     private readonly onError: (error: Error) => void,
     private readonly copy?: (bytes: Buffer) => void,
   ) {
-    mkdirSync(dirname(path), { recursive: true });
-    this.file = openSync(path, "w", 0o600);
-    if (fstatSync(this.file).isFile()) fchmodSync(this.file, 0o600); // it may have existed
+    this.file = typeof to === "string" ? fileAt(to) : to;
     this.write(Buffer.concat([preamble(), sealBlock(header)]));
   }
 
@@ -43,7 +53,11 @@ export class Writer {
   close(): void {
     this.flush();
     this.writing = false;
-    closeSync(this.file);
+    try {
+      this.file.close();
+    } catch (error) {
+      this.onError(error as Error); // a network disk may report a failed write only now
+    }
   }
 
   private write(data: Buffer): void {
@@ -53,7 +67,7 @@ export class Writer {
 
   private writeToFile(data: Buffer): void {
     try {
-      for (let done = 0; done < data.length; ) done += writeSync(this.file, data, done);
+      this.file.write(data);
       this.bytes += data.length;
     } catch (error) {
       this.writing = false;
