@@ -26,6 +26,10 @@ export function installCodeServer(): void {
       ...process.env,
       PATH: join(NODE_HOME, "bin") + delimiter + process.env.PATH,
       npm_config_nodedir: nodeHeaders(),
+      // The native modules only log and watch files, and optimising them takes most of the install.
+      CXXFLAGS: "-O0",
+      CFLAGS: "-O0",
+      JOBS: "max",
     };
     const vscode = join(HOME, "package", "lib", "vscode");
     for (const cwd of [join(HOME, "package"), vscode, join(vscode, "extensions")]) {

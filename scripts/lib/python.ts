@@ -18,7 +18,8 @@ export const OLD_RELEASES = {
 export type Release = keyof typeof OLD_RELEASES | "newest";
 export const RELEASES = [...Object.keys(OLD_RELEASES), "newest"] as Release[];
 
-const TOOLS = ["distributed", "debugpy", "pytest", "ruff", "mypy", "numpy", "pandas", "pyarrow"];
+const NEWEST = ["distributed", "debugpy", "numpy", "pandas", "pyarrow"];
+const TOOLS = ["pytest", "ruff", "mypy", "import-linter"];
 
 function interpreterIn(folder: string): string {
   return WINDOWS ? join(folder, "Scripts", "python.exe") : join(folder, "bin", "python");
@@ -34,10 +35,26 @@ function defaultPython(): string {
   return found;
 }
 
-function environment(folder: string, title: string, packages: string[], base = defaultPython) {
+function environmentByPip(folder: string, title: string, packages: string[]): string {
   ensureFolder(folder, title, packages, () => {
-    run(base(), ["-m", "venv", folder]);
-    if (packages.length > 0) run(interpreterIn(folder), ["-m", "pip", "install", "-q", ...packages]);
+    run(defaultPython(), ["-m", "venv", folder]);
+    run(interpreterIn(folder), ["-m", "pip", "install", "-q", ...packages]);
+  });
+  return interpreterIn(folder);
+}
+
+const uvPython = (): string => environmentByPip(join(CACHE, "uv"), "uv", ["uv"]);
+
+/** uv makes an environment in a tenth of pip's time. It is told of the index that pip was set up to use. */
+function environment(folder: string, title: string, packages: string[], base = defaultPython): string {
+  ensureFolder(folder, title, packages, () => {
+    const index =
+      process.env.PIP_INDEX_URL ?? output(uvPython(), "-m pip config get global.index-url".split(" "));
+    const env = { ...(index && { UV_DEFAULT_INDEX: index }), ...process.env };
+    const uv = (...args: string[]) => run(uvPython(), ["-m", "uv", "--quiet", ...args], { env });
+    const python = output(base(), ["-c", "import sys; print(sys.executable)"]) ?? "python3";
+    uv("venv", "--no-project", "--seed", "--python", python, folder);
+    if (packages.length > 0) uv("pip", "install", "--python", interpreterIn(folder), ...packages);
   });
   return interpreterIn(folder);
 }
@@ -50,7 +67,7 @@ function pythonOfVersion(version: string): string {
     (python) => `3.${minorOf(python)}` === version && output(python, ["-c", "import ensurepip"]) === "",
   );
   if (found) return found;
-  const uv = environment(join(CACHE, "uv"), "uv", ["uv"]);
+  const uv = uvPython();
   run(uv, ["-m", "uv", "python", "install", "--no-bin", version]);
   const fetched = output(uv, ["-m", "uv", "python", "find", "--managed-python", version]);
   if (!fetched) throw new StepFailed(`The tests need Python ${version}. Put it on PATH.`);
@@ -59,13 +76,14 @@ function pythonOfVersion(version: string): string {
 
 /** The checkout's private environment, for `npm start` and the command line. */
 export function privatePython(): string {
-  return environment(join(ROOT, ".venv"), "Dask and debugpy", ["distributed", "debugpy"]);
+  return environmentByPip(join(ROOT, ".venv"), "Dask and debugpy", ["distributed", "debugpy"]);
 }
 
 /** A Python with one release of `distributed`. The newest also holds the linters and pytest. */
 export function pythonFor(release: Release): string {
   const folder = join(CACHE, `distributed-${release}`);
-  if (release === "newest") return environment(folder, "the newest Dask and test tools", TOOLS);
+  if (release === "newest")
+    return environment(folder, "the newest Dask and test tools", [...NEWEST, ...TOOLS]);
   const { python, packages } = OLD_RELEASES[release];
   return environment(folder, `distributed ${release}`, [`distributed==${release}`, ...packages], () =>
     pythonOfVersion(python),
