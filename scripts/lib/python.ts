@@ -99,3 +99,8 @@ export function barePython(): string {
 export function dashboardPython(): string {
   return environment(join(CACHE, "dashboard"), "Dask with Bokeh", ["distributed", "bokeh"]);
 }
+
+/** The newest Dask with xarray, for one of the jobs that `npm run screenshots` pictures. */
+export function xarrayPython(): string {
+  return environment(join(CACHE, "xarray"), "Dask with xarray", ["distributed", "xarray"]);
+}
