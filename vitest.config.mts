@@ -1,7 +1,17 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
+import { compileExtension, importCompiled } from "./test/support/compiled.ts";
 
-const setupFiles = ["test/support/each-file.ts"];
+await compileExtension();
+
+const project = (test) => ({
+  plugins: [importCompiled],
+  test: {
+    setupFiles: ["test/support/each-file.ts"],
+    server: { deps: { external: [/\.cache\/extension\//] } },
+    ...test,
+  },
+});
 
 export default defineConfig({
   test: {
@@ -9,27 +19,19 @@ export default defineConfig({
     // A file for each core. Live tests mostly wait on a cluster, so each file runs several at once.
     maxWorkers: availableParallelism(),
     sequence: { concurrent: true },
+    // A process loads the extension once, for all of its files.
+    isolate: false,
     projects: [
-      { test: { name: "unit", setupFiles, include: ["test/unit/**/*.test.ts"], testTimeout: 120_000 } },
-      {
-        test: {
-          name: "namespaces",
-          setupFiles,
-          include: ["test/cluster/namespaces.root.ts"],
-          testTimeout: 150_000,
-        },
-      },
-      {
-        test: {
-          name: "cluster",
-          setupFiles,
-          include: ["test/cluster/**/*.test.ts"],
-          testTimeout: 150_000,
-          hookTimeout: 60_000,
-          expect: { poll: { timeout: 60_000, interval: 200 } },
-          maxConcurrency: 3,
-        },
-      },
+      project({ name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 120_000, isolate: false }),
+      project({ name: "namespaces", include: ["test/cluster/namespaces.root.ts"], testTimeout: 150_000 }),
+      project({
+        name: "cluster",
+        include: ["test/cluster/**/*.test.ts"],
+        testTimeout: 150_000,
+        hookTimeout: 60_000,
+        expect: { poll: { timeout: 60_000, interval: 200 } },
+        maxConcurrency: 3,
+      }),
     ],
   },
 });

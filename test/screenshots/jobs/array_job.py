@@ -1,4 +1,4 @@
-"""An array job: smooths and standardises a matrix, and then finds its covariance and its largest components."""
+"""An array job: smooths and standardises a matrix, then finds its covariance and largest components."""
 
 import dask
 import dask.array as da
