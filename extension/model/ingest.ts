@@ -160,7 +160,10 @@ export class Ingest {
         break;
       }
       case "restart":
-        if (worker && event.outcome !== "recovered") worker.restarted = event.outcome !== "refused";
+        // A worker that outlives a failed restart can still die.
+        if (worker && event.outcome !== "recovered")
+          worker.restarted =
+            event.outcome === "failed" ? worker.end !== undefined : event.outcome !== "refused";
         break;
       case "scatter":
         for (const text of event.keys) {

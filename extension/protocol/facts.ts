@@ -77,6 +77,8 @@ export type Unmet =
       /** The worker that has the departed one's name now. */
       successor: { name: string; address: string } | undefined;
     }
+  /** It is pinned to strings, and the workers' names are those numbers. */
+  | { kind: "number-as-text"; names: string[] }
   | { kind: "unknown-place"; places: string[]; present: string[] }
   | {
       kind: "resources";

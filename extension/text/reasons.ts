@@ -31,11 +31,14 @@ function pausedText({ worker, memory, leak }: Hindrance & { kind: "paused" }): T
   );
 }
 
+const cycleVerdict = ({ timed }: { timed: boolean }) =>
+  timed ? "until a timeout ends the wait" : "so this is a deadlock";
+
 function busyText(opening: string, because: Exclude<Hindrance, { kind: "paused" }>): Text {
   if (because.kind === "nothing-running") return text`${opening}, although no task is running there.`;
   return sentences(
     text`${opening}, and every thread is taken, by ${taskNames(because.running)}.`,
-    because.deadlock && "Those wait for other tasks without seceding, so this is a deadlock.",
+    because.cycle && `Those wait for other tasks without seceding, ${cycleVerdict(because)}.`,
   );
 }
 
@@ -92,7 +95,7 @@ function runningText({ worker, seconds, place, doing }: Of<"running">): Text {
     );
   return sentences(
     text`${opening}, and waits for ${doing.awaited === undefined ? "results" : quote(doing.awaited)}${inPlace(place)}.`,
-    doing.closesCycle && "That closes a cycle, so this is a deadlock.",
+    doing.closesCycle && `That closes a cycle, ${cycleVerdict(doing)}.`,
   );
 }
 

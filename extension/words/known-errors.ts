@@ -20,6 +20,18 @@ const KNOWN: KnownError[] = [
     advice:
       "Put the workers' --local-directory where no cleaner or other job removes files. Restart that worker, so that its results are computed again.",
   },
+  {
+    pattern: /^ValueError: Invalid executor /,
+    cause: "Its executor annotation names one that the worker does not have.",
+    advice:
+      "Correct the annotation, or give every worker that executor, through its executor option or in a plugin.",
+  },
+  {
+    pattern: /^BrokenProcessPool: /,
+    cause: "A process of the worker's pool has ended, and the pool takes no more tasks.",
+    advice:
+      "Run the first task that failed on its own, to see whether it crashes or runs out of memory. Then restart that worker.",
+  },
 ];
 
 export function knownError(error: Raised | undefined): KnownError | undefined {

@@ -32,6 +32,13 @@ function unknownPlaceText({ places, present }: Unmet & { kind: "unknown-place" }
   return `${pinned}; there ${agree(present.length, "is", "are")} only ${formatList(present)}`;
 }
 
+function numberAsTextText({ names }: Unmet & { kind: "number-as-text" }): string {
+  const strings = formatList(names.map((name) => `"${name}"`));
+  return names.length > 1
+    ? `is pinned to the strings ${strings}, but the workers' names are the numbers ${formatList(names)}`
+    : `is pinned to the string ${strings}, but the worker's name is the number ${formatList(names)}`;
+}
+
 function resourcesText({
   needed,
   missing,
@@ -52,5 +59,6 @@ function resourcesText({
 /** Completes "It has no worker: it …". */
 export function unmetText(unmet: Unmet): string {
   if (unmet.kind === "departed") return departedText(unmet);
+  if (unmet.kind === "number-as-text") return numberAsTextText(unmet);
   return unmet.kind === "unknown-place" ? unknownPlaceText(unmet) : resourcesText(unmet);
 }

@@ -27,7 +27,7 @@ def logged(name, message, *args):
         (
             "distributed.worker",
             "Compute Failed\nKey: k\nTask:  <Task f(%r)>\nException: 'E'",
-            "Exception: 'E'",
+            "Key: k\nException: E",
         ),
         (
             "distributed.worker",

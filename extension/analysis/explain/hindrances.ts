@@ -23,12 +23,14 @@ export function whyPaused(inquiry: Inquiry, worker: Incarnation): Hindered {
 
 /** Leads on to the task that has been on a thread for longest. */
 export function whyBusy(inquiry: Inquiry, workers: Incarnation[]): Hindered {
-  const keys = workers
-    .flatMap(({ node }) => node?.runs.at(inquiry.time) ?? [])
-    .sort((a, b) => a.since - b.since)
-    .map(({ key }) => key);
+  const runs = workers
+    .flatMap(({ node }) => node?.runs.at(inquiry.time).map((run) => ({ ...run, node })) ?? [])
+    .sort((a, b) => a.since - b.since);
+  const keys = runs.map(({ key }) => key);
   if (keys.length === 0) return { because: { kind: "nothing-running" } };
-  const deadlock = keys.some((key) => inquiry.visited.has(key) || inquiry.aboutTask("wait-deadlock", key));
+  const cycle = keys.some((key) => inquiry.visited.has(key) || inquiry.aboutTask("wait-deadlock", key));
   const running = listTasks(inquiry.model, keys);
-  return { because: { kind: "threads-taken", running, deadlock }, next: deadlock ? undefined : keys[0] };
+  const timed =
+    inquiry.timed || runs.some(({ node, key, since }) => inquiry.activity(node, key, since)?.wait?.timed);
+  return { because: { kind: "threads-taken", running, cycle, timed }, next: cycle ? undefined : keys[0] };
 }

@@ -1,7 +1,8 @@
 /** What `why` can look up about one moment: tasks, and the findings that concern them. */
-import type { Incarnation } from "../../model/cluster/nodes.ts";
+import type { Incarnation, Node } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import { type TaskSnapshot, taskAt } from "../../model/snapshot.ts";
+import { latest } from "../../model/store/columns.ts";
 import type { FindingData, Ledger } from "../engine/ledger.ts";
 
 /** Of a task with more missing inputs than this, only the first are compared. */
@@ -13,6 +14,8 @@ const BOOKKEEPING_CHECKS = new Set(["invalid-state", "duplicate-task-identity"])
 export class Inquiry {
   /** The tasks of the chain so far. */
   readonly visited = new Set<number>();
+  /** Whether one of them waits with a timeout, which would break a cycle. */
+  timed = false;
 
   constructor(
     readonly model: Model,
@@ -26,6 +29,15 @@ export class Inquiry {
 
   inputs(key: number): number[] {
     return [...this.model.tasks.declarationAt(key, this.time).dependencies];
+  }
+
+  /** The last sample of what a running task is doing. */
+  activity(node: Node, key: number, since: number) {
+    const text = this.model.keyText(key);
+    return latest(
+      node.activities.filter((event) => event.key === text && event.time >= since),
+      this.time,
+    );
   }
 
   age(since: number): number | undefined {

@@ -1,7 +1,6 @@
 /** One step of `why`, for a task that the scheduler has sent to a worker. */
 import type { Incarnation, Node } from "../../model/cluster/nodes.ts";
 import type { TaskSnapshot } from "../../model/snapshot.ts";
-import { latest } from "../../model/store/columns.ts";
 import { bestPlace } from "../facts/names.ts";
 import { whereaboutsOfTask } from "../facts/whereabouts.ts";
 import { whyBusy, whyPaused } from "./hindrances.ts";
@@ -38,8 +37,8 @@ function constrained(inquiry: Inquiry, visit: Visit): Step {
 
 function running(inquiry: Inquiry, { key, worker, node, since }: Visit): Step {
   const { model } = inquiry;
-  const own = node.activities.filter((event) => event.key === model.keyText(key) && event.time >= since);
-  const { wait, frames = [] } = latest(own, inquiry.time) ?? {};
+  const { wait, frames = [] } = inquiry.activity(node, key, since) ?? {};
+  inquiry.timed ||= wait?.timed ?? false;
   const now = whereaboutsOfTask(model, { key, node, since }, inquiry.time);
   const step = (doing: Doing, next?: number): Step => ({
     cause: {
@@ -56,7 +55,10 @@ function running(inquiry: Inquiry, { key, worker, node, since }: Visit): Step {
     return step({ kind: wait.kind, name: wait.name, deadlock: inquiry.aboutTask("wait-deadlock", key) });
   const next = inquiry.slowest(wait.keys.map((awaited) => model.keyId(awaited)));
   const awaited = next === undefined ? undefined : model.keyText(next);
-  return step({ kind: "futures", awaited, closesCycle: inquiry.visited.has(next ?? 0) }, next);
+  return step(
+    { kind: "futures", awaited, closesCycle: inquiry.visited.has(next ?? 0), timed: inquiry.timed },
+    next,
+  );
 }
 
 /** Why a finished input has not reached `node`. */

@@ -9,7 +9,7 @@ type Seconds = number | undefined;
 
 /** Why the workers that could take a task do not. */
 export type Hindrance =
-  | { kind: "threads-taken"; running: TaskList; deadlock: boolean }
+  | { kind: "threads-taken"; running: TaskList; cycle: boolean; timed: boolean }
   | { kind: "nothing-running" }
   | {
       kind: "paused";
@@ -70,7 +70,7 @@ export type Cause =
 /** What a running task is busy with. */
 export type Doing =
   | { kind: "work"; now: Whereabouts | undefined; stall: FindingData | undefined }
-  | { kind: "futures"; awaited: string | undefined; closesCycle: boolean }
+  | { kind: "futures"; awaited: string | undefined; closesCycle: boolean; timed: boolean }
   | { kind: Exclude<Wait["kind"], "futures">; name: string; deadlock: FindingData | undefined };
 
 /** One link of the chain from a task to the root of its trouble. */

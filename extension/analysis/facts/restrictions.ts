@@ -11,12 +11,17 @@ export function workersAt(model: Model, scheduler: Node | undefined, time: numbe
   );
 }
 
+/** `LocalCluster` and `dask worker --name 0` give workers numbers for names, and to Dask "0" is not 0. */
+function isNumbered({ name, joined }: Incarnation): boolean {
+  return /^\d+$/.test(name) && !joined?.textName;
+}
+
 function isNamed({ workers, hosts }: Restrictions, worker: Incarnation): boolean {
   const host = hostOf(worker.address);
   return (
     workers.length + hosts.length === 0 ||
     workers.includes(worker.address) ||
-    hosts.some((name) => name === host || name === worker.name)
+    hosts.some((name) => name === host || (name === worker.name && !isNumbered(worker)))
   );
 }
 
@@ -57,6 +62,8 @@ export function unmet(model: Model, restrictions: Restrictions, present: Incarna
   if (named.length > 0 || places.length === 0)
     return unmetResources(restrictions.resources, named, places.length > 0);
   const [gone] = departedOf(model, restrictions, present, time);
+  const numbers = present.filter((each) => isNumbered(each) && places.includes(each.name));
+  if (numbers.length > 0) return { kind: "number-as-text", names: numbers.map(({ name }) => name) };
   if (!gone) return { kind: "unknown-place", places, present: present.map(({ fullName }) => fullName) };
   const namesake = present.find(({ name }) => name === gone.name);
   const successor = namesake && { name: namesake.name, address: namesake.address };

@@ -77,6 +77,7 @@ if TYPE_CHECKING:
         "worker": float,
         "address": str,
         "name": str,
+        "textName": NotRequired[bool],
         "serverId": str,
         "pid": float,
         "threads": float,

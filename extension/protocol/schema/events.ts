@@ -148,6 +148,8 @@ export const PROBE_EVENTS = {
     worker: number,
     address: text,
     name: text,
+    /** Whether the name is a string. Where this is not known, a name of digits is taken for a number. */
+    textName: maybeFlag,
     serverId: text,
     pid: number,
     threads: number,

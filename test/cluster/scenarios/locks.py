@@ -1,12 +1,13 @@
 """Locks that are never released, and waits for locks that do end."""
 
+import contextlib
 import os
 import threading
 import time
 
 import dask
 from common import LINGER, main, processes, wait_until
-from distributed import Event, Lock, MultiLock, Semaphore, wait
+from distributed import Event, Lock, MultiLock, Semaphore, get_client, wait
 
 
 def update(crashes):
@@ -87,6 +88,30 @@ def waits_that_end():
             patient = client.submit(keep_for, "handed", 0, key="patient")
             gave_up = client.submit(lambda: Lock("leaked").acquire(timeout=LINGER), key="timed").result()
         return gave_up, patient.result()
+
+
+def ask_child():
+    return get_client().submit(abs, -1, key="child").result(timeout=LINGER)
+
+
+def ask_child_or_do_without():
+    with contextlib.suppress(TimeoutError):
+        return ask_child()
+
+
+def on_the_only_thread(function):
+    with processes(n_workers=1) as client:
+        future = client.submit(function, key="parent")
+        wait(future)
+        return future.status
+
+
+def counts_on_a_timeout():
+    return on_the_only_thread(ask_child_or_do_without)
+
+
+def fails_at_a_timeout():
+    return on_the_only_thread(ask_child)
 
 
 if __name__ == "__main__":

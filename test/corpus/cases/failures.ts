@@ -123,6 +123,24 @@ export const FAILURES: Case[] = [
     outcome: "failed",
     findings: [note({ key: "child", keyCount: 1, severity: "error" })],
   },
+  ...onReleases(["newest", "2022.6.0"], {
+    run: "executors executors_fail",
+    prints: "['FileNotFoundError', 'ValueError', 'BrokenProcessPool']",
+    outcome: "failed",
+    findings: [
+      note({ key: "load", says: /raised FileNotFoundError/, in: "load" }),
+      note({ key: "train", says: /Invalid executor 'gpu'/ }),
+      note({ key: "crash", says: /BrokenProcessPool/ }),
+    ],
+  }),
+  {
+    run: "executors slow_on_a_pool",
+    prints: "finished",
+    findings: [],
+    nearMisses: {
+      "stuck-task": "A task runs for long on a process pool, and so on none of the worker's threads.",
+    },
+  },
   {
     run: "failures lost_input",
     prints: "cancelled",

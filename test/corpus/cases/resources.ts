@@ -205,14 +205,23 @@ const LOCKS: Case[] = [
   {
     run: "locks waits_that_end",
     prints: "(False, None)",
+    findings: [],
+    nearMisses: { "wait-deadlock": "A task waits for a lock that was leaked, but with a timeout." },
+  },
+  {
+    run: "locks counts_on_a_timeout",
+    prints: "finished",
+    findings: [],
+    why: { key: "parent", root: "child", says: /without seceding, until a timeout ends the wait/ },
+    nearMisses: { "wait-deadlock": "A task on the only thread waits for a child, and then does without it." },
+  },
+  {
+    run: "locks fails_at_a_timeout",
+    prints: "error",
+    outcome: "failed",
     findings: [
-      {
-        check: "wait-deadlock",
-        severity: "info",
-        key: "timed",
-        keyCount: 1,
-        says: /only a timeout will end/,
-      },
+      { check: "task-error", severity: "info", key: "parent", says: /TimeoutError/ },
+      { check: "wait-deadlock", severity: "info", key: "parent", says: /blocked .* only a timeout will end/ },
     ],
   },
 ];

@@ -39,6 +39,22 @@ export const TASKS: Case[] = [
     findings: [{ check: "unrunnable-task", severity: "error", key: "inner", line: "submits: from_a_task" }],
     why: { key: "outer", root: "inner", says: /pinned to nobody/ },
   },
+  ...onReleases(["newest", "2022.6.0"], {
+    run: "faults name_is_a_number",
+    prints: "['pending', 'finished', 'finished']",
+    outcome: "unfinished",
+    findings: [
+      {
+        check: "unrunnable-task",
+        severity: "error",
+        key: "text",
+        keyCount: 1,
+        says: /pinned to the string "0", but the worker's name is the number 0/,
+        line: "submits: pins",
+      },
+    ],
+    why: { key: "text", root: "text", says: /name is the number 0/ },
+  }),
   {
     run: "faults ten_thousand",
     prints: "None",

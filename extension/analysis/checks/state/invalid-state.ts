@@ -67,7 +67,8 @@ export const invalidState: Check<Facts> = {
     group: "state",
     finds:
       "A failure of Dask's `validate_state`, with the assertion and the task or worker that it is about.",
-    ignores: "A failure that is gone a quarter of a second later.",
+    ignores:
+      "A failure that is gone a quarter of a second later, and objects that a task has put into `worker.data` itself.",
     remedy: "Try the newest Dask, and without your plugins. If it stays, report it with the recording.",
     notes:
       "The 2022 releases assert two totals that drift in healthy jobs: a worker's count of waiting tasks, and the scheduler's occupancy after a `secede` or by rounding. daskscope recounts these before it validates, and then puts Dask's values back.",

@@ -231,7 +231,7 @@ export const taskError: Check<Facts> = {
   docs: {
     group: "tasks",
     finds:
-      "An exception in a task, a task that the scheduler fails itself, and a graph that it refuses. It is an error if the script died of it, and otherwise a note. See [A failed job](failed-job.md).",
+      "An exception in a task on any executor, a task that the scheduler fails itself, and a graph that it refuses. It is an error if the script died of it, and otherwise a note. See [A failed job](failed-job.md).",
     ignores:
       "`Reschedule`, an exception that a task raises as its worker closes, and `KilledWorker`, which `poison-task` and `worker-died` explain.",
     remedy:

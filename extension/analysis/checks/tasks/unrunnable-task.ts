@@ -84,6 +84,7 @@ function watch({ model, lasted, setActive }: Context<Facts>): Watcher {
 
 function remedyFor(unmet: Unmet): Text | string {
   if (unmet.kind === "departed") return "Submit it again, or pass allow_other_workers=True";
+  if (unmet.kind === "number-as-text") return text`Pass ${quote(`workers=[${unmet.names.join(", ")}]`)}`;
   if (unmet.kind === "unknown-place") return "Correct the name, or pass allow_other_workers=True";
   const resources = Object.entries(unmet.needed).map(([name, amount]) => `${name}=${amount}`);
   return text`Start a worker with ${quote(`--resources ${resources.join(",")}`)}, or drop the annotation`;
@@ -105,7 +106,7 @@ export const unrunnableTask: Check<Facts> = {
   title: "No worker meets a task's restrictions",
   docs: {
     group: "tasks",
-    finds: "The resource, worker or host that a task needs and no worker offers.",
+    finds: 'The resource, worker or host that a task needs and no worker offers. That includes `workers="0"` where the name is the number 0.',
     ignores: "A cluster that has no workers yet, or has some that are starting.",
     remedy: "Start a worker that offers the resource, correct the name, or pass `allow_other_workers=True`.",
   },

@@ -29,6 +29,8 @@ const [LINKS_KEPT, WAITS_KEPT] = [8, 20];
 const STEPS_PER_TICK = 20_000;
 /** A wait that was found on attaching needs only this share of the patience, if its task has run for all of it. */
 const SHARE_ON_ATTACHING = 0.1;
+/** A job may count on a timeout to end a wait. One that takes this many times the patience is worth a note. */
+const PATIENCES_FOR_A_TIMEOUT = 12;
 
 function draftOf(model: Model, graph: WaitGraph, timed: boolean): Draft<Facts> | undefined {
   const [keys, waits] = [[...graph.stuck.keys()], [...graph.stuck.values()]];
@@ -67,10 +69,12 @@ function draftOf(model: Model, graph: WaitGraph, timed: boolean): Draft<Facts> |
   };
 }
 
-function watch({ model, lasted, setActive }: Context<Facts>): Watcher {
+function watch({ model, lasted, patience, report, setActive }: Context<Facts>): Watcher {
   const blocked = new Map<number, Blocked>();
   const locks = new LockOwners(model);
   const drafts = new Map<string, Draft<Facts>>();
+  /** By task, a cycle that a timeout will end, and that is reported only if the task then fails. */
+  const untold = new Map<number, Draft<Facts>>();
   let stepsOwed = 0;
 
   const hasLasted = ({ node, event: { key, time } }: Blocked) => {
@@ -90,7 +94,14 @@ function watch({ model, lasted, setActive }: Context<Facts>): Watcher {
     };
     const endless = own.filter(([, { wait }]) => !wait.timed);
     const draft = searchAmong(endless, false) ?? (endless.length < own.length && searchAmong(own, true));
-    if (draft) drafts.set(`${scheduler.id} ${draft.severity}`, draft);
+    if (!draft) return;
+    const { facts, keys = [] } = draft;
+    if (!facts.timed || facts.seconds >= patience * PATIENCES_FOR_A_TIMEOUT)
+      drafts.set(`${scheduler.id} ${draft.severity}`, draft);
+    for (const key of facts.timed ? keys : []) {
+      if (drafts.has(`${scheduler.id} info`)) untold.delete(key);
+      else untold.set(key, draft);
+    }
   };
 
   return {
@@ -104,6 +115,13 @@ function watch({ model, lasted, setActive }: Context<Facts>): Watcher {
     lock(event) {
       blocked.delete(model.keyId(event.key)); // it has moved on, though the next sample has yet to show it
       locks.changed(event);
+    },
+    "run-end"({ key, failed, time }) {
+      if (untold.size === 0) return;
+      const draft = untold.get(model.keyId(key));
+      untold.delete(model.keyId(key));
+      const promptly = draft && model.elapsed(draft.start, time) - draft.facts.seconds < patience;
+      if (promptly && failed) report(`timed out ${draft.start}`, draft, time);
     },
     tick() {
       for (const [key, { node }] of blocked) if (!node.runs.isRunning(key)) blocked.delete(key);
@@ -188,7 +206,8 @@ export const waitDeadlock: Check<Facts> = {
       "Waits for events and queues, which anybody may end. A dead worker's lease, which expires. Python's own locks, which are left to `hung-task`.",
     remedy:
       "Wait inside `with worker_client()`, ask for no resources in a task that waits, and take locks in one order and in a `with` block.",
-    notes: "If a timeout will end one of the waits, the finding is a note.",
+    notes:
+      "A wait that has a timeout is no deadlock. It gets a note if its task then fails, or once it has lasted 12 times the patience.",
   },
   detectors: [{ needs: ["runs"], watch }],
   describe,

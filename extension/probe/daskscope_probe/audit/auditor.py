@@ -18,6 +18,7 @@ from . import legacy_totals
 from .assertions import line_of, root_of, subjects_of
 from .faults import Faults
 from .identity import Found, Walk
+from .own_data import without_own_data
 
 #: An audit waits this many times its own cost before the next, so audits take about 0.5% of a core.
 REST_FACTOR = 200
@@ -62,10 +63,11 @@ class Audits(Part):
 
     def validate(self, machine: Any) -> Exception | None:
         """Returns what `validate_state` raised. The probe's own errors are raised, not returned."""
+        validated = without_own_data(machine)
         with legacy_totals.recounted(machine):
             self._thread.validating = True
             try:
-                machine.validate_state()
+                validated.validate_state()
             except Exception as error:
                 return error
             finally:

@@ -67,7 +67,9 @@ def _is_dask(frame: FrameType) -> bool:
 
 
 def _runs(frame: FrameType, module: str, *functions: str) -> bool:
-    return frame.f_code.co_name in functions and module_of(frame) == module
+    """A frame that was pickled, as by a process pool, has lost its variables and does not count."""
+    code = frame.f_code
+    return code.co_name in functions and module_of(frame) == module and code.co_argcount > 0
 
 
 def _steps(frames: list[FrameType]) -> tuple[list[str], bool]:

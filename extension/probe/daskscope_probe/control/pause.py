@@ -62,9 +62,15 @@ class Pause(Part):
 
 
 def _skip_time(node: Node, seconds: float) -> None:
-    """Keep the pause from looking like a stalled loop to the watchdog, or like dead workers to Dask."""
+    """Keep the pause from looking like a stalled loop to the watchdog, or to Dask like dead workers or idling."""
     if node.pulse_due is not None:
         node.pulse_due = monotonic()
     if node.role == "scheduler":
-        for ws in list(node.ref().workers.values()):
+        scheduler = node.ref()
+        for ws in list(scheduler.workers.values()):
             ws.last_seen += seconds
+        if scheduler.idle_since:
+            scheduler.idle_since += seconds
+        # Later releases, whose `unrunnable` is a dict, time `no-workers-timeout` by the paused clock.
+        if getattr(scheduler, "_no_workers_since", None) and isinstance(scheduler.unrunnable, set):
+            scheduler._no_workers_since += seconds

@@ -6,7 +6,6 @@ import asyncio
 import contextlib
 import gc
 from collections.abc import Callable
-from inspect import signature
 from time import time
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -78,6 +77,18 @@ async def _move_results(scheduler: Any, ws: Any) -> None:
         await asyncio.wait_for(asyncio.gather(*(send(*plan) for plan in plans.items())), MOVE_SECONDS)
 
 
+async def _replace(scheduler: Any, ws: Any, stimulus: str) -> None:
+    """The worker stays registered until it closes: one whose heartbeat finds it removed closes its nanny too."""
+    from distributed.core import rpc
+
+    # A worker that leaves adds to the KilledWorker count of each task that it still has.
+    scheduler.transitions({ts.key: "released" for ts in ws.processing}, stimulus)
+    async with rpc(ws.nanny, connection_args=scheduler.connection_args) as nanny:
+        answer = await nanny.restart(timeout=60)
+    if answer != "OK":
+        raise RuntimeError(f"the nanny answered {answer if isinstance(answer, str) else 'with an error'}")
+
+
 class Restarts(Part):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -143,8 +154,6 @@ class Restarts(Part):
     async def _restart(
         self, node: Any, scheduler: Any, ws: Any, grace: float, automatic: bool
     ) -> Literal["restarted", "recovered"]:
-        from distributed.core import rpc
-
         if not ws.nanny:
             raise Refused("it has no nanny that could start it again")
         if automatic and await _until(lambda: ws.status.name != "paused", RECOVER_SECONDS):
@@ -159,15 +168,9 @@ class Restarts(Part):
             await _until(lambda: ws.last_seen > seen and not ws.executing, grace)
             await _move_results(scheduler, ws)
             self._refuse_losses(ws, automatic)
+            await _replace(scheduler, ws, stimulus)
         except BaseException:
-            with contextlib.suppress(KeyError):  # the worker has left meanwhile
+            if scheduler.workers.get(ws.address) is ws:
                 _set_status(scheduler, ws, before, stimulus)
             raise
-        # Only an expected removal leaves the tasks' KilledWorker counts as they are.
-        expected = "expected" if "expected" in signature(scheduler.remove_worker).parameters else "safe"
-        await scheduler.remove_worker(ws.address, stimulus_id=stimulus, close=False, **{expected: True})
-        async with rpc(ws.nanny, connection_args=scheduler.connection_args) as nanny:
-            answer = await nanny.restart(timeout=60)
-        if answer != "OK":
-            raise RuntimeError(f"the nanny answered {answer if isinstance(answer, str) else 'with an error'}")
         return "restarted"

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import inspect
-import re
+import os
 import reprlib
 from collections.abc import Sequence, Sized
+from functools import partial
+from itertools import islice
 from types import FrameType
 from typing import TYPE_CHECKING
 
 from .origins import is_user, module_of
+from .quotations import without_quoted_data
 from .urls import with_bare_urls
 from .values import clip, key_text
 
@@ -17,6 +20,10 @@ if TYPE_CHECKING:
     from ..schema import Raised
 
 LOCAL_LIMIT = 40
+#: A shorter value of an environment variable, such as "1" or "true", is too common to hide.
+ENVIRONMENT_VALUE_LENGTH = 8
+#: How many items of a container a log message keeps.
+_LOGGED_ITEMS = 100
 
 #: In a library's frame any variable may be a task's data, so only these show their value.
 _SHOWN_NAMES = frozenset(
@@ -82,6 +89,7 @@ class Redactor(reprlib.Repr):
         super().__init__()
         self.maxstring = self.maxother = 200
         self._hidden = _task_data(calls)
+        self._environment = {text for text in os.environ.values() if len(text) >= ENVIRONMENT_VALUE_LENGTH}
 
     def locals_of(self, frame: FrameType) -> list[tuple[str, str]]:
         user = is_user(frame.f_code.co_filename)
@@ -100,7 +108,9 @@ class Redactor(reprlib.Repr):
         kind = type(x)
         if id(x) in self._hidden:
             return f"<{kind.__name__}: a task's argument, not recorded>"
-        if kind.__module__.startswith(_WRAPPER_MODULES):
+        if kind is str and x in self._environment:
+            return "<str: from the environment, not recorded>"
+        if kind is type(os.environ) or kind.__module__.startswith(_WRAPPER_MODULES):
             return f"<{kind.__name__}>"
         if _is_stimulus(x):
             key = f"key={key_text(x.key)}, " if hasattr(x, "key") else ""
@@ -113,13 +123,17 @@ class Redactor(reprlib.Repr):
 
     def _in_library(self, name: str, value: object) -> str:
         kind = type(value)
-        is_state = kind.__module__.startswith("distributed") and kind.__name__ in _SHOWN_TYPES
         is_named = name in _SHOWN_NAMES and (kind in (str, int, float) or name.startswith("key"))
-        if value is None or kind is bool or is_state or is_named or _is_stimulus(value):
+        if value is None or kind is bool or _is_state(value) or is_named or _is_stimulus(value):
             return self.repr(value)
         if kind in (dict, list, tuple, set) and isinstance(value, Sized):
             return f"<{kind.__name__} of {len(value)}>"
         return f"<{kind.__name__}>"
+
+
+def _is_state(value: object) -> bool:
+    kind = type(value)
+    return kind.__module__.startswith("distributed") and kind.__name__ in _SHOWN_TYPES
 
 
 def _is_stimulus(value: object) -> bool:
@@ -128,7 +142,7 @@ def _is_stimulus(value: object) -> bool:
 
 
 def describe_error(error: BaseException) -> Raised:
-    """Dask appends stories and keyword arguments to its own errors. Both can quote results, and are cut."""
+    """Dask's own errors can quote arguments and results, which are cut."""
     is_story = isinstance(error, AssertionError) and error.args and type(error.args[0]) is list
     try:
         message = "" if is_story else str(error)
@@ -138,5 +152,30 @@ def describe_error(error: BaseException) -> Raised:
 
 
 def describe_message(kind: str, message: str) -> Raised:
-    message = re.split(r"\s*(?:Story:|, kwargs=|: stimulus_id=|\bstory=)", message, maxsplit=1)[0]
-    return {"type": kind, "message": clip(with_bare_urls(message.removeprefix(f"{kind}: ")[:4000]), 1000)}
+    message = without_quoted_data(message.removeprefix(f"{kind}: "))
+    return {"type": kind, "message": clip(with_bare_urls(message[:4000]), 1000)}
+
+
+class _Label(str):
+    """Stands for an object in a log message, and reads the same through `%s` and `%r`."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def loggable(value: object, depth: int = 3) -> object:
+    """An argument of a log message, with each object that could hold a task's data replaced by its name."""
+    kind = type(value)
+    if value is None or isinstance(value, (str, int, float)) or _is_state(value):
+        return value
+    if isinstance(value, BaseException):
+        return _Label("{type}: {message}".format(**describe_error(value)))
+    if isinstance(value, dict) and "op" in value:
+        return _Label(f"<{value['op']} message>")
+    if depth and isinstance(value, dict):
+        return {key: loggable(item, depth - 1) for key, item in islice(value.items(), _LOGGED_ITEMS)}
+    if depth and isinstance(value, (list, tuple, set)):
+        items = [loggable(item, depth - 1) for item in islice(value, _LOGGED_ITEMS)]
+        return tuple(items) if isinstance(value, tuple) else items
+    function = value.func if isinstance(value, partial) else value
+    return _Label(f"<{function.__qualname__ if inspect.isroutine(function) else kind.__name__}>")

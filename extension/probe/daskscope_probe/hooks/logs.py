@@ -5,32 +5,46 @@ from __future__ import annotations
 import logging
 import re
 import sys
+from types import FrameType
 from typing import Any
 
+from ..core.quotations import without_quoted_data
 from ..core.recorder import guarded
-from ..core.redaction import describe_error
+from ..core.redaction import loggable
 from ..core.urls import with_bare_urls
 from ..core.values import clip
 from .hook import Hook
 
-_PAYLOADS = re.compile(
-    r"""^(?:Task|Function|args|kwargs):.*?(?=^Exception:|\Z)  # "Compute Failed"
-      | \s*Debugging\ information.*                           # two run_specs for one key
-      | (?<=Could\ not\ serialize\ object).*
-      | \s*(?:Story:|,\ kwargs=).*""",
-    re.MULTILINE | re.DOTALL | re.VERBOSE,
-)
+
+def _message_of(record: logging.LogRecord) -> str:
+    message, args = record.msg, record.args
+    if not isinstance(message, str):
+        return str(loggable(message))
+    if record.name.startswith("distributed.protocol"):  # its arguments are the data itself
+        return message
+    if record.name.startswith("asyncio"):  # it quotes a callback's arguments, and adds lines of reprs
+        return re.sub(r"(Exception in callback [^(]*)\(.*", r"\1", message.partition("\n")[0])
+    if not args:
+        return message
+    try:
+        return message % (tuple(map(loggable, args)) if isinstance(args, tuple) else loggable(args))
+    except (TypeError, ValueError):  # a number of a type of its own, for `%d`
+        return message
 
 
 def text_of(record: logging.LogRecord) -> str:
-    if record.name.startswith("distributed.protocol"):
-        text = str(record.msg) if isinstance(record.msg, str) else type(record.msg).__name__
-    else:
-        text = record.getMessage()
+    text = without_quoted_data(_message_of(record))
     error = record.exc_info[1] if record.exc_info else None
     if error is not None:
-        text += "\n{type}: {message}".format(**describe_error(error))
-    return clip(with_bare_urls(_PAYLOADS.sub("", text)))
+        text += f"\n{loggable(error)}"
+    return clip(with_bare_urls(text))
+
+
+def _is_forwarded(frame: FrameType | None) -> bool:
+    """Whether a client is repeating a worker's record. That is formatted already, with all that it quotes."""
+    while frame is not None and frame.f_code.co_name != "_handle_forwarded_log_record":
+        frame = frame.f_back
+    return frame is not None
 
 
 class LogHooks(Hook):
@@ -61,7 +75,8 @@ class LogHooks(Hook):
     @guarded
     def _record(self, record: logging.LogRecord) -> None:
         known = self.nodes.known()
-        if known and record.name.startswith(("distributed", "tornado.application", "asyncio")):
+        is_dasks = record.name.startswith(("distributed", "tornado.application", "asyncio"))
+        if known and is_dasks and not _is_forwarded(sys._getframe()):
             node = self.nodes.on_stack(sys._getframe()) or (
                 known[0] if len(known) == 1 else self.nodes.process()
             )

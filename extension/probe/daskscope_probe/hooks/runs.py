@@ -1,4 +1,4 @@
-"""Hooks on the running of a task, on a thread or as a coroutine."""
+"""Hooks on the running of a task, on a thread, as a coroutine, or on another executor such as a process pool."""
 
 from __future__ import annotations
 
@@ -38,8 +38,10 @@ def task_runner() -> tuple[str, int]:
 class RunHooks(Hook):
     def install(self) -> None:
         from distributed import worker
+        from tornado.platform.asyncio import BaseAsyncIOLoop
 
         name, key_at = task_runner()
+        self.patches.wrap(BaseAsyncIOLoop, "run_in_executor", partial(self._watch_pools, f"{name}_simple"))
         self.patches.wrap(worker, name, partial(self._watch_threads, key_at))
         self.patches.wrap(worker, f"{name}_async", self._watch_coroutines)
 
@@ -87,15 +89,42 @@ class RunHooks(Hook):
 
         return run_task
 
-    @guarded
-    def _coroutine_started(self, caller: FrameType) -> Run | None:
+    def _watch_pools(self, runner: str, original: Any) -> Any:
+        """What a pool runs is pickled, and may run where there is no probe, so its future is watched."""
+
+        def run_in_executor(loop: Any, /, executor: Any, func: Any, *args: Any) -> Any:
+            future = original(loop, executor, func, *args)
+            if getattr(func, "__name__", None) == runner:
+                self._given_to_pool(sys._getframe(1), future)
+            return future
+
+        return run_in_executor
+
+    def _task_of(self, caller: FrameType) -> tuple[WorkerNode, str] | None:
         """The worker and the key are not among the arguments, so they are read from `Worker.execute`."""
         while is_probe(caller.f_code.co_filename) and caller.f_back:
             caller = caller.f_back
         node = self.nodes.of_kind(WorkerNode, caller.f_locals.get("self"))
-        if node is None:
+        return None if node is None else (node, key_text(caller.f_locals["key"]))
+
+    @guarded
+    def _given_to_pool(self, caller: FrameType, future: Any) -> None:
+        if task := self._task_of(caller):
+            node, key = task
+            self.recorder.put((RUN_START, time(), node.id, key, 0))
+            future.add_done_callback(partial(self._pool_answered, node, key))
+
+    @guarded
+    def _pool_answered(self, node: WorkerNode, key: str, future: Any) -> None:
+        # If the pool itself has failed, the scheduler tells of that.
+        self._ended(node, key, None, {} if future.cancelled() or future.exception() else future.result())
+
+    @guarded
+    def _coroutine_started(self, caller: FrameType) -> Run | None:
+        task = self._task_of(caller)
+        if task is None:
             return None
-        key = key_text(caller.f_locals["key"])
+        node, key = task
         return node, key, node.box.enter(node.id, time(), key, 0)  # 0: it has no thread of its own
 
     @guarded

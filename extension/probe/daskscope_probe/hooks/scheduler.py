@@ -21,12 +21,17 @@ if TYPE_CHECKING:
 
 #: These fields of Dask's events repeat its logs, and in old releases they can contain results.
 _LEFT_OUT = ("story", "transition_log", "exception", "exception_text", "traceback", "traceback_text")
+#: A record from `Client.forward_logging` can quote anything, so only its origin is kept.
+_KEPT_OF_RECORDS = ("name", "levelname", "filename", "lineno", "worker")
 
 
 def topic_event(topic: Any, msg: Any) -> TopicEvent:
-    if isinstance(msg, dict):
+    topics = [topic] if isinstance(topic, str) else list(map(str, topic))
+    if isinstance(msg, dict) and any(each.startswith("forwarded-log-record") for each in topics):
+        msg = {name: msg.get(name) for name in _KEPT_OF_RECORDS}
+    elif isinstance(msg, dict):
         msg = {name: value for name, value in msg.items() if name not in _LEFT_OUT}
-    return {"topics": [topic] if isinstance(topic, str) else list(map(str, topic)), "message": plain(msg)}
+    return {"topics": topics, "message": plain(msg)}
 
 
 class SchedulerHooks(Hook):

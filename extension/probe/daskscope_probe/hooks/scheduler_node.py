@@ -58,6 +58,7 @@ class SchedulerNode(AuditedNode):
             "worker": self._serials,
             "address": ws.address,
             "name": str(ws.name),
+            "textName": isinstance(ws.name, str),
             "serverId": str(getattr(ws, "server_id", "")),
             "pid": ws.pid,
             "threads": ws.nthreads,
