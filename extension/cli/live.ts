@@ -74,7 +74,8 @@ export function follow(analysis: query.Analysis, { progress }: { progress: boole
   let timer: NodeJS.Timeout;
   const look = () => {
     const began = performance.now();
-    announcer.look(query.findings(analysis).items);
+    // What is found while a run stops is for the report.
+    if (analysis.model.stoppingAt === undefined) announcer.look(query.findings(analysis).items);
     if (progress && stderr.rich) stderr.showProgress(progressText(analysis));
     // This process also collects the events, so looking may take only a twentieth of its time.
     timer = setTimeout(look, Math.max(LOOK_MS, 20 * (performance.now() - began))).unref();

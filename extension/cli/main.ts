@@ -8,6 +8,8 @@ import { VERSION } from "../protocol/product.ts";
 import { SETTINGS } from "../protocol/schema/settings.ts";
 import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
 import { startBugLog } from "../session/bug-log.ts";
+import { inheritedDescriptors } from "../session/foreground.ts";
+import { separateOptions } from "./python-command.ts";
 import { exportFile } from "./export.ts";
 import { COULD_NOT, reportFailure, watchForFailures } from "./failures.ts";
 import { check, explain, listTasks, story } from "./read.ts";
@@ -16,6 +18,8 @@ import { attach, runScript } from "./record.ts";
 const KEY_HELP = "a key, or a glob or the start of a key that matches only one task";
 const FORCE_HELP = "write over a file that is not of the kind being written";
 
+// First of all, while Node has opened as little as it ever will.
+const descriptors = process.argv[2] === "run" ? inheritedDescriptors() : [];
 startBugLog();
 
 function amount(text: string): number {
@@ -98,20 +102,17 @@ const exit = (code: number) => {
   process.exitCode ||= code; // the output may have failed
 };
 
-/** Everything after `-m MODULE` is the module's, as it is for Python itself. */
-function splitAtModule(argv: string[]): string[] {
-  const valued = new Set(["--python", "--out", "--fail-on", "--level", "--patience", "--max-size"]);
-  let at = 1;
-  while (argv[0] === "run" && argv[at]?.startsWith("--") && argv[at] !== "--")
-    at += valued.has(argv[at] ?? "") ? 2 : 1;
-  return argv[0] === "run" && argv[at] === "-m" ? [...argv.slice(0, at), "--", ...argv.slice(at)] : argv;
-}
-
-recording("run", "run a script or a module, and record every cluster that it makes")
-  .usage("[options] (SCRIPT | -m MODULE) [ARGS…]")
+const run = recording("run", "run a script or a module, and record every cluster that it makes")
+  .usage("[options] [PYTHON'S OPTIONS] (SCRIPT | -m MODULE | -c CODE | -) [ARGS…]")
   .argument("<script...>")
   .passThroughOptions()
-  .action(async (script, options) => exit(await runScript(script, settled(options))));
+  .action(async (words, options) => exit(await runScript(words, descriptors, settled(options))));
+
+function commandLine(): string[] {
+  const words = process.argv.slice(2);
+  const takesValue = (name: string) => run.options.some(({ long, required }) => long === name && required);
+  return words[0] === "run" ? ["run", ...separateOptions(words.slice(1), takesValue)] : words;
+}
 
 recording("attach", "record a cluster that is already running")
   .argument("<address|scheduler-file>")
@@ -167,7 +168,7 @@ program
 
 watchForFailures();
 
-program.parseAsync(splitAtModule(process.argv.slice(2)), { from: "user" }).catch((error: unknown) => {
+program.parseAsync(commandLine(), { from: "user" }).catch((error: unknown) => {
   if (error instanceof CommanderError) exit(error.exitCode === 0 ? 0 : COULD_NOT);
   else reportFailure(error);
 });

@@ -8,12 +8,13 @@ import { attachTarget, resolveRunOptions } from "../session/options.ts";
 import { exitCodeOf } from "../session/processes.ts";
 import { LaunchError } from "../session/python.ts";
 import { Run } from "../session/run.ts";
+import { formatList } from "../words/format.ts";
+import { Interruption } from "./interruption.ts";
+import { parsePythonCommand } from "./python-command.ts";
+import { ENDING, isSurelyUnderNohup, mayBeUnderNohup, SignalRelay } from "./signals.ts";
 import { follow } from "./live.ts";
-import { outcomeLines, reportLines, reportOf } from "./report.ts";
+import { reportLines, reportOf } from "./report.ts";
 import { say, stderr } from "./terminal.ts";
-
-/** A script that takes longer to end after Ctrl+C may never do so, and the outcome does not wait for it. */
-const ENDING_MS = 2000;
 
 export interface RecordOptions {
   python?: string;
@@ -69,34 +70,42 @@ function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): numb
   return summary.failedChecks.length > 0 ? 2 : 0; // a check that failed may have missed one
 }
 
-export async function runScript(command: string[], options: RecordOptions): Promise<number> {
-  const [first, ...args] = command;
-  const target = first === "-m" ? { module: args.shift() } : { program: first };
-  if (!target.module && !target.program) throw new LaunchError("Name a script, or a module after -m.");
-  const [run, analysis] = await begin({ ...target, args }, options);
-  const script = await run.spawn(command, "inherit");
+/** `descriptors` are those that this process inherited. */
+export async function runScript(words: string[], descriptors: number[], options: RecordOptions): Promise<number> {
+  const ignoresHangup = mayBeUnderNohup();
+  if (ignoresHangup) process.on("SIGHUP", () => undefined);
+  const { target, isolating } = parsePythonCommand(words);
+  const [run, analysis] = await begin(target, options);
+  const { python, title } = run.options;
+  if (isolating) say(`with ${isolating}, Python does not load the probe, so ${title} runs unwatched.`);
+  const [relay, interruption] = [new SignalRelay(), new Interruption(run, analysis)];
   const stopFollowing = follow(analysis, { progress: false });
-  let slowToEnd: NodeJS.Timeout | undefined;
-  const sayOutcome = () => {
-    stderr.print(["", ...outcomeLines(reportOf(analysis, { live: true }))]);
-    say(`waiting for ${run.options.title} to end. Press Ctrl+C again to kill it.`);
-  };
-  // The script has a process group of its own, so that its children can be ended with it.
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
-    process.on(signal, () => {
-      stopFollowing();
-      run.record({ type: "stopping" });
-      const running = script.kill(slowToEnd ? "SIGKILL" : signal);
-      if (running) slowToEnd ??= setTimeout(sayOutcome, ENDING_MS);
-    });
+  let code: number | null = null;
+  try {
+    await relay.start(python.executable);
+    for (const signal of ENDING)
+      if (signal !== "SIGHUP" || !ignoresHangup) process.on(signal, () => interruption.begin(signal));
+    relay.script = await run.spawnInForeground(words, { descriptors, ignoresHangup });
+    code = await exitCodeOf(relay.script);
+  } finally {
+    stopFollowing();
+    interruption.end();
+    relay.stop();
+    await run.finish(code);
   }
-  const code = await exitCodeOf(script);
-  clearTimeout(slowToEnd);
-  stopFollowing();
-  await run.finish(code);
-  if (code !== 0) say(`${run.options.title} ended with exit code ${code}.`);
+  if (code !== 0) say(`${title} ended with exit code ${code}.`);
+  if (run.survivors.length > 0)
+    say(`${title} has left Dask running, no longer watched, in the processes with pid ${formatList(run.survivors.map(String))}.`);
   const verdict = conclude(run, analysis, options);
   return code || verdict;
+}
+
+/** Settles on the first signal that asks us to end. Later ones do nothing, since a hangup often comes twice. */
+function askedToEnd(): Promise<void> {
+  const ignored = isSurelyUnderNohup() ? "SIGHUP" : undefined;
+  return new Promise((asked) => {
+    for (const signal of ENDING) process.on(signal, () => signal === ignored || asked());
+  });
 }
 
 export async function attach(typed: string, options: RecordOptions & { for?: number }): Promise<number> {
@@ -105,7 +114,9 @@ export async function attach(typed: string, options: RecordOptions & { for?: num
   const [run, analysis] = await begin({ request: "attach", ...target }, options);
   try {
     stderr.showProgress(`Attaching to ${typed}`);
-    const cluster = await attachCluster(run, target, (text) => stderr.write(text));
+    const asked = askedToEnd();
+    const cluster = await Promise.race([attachCluster(run, target, (text) => stderr.write(text)), asked]);
+    if (!cluster) throw new LaunchError(`Stopped before the probe was in place at ${typed}.`);
     run.recorder.create();
     say(
       `attached to ${cluster.address}${options.for === undefined ? ". Press Ctrl+C to detach." : ` for ${options.for} s.`}`,
@@ -114,7 +125,7 @@ export async function attach(typed: string, options: RecordOptions & { for?: num
     let timer: NodeJS.Timeout | undefined;
     await new Promise((done) => {
       if (options.for !== undefined) timer = setTimeout(done, options.for * 1000);
-      process.once("SIGINT", done).once("SIGTERM", done);
+      void asked.then(done);
       void cluster.ended.then(done);
     });
     clearTimeout(timer);

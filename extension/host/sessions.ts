@@ -186,7 +186,8 @@ export class Sessions {
       // Dask's own variable serves where a shell's profile replaces PYTHONPATH. The probe takes it out again.
       terminals.replace("DASK_SCHEDULER_ADDRESS", address);
       terminals.replace("DASKSCOPE_PROBE", environment.DASKSCOPE_PROBE ?? "");
-      terminals.prepend("PYTHONPATH", environment.PYTHONPATH + (process.env.PYTHONPATH ? delimiter : ""));
+      // Whether a terminal has a PYTHONPATH of its own is not known here. `sitecustomize.py` sees to one that has none.
+      terminals.prepend("PYTHONPATH", environment.PYTHONPATH + delimiter);
     }
     this.inspectors.post(document, { type: "controls", running: this.of(document) !== undefined });
     this.changes.fire();

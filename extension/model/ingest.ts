@@ -260,6 +260,9 @@ export class Ingest {
       case "stopping":
         model.stoppingAt ??= event.time;
         return;
+      case "carrying-on":
+        model.stoppingAt = undefined;
+        return;
       case "end":
         model.pauses.finish(event.time);
         model.end = event;

@@ -7,6 +7,20 @@ import os
 import sys
 
 
+def _drop_empty_entry():
+    # type: () -> None
+    """The editor puts this folder and a separator before a terminal's PYTHONPATH, which may be empty.
+
+    Python takes an empty entry for the working folder. That is moved last, where it hides nothing.
+    It is not removed, since an editable install may have named it too.
+    """
+    folder, separator, rest = os.environ.get("PYTHONPATH", "").partition(os.pathsep)
+    if separator and not rest:
+        os.environ["PYTHONPATH"] = folder
+        working = [entry for entry in sys.path if entry in ("", os.getcwd())]
+        sys.path[:] = [entry for entry in sys.path if entry not in working] + working
+
+
 def _run_shadowed_sitecustomize():
     # type: () -> None
     import importlib.machinery
@@ -26,6 +40,7 @@ def _run_shadowed_sitecustomize():
 
 if sys.version_info[:2] >= (3, 9):  # noqa: UP036
     try:
+        _drop_empty_entry()
         _run_shadowed_sitecustomize()
     finally:
         from daskscope_probe.boot import startup

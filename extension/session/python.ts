@@ -4,10 +4,12 @@ import { existsSync, statSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { promisify } from "node:util";
 import { systemCause } from "../recording/errors.ts";
+import { WINDOWS } from "./processes.ts";
 
 export const OLDEST_RELEASE = "2022.4.2";
 const OLDEST_PYTHON = "3.9";
-const WINDOWS = process.platform === "win32";
+/** Into a pipe, Python would print in the locale's encoding, which on Windows is the ANSI code page. */
+export const PIPED_TEXT = { PYTHONIOENCODING: "utf-8:surrogateescape" };
 
 /** Something that the user can put right. The message says how. */
 export class LaunchError extends Error {
@@ -74,7 +76,7 @@ export async function checkPython(named: string, cwd: string, env: NodeJS.Proces
   let version: string;
   let distributed: string;
   try {
-    const options = { cwd, env, timeout: 60_000 };
+    const options = { cwd, env: { ...env, ...PIPED_TEXT }, timeout: 60_000, windowsHide: true };
     const { stdout } = await promisify(execFile)(executable, ["-c", QUESTION], options);
     [version, distributed] = JSON.parse(stdout.trim().split("\n").at(-1) ?? "");
   } catch (error) {

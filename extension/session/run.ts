@@ -2,19 +2,23 @@
 import type { ChildProcess, StdioOptions } from "node:child_process";
 import { rmSync } from "node:fs";
 import { delimiter } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
 import type { Event, Header } from "../protocol/events.ts";
 import { VERSION } from "../protocol/product.ts";
 import type { ArgumentsOf, Command } from "../protocol/schema/commands.ts";
 import { Collector } from "./collector.ts";
+import { type Inheritance, startInForeground } from "./foreground.ts";
 import { type Probe, ProbeGone } from "./probe.ts";
 import { Processes } from "./processes.ts";
-import type { Python } from "./python.ts";
+import { PIPED_TEXT, type Python } from "./python.ts";
 import { Recorder, type RecorderOptions } from "./recorder.ts";
 import { makeScratch } from "./scratch.ts";
 
 /** With the probe's 50 ms, this gets an event to the screen well within 250 ms. */
 const FLUSH_MS = 60;
 const CLOCK_MS = 500;
+/** How long processes have to end by themselves. VS Code allows 2 s for all of Stop, and then kills the adapter. */
+const GRACE_SECONDS = { ended: 3, stopped: 1 };
 
 /** What every probe is told. */
 export type ProbeConfiguration = Omit<ArgumentsOf<"configure">, "ready">;
@@ -52,7 +56,10 @@ export class Run {
   private readonly timers: NodeJS.Timeout[] = [];
   private configuration: ProbeConfiguration = { kinds: [], transitions: [], paused: false };
   private readonly prepared = new WeakSet<Probe>();
+  private inForeground = false;
   finishing: Promise<void> | undefined;
+  /** The pids of the watched processes that outlived a script in the foreground. */
+  survivors: number[] = [];
 
   static async start(options: RunOptions): Promise<Run> {
     const run = new Run(options);
@@ -108,14 +115,23 @@ export class Run {
     };
   }
 
-  /** Starts Python under the probe. */
+  /** Starts Python under the probe. It ends with the run, and what it prints is UTF-8. */
   spawn(args: string[], stdio: StdioOptions, env: NodeJS.ProcessEnv = {}): Promise<ChildProcess> {
     const { python, cwd } = this.options;
     return this.processes.start(python.executable, args, {
       cwd,
       stdio,
-      env: { ...this.options.env, ...this.probeEnvironment(), ...env },
+      env: { ...this.options.env, ...PIPED_TEXT, ...this.probeEnvironment(), ...env },
     });
+  }
+
+  /** Starts Python under the probe, and otherwise as the user's shell would have. The run never ends it. */
+  spawnInForeground(args: string[], inheritance: Inheritance): Promise<ChildProcess> {
+    const { python, cwd, env } = this.options;
+    this.processes.keep();
+    this.inForeground = true;
+    const options = { cwd, env: { ...env, ...this.probeEnvironment() } };
+    return startInForeground(python.executable, args, options, inheritance);
   }
 
   /** Calls every probe, and waits at most `seconds` for their replies. */
@@ -135,7 +151,8 @@ export class Run {
       if (stopped) this.record({ type: "stopping" });
       await this.callAll("ping", {}, 0.5);
       if (!stopped) this.record({ type: "stopping" });
-      await this.processes.end(this.paused ? 0 : 3);
+      await this.processes.end(this.paused ? 0 : GRACE_SECONDS[stopped ? "stopped" : "ended"]);
+      if (this.inForeground) await this.awaitWorkers();
       // A script that runs in a terminal is not ours to end; its probe finds that we have gone.
       await this.collector.close(0.5);
       for (const timer of this.timers) clearInterval(timer);
@@ -147,6 +164,13 @@ export class Run {
       rmSync(this.scratch, { recursive: true, force: true });
     })();
     return this.finishing;
+  }
+
+  /** The workers of a script that ended without closing them follow it by themselves. */
+  private async awaitWorkers(): Promise<void> {
+    const deadline = performance.now() + GRACE_SECONDS.ended * 1000;
+    while (this.collector.connected().length > 0 && performance.now() < deadline) await delay(25);
+    this.survivors = this.collector.connected().map(({ pid }) => pid);
   }
 
   private async within(seconds: number, call: (probe: Probe) => Promise<unknown>): Promise<Answer[]> {

@@ -3,10 +3,11 @@ import { mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { systemCause } from "../recording/errors.ts";
+import { WINDOWS } from "./processes.ts";
 import { LaunchError } from "./python.ts";
 
 /** Python's `tempfile` goes on to these when TMPDIR is missing or full, so a script that runs alone must run here too. */
-const OTHER_PLACES = process.platform === "win32" ? ["."] : ["/tmp", "/var/tmp", "."];
+const OTHER_PLACES = WINDOWS ? ["."] : ["/tmp", "/var/tmp", "."];
 
 export function makeScratch(): string {
   let failure: unknown;

@@ -43,6 +43,7 @@ const ALWAYS = new Set<Event["type"]>([
   "pause",
   "resume",
   "stopping",
+  "carrying-on",
   "end",
 ]);
 const ROUTINE = new Set<Event["type"]>([

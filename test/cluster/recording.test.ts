@@ -1,11 +1,12 @@
 /** What a recording holds, on every supported release, and what it survives. */
+import { once } from "node:events";
 import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { test } from "vitest";
 import { prefixOf } from "../../extension/protocol/keys.ts";
 import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
-import { CLI, folder, isAlive, json, record, scenario, start, write } from "../support/cli.ts";
+import { CLI, folder, json, record, scenario, start, write } from "../support/cli.ts";
 import { analysisOf, eventsOf, findingsOf, summaryOf } from "../support/events.ts";
 
 const jobs = scenario("jobs");
@@ -97,15 +98,17 @@ function running(name) {
   };
 }
 
-test("when daskscope is killed, no process is left and the recording opens as incomplete", async ({
+test("when daskscope is killed, the job goes on to its end, and the recording opens as incomplete", async ({
   expect,
 }) => {
-  const { child, printed, file } = running("idle");
-  const pids = JSON.parse((await printed(/PIDS (.*)\n/))[1]);
-  await expect.poll(async () => summaryOf(await analysisOf(file)).tasks).toBe(1);
+  const { child, printed, ended, cwd, file } = running("steady");
+  await printed(/WORKING/);
+  await expect.poll(async () => summaryOf(await analysisOf(file)).tasks).toBeGreaterThan(0);
   child.kill("SIGKILL");
-  await expect.poll(() => pids.filter(isAlive)).toEqual([]);
-  expect((await json("check", file)).summary).toMatchObject({ tasks: 1, workers: 2, complete: false });
+  await once(child, "exit");
+  writeFileSync(join(cwd, "enough"), "");
+  expect((await ended).stdout).toContain("OUTCOME:");
+  expect((await json("check", file)).summary).toMatchObject({ workers: 2, complete: false });
 });
 
 test("what a worker was running is known after SIGKILL", async ({ expect }) => {

@@ -6,17 +6,19 @@ import { CLI, folder, scenario, start, startInTerminal, write } from "../support
 
 const PYTHON = ["--python", pythonFor("newest")];
 const CTRL_C = "\x03";
+const CTRL_BACKSLASH = "\x1c";
 
 /** It takes no notice of Ctrl+C, as a script that is stuck in its own cleaning up does. */
-const HANGS = `import queue, signal
+const HANGS = `import queue, resource, signal
 from distributed import Client
 
 def collect():
     return queue.Queue().get()
 
 if __name__ == "__main__":
-    client = Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    client = Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
     futures = [client.submit(collect, key="collect"), client.submit(abs, 1, key="needy", resources={"GPU": 1})]
     client.gather(futures)
 `;
@@ -27,8 +29,8 @@ test("run prints a finding while the job hangs, and Ctrl+C gives the outcome and
   const { child, printed, ended } = startInTerminal(["run", ...PYTHON, write("hangs.py", HANGS)]);
   await printed(/unrunnable-task.*--resources GPU=1/s);
   child.stdin.write(CTRL_C);
-  const [interim] = await printed(/Unfinished.*Press Ctrl\+C again/s);
-  child.stdin.write(CTRL_C);
+  const [interim] = await printed(/Unfinished.*To kill it, press Ctrl\+\\/s);
+  child.stdin.write(CTRL_BACKSLASH);
   const { stdout, code } = await ended;
   const running =
     /Running at .*`collect` on worker 0 for [\d.]+ s, waiting in collect \(hangs\.py:5\) on a queue/s;
@@ -37,8 +39,43 @@ test("run prints a finding while the job hangs, and Ctrl+C gives the outcome and
   const final = stripVTControlCharacters(stdout.slice(stdout.indexOf(" recorded ")));
   expect(final).toMatch(/\nUnfinished: the client had waited/);
   expect(final).toMatch(running);
-  expect(final.match(/the client, .*/g)).toEqual([expect.stringContaining("(hangs.py:11)")]);
-  expect(code).toBe(137);
+  expect(final.match(/the client, .*/g)).toEqual([expect.stringContaining("(hangs.py:12)")]);
+  expect(code).toBe(131);
+});
+
+/** It saves its work on the first Ctrl+C, meets a fault afterwards, and ends on the second. */
+const SAVES = `import os, signal, time
+from distributed import Client
+
+def train():
+    print("TRAINING", flush=True)
+    time.sleep(600)
+
+if __name__ == "__main__":
+    client = Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    training = client.submit(train, key="train")
+    try:
+        training.result()
+    except KeyboardInterrupt:
+        print("SAVING", flush=True)
+        input()
+        client.submit(abs, 1, key="needy", resources={"GPU": 1}).result()
+`;
+
+test("Ctrl+C reaches the workers and blames none, and a script that handles it is watched again", async ({
+  expect,
+}) => {
+  const args = ["run", ...PYTHON, "--patience", "1", write("saves.py", SAVES)];
+  const { child, printed, ended } = startInTerminal(args);
+  await printed(/TRAINING/);
+  child.stdin.write(CTRL_C);
+  await printed(/SAVING.*has not ended yet/s);
+  child.stdin.write("\n");
+  await printed(/error \[(unrunnable-task|no-workers)\]/);
+  child.stdin.write(CTRL_C);
+  const { stdout, code } = await ended;
+  expect([code, stdout]).toEqual([130, expect.stringContaining("KeyboardInterrupt")]);
+  expect(stdout).not.toMatch(/\[(worker-died|scheduler-died|poison-task)\]/);
 });
 
 test("attach shows its progress and each finding, and leaves only the report after Ctrl+C", async ({

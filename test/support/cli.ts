@@ -54,14 +54,16 @@ export function daskscope(args, options = {}) {
 
 const IN_PTY = "import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(sys.argv[1:])))";
 
-/** Starts daskscope on a terminal of its own. All that it prints is in `stdout`, and `stdin` is its keyboard. */
-export function startInTerminal(args, { env = {}, cwd = folder() } = {}) {
-  return start(pythonFor("newest"), ["-c", IN_PTY, process.execPath, CLI, ...args], {
+/** Starts a command on a terminal of its own. All that it prints is in `stdout`, and `stdin` is its keyboard. */
+export function inTerminal(command, { env = {}, cwd = folder() } = {}) {
+  return start(pythonFor("newest"), ["-c", IN_PTY, ...command], {
     cwd,
     timeout: SCRIPT_TIMEOUT,
     env: { ...process.env, NO_COLOR: undefined, TERM: "xterm", ...env },
   });
 }
+
+export const startInTerminal = (args, options) => inTerminal([process.execPath, CLI, ...args], options);
 
 export async function json(...args) {
   const { stdout, stderr, code } = await daskscope([...args, "--json"]);

@@ -1,7 +1,7 @@
 /** Results that a client asked for, and that were given up unfinished without being cancelled. */
 
 import { getOrAdd } from "../../common/maps.ts";
-import { signalOfExit } from "../../model/cluster/endings.ts";
+import { signalOfScript } from "../../model/cluster/endings.ts";
 import { PENDING } from "../../model/cluster/fates.ts";
 import type { Model } from "../../model/model.ts";
 import type { Watcher } from "../engine/check.ts";
@@ -41,7 +41,7 @@ export function keptFor(model: Model, key: number): number {
 export function abandonmentOf(model: Model, key: number): Abandonment {
   const { fates, history, roster } = model;
   const [release, time] = [fates.releases.get(key), givenUpAt(model, key)];
-  const killed = model.end && (model.end.exitCode === null || signalOfExit(model.end.exitCode));
+  const killed = model.end && (model.end.exitCode === null || signalOfScript(model));
   const stopped = killed && (model.stoppingAt ?? model.now) <= time + CLOSING_SECONDS;
   const ctrlC = model.failures.uncaught?.error.type === "KeyboardInterrupt";
   const endedBySignal = stopped || (ctrlC && !(release && keptFor(model, key) < FLEETING_SECONDS));

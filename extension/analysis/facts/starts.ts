@@ -180,7 +180,7 @@ export class Starts {
     const ending =
       worker?.killedFor === "memory"
         ? ({ how: "memory", limit: worker.memoryLimit } as const)
-        : exitOf(exit.code);
+        : exitOf(model, exit);
     return {
       time: exit.time,
       fault: { kind: "ended", ending, place: placeOf(usersFrame(stack)) },

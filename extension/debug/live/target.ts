@@ -1,13 +1,20 @@
 /** Starts what a launch or attach configuration names, and tells when it is over. */
 import type { ChildProcess } from "node:child_process";
 import { basename, resolve } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
 import type { Configuration } from "../../protocol/session.ts";
 import { type AttachedCluster, attachCluster } from "../../session/attach.ts";
 import { type LaunchedCluster, launchCluster } from "../../session/launch.ts";
 import { resolveRunOptions } from "../../session/options.ts";
-import { exitCodeOf } from "../../session/processes.ts";
+import { exitCodeOf, WINDOWS } from "../../session/processes.ts";
 import type { Run } from "../../session/run.ts";
 import type { Editor } from "../debuggee.ts";
+
+/**
+ * There, VS Code kills the adapter 2 s after Stop, and the recording must be closed by then.
+ * A probe that was not taken out in time removes itself.
+ */
+const WINDOWS_DETACH_MS = 1000;
 
 export function runOptions(config: Configuration): ReturnType<typeof resolveRunOptions> {
   // The editor runs this adapter as Node through its own executable, which is nothing for Python to inherit.
@@ -68,10 +75,11 @@ export class Target {
 
   /** Leaves an attached cluster as it was found. If attaching failed, `start` has said so. */
   async detach(): Promise<void> {
-    await this.attached?.then(
+    const detached = this.attached?.then(
       (cluster) => cluster.detach(),
       () => undefined,
     );
+    await (WINDOWS && detached ? Promise.race([detached, delay(WINDOWS_DETACH_MS)]) : detached);
   }
 
   /** Tells the user of a failure, unless the session is what ended the process. */

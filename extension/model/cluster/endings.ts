@@ -3,31 +3,22 @@ import type { Frame } from "../../protocol/events.ts";
 import type { Ending } from "../../protocol/facts.ts";
 import type { Model } from "../model.ts";
 import { classifyCloseReason } from "./close-reasons.ts";
-import type { Incarnation } from "./nodes.ts";
+import type { Incarnation, Node } from "./nodes.ts";
+import { signalNamed, signalOfStatus } from "./signals.ts";
 
-const SIGNALS: Record<number, string> = {
-  1: "SIGHUP",
-  2: "SIGINT",
-  3: "SIGQUIT",
-  4: "SIGILL",
-  6: "SIGABRT",
-  7: "SIGBUS",
-  8: "SIGFPE",
-  9: "SIGKILL",
-  11: "SIGSEGV",
-  15: "SIGTERM",
-};
+const signalName = (number: number, node?: Node) => signalNamed(number, node?.about?.platform) ?? `signal ${number}`;
 
-const signalName = (number: number) => SIGNALS[number] ?? `signal ${number}`;
-
-/** The signal that an exit code stands for, as a shell reports it. */
-export function signalOfExit(code: number | null): string | undefined {
-  return SIGNALS[(code ?? 0) - 128];
+/** The signal that ended the script, going by its exit code as a shell reports it. */
+export function signalOfScript({ end, roster }: Model): string | undefined {
+  const code = end?.exitCode ?? 0;
+  const platform = roster.nodes.find(({ about }) => about)?.about?.platform;
+  return signalOfStatus(code) ?? (platform === "win32" ? undefined : signalNamed(code - 128, platform));
 }
 
-/** From a nanny's exit code, which is negative for a signal. */
-export function exitOf(code: number): Ending {
-  return code < 0 ? { how: "signal", signal: signalName(-code) } : { how: "exit", code };
+/** From a nanny's report, whose code is negative for a signal. */
+export function exitOf({ roster }: Model, { code, node }: { code: number; node: number }): Ending {
+  const signal = code < 0 ? signalName(-code, roster.node(node)) : signalOfStatus(code);
+  return signal ? { how: "signal", signal } : { how: "exit", code };
 }
 
 /** Whether the cluster as a whole was going down at `time`. */
@@ -56,13 +47,13 @@ function reasonOf(
 }
 
 /** How a worker ended that gave `reason` for closing. */
-function closedFor(reason: string, { left }: Incarnation): Ending {
+function closedFor(reason: string, { left, node }: Incarnation): Ending {
   const meaning = classifyCloseReason(reason);
   switch (meaning.kind) {
     case "planned":
       return { how: "planned", plan: "close", reason };
     case "signal":
-      return { how: "signal", signal: signalName(meaning.number), caught: true };
+      return { how: "signal", signal: signalName(meaning.number, node), caught: true };
     case "fail-hard":
       return { how: "failed", reason };
     case "ttl":
@@ -97,7 +88,7 @@ export function endingOf(model: Model, worker: Incarnation): Ending | undefined 
   if (left && unprompted && STREAM_CLOSED.test(left.stimulus)) return { how: "disconnected" };
   if (closed) return closed;
   if (exit?.asked) return { how: "planned", plan: "close", reason };
-  if (exit) return exitOf(exit.code);
+  if (exit) return exitOf(model, exit);
   if (node?.vanished) return { how: "vanished" };
   return { how: "planned", plan: "removal", stimulus: left?.stimulus ?? "" };
 }

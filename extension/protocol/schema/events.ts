@@ -128,6 +128,8 @@ export const PROBE_EVENTS = {
     pid: number,
     python: text,
     distributed: text,
+    /** Python's `sys.platform`, which says what the number of a signal means. */
+    platform: maybeText,
     name: maybeText,
     address: maybeText,
     serverId: maybeText,
@@ -445,6 +447,8 @@ const COLLECTOR_EVENTS = {
   resume: {},
   /** The run is being stopped, so what follows is no fault. */
   stopping: {},
+  /** The script handled the signal that was to stop it, so what follows may be a fault again. */
+  "carrying-on": {},
   end: { exitCode: z.nullable(number) },
 };
 

@@ -1,4 +1,4 @@
-import { signalOfExit } from "../../../model/cluster/endings.ts";
+import { signalOfScript } from "../../../model/cluster/endings.ts";
 import { PENDING } from "../../../model/cluster/fates.ts";
 import { LAPSE_SECONDS, type Node } from "../../../model/cluster/nodes.ts";
 import type { Model } from "../../../model/model.ts";
@@ -93,7 +93,7 @@ function watch({ model, report }: Context<Facts>): Watcher {
         if (isInScript(model, loss.scheduler)) inScripts.push(loss);
         else lost(loss);
       }
-      const signal = model.end && signalOfExit(model.end.exitCode);
+      const signal = signalOfScript(model);
       if (signal) for (const loss of inScripts) lost(loss, signal);
     },
   };

@@ -176,6 +176,7 @@ class Nodes:
             role=node.role,
             pid=os.getpid(),
             python=platform.python_version(),
+            platform=sys.platform,
             distributed=getattr(sys.modules.get("distributed"), "__version__", ""),
             **fields,
         )

@@ -7,13 +7,15 @@ import os
 import re
 import sys
 import sysconfig
+from collections.abc import Iterable
 from types import FrameType
 
 #: What cloudpickle, from 3.1.3, puts in place of a function's file name.
 ERASED_FILE = "<dynamic-code>"
 
 _PROBE_FOLDER = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-_STANDARD_LIBRARY = sysconfig.get_paths()["stdlib"]
+#: The two differ where Python is reached through a link, as Homebrew's is.
+_STANDARD_LIBRARY = (sysconfig.get_paths()["stdlib"], os.path.dirname(sysconfig.__file__))
 #: A compiled module's frames name its source by a relative path, as in pandas/_libs/index.pyx.
 _PACKAGES = re.compile(r"[\\/](site|dist)-packages[\\/]|\.(pyx|pxi|pxd)$")
 
@@ -23,13 +25,20 @@ def is_probe(file: str) -> bool:
     return file.startswith((_PROBE_FOLDER, "<daskscope"))
 
 
+def _is_in(file: str, folders: Iterable[str]) -> bool:
+    """Windows ignores case, and its Python names one folder both `Lib` and `lib`."""
+    starts = tuple(os.path.normcase(os.path.join(folder, "")) for folder in folders if folder)
+    return os.path.normcase(file).startswith(starts)
+
+
 @functools.lru_cache(maxsize=4096)
 def is_user(file: str) -> bool:
     """Whether `file` is the user's own code. A checkout of Dask is not."""
     dask = (getattr(sys.modules.get(name), "__path__", [""])[0] for name in ("dask", "distributed"))
     return not (
         is_probe(file)
-        or file.startswith(("<frozen", _STANDARD_LIBRARY, *(path + os.sep for path in dask if path)))
+        or file.startswith("<frozen")
+        or _is_in(file, (*_STANDARD_LIBRARY, *dask))
         or _PACKAGES.search(file)
     )
 

@@ -35,6 +35,8 @@ _DATA_ENDING = re.compile(
 )
 _CODE_OR_KEY = re.compile(r"\.(py[cx]?|so|dll|pem|key|crt|env)$|[/\\]\.(ssh|aws|netrc)\b")
 _URL = re.compile(rf"(\w+::)*{SCHEME}\S")
+#: A drive, or a share on a server.
+_WINDOWS_ROOT = re.compile(r"[A-Za-z]:[\\/]|\\\\[\w.?-]+\\")
 #: The addresses of Dask's own nodes.
 _COMMS = ("tcp://", "tls://", "inproc://", "ucx://")
 
@@ -60,7 +62,7 @@ def _is_top_folder(name: str) -> bool:
 def _is_absolute(text: str) -> bool:
     """A secret in base64 can begin with a slash, but not with one of this machine's folders."""
     top, _, rest = text[1:].partition("/")
-    return bool((text.startswith("/") and rest and _is_top_folder(top)) or re.match(r"[A-Za-z]:\\", text))
+    return bool((text.startswith("/") and rest and _is_top_folder(top)) or _WINDOWS_ROOT.match(text))
 
 
 def _from_text(text: str, name: str, is_path: bool = False) -> str | None:

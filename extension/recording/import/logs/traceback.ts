@@ -1,8 +1,11 @@
 /** A Python traceback as it is printed. */
 import type { EventOf, Frame } from "../../../protocol/events.ts";
 
+/** Before 3.11, Python on Windows writes `Lib` as `lib`. A project may have a `lib` too, so the folder above counts. */
+const WINDOWS_LIB = /\\(python[\d.-]*|\w*(conda|forge)\d?|envs\\[^\\]+)\\lib\\/i;
+
 export function isLibrary(file: string): boolean {
-  return /[\\/]((site|dist)-packages|lib[\\/]python3[^\\/]*|Lib)[\\/]|\.(pyx|pxi|pxd)$/.test(file);
+  return /[\\/]((site|dist)-packages|lib[\\/]python3[^\\/]*|Lib)[\\/]|\.(pyx|pxi|pxd)$/.test(file) || WINDOWS_LIB.test(file);
 }
 
 /** The last traceback among `lines`, innermost frame first. */
