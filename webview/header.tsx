@@ -67,14 +67,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
         <p class="banner">The debugger has paused every node{remark ? `: ${remark}` : "."}</p>
       )}
       {summary.failedChecks.length > 0 && <p class="banner">{verdict.doubt}</p>}
-      {lacking && (
-        <p class="banner">
-          This is incomplete:{" "}
-          {summary.dropped > 0
-            ? `${count(summary.dropped, "event")} had to be left out.`
-            : "the file was cut short or is damaged. All that could be read is shown."}
-        </p>
-      )}
+      {lacking && <p class="banner">This is incomplete. {verdict.lack}</p>}
       <div class="row">
         <span class="at">At {formatTime(inspector.time)}</span>
         <span class="states">

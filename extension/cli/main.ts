@@ -17,6 +17,10 @@ import { attach, runScript } from "./record.ts";
 
 const KEY_HELP = "a key, or a glob or the start of a key that matches only one task";
 const FORCE_HELP = "write over a file that is not of the kind being written";
+const REQUIRE_COMPLETE = [
+  "--require-complete",
+  "exit with 1 if the source is cut short, or lacks events or a node",
+] as const;
 
 // First of all, while Node has opened as little as it ever will.
 const descriptors = process.argv[2] === "run" ? inheritedDescriptors() : [];
@@ -87,6 +91,7 @@ function recording(name: string, description: string): Command {
       amount,
       SETTINGS.maxRecordingSize.default,
     )
+    .option(...REQUIRE_COMPLETE)
     .option("--no-locals", "leave local variables out of the stacks of faults")
     .option("--restart-paused", "restart a worker that stays paused with nothing to spill");
 }
@@ -124,6 +129,7 @@ command("check", "give the outcome and the findings of a recording, a cluster du
   .option("--json", "print JSON")
   .option("--junit <file>", "also write the report as JUnit XML")
   .option("--force", FORCE_HELP)
+  .option(...REQUIRE_COMPLETE)
   .action(async (files, options) => exit(await check(files, settled(options))));
 
 command("story", "list everything that happened to a task")

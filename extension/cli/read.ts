@@ -39,7 +39,7 @@ function checkJson(analysis: query.Analysis, { summary }: Report) {
 
 export async function check(
   files: string[],
-  options: ReadOptions & { junit?: string; force?: boolean },
+  options: ReadOptions & { junit?: string; force?: boolean; requireComplete?: boolean },
 ): Promise<number> {
   const { junit: path, force } = options;
   const junit = path !== undefined && outputOf(files, { path, kind: JUNIT, force, option: "--junit" });
@@ -48,6 +48,7 @@ export async function check(
   stdout.print(options.json ? jsonLines(checkJson(analysis, report)) : reportLines(report));
   if (junit) await writeOutput(junit, [junitXml(files.map((file) => basename(file)).join(", "), report)]);
   if (report.findings.some(({ severity }) => severity !== "info")) return 1;
+  if (options.requireComplete && !report.summary.complete) return 1;
   // A check that failed may have missed a fault, so the file does not pass.
   return report.summary.failedChecks.length > 0 ? 2 : 0;
 }

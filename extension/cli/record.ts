@@ -21,6 +21,7 @@ export interface RecordOptions {
   out?: string;
   force?: boolean;
   failOn?: Severity;
+  requireComplete?: boolean;
   locals: boolean;
   maxSize?: number;
   restartPaused?: boolean;
@@ -56,8 +57,8 @@ function whereRecorded({ recorder: { hasFile, writeFailure }, options: { out } }
   return hasFile ? `recorded ${out}` : `there was nothing to record, so ${out} is as it was.`;
 }
 
-/** Prints the report, and gives the exit code that `--fail-on` asks for. */
-function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): number {
+/** Prints the report, and gives the exit code that `--fail-on` and `--require-complete` ask for. */
+function conclude(run: Run, analysis: Analysis, { failOn, requireComplete }: RecordOptions): number {
   const report = reportOf(analysis);
   const { summary, findings } = report;
   stderr.print([""]);
@@ -65,6 +66,7 @@ function conclude(run: Run, analysis: Analysis, { failOn }: RecordOptions): numb
   if (analysis.model.roster.schedulers.length === 0)
     say("no scheduler was seen. To watch a cluster that runs elsewhere, use daskscope attach.");
   stderr.print(reportLines(report));
+  if (requireComplete && (!summary.complete || run.recorder.writeFailure)) return 1;
   if (!failOn) return 0;
   if (findings.some(({ severity }) => SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(failOn))) return 1;
   return summary.failedChecks.length > 0 ? 2 : 0; // a check that failed may have missed one

@@ -4,12 +4,15 @@ import type { Event, EventOf } from "../protocol/events.ts";
 import { exitedIn, noteClosing, noteKill } from "./cluster/kills.ts";
 import { LAPSE_SECONDS, type Node } from "./cluster/nodes.ts";
 import { States } from "./cluster/states.ts";
-import type { Model } from "./model.ts";
+import type { Model, Span } from "./model.ts";
 
 export class Ingest {
   /** Whether tasks may have had states before the source began. */
   beginsMidStory = false;
   private readonly states: States;
+  /** How many of the dropped events the size cap left out, and the time since the cap was reached. */
+  private thinnedOut = 0;
+  private pastCap: Span | undefined;
 
   constructor(private readonly model: Model) {
     this.states = new States(model.history, model.roster, model.fates);
@@ -103,6 +106,19 @@ export class Ingest {
     }
   }
 
+  private thinned({ time, count = 0, full }: EventOf<"thinned">): void {
+    const { model } = this;
+    model.thinnedAt ??= time;
+    model.dropped += count - this.thinnedOut;
+    this.thinnedOut = count;
+    if (!full) return;
+    if (this.pastCap) this.pastCap.end = time;
+    else {
+      this.pastCap = { start: time, end: time };
+      model.gaps.push(this.pastCap);
+    }
+  }
+
   private endNode(node: Node, time: number): void {
     node.endedAt ??= time;
     node.runs.cutOff(time);
@@ -181,7 +197,7 @@ export class Ingest {
         this.states.joinedLate = true;
         break;
       case "thinned":
-        model.thinnedAt ??= event.time;
+        this.thinned(event);
         return;
       case "cleared":
         this.states.clear(node, event.time);
@@ -249,6 +265,7 @@ export class Ingest {
         return;
       case "dropped":
         model.dropped += event.count;
+        model.uncounted ||= event.count === 0;
         model.gaps.push({ start: event.time - event.seconds, end: event.time });
         break;
       case "pause":

@@ -37,6 +37,8 @@ export class Model {
   /** Where events are missing. */
   readonly gaps: Span[] = [];
   dropped = 0;
+  /** Whether more events are missing than `dropped` counts. */
+  uncounted = false;
   damaged = 0;
   readonly notices = new Map<string, string>();
   /** When full recording began, for a cluster that was already running. */
@@ -61,10 +63,6 @@ export class Model {
 
   private readonly ingest = new Ingest(this);
   private readonly lastKey = { text: "", id: 0 };
-
-  get complete(): boolean {
-    return this.end !== undefined && this.gaps.length === 0 && this.thinnedAt === undefined;
-  }
 
   begin(header: Header): void {
     this.header = header;

@@ -40,7 +40,28 @@ export type OutcomeData =
 export type Unseen =
   | { kind: "notice"; feature: string; text: string }
   | { kind: "no-end" | "damage" }
-  | { kind: "dropped"; events: number }
-  | { kind: "thinned" | "before-attaching"; time: number }
-  | { kind: "clients" }
-  | { kind: "workers"; workers: string[] };
+  | { kind: "dropped"; events: number; uncounted: boolean }
+  | { kind: "thinned" | "before-attaching" | "scheduler-cut-off"; time: number }
+  | { kind: "scheduler" | "clients" }
+  | { kind: "other-clients"; clients: string[] }
+  | { kind: "workers" | "nannies" | "workers-cut-off"; workers: string[] };
+
+/**
+ * What makes a source incomplete: part of the account of the tasks is missing. The scheduler and the black
+ * box tell what became of the tasks of a worker that was cut off.
+ */
+export const LACKS = [
+  "no-end",
+  "damage",
+  "dropped",
+  "thinned",
+  "scheduler",
+  "scheduler-cut-off",
+  "workers",
+] as const satisfies Unseen["kind"][];
+
+export type Lack = Unseen & { kind: (typeof LACKS)[number] };
+
+export function isLack(unseen: Unseen): unseen is Lack {
+  return LACKS.some((kind) => kind === unseen.kind);
+}

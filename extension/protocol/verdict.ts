@@ -12,4 +12,6 @@ export interface Verdict {
   unseen: string[];
   /** The first thing unseen that can hide a fault, such as missing events or a check that failed; or "". */
   doubt: string;
+  /** The first thing unseen that makes the source incomplete; or "". */
+  lack: string;
 }

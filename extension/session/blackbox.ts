@@ -13,14 +13,17 @@ export interface BlackBox {
   frames: Frame[];
 }
 
-function read(path: string): Buffer | undefined {
+/** Only a process on this machine has files in the scratch folder, and it may remove them at any time. */
+export function readIfThere<T>(reading: () => T): T | undefined {
   try {
-    return readFileSync(path);
+    return reading();
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === "ENOENT") return undefined; // only workers on this machine have one
+    if ((error as NodeJS.ErrnoException).code === "ENOENT") return undefined;
     throw error;
   }
 }
+
+const read = (path: string) => readIfThere(() => readFileSync(path));
 
 /** The last stack that Python's faulthandler marked as the current thread's. */
 function crashIn(dump: string): { thread: bigint; frames: Frame[] } {

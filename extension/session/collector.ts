@@ -3,20 +3,44 @@ import { randomBytes, timingSafeEqual } from "node:crypto";
 import { EventEmitter, once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { reportBug } from "../common/bugs.ts";
+import { getOrAdd } from "../common/maps.ts";
 import type { Event } from "../protocol/events.ts";
 import { greeting, LINK_FRAMES } from "../protocol/schema/commands.ts";
 import { Invalid, isRecord, parse } from "../protocol/schema/validate.ts";
 import { systemCause } from "../recording/errors.ts";
 import { inPlaceOfInvalid } from "../recording/format/named.ts";
 import { readBlackBox, runningOn } from "./blackbox.ts";
+import {
+  type Batch,
+  batchesIn,
+  inTimeOrder,
+  type Journal,
+  listJournals,
+  removeJournal,
+  timeOf,
+} from "./journal.ts";
+import { livenessOf } from "./liveness.ts";
 import { Probe, type ProbeNode } from "./probe.ts";
-import { CONTROL, Deframer, eventOf, isRow, type Message, messageOf, type Row, unframe } from "./wire.ts";
+import {
+  CONTROL,
+  Deframer,
+  eventOf,
+  FRAME_BYTES,
+  isRow,
+  type Message,
+  messageOf,
+  type Row,
+  unframe,
+} from "./wire.ts";
 
 const HELLO_BYTES = 1024;
 const HELLO_MS = 30_000;
-const FRAME_BYTES = 2 ** 30;
 /** A probe reconnects within 250 ms, so after this long it is not coming back. */
 const VANISH_SECONDS = 1;
+/** A process that still runs gets longer. It may have become another program, so not for ever. */
+const RUNNING_VANISH_SECONDS = 10;
+/** The collector runs twice a second. After a longer gap than this, it was suspended or starved. */
+const ASLEEP_SECONDS = 1.5;
 /** A worker reports twice a second. After this much silence its black box is read. */
 const SILENT_SECONDS = 1.5;
 
@@ -44,8 +68,10 @@ export class Collector extends EventEmitter<Reports> {
   private readonly boxesRead = new Map<Probe, number>();
   private readonly problems = new Set<string>();
   private nodes = 0;
+  private lastAwake = 0;
+  private lastSleep = { from: Number.NEGATIVE_INFINITY, until: Number.NEGATIVE_INFINITY };
 
-  /** `scratch` is where workers keep their black boxes. */
+  /** `scratch` is where probes keep their journals and black boxes. */
   constructor(private readonly scratch: string) {
     super();
   }
@@ -73,23 +99,35 @@ export class Collector extends EventEmitter<Reports> {
 
   /** Acknowledges batches, and checks on the processes that have gone silent. */
   tick(): void {
+    this.catchUp();
+    // A process that is new to us is probably about to greet us.
+    const known = new Set(this.probes.values());
+    this.readJournals((probe) => known.has(probe) && !probe.socket && !probe.gone);
     for (const probe of this.probes.values()) {
       if (probe.gone) continue;
-      const silence = this.now() - probe.lastHeard;
+      const silence = this.now() - Math.max(probe.lastHeard, this.lastSleep.until);
       if (probe.acknowledged < probe.received) probe.acknowledge();
-      if (!probe.socket && silence > VANISH_SECONDS) this.giveUp(probe);
-      else if (silence > SILENT_SECONDS && this.boxesRead.get(probe) !== probe.received) this.readBox(probe);
+      if (!probe.socket && hasVanished(probe, silence)) this.giveUp(probe);
+      else if (silence > SILENT_SECONDS && this.boxesRead.get(probe) !== probe.received)
+        this.readBox(probe, this.now());
     }
   }
 
   /** Takes in what is still on its way, for at most `seconds`, and stops listening. */
   async close(seconds: number): Promise<void> {
+    const began = this.now();
     const deadline = setTimeout(() => {
+      const journals = this.journals();
+      for (const [id, probe] of this.probes) {
+        if (probe.socket && !probe.saidBye && probe.lastHeard > began && !journals.has(id))
+          this.missed(probe, `process ${probe.pid} was still sending when the recording ended`);
+      }
       for (const socket of this.sockets) socket.destroy();
     }, seconds * 1000);
     await new Promise((resolve) => this.server.close(resolve));
     await Promise.all([...this.sockets].map((socket) => new Promise((r) => socket.on("close", r))));
     clearTimeout(deadline);
+    this.readJournals(() => true);
     for (const probe of this.probes.values()) if (!probe.gone) this.giveUp(probe);
   }
 
@@ -121,10 +159,70 @@ export class Collector extends EventEmitter<Reports> {
     this.problems.add(problem);
   }
 
-  /** Tells the user and the recording that `count` events were lost, and why. */
+  /** Tells the user and the recording that `count` events were invalid, and why. 0 is an unknown number. */
   private lost(cause: string, count: number): void {
     this.report(`The recording is incomplete: ${cause}.`);
     for (const event of inPlaceOfInvalid(cause, this.now(), count)) this.record(event);
+  }
+
+  /** Tells the user and the recording that some of what a process did since it was last seen never came. */
+  private missed(probe: Probe, cause: string): void {
+    const time = this.now();
+    this.report(`The recording is incomplete: ${cause}.`);
+    this.record({ type: "dropped", time, node: 0, count: 0, seconds: Math.max(0, time - probe.lastSeen) });
+  }
+
+  /** After a sleep, takes in what the processes did meanwhile, in the order in which they did it. */
+  private catchUp(): void {
+    const from = this.lastAwake;
+    if (this.now() - from > ASLEEP_SECONDS) {
+      this.readJournals((probe) => !probe.gone);
+      this.lastSleep = { from, until: this.now() };
+    }
+    this.lastAwake = this.now();
+  }
+
+  /** Whether what the sockets now bring may have waited there. */
+  private hasJustWoken(): boolean {
+    return this.now() - this.lastSleep.until < VANISH_SECONDS;
+  }
+
+  private readJournals(wanted: (probe: Probe) => boolean): void {
+    const series = new Map<Probe, Iterator<Batch, void>>();
+    for (const [id, journal] of this.journals()) {
+      const probe = this.probeOf(id, journal.pid);
+      if (!wanted(probe)) continue;
+      probe.journaled = true;
+      series.set(probe, this.unreadIn(journal, probe));
+    }
+    for (const [probe, batch] of inTimeOrder(series)) {
+      if (batch) this.takeBatch(probe, batch);
+      // The checks wait only so long to hear that a process has gone, by the times of the events.
+      else if (!probe.gone && hasEnded(probe, this.now() - probe.lastSeen)) this.giveUp(probe);
+    }
+  }
+
+  private journals(): Map<string, Journal> {
+    try {
+      return listJournals(this.scratch);
+    } catch (error) {
+      this.report(`The folder ${this.scratch} cannot be read: ${systemCause(error)}.`);
+      return new Map();
+    }
+  }
+
+  private *unreadIn(journal: Journal, probe: Probe): Generator<Batch, void> {
+    try {
+      yield* batchesIn(journal, probe.received);
+      if (probe.saidBye) removeJournal(journal);
+    } catch (error) {
+      probe.journaled = false;
+      this.report(`The journal of process ${probe.pid} cannot be read: ${systemCause(error)}.`);
+    }
+  }
+
+  private probeOf(id: string, pid: number): Probe {
+    return getOrAdd(this.probes, id, () => Object.assign(new Probe(pid), { lastHeard: this.now() }));
   }
 
   private nodeOf(probe: Probe, local: number): ProbeNode | undefined {
@@ -144,15 +242,10 @@ export class Collector extends EventEmitter<Reports> {
     socket.on("error", () => socket.destroy());
     socket.on("close", () => {
       this.sockets.delete(socket);
-      if (probe?.socket !== socket) return;
-      probe.disconnected();
-      if (probe.saidBye) this.giveUp(probe);
-      else {
-        probe.lastHeard = this.now();
-        this.readBox(probe);
-      }
+      if (probe?.socket === socket) this.unlinked(probe);
     });
     socket.on("data", (chunk: Buffer) => {
+      this.catchUp();
       try {
         for (const body of frames.push(chunk)) {
           if (probe) this.takeFrame(probe, unframe(body));
@@ -168,11 +261,28 @@ export class Collector extends EventEmitter<Reports> {
     });
   }
 
+  private unlinked(probe: Probe): void {
+    this.catchUp();
+    probe.journaled = false; // unless it is found
+    this.readJournals((other) => other === probe);
+    probe.disconnected();
+    if (probe.gone) return;
+    if (probe.saidBye || probe.endRecorded === probe.received) {
+      this.giveUp(probe);
+      return;
+    }
+    const woken = this.hasJustWoken();
+    if (woken && !probe.journaled && [...probe.nodes.values()].some(({ closed }) => !closed))
+      this.missed(probe, `the link to process ${probe.pid} ended while daskscope was not reading`);
+    probe.lastHeard = this.now();
+    probe.lastSeen = Math.max(probe.lastSeen, woken ? this.lastSleep.from : probe.lastHeard);
+    this.readBox(probe, probe.lastSeen);
+  }
+
   private greet(socket: Socket, frame: unknown): Probe {
     const [, hello] = parse(greeting, frame);
     if (!sameSecret(hello.token, this.token)) throw new Invalid("the token is wrong");
-    const probe = this.probes.get(hello.process) ?? new Probe(hello.pid);
-    this.probes.set(hello.process, probe);
+    const probe = this.probeOf(hello.process, hello.pid);
     probe.socket?.destroy();
     probe.disconnected();
     probe.socket = socket.setTimeout(0);
@@ -190,12 +300,18 @@ export class Collector extends EventEmitter<Reports> {
     else if (word === "detached") probe.saidBye = probe.detached = true;
     else {
       const [, number, rows] = parse(LINK_FRAMES.batch, frame, "a frame");
-      if (number > probe.received) this.takeBatch(probe, number, rows);
+      if (number > probe.received) this.takeBatch(probe, { number, rows });
     }
   }
 
-  private takeBatch(probe: Probe, number: number, rows: unknown[]): void {
+  private takeBatch(probe: Probe, batch: Batch): void {
+    const { number, rows } = batch;
+    if (number > probe.received + 1) this.missed(probe, `some batches of process ${probe.pid} never came`);
     probe.received = number;
+    probe.gone = false;
+    probe.lastHeard = this.now();
+    const recordedAt = timeOf(batch) - probe.clockOffset - this.started;
+    probe.lastSeen = Math.max(probe.lastSeen, Math.min(recordedAt, probe.lastHeard));
     const losses = new Map<string, number>();
     for (const row of rows) {
       try {
@@ -239,14 +355,14 @@ export class Collector extends EventEmitter<Reports> {
     this.record(event);
   }
 
-  private readBox(probe: Probe): void {
+  private readBox(probe: Probe, time: number): void {
     this.boxesRead.set(probe, probe.received);
     try {
       const box = readBlackBox(this.scratch, probe.pid);
       if (!box) return;
       for (const { id, local, closed, description } of probe.nodes.values()) {
         if (closed || description?.role !== "worker") continue;
-        this.record({ type: "running", time: this.now(), node: id, ...runningOn(box, local, this.started) });
+        this.record({ type: "running", time, node: id, ...runningOn(box, local, this.started) });
       }
     } catch (error) {
       this.report(`What process ${probe.pid} was running cannot be read: ${systemCause(error)}.`);
@@ -255,13 +371,31 @@ export class Collector extends EventEmitter<Reports> {
 
   private giveUp(probe: Probe): void {
     probe.gone = true;
-    for (const node of probe.nodes.values()) {
-      if (node.closed || probe.detached) continue;
-      const at = { time: probe.lastHeard, node: node.id };
-      this.record(probe.saidBye ? { type: "status", ...at, status: "closed" } : { type: "vanished", ...at });
-    }
+    // The greeting of a process that ended while we slept comes after its journal has been read.
+    if (probe.endRecorded !== probe.received) this.recordEnd(probe);
     this.publish("gone", probe);
   }
+
+  private recordEnd(probe: Probe): void {
+    probe.endRecorded = probe.received;
+    const isStale = probe.socket || this.boxesRead.get(probe) !== probe.received;
+    if (!probe.saidBye && isStale) this.readBox(probe, probe.lastSeen);
+    for (const node of probe.nodes.values()) {
+      if (node.closed || probe.detached) continue;
+      const at = { time: probe.lastSeen, node: node.id };
+      this.record(probe.saidBye ? { type: "status", ...at, status: "closed" } : { type: "vanished", ...at });
+    }
+  }
+}
+
+/** Whether a process with no link, and `silence` seconds without a batch, is not coming back. */
+function hasVanished(probe: Probe, silence: number): boolean {
+  if (silence <= VANISH_SECONDS) return probe.saidBye;
+  return silence > RUNNING_VANISH_SECONDS || !probe.journaled || livenessOf(probe.pid) !== "running";
+}
+
+function hasEnded({ pid }: Probe, silence: number): boolean {
+  return silence > VANISH_SECONDS && livenessOf(pid) === "ended";
 }
 
 /** Bad data gives its own message. Any other error is a bug of ours, and is reported as one. */

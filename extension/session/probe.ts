@@ -31,13 +31,20 @@ export class Probe {
   /** The number of the last batch that was taken in, and of the last that was acknowledged. */
   received = 0;
   acknowledged = 0;
+  /** When the collector last got anything from it. */
   lastHeard = 0;
+  /** When it was last known to run, which is earlier if the collector had been suspended. */
+  lastSeen = 0;
+  /** Whether it keeps a journal, which a process on another machine does not. */
+  journaled = false;
   /** How many seconds its clock is ahead of ours. */
   clockOffset = 0;
   /** Whether the probe was taken out of a process that keeps running. */
   detached = false;
   saidBye = false;
   gone = false;
+  /** The number of its last batch when the recording was told that it had gone. */
+  endRecorded: number | undefined;
   readonly nodes = new Map<number, ProbeNode>();
   private calls = 0;
   private readonly waiting = new Map<

@@ -84,8 +84,8 @@ export class Run {
     this.timers.push(
       setInterval(() => this.flush(), FLUSH_MS),
       setInterval(() => {
+        collector.tick(); // first, since it takes in what happened while this process was suspended
         this.record({ type: "clock" });
-        collector.tick();
       }, CLOCK_MS),
     );
   }

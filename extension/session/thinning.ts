@@ -3,7 +3,8 @@
  *
  * From `THIN_FROM` of the cap, a new task's events are buffered. They are written, whole, if the
  * task gets into trouble, and dropped if it is forgotten without incident. At the cap itself only
- * faults and the comings and goings of nodes are still written.
+ * faults and the comings and goings of nodes are still written. A `thinned` event says from time to
+ * time how much is not in the file, so that a live reader and a file that is cut short know it too.
  */
 import { type Event, keysOf } from "../protocol/events.ts";
 
@@ -15,6 +16,8 @@ const STILL_SECONDS = 4;
 const SUSPECT_STATES = new Set(["no-worker", "processing"]);
 /** Workers forget a task a moment after the scheduler does. */
 const FORGET_SECONDS = 3;
+/** The count is written at every tick at first, and then ever less often, since the file is to stop growing. */
+const COUNT_LAG_SHARE = 0.01;
 const ALWAYS = new Set<Event["type"]>([
   "node",
   "status",
@@ -40,6 +43,8 @@ const ALWAYS = new Set<Event["type"]>([
   "inherited-client",
   "identity",
   "notice",
+  "dropped",
+  "attached",
   "pause",
   "resume",
   "stopping",
@@ -57,6 +62,16 @@ const ROUTINE = new Set<Event["type"]>([
   "steal-outcome",
 ]);
 
+/** An event that lists tasks counts once for each, as in `outbox.py`. */
+function weightOf(event: Event): number {
+  if (event.type === "found") return event.tasks.length || 1;
+  return (isAboutSeveral(event) && event.keys.length) || 1;
+}
+
+function isAboutSeveral(event: Event): event is Extract<Event, { type: "submit" | "transfer" | "scatter" }> {
+  return event.type === "submit" || event.type === "transfer" || event.type === "scatter";
+}
+
 interface Buffered {
   events: Event[];
   inputs: string[];
@@ -71,8 +86,11 @@ export class Thinner {
   private readonly forgotten = new Map<string, number>();
   private stage: "all" | "thin" | "full" = "all";
   private lastFinish = 0;
-  private dropped = 0;
-  private since = 0;
+  private now = 0;
+  /** The events that are not in the file, whether they are dropped or buffered. */
+  private leftOut = 0;
+  private thinningSince = 0;
+  private counted = { time: 0, count: 0 };
   /** The stimulus with which a worker last left: whatever it touches is of interest. */
   private removal = "";
 
@@ -82,12 +100,16 @@ export class Thinner {
   ) {}
 
   add(event: Event): void {
+    if (event.time > this.now) this.now = event.time;
+    this.checkSize();
     if (event.type === "clock") this.tick(event.time);
-    if (event.type === "end" && this.stage !== "all") this.end(event.time);
+    if (event.type === "end" && this.stage !== "all") this.writeCount();
     if (this.stage === "thin") this.thin(event);
     else if (this.stage === "all" || ALWAYS.has(event.type)) this.writer.add(event);
-    else this.dropped++;
+    else this.leftOut += weightOf(event);
     if (event.type === "transition") this.track(event);
+    else if (event.type === "found" && this.stage === "all")
+      for (const [key] of event.tasks) this.written.add(key);
   }
 
   private track({ key, from, to, time }: Event & { type: "transition" }): void {
@@ -100,8 +122,10 @@ export class Thinner {
   }
 
   private thin(event: Event): void {
-    if (event.type === "submit" || event.type === "transfer" || event.type === "scatter") {
+    if (isAboutSeveral(event) && event.keys.length > 0) {
       for (const key of event.keys) this.buffer(key, { ...event, keys: [key] });
+    } else if (event.type === "found") {
+      for (const task of event.tasks) this.buffer(task[0], { ...event, tasks: [task] });
     } else if (ROUTINE.has(event.type) && "key" in event) this.buffer(event.key ?? "", event);
     else {
       if (event.type === "worker-left") this.removal = event.stimulus;
@@ -123,7 +147,13 @@ export class Thinner {
     task.last = event.time;
     if (event.type === "task") task.inputs = event.dependencies;
     if (event.type === "transition") task.state = event.to;
-    const touched = event.type === "transition" && (event.stimulus === this.removal || event.to === "erred");
+    if (event.type === "found") task.state = event.tasks[0]?.[1] ?? "";
+    const touched =
+      task.state === "erred" ||
+      (event.type === "transition" && event.stimulus === this.removal) ||
+      // It may have stood still for long before the recording began.
+      (event.type === "found" && task.state === "no-worker");
+    this.leftOut++;
     if (task.events.push(event) > LOOPING_EVENTS || touched) this.keep(key);
   }
 
@@ -135,26 +165,29 @@ export class Thinner {
       const { events = [], inputs = [], state } = this.buffered.get(key) ?? {};
       this.written.add(key);
       this.buffered.delete(key);
+      this.leftOut -= events.length;
       for (const event of events) this.writer.add(event);
       if (state !== "memory" && state !== "released") for (const input of inputs) pending.push(input);
     }
   }
 
-  private tick(time: number): void {
+  private checkSize(): void {
     const share = this.writer.bytes / this.capBytes;
     if (this.stage === "all" && share >= THIN_FROM) {
       this.stage = "thin";
-      this.writer.add({ type: "thinned", time, node: 0 });
+      this.thinningSince = this.now;
+      this.writeCount();
     } else if (this.stage === "thin" && share >= 1) {
       this.stage = "full";
-      this.since = time;
-      this.writer.add({ type: "dropped", time, node: 0, count: 0, seconds: 0 });
-      this.dropBuffered();
+      this.writeCount();
+      this.buffered.clear();
       this.written.clear();
     }
+  }
+
+  private tick(time: number): void {
     for (const [key, when] of this.forgotten) {
       if (time - when < FORGET_SECONDS) break;
-      this.dropped += this.buffered.get(key)?.events.length ?? 0;
       for (const known of [this.buffered, this.written, this.forgotten]) known.delete(key);
     }
     const stalled = time - this.lastFinish > STILL_SECONDS;
@@ -162,21 +195,12 @@ export class Thinner {
       const pending = SUSPECT_STATES.has(state) || (stalled && (state === "waiting" || state === "queued"));
       if (pending && time - last > STILL_SECONDS) this.keep(key);
     }
+    const isDue = time - this.counted.time >= (time - this.thinningSince) * COUNT_LAG_SHARE;
+    if (isDue && this.leftOut !== this.counted.count) this.writeCount();
   }
 
-  private dropBuffered(): void {
-    for (const { events } of this.buffered.values()) this.dropped += events.length;
-    this.buffered.clear();
-  }
-
-  private end(time: number): void {
-    this.dropBuffered();
-    this.writer.add({
-      type: "dropped",
-      time,
-      node: 0,
-      count: this.dropped,
-      seconds: this.stage === "full" ? time - this.since : 0,
-    });
+  private writeCount(): void {
+    this.counted = { time: this.now, count: this.leftOut };
+    this.writer.add({ type: "thinned", node: 0, ...this.counted, full: this.stage === "full" });
   }
 }

@@ -11,6 +11,7 @@ export type { Message, Messages, Row } from "../protocol/schema/commands.ts";
 
 /** The kind of a row that is a message and not an event. */
 export const CONTROL = -1;
+export const FRAME_BYTES = 2 ** 30;
 
 export function frame(message: unknown): Buffer {
   const body = msgpack.pack(message);

@@ -1,7 +1,7 @@
 /** The sentence that opens every report, and what could not be seen. */
 import { CHECKS } from "../analysis/registry.ts";
 import type { SummaryData } from "../protocol/findings.ts";
-import type { Failure, OutcomeData, Unseen } from "../protocol/outcome.ts";
+import { type Failure, isLack, type Lack, type OutcomeData, type Unseen } from "../protocol/outcome.ts";
 import type { Text } from "../protocol/text.ts";
 import { endingText } from "../words/endings.ts";
 import { count, formatDuration, formatList, formatTime } from "../words/format.ts";
@@ -22,6 +22,16 @@ const UNKNOWN_BECAUSE = {
   "no-scheduler": "no scheduler was seen",
   "events-missing": "events are missing, so a task may have failed or hung unseen",
   "no-end": "every task so far has ended, but the recording has not",
+};
+
+const INCOMPLETE_BECAUSE: Record<Lack["kind"], string> = {
+  "no-end": "it has no end",
+  damage: "part of it is damaged",
+  dropped: "events are missing",
+  thinned: "the size cap left tasks out",
+  scheduler: "the scheduler was not watched",
+  "scheduler-cut-off": "the scheduler's last events may be missing",
+  workers: "not every worker was watched",
 };
 
 /** By the scheduler's state: what a task is, and what several are called. */
@@ -108,11 +118,19 @@ function scriptSentence({ outcome, exitCode, uncaught }: SummaryData): string {
   return exitCode && outcome.state !== "unfinished" ? `But the script exited with code ${exitCode}.` : "";
 }
 
+function incompleteSentence({ outcome, unseen }: SummaryData): string {
+  const lack = unseen.find(isLack);
+  const isSaid =
+    "because" in outcome && (outcome.because === "events-missing" || outcome.because === "no-end");
+  return lack && !isSaid ? `The source is incomplete: ${INCOMPLETE_BECAUSE[lack.kind]}.` : "";
+}
+
 /** "Finished: 4,120 tasks in 38 s." */
 export function outcomeText(summary: SummaryData): Text {
   return sentences(
     text`${OPENINGS[summary.outcome.state]}: ${detailText(summary)}.`,
     scriptSentence(summary),
+    incompleteSentence(summary),
   );
 }
 
@@ -125,7 +143,8 @@ export function unseenText(unseen: Unseen): string {
     case "damage":
       return "Part of the file is damaged, and its events are missing.";
     case "dropped":
-      return `${count(unseen.events, "event")} had to be dropped.`;
+      if (unseen.events === 0) return "An unknown number of events were lost.";
+      return `${unseen.uncounted ? "At least " : ""}${count(unseen.events, "event")} had to be dropped.`;
     case "thinned":
       return `From ${formatTime(unseen.time)}, the size cap left out the tasks that had no trouble.`;
     case "before-attaching":
@@ -134,5 +153,15 @@ export function unseenText(unseen: Unseen): string {
       return "No client was watched, so the lines that submitted the tasks, and what the script did, are not known.";
     case "workers":
       return `Nothing was heard from ${formatList(unseen.workers)}, so what ran there is not known.`;
+    case "scheduler":
+      return "Nothing was heard from the scheduler, so the states of its tasks are not known.";
+    case "nannies":
+      return `Nothing was heard from the ${agree(unseen.workers.length, "nanny", "nannies")} of ${formatList(unseen.workers)}, so exit codes and kills for memory are not known.`;
+    case "other-clients":
+      return `Nothing was heard from ${formatList(unseen.clients)}, so the lines that submitted ${agree(unseen.clients.length, "its", "their")} tasks are not known.`;
+    case "scheduler-cut-off":
+      return `The scheduler was lost at ${formatTime(unseen.time)}, with any events that it had yet to send.`;
+    case "workers-cut-off":
+      return `The last events of ${formatList(unseen.workers)} may be missing, since ${agree(unseen.workers.length, "it was", "they were")} lost without closing.`;
   }
 }

@@ -1,6 +1,6 @@
 /** The outcome as every front end shows it, for a run that has ended or is going on. */
 import type { SummaryData } from "../protocol/findings.ts";
-import type { Unseen } from "../protocol/outcome.ts";
+import { isLack } from "../protocol/outcome.ts";
 import type { Text } from "../protocol/text.ts";
 import type { Verdict } from "../protocol/verdict.ts";
 import { type Analysis, about, type Running, secondsSinceProgress } from "../query/index.ts";
@@ -13,7 +13,6 @@ import { failureText } from "./summary.ts";
 
 /** A live run that has a fault still counts as running if a task has finished this lately. */
 const MOVING_SECONDS = 5;
-const MISSING_EVENTS: Unseen["kind"][] = ["no-end", "damage", "dropped", "thinned"];
 
 function progressText({ ended: { finished, failed, cancelled, unfinished } }: SummaryData): string {
   if (finished + failed + cancelled + unfinished === 0) return "no task has been submitted yet";
@@ -37,20 +36,23 @@ export function verdictOf(analysis: Analysis, summary: SummaryData, live: boolea
   const moving = outcome.state === "unfinished" && secondsSinceProgress(analysis) < MOVING_SECONDS;
   const state = live && (outcome.state === "unknown" || moving) ? "running" : outcome.state;
   const unseen = summary.unseen.filter(({ kind }) => !live || kind !== "no-end");
+  const lacks = unseen.filter(isLack).map(unseenText);
   const doubts = [
     ...(failedChecks.length > 0
       ? [`${failedChecksText(failedChecks)}, so a fault may have been missed.`]
       : []),
-    ...unseen.filter(({ kind }) => MISSING_EVENTS.includes(kind)).map(unseenText),
+    ...lacks,
   ];
   const going = about(analysis).state === "paused" ? "Paused by the debugger" : "Running";
   return {
     state,
     tone: toneOf(state, doubts.length > 0 || Boolean(exitCode)),
-    headline: state === "running" ? text`${going}: ${progressText(summary)}.` : outcomeText(summary),
+    headline:
+      state === "running" ? text`${going}: ${progressText(summary)}.` : outcomeText({ ...summary, unseen }),
     ended: summary.ended,
     unseen: [...unseen.map(unseenText), ...failedChecks.map(failureText)],
     doubt: doubts[0] ?? "",
+    lack: lacks[0] ?? "",
   };
 }
 

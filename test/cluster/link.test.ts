@@ -14,11 +14,12 @@ const ROWS = 400;
 const SENDER = `
 import sys
 from daskscope_probe.core.recorder import Recorder
+from daskscope_probe.core.settings import Settings
 from daskscope_probe.transport import link, outbox
 link.RECONNECT_SECONDS = 0.002
 events = Recorder()
 box = outbox.Outbox(events)
-sender = link.Link(box, int(sys.argv[1]), {"token": sys.argv[2], "process": "p", "pid": 1}, print, lambda: None)
+sender = link.Link(box, Settings(port=int(sys.argv[1]), token=sys.argv[2]), print, lambda: None)
 for n in range(${ROWS}):
     events.emit(1, "closing", reason=str(n))
     if n == 100:

@@ -3,6 +3,7 @@
 import { Model } from "../../model/model.ts";
 import type { Event, Header } from "../../protocol/events.ts";
 import { type CheckSettings, DEFAULT_CHECK_SETTINGS, type SummaryData } from "../../protocol/findings.ts";
+import { isLack } from "../../protocol/outcome.ts";
 import { outcomeOf } from "../explain/outcome.ts";
 import { unseenIn } from "../explain/unseen.ts";
 import { bestPlace } from "../facts/names.ts";
@@ -60,18 +61,19 @@ export class Analysis {
   summary(): SummaryData {
     const { model } = this;
     const { uncaught } = model.failures;
+    const unseen = unseenIn(model);
     return {
       ...outcomeOf(this),
       exitCode: model.end?.exitCode ?? null,
       uncaught: uncaught && { error: uncaught.error, place: bestPlace(uncaught.frames) },
-      unseen: unseenIn(model),
+      unseen,
       tasks: model.tasks.count,
       workers: model.roster.incarnations.length,
       transitions: { ...model.transitions },
       steals: { requested: model.steals.all.length, confirmed: model.steals.confirmed },
       streams: model.streams.all.length,
       dropped: model.dropped,
-      complete: model.complete,
+      complete: !unseen.some(isLack),
       seconds: model.now,
       failedChecks: [...this.runner.failures.values()],
     };

@@ -20,6 +20,7 @@ from .core.connection import Transport
 from .core.context import Context, Part
 from .core.settings import Settings
 from .hooks.building import BuildingHooks
+from .hooks.children import ChildHooks
 from .hooks.client import ClientHooks
 from .hooks.client_links import ClientLinkHooks
 from .hooks.collisions import CollisionHooks
@@ -75,6 +76,7 @@ class Probe:
             "workers": WorkerHooks(audits),
             "run times": RunHooks(audits),
             "nannies": NannyHooks(audits),
+            "processes with their own PYTHONPATH": ChildHooks(context),
             "clients": ClientHooks(audits),
             "connections of clients": ClientLinkHooks(audits),
             "futures": FutureHooks(audits),

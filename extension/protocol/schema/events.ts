@@ -421,6 +421,7 @@ export const PROBE_EVENTS = {
   log: { level: z.enum(["warning", "error"]), logger: text, text },
   /** A feature that is off, or a limit of the source. */
   notice: { feature: text, text },
+  /** Events that are missing from the last `seconds`. A count of 0 is an unknown number. */
   dropped: { count: number, seconds: number },
 };
 
@@ -438,8 +439,13 @@ const COLLECTOR_EVENTS = {
   },
   /** The node's process or its link ended without a goodbye. */
   vanished: {},
-  /** From here on, only the tasks that get into trouble are recorded. */
-  thinned: {},
+  /** From the first of these on, only the tasks that get into trouble are recorded. */
+  thinned: {
+    /** How many events have been left out in all. It falls when a task's earlier events are written after all. */
+    count: maybeNumber,
+    /** The cap itself has been reached, so not even those tasks are. */
+    full: maybeFlag,
+  },
   /** The stack at a breakpoint that could not stop, as on an attached cluster. */
   capture: { reason: text, key: text, frames },
   /** The debugger paused the cluster. */

@@ -8,15 +8,17 @@ from __future__ import annotations
 import os
 import sys
 
+from ..core import SETTINGS
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
     from importlib.machinery import ModuleSpec
     from types import ModuleType
 
+    from ..core.settings import Settings
     from ..probe import Probe
 
-SETTINGS = "DASKSCOPE_PROBE"
 #: Set only for the debugged script, which can reach a breakpoint before it imports Dask.
 DEBUGGED_MAIN = "DASKSCOPE_DEBUGGED_MAIN"
 
@@ -24,22 +26,31 @@ DEBUGGED_MAIN = "DASKSCOPE_DEBUGGED_MAIN"
 probe: Probe | None = None
 
 
+def _settings() -> Settings:
+    import json
+
+    from ..core.settings import Settings
+
+    return Settings.of(json.loads(os.environ[SETTINGS]))
+
+
 def current() -> Probe:
     """This process's probe, which is made from the environment when it is first needed."""
     global probe
     if probe is None:
-        import json
-
-        from ..core.settings import Settings
         from ..probe import Probe
         from ..transport.link import Link
 
-        made = Probe(Settings.of(json.loads(os.environ[SETTINGS])), Link.to_collector)
+        made = Probe(_settings(), Link.to_collector)
         probe = probe or made  # another thread may have been quicker
     return probe
 
 
 def _install() -> None:
+    from ..core.presence import collector_is_gone
+
+    if probe is None and collector_is_gone(_settings()):
+        return
     current().install()
     if "pytest" in sys.modules:
         _connect()  # a thread that started inside a test would be reported as that test's leak

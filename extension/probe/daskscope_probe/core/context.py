@@ -8,6 +8,7 @@ from .commands import Commands
 from .connection import Connection, Transport
 from .nodes import Nodes
 from .patches import Patches
+from .presence import scratch_is_gone
 from .recorder import Recorder
 from .settings import Settings
 from .threads import Threads
@@ -21,8 +22,9 @@ class Context:
         self.patches = Patches(self.recorder)
         self.threads = Threads(self.recorder)
         self.timers = Timers(self.recorder)
+        debugged = settings.debug and not scratch_is_gone(settings)
         self.connection = Connection(
-            self.recorder, self.threads, self.timers, lambda: make_transport(self), settings.debug
+            self.recorder, self.threads, self.timers, lambda: make_transport(self), debugged
         )
         self.commands = Commands(self.recorder, self.connection.flush)
         self.nodes = Nodes(self.recorder, self.connection, self.timers)

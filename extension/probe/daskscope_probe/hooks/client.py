@@ -11,6 +11,7 @@ from typing import Any
 from ..audit.tracing import causes_of
 from ..core.nodes import Node
 from ..core.origins import user_line
+from ..core.presence import collector_is_gone, scratch_is_gone
 from ..core.recorder import guarded
 from ..core.redaction import describe_error
 from ..core.stacks import Stack
@@ -94,7 +95,7 @@ class ClientHooks(Hook):
 
     def _default_to_launched(self, original: Any) -> Any:
         def init(client: Any, /, *args: Any, **kwargs: Any) -> None:
-            if not args and self._names_no_cluster(kwargs):
+            if not args and self._names_no_cluster(kwargs) and self._launched_runs():
                 kwargs["address"] = self.settings.scheduler
             original(client, *args, **kwargs)
 
@@ -104,6 +105,10 @@ class ClientHooks(Hook):
     def _names_no_cluster(self, kwargs: dict[str, Any]) -> bool:
         given = {name for name, value in kwargs.items() if value is not None}
         return given <= _NEUTRAL and not sys.modules["dask"].config.get("scheduler-address", None)
+
+    @guarded
+    def _launched_runs(self) -> bool:
+        return not (scratch_is_gone(self.settings) or collector_is_gone(self.settings))
 
     def _closing(self, client: Any, *args: Any, **kwargs: Any) -> None:
         node = self.nodes.of(client)

@@ -14,7 +14,10 @@ from typing import Any
 
 import msgpack
 
+from ..core import presence
 from ..core.context import Context
+from ..core.settings import Settings
+from .journal import Journal
 from .outbox import Outbox, frame
 
 RECONNECT_SECONDS = 0.25
@@ -24,14 +27,22 @@ class Link:
     def __init__(
         self,
         outbox: Outbox,
-        port: int,
-        hello: dict[str, Any],
+        settings: Settings,
         on_command: Callable[[dict[str, Any]], None],
         on_lost: Callable[[], None],
     ) -> None:
         self.outbox = outbox
-        self.port = port
-        self.hello = hello
+        self.settings = settings
+        process, pid = uuid.uuid4().hex, os.getpid()
+        self.hello = {"token": settings.token, "process": process, "pid": pid}
+        stem = os.path.join(settings.scratch, f"{process}.{pid}")
+        self._journal = Journal(outbox, stem) if settings.scratch else None
+        #: Whether the journal has every batch that is not acknowledged.
+        self._journaled = False
+        #: Since when the collector has owed an acknowledgement and sent none.
+        self._owed_since = monotonic()
+        #: The collector has gone for good, so there is nobody to keep events for.
+        self._orphaned = False
         self.on_command = on_command
         self.on_lost = on_lost
         self._welcomed = threading.Event()
@@ -45,24 +56,32 @@ class Link:
 
     @classmethod
     def to_collector(cls, context: Context) -> Link:
-        settings = context.settings
-        hello = {"token": settings.token, "process": uuid.uuid4().hex, "pid": os.getpid()}
         outbox = Outbox(context.recorder)
-        return cls(outbox, settings.port, hello, context.commands.carry_out, context.connection.lost)
+        return cls(outbox, context.settings, context.commands.carry_out, context.connection.lost)
 
     def flush(self) -> None:
         """Send whatever the socket will take at once. Any thread may call this."""
         with self._lock:
+            if self._orphaned:
+                self.outbox.rows.clear()
+                return
+            if not self.outbox.batches:
+                self._owed_since = monotonic()
             self.outbox.collect()
             try:
                 self._connect()
                 self._receive()
                 self._send()
-            except OSError:  # the batches are kept, and the next flush connects again
+            except OSError as error:  # the batches are kept, and the next flush connects again
+                self._orphaned = not self._welcomed.is_set() and presence.shows_end(self.settings, error)
                 self._drop()
             except ValueError as error:
                 self.outbox.recorder.report_failure("a message from the collector", error)
                 self._drop()
+            self._journaled = self._journal is not None and self._journal.update()
+            if self._orphaned:
+                self.outbox.acknowledge(self.outbox.last)
+                self.on_lost()
 
     def exchange(self) -> None:
         """Flush, and carry out the commands that have come."""
@@ -72,9 +91,12 @@ class Link:
 
     def close(self, seconds: float) -> None:
         """Deliver what is left, giving up after `seconds` or when nobody listens."""
-        deadline = monotonic() + seconds
-        self._next_attempt = 0.0
-        self.flush()
+        with self._lock:
+            self._next_attempt = 0.0
+            self.outbox.collect(final=True)
+            self.flush()
+        # A suspended collector will find the journal, so the time that it has been silent counts too.
+        deadline = (self._owed_since if self._journaled else monotonic()) + seconds
         while self._socket and self.outbox.batches and monotonic() < deadline:
             self.wait(0.02)
             self.flush()
@@ -106,9 +128,7 @@ class Link:
         if self._socket or monotonic() < self._next_attempt:
             return
         self._next_attempt = monotonic() + RECONNECT_SECONDS
-        sock = self._socket = socket.socket()
-        sock.settimeout(RECONNECT_SECONDS)
-        sock.connect(("127.0.0.1", self.port))
+        sock = self._socket = presence.connect(self.settings.port)
         sock.setblocking(False)
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._writing = memoryview(frame(("hello", self.hello)))
@@ -156,6 +176,7 @@ class Link:
         if "acked" in message:
             self.outbox.acknowledge(message["acked"])
             self._sent = max(self._sent, message["acked"])
+            self._owed_since = monotonic()
             self._welcomed.set()
         if "op" in message:
             self._commands.append(message)
