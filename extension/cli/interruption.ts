@@ -33,7 +33,8 @@ export class Interruption {
       this.ticks = [this.ticks[1], collector.now()];
     }, TICK_MS);
     collector.on("event", ({ type, time }) => {
-      if (type === "submit" && this.askedAt !== undefined && time > this.askedAt + SUBMITS_SECONDS) this.carryOn();
+      if (type === "submit" && this.askedAt !== undefined && time > this.askedAt + SUBMITS_SECONDS)
+        this.carryOn();
     });
   }
 

@@ -9,9 +9,9 @@ import { SETTINGS } from "../protocol/schema/settings.ts";
 import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
 import { startBugLog } from "../session/bug-log.ts";
 import { inheritedDescriptors } from "../session/foreground.ts";
-import { separateOptions } from "./python-command.ts";
 import { exportFile } from "./export.ts";
 import { COULD_NOT, reportFailure, watchForFailures } from "./failures.ts";
+import { separateOptions } from "./python-command.ts";
 import { check, explain, listTasks, story } from "./read.ts";
 import { attach, runScript } from "./record.ts";
 

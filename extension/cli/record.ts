@@ -10,10 +10,10 @@ import { LaunchError } from "../session/python.ts";
 import { Run } from "../session/run.ts";
 import { formatList } from "../words/format.ts";
 import { Interruption } from "./interruption.ts";
-import { parsePythonCommand } from "./python-command.ts";
-import { ENDING, isSurelyUnderNohup, mayBeUnderNohup, SignalRelay } from "./signals.ts";
 import { follow } from "./live.ts";
+import { parsePythonCommand } from "./python-command.ts";
 import { reportLines, reportOf } from "./report.ts";
+import { ENDING, isSurelyUnderNohup, mayBeUnderNohup, SignalRelay } from "./signals.ts";
 import { say, stderr } from "./terminal.ts";
 
 export interface RecordOptions {
@@ -73,7 +73,11 @@ function conclude(run: Run, analysis: Analysis, { failOn, requireComplete }: Rec
 }
 
 /** `descriptors` are those that this process inherited. */
-export async function runScript(words: string[], descriptors: number[], options: RecordOptions): Promise<number> {
+export async function runScript(
+  words: string[],
+  descriptors: number[],
+  options: RecordOptions,
+): Promise<number> {
   const ignoresHangup = mayBeUnderNohup();
   if (ignoresHangup) process.on("SIGHUP", () => undefined);
   const { target, isolating } = parsePythonCommand(words);
@@ -97,7 +101,9 @@ export async function runScript(words: string[], descriptors: number[], options:
   }
   if (code !== 0) say(`${title} ended with exit code ${code}.`);
   if (run.survivors.length > 0)
-    say(`${title} has left Dask running, no longer watched, in the processes with pid ${formatList(run.survivors.map(String))}.`);
+    say(
+      `${title} has left Dask running, no longer watched, in the processes with pid ${formatList(run.survivors.map(String))}.`,
+    );
   const verdict = conclude(run, analysis, options);
   return code || verdict;
 }

@@ -61,7 +61,9 @@ export class SignalRelay {
   async start(python: string): Promise<void> {
     if (RELAYED.length === 0) return;
     const numbers = RELAYED.map((signal) => String(constants.signals[signal]));
-    const witness = spawn(python, ["-I", "-S", "-c", WITNESS, ...numbers], { stdio: ["pipe", "pipe", "ignore"] });
+    const witness = spawn(python, ["-I", "-S", "-c", WITNESS, ...numbers], {
+      stdio: ["pipe", "pipe", "ignore"],
+    });
     await once(witness, "spawn");
     this.witness = witness;
     witness.stdin.on("error", () => undefined); // it has ended, which "close" tells

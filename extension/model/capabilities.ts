@@ -20,7 +20,7 @@ export type Capability =
   | "deaths"
   /** The script's whole life, from before its cluster started to its exit code. */
   | "script"
-  /** No event is missing. A recording loses this at its first gap. */
+  /** No event is missing. A recording loses this at its first gap, and lacks it while events are still to be fetched. */
   | "every-event";
 
 const RECORDED: Capability[] = ["pulses", "durations", "states", "runs", "memory", "memory-settings"];

@@ -41,7 +41,7 @@ export class Ingest {
         return;
       }
       case "task":
-        model.tasks.declare(event, model.keyId(event.key));
+        model.tasks.declare(model.snapshots.withInputs(event), model.keyId(event.key));
         return;
       case "submit":
         model.tasks.submitted(event);
@@ -90,7 +90,7 @@ export class Ingest {
   }
 
   /** Dask's own logs begin in mid-story, so a task may already be in the state that it leaves. */
-  private catchUp(event: EventOf<"transition">, node: Node, key: number): void {
+  private catchUp(event: { time: number; from: string }, node: Node, key: number): void {
     const { model } = this;
     model.tasks.meet(key);
     if (this.states.on(node, key) !== event.from)
@@ -192,6 +192,15 @@ export class Ingest {
         for (const [text, state, age, serial] of event.tasks)
           this.states.found(node, model.keyId(text), state, event.time - age, node.incarnations.get(serial));
         return;
+      case "snapshot":
+        model.snapshots.reported(node, event);
+        return;
+      case "inputs":
+        model.snapshots.addInputs(event);
+        return;
+      case "contact":
+        model.contact.changed(event);
+        return;
       case "attached":
         model.attachedAt ??= event.time;
         this.states.joinedLate = true;
@@ -210,7 +219,9 @@ export class Ingest {
       case "steal-outcome": {
         const thief = model.steals.answered(event)?.thief;
         const move = { time: event.time, from: "processing", to: "processing", stimulus };
-        if (event.verdict === "confirm") this.states.onScheduler("stolen", move, node, key, thief);
+        if (event.verdict !== "confirm") break;
+        if (model.snapshots.partial.has(node)) this.catchUp(move, node, key);
+        this.states.onScheduler("stolen", move, node, key, thief);
         break;
       }
       case "stream":
@@ -282,6 +293,7 @@ export class Ingest {
         return;
       case "end":
         model.pauses.finish(event.time);
+        model.contact.finish();
         model.end = event;
         return;
     }

@@ -9,9 +9,11 @@ import { Fates } from "./cluster/fates.ts";
 import { type Incarnation, LAPSE_SECONDS, Roster } from "./cluster/nodes.ts";
 import { Origins } from "./cluster/origins.ts";
 import { ThreadSamples } from "./cluster/samples.ts";
+import { Snapshots } from "./cluster/snapshots.ts";
 import { Steals } from "./cluster/steals.ts";
 import { Streams } from "./cluster/streams.ts";
 import { Tasks } from "./cluster/tasks.ts";
+import { Contact } from "./contact.ts";
 import { Ingest } from "./ingest.ts";
 import { MalformedEvent } from "./malformed.ts";
 import { Pauses } from "./pauses.ts";
@@ -50,6 +52,8 @@ export class Model {
   readonly timeline = new Timeline(this.history);
   readonly tasks = new Tasks();
   readonly roster = new Roster();
+  readonly contact = new Contact(this.roster.schedulers);
+  readonly snapshots = new Snapshots();
   readonly fates = new Fates(this.history, this.roster);
   readonly origins = new Origins();
   readonly failures = new Failures();
@@ -64,6 +68,11 @@ export class Model {
   private readonly ingest = new Ingest(this);
   private readonly lastKey = { text: "", id: 0 };
 
+  /** The present, unless an attached cluster is out of reach. Time then stands still for the checks. */
+  get heardUntil(): number {
+    return this.contact.heardUntil(this.now);
+  }
+
   begin(header: Header): void {
     this.header = header;
     this.ingest.beginsMidStory = !this.has("script");
@@ -72,17 +81,17 @@ export class Model {
   /** Whether this source can show something. */
   has(capability: Capability): boolean {
     return capability === "every-event"
-      ? this.gaps.length === 0
+      ? this.gaps.length === 0 && !this.snapshots.wanting && this.heardUntil === this.now
       : CAPABILITIES[this.header.source].has(capability);
   }
 
   /** The seconds from `since` to `until`, without those in which the debugger had the cluster paused. */
-  elapsed(since: number, until = this.now): number {
+  elapsed(since: number, until = this.heardUntil): number {
     return this.pauses.elapsed(since, until);
   }
 
   /** As `elapsed`, but undefined if the source does not show how long states have lasted. */
-  ageOf(since: number, until = this.now): number | undefined {
+  ageOf(since: number, until = this.heardUntil): number | undefined {
     return this.has("durations") ? this.elapsed(since, until) : undefined;
   }
 

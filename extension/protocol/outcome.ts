@@ -40,6 +40,16 @@ export type OutcomeData =
 export type Unseen =
   | { kind: "notice"; feature: string; text: string }
   | { kind: "no-end" | "damage" }
+  | {
+      kind: "outage";
+      start: number;
+      end: number | undefined;
+      cause: "silent" | "stalled" | "broken" | "refused" | "closed";
+      error: string;
+      sequel: "resumed" | "reattached" | "replaced" | undefined;
+    }
+  /** `left` is undefined if the node never said how far it came. */
+  | { kind: "snapshot"; node: string; tasks: number; left: number | undefined }
   | { kind: "dropped"; events: number; uncounted: boolean }
   | { kind: "thinned" | "before-attaching" | "scheduler-cut-off"; time: number }
   | { kind: "scheduler" | "clients" }
@@ -55,6 +65,8 @@ export const LACKS = [
   "damage",
   "dropped",
   "thinned",
+  "outage",
+  "snapshot",
   "scheduler",
   "scheduler-cut-off",
   "workers",

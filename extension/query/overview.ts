@@ -47,7 +47,7 @@ function stateOf(model: Model): About["state"] {
 export function about({ model }: Analysis): About {
   const { title, producer } = model.header;
   const pauseReason = model.pauses.current?.reason ?? "";
-  const eventsMissing = model.gaps.length > 0 || model.thinnedAt !== undefined;
+  const eventsMissing = model.gaps.length + model.contact.gaps().length > 0 || model.thinnedAt !== undefined;
   return { title, state: stateOf(model), pauseReason, eventsMissing, producer, end: model.now };
 }
 
@@ -69,7 +69,8 @@ function periodsOf(model: Model): Period[] {
   if (thinnedAt !== undefined) periods.push({ kind: "thinned", start: thinnedAt, end: now });
   for (const { start, end = now } of pauses.all.slice(-PERIODS_LISTED))
     periods.push({ kind: "paused", start, end });
-  for (const { start, end = now } of gaps.slice(-PERIODS_LISTED)) periods.push({ kind: "gap", start, end });
+  for (const { start, end = now } of [...gaps, ...model.contact.gaps()].slice(-PERIODS_LISTED))
+    periods.push({ kind: "gap", start, end });
   return periods;
 }
 

@@ -32,6 +32,8 @@ const ALWAYS = new Set<Event["type"]>([
   "gather",
   "plugin-error",
   "vanished",
+  "contact",
+  "snapshot",
   "running",
   "fault",
   "erred",

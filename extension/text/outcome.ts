@@ -5,6 +5,7 @@ import { type Failure, isLack, type Lack, type OutcomeData, type Unseen } from "
 import type { Text } from "../protocol/text.ts";
 import { endingText } from "../words/endings.ts";
 import { count, formatDuration, formatList, formatTime } from "../words/format.ts";
+import { outageText } from "../words/outages.ts";
 import { agree, inPlace, taskNames } from "../words/phrases.ts";
 import { join, quote, sentences, text } from "../words/text.ts";
 
@@ -29,6 +30,8 @@ const INCOMPLETE_BECAUSE: Record<Lack["kind"], string> = {
   damage: "part of it is damaged",
   dropped: "events are missing",
   thinned: "the size cap left tasks out",
+  outage: "the cluster could not be heard for a time",
+  snapshot: "not every earlier task was read",
   scheduler: "the scheduler was not watched",
   "scheduler-cut-off": "the scheduler's last events may be missing",
   workers: "not every worker was watched",
@@ -149,6 +152,10 @@ export function unseenText(unseen: Unseen): string {
       return `From ${formatTime(unseen.time)}, the size cap left out the tasks that had no trouble.`;
     case "before-attaching":
       return `Of the time before ${formatTime(unseen.time)}, when daskscope attached, there is only what Dask's own logs had kept.`;
+    case "outage":
+      return outageText(unseen);
+    case "snapshot":
+      return `Of the ${count(unseen.tasks, "task")} that ${unseen.node === "scheduler" ? "the scheduler" : unseen.node} had when daskscope attached, ${unseen.left === undefined ? "some" : `up to ${unseen.left.toLocaleString("en-US")}`} had not been read.`;
     case "clients":
       return "No client was watched, so the lines that submitted the tasks, and what the script did, are not known.";
     case "workers":

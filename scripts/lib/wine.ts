@@ -29,7 +29,8 @@ export const WINE_ENV = {
 export const windowsPath = (path: string) => `Z:${path.replaceAll("/", "\\")}`;
 
 function installPrograms(): void {
-  if (!onPath("micromamba")) throw new StepFailed("micromamba is needed on PATH, to fetch the Windows builds.");
+  if (!onPath("micromamba"))
+    throw new StepFailed("micromamba is needed on PATH, to fetch the Windows builds.");
   const channel = ["--override-channels", "-c", "conda-forge", "--platform", "win-64"];
   run("micromamba", ["create", "-q", "-y", "-p", PROGRAMS, ...channel, ...CONDA_PACKAGES]);
   rmSync(join(PROGRAMS, "DLLs", "_wmi.pyd")); // it calls something that Wine lacks

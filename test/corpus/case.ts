@@ -49,6 +49,14 @@ export interface Case {
   release?: Release;
   /** A recording by default. Otherwise the script runs without daskscope, and its dump or its log is kept. */
   keeps?: keyof typeof ENDINGS;
+  /** The script runs on its own, and daskscope attaches for the time of its `with watched(…)`. */
+  attach?: {
+    env?: Record<string, string>;
+    /** What `attach` prints. */
+    says?: RegExp;
+    /** The one thing that makes the recording incomplete, as it is listed among the unseen. */
+    gap?: RegExp;
+  };
   /** What the script prints after "OUTCOME:", which shows that it did what it is here for. */
   prints: Text;
   exitCode?: number;

@@ -1,6 +1,7 @@
 /** Every case of the corpus. The faults are in the same groups as the checks that find them. */
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import { type Case, nameOf } from "./case.ts";
+import { ATTACHED } from "./cases/attached.ts";
 import { BLOCKING } from "./cases/blocking.ts";
 import { DUMPS_AND_LOGS } from "./cases/dumps-and-logs.ts";
 import { FAILURES } from "./cases/failures.ts";
@@ -28,6 +29,7 @@ export const CASES: Case[] = [
   ...STREAMS,
   ...STATE,
   ...HEALTHY,
+  ...ATTACHED,
   ...DUMPS_AND_LOGS,
 ];
 

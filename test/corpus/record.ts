@@ -3,6 +3,7 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Writer } from "../../extension/recording/format/writer.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
+import { attachTo } from "../support/attaching.ts";
 import { example, folder, record, SCRIPT_TIMEOUT, scenario, start } from "../support/cli.ts";
 import { load, type Recording } from "../support/corpus.ts";
 import { type Case, fileNameOf, nameOf, type RunNotes } from "./case.ts";
@@ -42,9 +43,18 @@ function notesOn(each: Case, { code, stdout, stderr }: Ran): RunNotes {
   return { printed: outcomeIn(stdout), script, comments: commentsIn(script) };
 }
 
-/** Runs a case under `daskscope run`. */
+/** Runs a case under `daskscope run`, or attaches to it. */
 export async function watch(each: Case): Promise<{ cwd: string; notes: RunNotes; content: Recording }> {
   const { script, args } = commandOf(each);
+  if (each.attach) {
+    const { env, says = /recorded/ } = each.attach;
+    const { attached, ...ran } = await attachTo([script, ...args], { release: each.release, env });
+    if (attached.code !== 0 || !says.test(attached.stderr))
+      throw new Error(
+        `Attaching ended with code ${attached.code}, and had to say ${says}:\n${attached.stderr}`,
+      );
+    return { cwd: ran.cwd, notes: notesOn(each, ran), content: await load(ran.file) };
+  }
   const ran = await record(script, { release: each.release, args });
   const notes = notesOn(each, ran);
   // A replay cannot show what was printed as the script ended.

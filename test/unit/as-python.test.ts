@@ -59,7 +59,11 @@ async function counting(python, signals, launch) {
 test("each signal reaches the script once, and its children only if it was sent to them too", async () => {
   const seen = await sideBySide(async (python) => {
     const alone = ["SIGUSR1", "SIGUSR2", "SIGTERM", "SIGHUP", "SIGALRM", "SIGINT"];
-    const { child, printed, pid, script, group, finish } = await counting(python, [...alone, "SIGWINCH"], inTerminal);
+    const { child, printed, pid, script, group, finish } = await counting(
+      python,
+      [...alone, "SIGWINCH"],
+      inTerminal,
+    );
     const counted = (signal, times) => printed(new RegExp(`<script ${signal} ${times}>`));
     for (const signal of alone) process.kill(pid, signal);
     await Promise.all(alone.map((signal) => counted(signal, 1)));
@@ -92,8 +96,17 @@ test("under nohup, a hangup ends neither the script nor its child", async () => 
 
 test("on a terminal, a signal that the script does not handle ends it", async () => {
   const seen = await sideBySide(async (python) => {
-    const sleeper = "import os, time; print('<ready', os.getpid(), os.getppid(), '>', flush=True); time.sleep(99)";
-    const { printed, ended } = inTerminal(["sh", "-c", '"$@"; echo "<code $?>"', "sh", ...python, "-c", sleeper]);
+    const sleeper =
+      "import os, time; print('<ready', os.getpid(), os.getppid(), '>', flush=True); time.sleep(99)";
+    const { printed, ended } = inTerminal([
+      "sh",
+      "-c",
+      '"$@"; echo "<code $?>"',
+      "sh",
+      ...python,
+      "-c",
+      sleeper,
+    ]);
     const [, script, parent] = await printed(/<ready (\d+) (\d+) >/);
     process.kill(Number(python === RUN ? parent : script), "SIGHUP");
     return (await ended).stdout.match(/<code \d+>/)[0];
@@ -119,7 +132,9 @@ test("the script has the terminal, the descriptors and the options, and what it 
     const line = '"$@" <(echo -n piped) 3<three 7>seven 200>lock; sleep 0.1';
     write("three", "three", cwd);
     const options = ["-uO", "-X", "utf8", "-Wignore", "-c", SURROUNDINGS, "--out"];
-    const { child, printed, ended } = inTerminal(["bash", "-c", line, "bash", ...python, ...options], { cwd });
+    const { child, printed, ended } = inTerminal(["bash", "-c", line, "bash", ...python, ...options], {
+      cwd,
+    });
     await printed(/<asking>/);
     child.stdin.write("typed\n");
     const [, left, facts] = (await ended).stdout.match(/<left (\d+)> <seen (.*)>/);
@@ -131,7 +146,9 @@ test("the script has the terminal, the descriptors and the options, and what it 
 });
 
 test("an option that keeps the probe out is obeyed, and the user is told", async () => {
-  const { code, stdout, stderr } = await daskscope([...RUN.slice(2), "-uI", "-c", "print(7)"], { cwd: folder() });
+  const { code, stdout, stderr } = await daskscope([...RUN.slice(2), "-uI", "-c", "print(7)"], {
+    cwd: folder(),
+  });
   expect([code, stdout]).toEqual([0, "7\n"]);
   expect(stderr).toContain("with -I, Python does not load the probe");
 });
@@ -139,9 +156,17 @@ test("an option that keeps the probe out is obeyed, and the user is told", async
 test.each([
   ["job.py -u --out x", "-- job.py -u --out x", { program: "job.py", args: ["-u", "--out", "x"] }],
   ["-u --out x -W ignore --force job.py", "--out x --force -- -u -W ignore job.py", { program: "job.py" }],
-  ["--out -m -m pytest -x --out", "--out -m -- -m pytest -x --out", { module: "pytest", args: ["-x", "--out"] }],
+  [
+    "--out -m -m pytest -x --out",
+    "--out -m -- -m pytest -x --out",
+    { module: "pytest", args: ["-x", "--out"] },
+  ],
   ["-BX dev -umpytest -I", "-- -BX dev -umpytest -I", { module: "pytest", args: ["-I"] }],
-  ["--check-hash-based-pycs never - a", "-- --check-hash-based-pycs never - a", { module: "stdin", args: ["a"] }],
+  [
+    "--check-hash-based-pycs never - a",
+    "-- --check-hash-based-pycs never - a",
+    { module: "stdin", args: ["a"] },
+  ],
   ["--force -- -Wall::ImportWarning job.py", "--force -- -Wall::ImportWarning job.py", { program: "job.py" }],
 ])("run %s is read as Python reads it", (typed, separated, target) => {
   const words = separateOptions(typed.split(" "), (option) => option === "--out");

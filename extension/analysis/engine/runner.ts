@@ -16,6 +16,8 @@ interface Running {
   detector: Detector<unknown>;
   watcher: Watcher;
   failures: number;
+  /** The first row that has not been passed to `aged`. It stays behind while the detector lacks what it needs. */
+  nextToAge: number;
 }
 
 interface Listener {
@@ -28,7 +30,6 @@ export class Runner {
   readonly failures = new Map<string, CheckFailure>();
   private readonly all: Running[] = [];
   private listeners = new Map<string, Listener[]>();
-  private nextToAge = 1;
 
   constructor(
     private readonly model: Model,
@@ -38,7 +39,7 @@ export class Runner {
   ) {
     for (const check of checks) {
       for (const detector of check.detectors) {
-        const running: Running = { check, detector, watcher: {}, failures: 0 };
+        const running: Running = { check, detector, watcher: {}, failures: 0, nextToAge: 1 };
         this.all.push(running);
         const context = { model, ...timing, ...ledger.reporterFor(check) };
         this.attempt(running, () => Object.assign(running.watcher, detector.watch(context)), undefined);
@@ -65,7 +66,10 @@ export class Runner {
 
   tick(): void {
     const able = this.able();
-    this.ageRows(able.filter(({ watcher }) => watcher.aged));
+    const ageing = new Map<number, Running[]>();
+    for (const running of able)
+      if (running.watcher.aged) getOrAdd(ageing, running.nextToAge, () => []).push(running);
+    for (const [first, group] of ageing) this.ageRows(first, group);
     for (const running of able)
       if (running.watcher.tick) this.attempt(running, running.watcher.tick, undefined);
   }
@@ -75,10 +79,10 @@ export class Runner {
   }
 
   /** Passes on each row whose state has lasted for the patience and still stands. */
-  private ageRows(ageing: Running[]): void {
+  private ageRows(first: number, ageing: Running[]): void {
     const { history, roster } = this.model;
-    for (; this.nextToAge < history.length; this.nextToAge++) {
-      const row = this.nextToAge;
+    let row = first;
+    for (; row < history.length; row++) {
       const { view, kind, to } = history.edgeOf(row);
       if (view === "none" && kind !== "replica") continue;
       if (!this.timing.lasted(history.timeOf(row))) break;
@@ -86,6 +90,7 @@ export class Runner {
       const stands = current === row || (current === 0 ? to === "forgotten" : kind === "replica");
       if (stands) for (const running of ageing) this.attempt(running, running.watcher.aged, row);
     }
+    for (const running of ageing) running.nextToAge = row;
   }
 
   private attempt<T>(running: Running, step: ((input: T) => unknown) | undefined, input: T): void {

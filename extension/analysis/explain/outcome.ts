@@ -102,7 +102,7 @@ function judge(analysis: Analysis, tally: Tally): OutcomeData {
   // A scheduler that is killed takes its last batch of events with it.
   const lastBatchLost =
     model.roster.schedulers.some(({ vanished }) => vanished) && tally.asked.unfinished.length > 0;
-  const whole = model.has("every-event") && model.thinnedAt === undefined;
+  const whole = model.has("every-event") && model.thinnedAt === undefined && !model.contact.lostEvents;
   const stuck = findings.some(({ severity, end }) => severity !== "info" && end === null);
   const { unfinished: open } = tally.asked;
   const isGoingOn = (key: number) =>

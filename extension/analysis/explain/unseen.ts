@@ -61,5 +61,8 @@ export function unseenIn(model: Model): Unseen[] {
   if (thinnedAt !== undefined) unseen.push({ kind: "thinned", time: thinnedAt });
   if (!model.has("pulses")) return unseen;
   if (attachedAt !== undefined) unseen.push({ kind: "before-attaching", time: attachedAt });
+  for (const outage of model.contact.gaps()) unseen.push({ kind: "outage", ...outage });
+  for (const [{ label }, { tasks, left, over }] of model.snapshots.partial)
+    unseen.push({ kind: "snapshot", node: label, tasks, left: over ? left : undefined });
   return [...unseen, ...unheardIn(model), ...cutOffIn(model)];
 }

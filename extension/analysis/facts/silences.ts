@@ -1,6 +1,6 @@
 /** Follows the nodes whose pulses have stopped, until they resume or end. */
 import { getOrAdd } from "../../common/maps.ts";
-import type { Node } from "../../model/cluster/nodes.ts";
+import { LAPSE_SECONDS, type Node } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
 import type { EventOf } from "../../protocol/events.ts";
 import type { Watcher } from "../engine/check.ts";
@@ -42,7 +42,28 @@ function processOf(model: Model, { id, about }: Node): string {
 
 /** A worker can stop between starting up and its first pulse. */
 function lastRan(model: Model, node: Node): number | undefined {
-  return node.memory.times.length > 0 ? node.lastPulse : node.incarnation && model.streams.firstRead(node);
+  if (node.memory.times.length === 0) return node.incarnation && model.streams.firstRead(node);
+  // An attached worker may be out of our reach alone. Its heartbeats then show that its loop runs.
+  const beats = model.attachedAt === undefined ? undefined : node.incarnation?.heartbeats;
+  const beat = beats?.get(beats.length - 1) ?? 0;
+  return beat > node.lastPulse + LAPSE_SECONDS ? beat : node.lastPulse;
+}
+
+/** Whether an attached node would be heard if it ran. A worker is heard through its scheduler. */
+function isAudible(model: Model, node: Node, { responsive }: Timing): boolean {
+  if (model.attachedAt === undefined) return true;
+  const { incarnation, about } = node;
+  if ((about?.time ?? 0) < model.contact.cutAt) return false;
+  if (model.heardUntil < model.now) return !incarnation && model.contact.current?.cause === "stalled";
+  return !incarnation || (!incarnation.left && responsive(incarnation.scheduler));
+}
+
+/** The lapses between a node's pulses that ended after `since`. */
+function lapsesOf({ memory: { times } }: Node, since: number, least: number): [number, number][] {
+  const lapses: [number, number][] = [];
+  for (let i = times.length - 1; i > 0 && times.get(i) > since; i--)
+    if (times.get(i) - times.get(i - 1) >= least) lapses.push([times.get(i - 1), times.get(i)]);
+  return lapses;
 }
 
 export function blameSilence(model: Model, silence: Silence, samples: EventOf<"stall">[]): Blame {
@@ -61,7 +82,9 @@ interface Listener {
   late(silence: Silence): void;
 }
 
-export function watchSilences(model: Model, { lasted, responsive }: Timing, listener: Listener): Watcher {
+export function watchSilences(model: Model, timing: Timing, listener: Listener): Watcher {
+  // Not `timing.lasted`, since the time in which a scheduler is known to stall does count here.
+  const lasted = (since: number) => model.elapsed(since, model.now) >= timing.patience;
   const silences = new Map<Node, Silence>();
   const samplesByProcess = new Map<string, EventOf<"stall">[]>();
   /** The last silence of each process that ended. Its sample may be still to come. */
@@ -82,8 +105,7 @@ export function watchSilences(model: Model, { lasted, responsive }: Timing, list
       model.stoppingAt !== undefined
     )
       return;
-    // An attached worker is heard through its scheduler.
-    if (model.attachedAt !== undefined && node.incarnation && !responsive(node.incarnation.scheduler)) return;
+    if (!isAudible(model, node, timing)) return;
     const process = processOf(model, node);
     if ([...silences.keys()].some((other) => processOf(model, other) === process)) return;
     silences.set(node, { node, noticed: ran, start: ran, end: null });
@@ -91,6 +113,8 @@ export function watchSilences(model: Model, { lasted, responsive }: Timing, list
 
   const follow = (silence: Silence) => {
     const { node } = silence;
+    // What a node did during an outage is known only after it.
+    if (model.heardUntil < model.now && !isAudible(model, node, timing)) return;
     const resumed = node.steadySince > silence.noticed;
     // The pulses from just before a stall may be delivered only after it.
     if (!resumed) silence.start = lastRan(model, node) ?? silence.start;
@@ -106,8 +130,33 @@ export function watchSilences(model: Model, { lasted, responsive }: Timing, list
     endedByProcess.set(processOf(model, node), silence);
   };
 
+  /** A stall that began and ended while we could not listen shows in the pulses, and the watchdog confirms it. */
+  const lookBack = (node: Node, since: number) => {
+    const process = processOf(model, node);
+    const known = [...silences.values(), endedByProcess.get(process)].filter(
+      (silence) => silence && processOf(model, silence.node) === process,
+    );
+    for (const [start, end] of lapsesOf(node, since, timing.patience).reverse()) {
+      const seen = samplesByProcess
+        .get(process)
+        ?.some(({ time, seconds }) => time > start && time - seconds < end);
+      if (!seen || known.some((other) => other && other.start < end && (other.end ?? end) > start)) continue;
+      const silence = { node, noticed: start, start, end };
+      stalled(silence);
+      endedByProcess.set(process, silence);
+    }
+  };
+  let outagesSeen = 0;
+
   return {
     ...whileAwake(model, (awoke) => {
+      const { outages } = model.contact;
+      const unexamined = model.heardUntil === model.now ? outages[outagesSeen] : undefined;
+      if (unexamined) {
+        outagesSeen = outages.length;
+        for (const node of model.roster.nodes)
+          if (node.role === "scheduler" || node.role === "worker") lookBack(node, unexamined.start);
+      }
       for (const { node } of model.roster.incarnations) if (node) notice(node, awoke);
       for (const scheduler of model.roster.schedulers) notice(scheduler, awoke);
       for (const silence of silences.values()) follow(silence);

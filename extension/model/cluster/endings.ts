@@ -6,7 +6,8 @@ import { classifyCloseReason } from "./close-reasons.ts";
 import type { Incarnation, Node } from "./nodes.ts";
 import { signalNamed, signalOfStatus } from "./signals.ts";
 
-const signalName = (number: number, node?: Node) => signalNamed(number, node?.about?.platform) ?? `signal ${number}`;
+const signalName = (number: number, node?: Node) =>
+  signalNamed(number, node?.about?.platform) ?? `signal ${number}`;
 
 /** The signal that ended the script, going by its exit code as a shell reports it. */
 export function signalOfScript({ end, roster }: Model): string | undefined {

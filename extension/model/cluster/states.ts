@@ -78,6 +78,8 @@ export class States {
     const logged = node.states.get(key);
     const time = logged ? Math.max(since, this.history.timeOf(logged)) : since;
     const from = this.on(node, key);
+    // A task that changes while a snapshot is taken is reported again, without its worker.
+    if (from === to && !worker && logged && /^(found|stolen)$/.test(this.history.edgeOf(logged).kind)) return;
     if (node.role === "scheduler") this.jump("found", time, node, key, to, worker);
     else if (from !== to)
       this.onWorker("found-on-worker", { time, from, to, requested: to, stimulus: "" }, node, key);

@@ -18,6 +18,7 @@ from .control.restart import Restarts
 from .control.stops import Stops
 from .core.connection import Transport
 from .core.context import Context, Part
+from .core.patches import redirect
 from .core.settings import Settings
 from .hooks.building import BuildingHooks
 from .hooks.children import ChildHooks
@@ -64,7 +65,7 @@ class Probe:
         streams, locks = StreamHooks(audits), LockHooks(audits)
         failures = FailureHooks(audits)
         self.configuration = Configuration(context, stops, pause, browser)
-        self.initial_state = InitialState(streams)
+        self.initial_state = InitialState(streams, failures)
         #: By the name that the user reads if a part cannot be installed.
         self._parts: dict[str, Part] = {
             "nodes": ServerHooks(audits),
@@ -102,10 +103,10 @@ class Probe:
             "restarts": Restarts(context),
         }
         atexit.register(context.connection.close)
-        if hasattr(
-            os, "register_at_fork"
-        ):  # this cannot be unregistered, so it must not keep the probe alive
-            os.register_at_fork(after_in_child=partial(_after_fork, weakref.ref(context)))
+        # This cannot be unregistered, so it must not keep the probe alive.
+        self._at_fork = partial(_after_fork, weakref.ref(context))
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._at_fork)
 
     def install(self) -> None:
         """Patch Dask. A part that does not fit this release is reported, and costs only its own feature."""
@@ -125,6 +126,7 @@ class Probe:
         """Undo every patch and disconnect. With `wait`, return only when the probe's threads have ended."""
         self.uninstall()
         atexit.unregister(self.context.connection.close)
+        redirect(self._at_fork, int)
         self.context.connection.close()
         if wait:
             self.context.threads.join(JOIN_SECONDS)

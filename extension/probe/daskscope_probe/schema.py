@@ -57,6 +57,7 @@ if TYPE_CHECKING:
         "pid": float,
         "python": str,
         "distributed": str,
+        "platform": NotRequired[str],
         "name": NotRequired[str],
         "address": NotRequired[str],
         "serverId": NotRequired[str],
@@ -175,6 +176,15 @@ if TYPE_CHECKING:
     })
     FoundEvent = TypedDict("FoundEvent", {
         "tasks": Sequence[tuple[str, str, float, float]],
+    })
+    SnapshotEvent = TypedDict("SnapshotEvent", {
+        "tasks": float,
+        "left": float,
+        "over": bool,
+    })
+    InputsEvent = TypedDict("InputsEvent", {
+        "of": str,
+        "dependencies": Sequence[str],
     })
     AttachedEvent = TypedDict("AttachedEvent", {})
     ScatterEvent = TypedDict("ScatterEvent", {
@@ -548,6 +558,10 @@ if TYPE_CHECKING:
         def __call__(self, node: int, name: Literal["restart"], /, **fields: Unpack[RestartEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["found"], /, **fields: Unpack[FoundEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["snapshot"], /, **fields: Unpack[SnapshotEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["inputs"], /, **fields: Unpack[InputsEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["attached"], /, **fields: Unpack[AttachedEvent]) -> Row: ...
         @overload

@@ -1,7 +1,7 @@
 /** What daskscope asks of a probe, and what a probe says beside its events. Run `npm run generate` after any change. */
 import * as z from "zod/mini";
 import type { FieldsOf } from "../events.ts";
-import { frames, restartOutcome } from "./events.ts";
+import { contactState, frames, restartOutcome } from "./events.ts";
 
 const text = z.string();
 const number = z.number();
@@ -90,6 +90,15 @@ export const LINK_FRAMES = {
 export const bridgeReport = z.discriminatedUnion("type", [
   z.object({ type: z.literal("attached"), address: text }),
   z.object({ type: z.literal("warning"), text }),
-  z.object({ type: z.literal("failed"), stage: z.enum(["connect", "install", "refused"]), text }),
+  z.object({ type: z.literal("contact"), state: contactState, seconds: number, text }),
+  /** A worker or a nanny is in the cluster, but its probe cannot be installed or polled. */
+  z.object({ type: z.literal("unheard"), address: text, text }),
+  /** It ends without having reached the scheduler for so long. `asked` says that the user had detached. */
+  z.object({ type: z.literal("gave-up"), seconds: number, asked: flag }),
+  z.object({
+    type: z.literal("failed"),
+    stage: z.enum(["connect", "install", "probe", "refused", "watch"]),
+    text,
+  }),
 ]);
 export type BridgeReport = z.infer<typeof bridgeReport>;

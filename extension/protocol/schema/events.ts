@@ -121,6 +121,25 @@ export const unpicklable = z.object({ of: text, type: text, message: text });
 
 export const restartOutcome = z.enum(["restarted", "recovered", "refused", "failed"]);
 
+export const contactState = z.enum([
+  /** The scheduler does not answer, and nothing tells whether it or the route is at fault. */
+  "silent",
+  /** It does not answer, although its machine does. */
+  "stalled",
+  /** The connection has failed. */
+  "broken",
+  /** Its own machine says that nothing listens at its port. */
+  "refused",
+  /** It said that it was closing, and has gone. */
+  "closed",
+  /** It answers again, and the nodes have delivered what they had kept. */
+  "resumed",
+  /** It answers again, but the probe had removed itself, and is put in anew. */
+  "reattached",
+  /** Another scheduler answers at its address. */
+  "replaced",
+]);
+
 /** The less frequent events of a probe. Their fields are stored by name. */
 export const PROBE_EVENTS = {
   node: {
@@ -237,6 +256,10 @@ export const PROBE_EVENTS = {
   },
   /** Tasks from before the recording: key, state, the seconds spent in it (where known), and worker. */
   found: { tasks: z.array(z.tuple([text, text, number, number])) },
+  /** A node begins to report the tasks that it had before the recording, or is `over` with `left` of them unreported. */
+  snapshot: { tasks: number, left: number, over: flag },
+  /** Some of the inputs of a task that has very many. They count once its `task` row follows. */
+  inputs: { of: text, dependencies: texts },
   /** Everything from here on is recorded as it happens. */
   attached: {},
   /** From a scheduler, and from a worker that logs no transition for it. */
@@ -439,6 +462,8 @@ const COLLECTOR_EVENTS = {
   },
   /** The node's process or its link ended without a goodbye. */
   vanished: {},
+  /** What became of the route to an attached cluster, `seconds` ago. The text is an error, if there was one. */
+  contact: { state: contactState, seconds: number, text },
   /** From the first of these on, only the tasks that get into trouble are recorded. */
   thinned: {
     /** How many events have been left out in all. It falls when a task's earlier events are written after all. */

@@ -214,7 +214,8 @@ export const loopStalled: Check<Facts> = {
     group: "nodes",
     finds:
       "An event loop that does not run, with the task and the stack responsible, and heartbeats that do not arrive. It tells apart a loop whose own thread is blocked, a thread that keeps the GIL, and a suspended process.",
-    ignores: "Stalls shorter than the patience, and a machine that slept.",
+    ignores:
+      "Stalls shorter than the patience, a machine that slept, and a silence that may be only the route to an attached cluster.",
     remedy: "Keep blocking calls off the event loop, and split native calls that keep the GIL.",
     notes: `A stack can be taken only once the GIL is free, so a task that has ended by then is named without one. On Linux, each thread's CPU time shows which one computed, and whether the process was suspended. If nothing tells the running tasks apart, the finding says "One of".
 

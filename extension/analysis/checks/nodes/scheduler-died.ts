@@ -13,6 +13,8 @@ import { listTasks } from "../../facts/names.ts";
 interface Facts {
   /** False if it may only have become unreachable. */
   certain: boolean;
+  /** What showed it on an attached cluster: its port was shut, or another scheduler answered there. */
+  sign: "refused" | "replaced" | undefined;
   /** The signal that killed it together with the script that it was part of. */
   signal: string | undefined;
   unfinished: TaskList;
@@ -23,6 +25,7 @@ interface Loss {
   scheduler: Node;
   time: number;
   unfinished: number[];
+  sign: Facts["sign"];
 }
 
 /** The tasks that the model has just cleared with their scheduler, those on workers first. */
@@ -63,12 +66,13 @@ function watch({ model, report }: Context<Facts>): Watcher {
   /** A script may end without closing its cluster, so these count only if a signal killed it. */
   const inScripts: Loss[] = [];
 
-  const lost = ({ scheduler, time, unfinished }: Loss, signal?: string) => {
+  const lost = ({ scheduler, time, unfinished, sign }: Loss, signal?: string) => {
     const certain = model.has("deaths");
     report(String(scheduler.id), {
       severity: certain ? "error" : "info",
       facts: {
         certain,
+        sign,
         signal,
         unfinished: listTasks(model, unfinished),
         memory: scheduler.memory.at("process"),
@@ -84,7 +88,12 @@ function watch({ model, report }: Context<Facts>): Watcher {
       const scheduler = model.roster.node(node);
       const planned = scheduler.closingAt !== undefined || (model.stoppingAt ?? Infinity) < time;
       if (scheduler.role !== "scheduler" || planned) return;
-      const loss = { scheduler, time, unfinished: unfinishedOn(model, scheduler, time) };
+      const outage = model.contact.outages.at(-1);
+      let sign: Facts["sign"];
+      if (outage?.cause === "refused") sign = "refused";
+      else if (outage?.sequel === "replaced" && outage.cause !== "closed") sign = "replaced";
+      else if (outage && outage.sequel !== "resumed") return; // it closed, or only our route to it was lost
+      const loss = { scheduler, time, sign, unfinished: unfinishedOn(model, scheduler, time) };
       if (loss.unfinished.length > 0) deferred.add(loss);
     },
     tick() {
@@ -99,11 +108,17 @@ function watch({ model, report }: Context<Facts>): Watcher {
   };
 }
 
-function describe({ certain, signal, unfinished, memory }: Facts): Wording {
+const SIGNS = {
+  refused: "was not seen to close, but nothing listens at its port",
+  replaced: "was not seen to close, but another one took its address",
+  none: "could no longer be reached",
+};
+
+function describe({ certain, sign, signal, unfinished, memory }: Facts): Wording {
   const died = signal ? `and its script were killed by ${signal}` : "ended abruptly";
   return {
     message: sentences(
-      text`The scheduler ${certain ? died : "could no longer be reached"}, with ${count(unfinished.count, "task")} unfinished: ${taskNames(unfinished)}.`,
+      text`The scheduler ${certain ? died : SIGNS[sign ?? "none"]}, with ${count(unfinished.count, "task")} unfinished: ${taskNames(unfinished)}.`,
       memory > 0 && `Its process was using ${formatBytes(memory)}.`,
     ),
     advice:
@@ -119,10 +134,11 @@ export const schedulerDied: Check<Facts> = {
     finds:
       "A scheduler whose process ended without closing, with the tasks that it left unfinished and the memory that it was using.",
     ignores:
-      "A scheduler with no task left to finish or whose last client has just closed, and a script that exits without closing its cluster.",
+      "A scheduler with no task left to finish or whose last client has just closed, a script that exits without closing its cluster, and a lost route to an attached one.",
     remedy:
       "Look for the kernel's out-of-memory killer or a batch system's limit. A smaller graph takes less memory.",
-    notes: "On an attached cluster it is a note, since a lost connection looks the same as a death.",
+    notes:
+      "On an attached cluster it is a note, since a close can be missed there. It needs a shut port on a direct route, or another scheduler at the address: see [Attaching](attach.md#when-the-scheduler-cannot-be-heard).",
   },
   detectors: [{ watch }],
   describe,

@@ -106,7 +106,8 @@ export const unrunnableTask: Check<Facts> = {
   title: "No worker meets a task's restrictions",
   docs: {
     group: "tasks",
-    finds: 'The resource, worker or host that a task needs and no worker offers. That includes `workers="0"` where the name is the number 0.',
+    finds:
+      'The resource, worker or host that a task needs and no worker offers. That includes `workers="0"` where the name is the number 0.',
     ignores: "A cluster that has no workers yet, or has some that are starting.",
     remedy: "Start a worker that offers the resource, correct the name, or pass `allow_other_workers=True`.",
   },

@@ -5,10 +5,15 @@ It runs outside any package, so it imports only the standard library.
 
 from __future__ import annotations
 
+import asyncio
 import importlib
 import importlib.machinery
 import sys
+import threading
 import time
+import traceback
+from collections.abc import Awaitable
+from concurrent.futures import ThreadPoolExecutor
 from types import FrameType, ModuleType
 from typing import Any
 
@@ -24,6 +29,12 @@ class Sources:
         self.serves = package
         self.attachment: Any = None
         self._files = files
+        self._attaching = threading.Lock()
+        sys.meta_path.append(self)
+        # Compiling takes a good part of a second, which is too long for Dask's event loop.
+        loader = ThreadPoolExecutor(1, "daskscope-load")
+        self._loaded = loader.submit(importlib.import_module, f"{package}.boot.attached")
+        loader.shutdown(wait=False)
 
     def _file_of(self, module: str) -> str | None:
         package, *path = module.split(".")
@@ -44,18 +55,21 @@ class Sources:
         module.__file__ = f"<daskscope>/{file}"
         exec(compile(self._files[file], module.__file__, "exec"), vars(module))
 
-    def attach(self, settings: dict[str, Any]) -> None:
-        sys.meta_path.append(self)
+    async def attach(self, settings: dict[str, Any]) -> Any:
+        """The servers of one process may all call this at once, and get the same attachment."""
         try:
-            attached = importlib.import_module(f"{self.serves}.boot.attached")
-            self.attachment = attached.Attachment(settings, self.unload)
+            attached = await asyncio.wrap_future(self._loaded)
+            with self._attaching:
+                self.attachment = self.attachment or attached.Attachment(self.serves, settings, self.unload)
         except BaseException:
             self.unload()
             raise
+        return self.attachment
 
     def unload(self) -> None:
         for name in [name for name in list(sys.modules) if name.partition(".")[0] == self.serves]:
-            del sys.modules[name]
+            # A wrapper that Dask still holds has its module's globals, which must not lead back here.
+            vars(sys.modules.pop(name)).update(__spec__=None, __loader__=None)
         sys.meta_path[:] = [finder for finder in sys.meta_path if finder is not self]
 
 
@@ -67,14 +81,21 @@ def _is_launched() -> bool:
     )
 
 
-def _attachments() -> dict[str, Any]:
-    """The probes that bridges have put here, by package. In the first release each was a module."""
+def _finders() -> dict[str, Any]:
+    """The `Sources` that bridges have put here, by package."""
     finders: list[Any] = list(sys.meta_path)
-    return {
-        finder.serves: getattr(finder, "attachment", None) or sys.modules[f"{finder.serves}.remote"]
-        for finder in finders
-        if str(getattr(finder, "serves", "")).startswith("daskscope_attached_")
-    }
+    return {f.serves: f for f in finders if str(getattr(f, "serves", "")).startswith("daskscope_attached_")}
+
+
+def _gives_way(finder: Any, replaced: list[str]) -> bool:
+    """Detach another probe, unless it is in use. In the first release, its attachment was a module."""
+    other = getattr(finder, "attachment", None) or sys.modules.get(f"{finder.serves}.remote")
+    if other is None:  # it is still loading
+        return False
+    if finder.serves not in replaced and time.monotonic() - other.mailbox.last_contact < TAKEOVER_SECONDS:
+        return False
+    other.detach()
+    return True
 
 
 def _calling_server() -> Any:
@@ -87,20 +108,14 @@ def _calling_server() -> Any:
     return frame.f_locals["server"]
 
 
-def inject(package: str, files: dict[str, str], settings: dict[str, Any]) -> dict[str, Any]:
-    if _is_launched():
+async def _watch(
+    target: Any, package: str, files: dict[str, str], settings: dict[str, Any], replaced: list[str]
+) -> dict[str, Any]:
+    others = _finders()
+    sources = others.pop(package, None)
+    if _is_launched() or not all(_gives_way(other, replaced) for other in others.values()):
         return {"refused": "watched"}
-    others = _attachments()
-    attachment = others.pop(package, None)
-    for other in others.values():
-        if time.monotonic() - other.mailbox.last_contact < TAKEOVER_SECONDS:
-            return {"refused": "watched"}
-        other.detach()
-    target = _calling_server()
-    if attachment is None:
-        sources = Sources(package, files)
-        sources.attach(settings)
-        attachment = sources.attachment
+    attachment = await (sources or Sources(package, files)).attach(settings)
     try:
         hello: dict[str, Any] = attachment.watch(target)
     except Exception:
@@ -108,3 +123,17 @@ def inject(package: str, files: dict[str, str], settings: dict[str, Any]) -> dic
             attachment.detach()
         raise
     return hello
+
+
+async def _with_failure_as_text(work: Awaitable[dict[str, Any]]) -> dict[str, Any]:
+    """Dask would log an exception, and pickle it with classes that the bridge does not have."""
+    try:
+        return await work
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return {"failed": f"{type(error).__name__}: {error}, at {place.filename}:{place.lineno}"}
+
+
+def inject(*arguments: Any) -> Awaitable[dict[str, Any]]:
+    """Takes the arguments of `_watch` after its first."""
+    return _with_failure_as_text(_watch(_calling_server(), *arguments))

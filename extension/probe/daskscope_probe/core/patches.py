@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import functools
-import inspect
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import MethodType
 from typing import Any
 
+from . import shells
 from .recorder import Recorder
 
 _ABSENT: Any = object()
 #: The attribute in which a replacement lists the patches that installed it.
 _MARK = "_daskscope_patches"
+
+
+def redirect(call: functools.partial[Any], target: Callable[..., Any]) -> None:
+    """Make `call` call `target` from now on, so that whoever keeps it no longer keeps the probe."""
+    call.__setstate__((target, (), {}, {"__name__": vars(call).get("__name__", "")}))  # type: ignore[attr-defined]
 
 
 class Property(property):
@@ -36,6 +42,10 @@ class _Patch:
         self.undone = True
         value = current = vars(self.owner).get(self.name, _ABSENT)
         while patch := next((p for p in _patches_of(value) if p.undone and p.same_place(self)), None):
+            marks = vars(value)[_MARK]
+            marks.remove(patch)  # Dask may keep the replacement, which must not keep the probe
+            if not marks:
+                del vars(value)[_MARK]
             value = patch.original
         if value is current:
             return
@@ -58,7 +68,7 @@ class Patches:
         self._recorder = recorder
         self._undo_steps: list[Callable[[], object]] = []
         self._replacements: dict[object, Any] = {}
-        self._undone = False
+        self._revocable: weakref.WeakSet[Any] = weakref.WeakSet()
 
     def set(self, owner: Any, name: str, value: Any) -> None:
         """Replace an attribute. `value` must take attributes itself, as a Python function does."""
@@ -82,32 +92,26 @@ class Patches:
         after: Callable[..., object] | None = None,
     ) -> None:
         """Call `before` and `after` with the arguments of each call, whether it is sync or async."""
-        enter = self._recorder.guard(before) if before else None
-        leave = self._recorder.guard(after) if after else None
+        given = {"before": before, "after": after}
+        listeners = {when: self._recorder.guard(call) for when, call in given.items() if call}
+        self.on_undo(listeners.clear)
+        self.wrap(owner, name, lambda original: shells.observed(original, listeners))
 
-        # Dask keeps bound methods in its tables of handlers, so a wrapper can outlive `undo`.
-        def make(original: Any) -> Any:
-            async def observed_async(*args: Any, **kwargs: Any) -> Any:
-                if enter and not self._undone:
-                    enter(*args, **kwargs)
-                try:
-                    return await original(*args, **kwargs)
-                finally:
-                    if leave and not self._undone:
-                        leave(*args, **kwargs)
+    def follow(self, owner: Any, name: str, begin: Callable[..., object]) -> None:
+        """For a coroutine that can outlast the probe. `begin` gets it, and the arguments of its call.
 
-            def observed(*args: Any, **kwargs: Any) -> Any:
-                if enter and not self._undone:
-                    enter(*args, **kwargs)
-                try:
-                    return original(*args, **kwargs)
-                finally:
-                    if leave and not self._undone:
-                        leave(*args, **kwargs)
+        It may return a guarded function, which gets the exception that ends the coroutine, or None.
+        """
+        listeners = {"begin": self._recorder.guard(begin)}
+        self.on_undo(listeners.clear)
+        self.wrap(owner, name, lambda original: shells.followed(original, listeners))
 
-            return observed_async if inspect.iscoroutinefunction(original) else observed
-
-        self.wrap(owner, name, make)
+    def revocable(self, function: Callable[..., Any], afterwards: Callable[..., Any]) -> Callable[..., Any]:
+        """For a callback that cannot be taken back. After `undo`, it calls `afterwards` instead."""
+        call = functools.partial(function)
+        vars(call)["afterwards"] = afterwards
+        self._revocable.add(call)
+        return call
 
     def rebound(self, method: Any) -> Any:
         """A method that was bound before its class was patched, as it would be bound now."""
@@ -119,7 +123,9 @@ class Patches:
         self._undo_steps.append(step)
 
     def undo(self) -> None:
-        self._undone = True
         while self._undo_steps:
             self._recorder.guard(self._undo_steps.pop())()
+        for call in list(self._revocable):
+            redirect(call, call.afterwards)
+        self._revocable.clear()
         self._replacements.clear()

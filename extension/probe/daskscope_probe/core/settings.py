@@ -24,6 +24,8 @@ class Settings:
     may_stop: bool = True
     #: The seconds without a poll after which an attached probe removes itself.
     abandoned: float = 60.0
+    #: The bytes of events that an attached probe keeps until they are fetched, if not the outbox's default.
+    buffer: int = 0
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Settings:

@@ -77,7 +77,8 @@ class Handlers(dict[str, Any]):
                 raise
 
         is_async = getattr(utils, "iscoroutinefunction", inspect.iscoroutinefunction)
-        return handle_async if is_async(handler) else handle
+        # `handle_stream` keeps the last handler that it called until the next message comes.
+        return self._hook.patches.revocable(handle_async if is_async(handler) else handle, handler)
 
     @guarded
     def _failed(

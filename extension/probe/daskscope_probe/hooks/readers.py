@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import itertools
 import traceback
+from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
@@ -24,31 +25,24 @@ class ReaderHooks(Hook):
     def install(self) -> None:
         from distributed.core import Server
 
-        self.patches.wrap(Server, "handle_stream", self._watch_reading)
+        self.patches.follow(Server, "handle_stream", self._reading)
 
-    def _watch_reading(self, original: Any) -> Any:
-        async def handle_stream(server: Any, /, comm: Any, *args: Any, **kwargs: Any) -> Any:
-            node = self.nodes.of(server)
-            if node is None:
-                return await original(server, comm, *args, **kwargs)
-            reader = next(self._ids)
-            extra = (args[0] if args else kwargs.get("extra")) or {}
-            self._started(node, reader, comm, extra)
-            reading = original(server, comm, *args, **kwargs)
-            frame = getattr(reading, "cr_frame", None)
-            reason = "comm closed"
-            try:
-                return await reading
-            except asyncio.CancelledError:
-                reason = "cancelled"
-                raise
-            except Exception as error:
+    def _reading(
+        self, reading: Any, server: Any, /, comm: Any, extra: Any = None, *args: Any, **kwargs: Any
+    ) -> Callable[[BaseException | None], None] | None:
+        node = self.nodes.of(server)
+        if node is None:
+            return None
+        reader, frame, extra = next(self._ids), getattr(reading, "cr_frame", None), extra or {}
+        self._started(node, reader, comm, extra)
+
+        def ended(error: BaseException | None) -> None:
+            reason = "cancelled" if isinstance(error, asyncio.CancelledError) else "comm closed"
+            if isinstance(error, Exception):
                 reason = self._failed(node, error, extra) or type(error).__name__
-                raise
-            finally:
-                self._ended(node, reader, reason, frame, extra)
+            self._ended(node, reader, reason, frame, extra)
 
-        return handle_stream
+        return ended
 
     @guarded
     def _started(self, node: Node, reader: int, comm: Any, extra: dict[str, str]) -> None:

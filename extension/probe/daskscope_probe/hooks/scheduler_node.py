@@ -74,10 +74,10 @@ class SchedulerNode(AuditedNode):
         """The WorkerState with this number, or None once Dask has dropped it."""
         return next((ws for number, ws in self.incarnations.values() if number == serial), None)
 
-    def declare(self, ts: Any, when: float) -> None:
+    def declare(self, ts: Any, when: float, with_inputs: bool = True) -> None:
         """Record a task's prefix, dependencies and restrictions."""
         restricted = ts.worker_restrictions or ts.host_restrictions or ts.resource_restrictions
-        inputs = key_texts([dep.key for dep in ts.dependencies]) if ts.dependencies else ()
+        inputs = key_texts([dep.key for dep in ts.dependencies]) if with_inputs and ts.dependencies else ()
         limits = _restrictions(ts) if restricted else ""
         put, key_text = self._put, self._key_text
         put((TASK, when, self.id, key_text(ts.key), ts.prefix.name, inputs, limits))

@@ -208,7 +208,7 @@ class StreamHooks(Hook):
         if running.done():
             self._sender_ended(batched, stream)
         else:
-            running.add_done_callback(lambda _: self._sender_ended(ref(), stream))
+            running.add_done_callback(self.patches.revocable(lambda _: self._sender_ended(ref(), stream), id))
 
     @guarded
     def _sender_ended(self, batched: Any, stream: Stream) -> None:

@@ -1,4 +1,4 @@
-"""Runs beside the editor: puts the probe into a running cluster, and relays its batches.
+"""Runs beside the editor: puts the probe into a running cluster, and puts it back if it is lost.
 
 It needs only the route that a client has. `python -m daskscope_probe.tools.bridge` reads its options from
 standard input, reports on standard output, and detaches when its input ends.
@@ -7,40 +7,26 @@ standard input, reports on standard output, and detaches when its input ends.
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import json
 import logging
-import pickle
-import struct
 import sys
 import threading
 import uuid
 from pathlib import Path
-from time import time
+from time import monotonic
 from typing import Any
 
-import msgpack
+from .contact import Contact, say
+from .route import Failed, ProbeMissing, Refused, Route
+from .watch import LEAVE_SECONDS, RETRY_SECONDS, UNREACHABLE, Session, Watch, cause_of
 
-from ..core.values import error_text
-from ..transport.outbox import frame
-from .clocks import Offset
-
-POLL_SECONDS = 0.1
-#: Large clusters are polled less often, so that relaying takes about this many calls a second.
-POLLS_PER_SECOND = 200
-CONNECT_SECONDS = 10
-RETRY_SECONDS = 1.0
-#: How long the scheduler may be out of reach. The probes give up after the same time.
-LOST_SECONDS = 60
-#: A process that answers with more batches than this has a backlog, and is polled again at once.
-BACKLOG_BATCHES = 8
-#: How long the workers get to answer the last poll.
-LEAVE_SECONDS = 3
-
-
-def say(message: str, **fields: Any) -> None:
-    """Report to `extension/session/attach.ts`."""
-    print(json.dumps({"type": message, **fields}), flush=True)
+#: How long a scheduler that cannot be reached is waited for.
+RECONNECT_SECONDS = 60
+#: Likewise for one that closed in good order, which is seldom started again.
+SUCCESSOR_SECONDS = 15
+#: How long the scheduler gets to answer the last polls, after the workers have had their time.
+LAST_POLL_SECONDS = 3
+LOOK_SECONDS = 0.1
 
 
 def package_files() -> dict[str, str]:
@@ -50,209 +36,114 @@ def package_files() -> dict[str, str]:
     return {path: file.read_text("utf-8") for path, file in paths.items() if not path.startswith("tools/")}
 
 
-class Refused(Exception):
-    """The address is not a scheduler's, or another probe already watches it."""
-
-
-class Process:
-    """One remote process's link to the collector."""
-
-    def __init__(self, bridge: Bridge, hello: dict[str, Any]) -> None:
-        self.bridge = bridge
-        self.hello = hello
-        #: The addresses of its servers, any of which can be polled. The scheduler's is "".
-        self.addresses: list[str] = []
-        self.offset = Offset()
-        self.acked = self.sent = 0
-        self.commands: list[dict[str, Any]] = []
-
-    async def _listen(self, reader: asyncio.StreamReader) -> None:
-        with contextlib.suppress(asyncio.IncompleteReadError, OSError):  # `_poll` finds the link closed too
-            while True:
-                (length,) = struct.unpack(">I", await reader.readexactly(4))
-                message = msgpack.unpackb(await reader.readexactly(length))
-                self.acked = message.get("acked", self.acked)
-                if "op" in message:
-                    self.commands.append(message)
-
-    async def _poll(self, writer: asyncio.StreamWriter, leave: bool) -> bool:
-        """Exchange commands for batches. Returns whether more are waiting."""
-        bridge, address = self.bridge, self.addresses[0]
-        commands, self.commands = self.commands, []
-        request = {"acked": self.acked, "sent": self.sent, "commands": commands, "leave": leave}
-        answer, began, ended = await bridge.call(address, "daskscope_exchange", request)
-        self.offset.narrow(began, answer["time"], ended)
-        if not leave:
-            await self.offset.settle(lambda: bridge.call(address, "daskscope_time", {}))
-        # A worker's clock is measured against the scheduler's, which is nearer to it than the bridge is.
-        ahead = self.offset.seconds + (bridge.scheduler_process.offset.seconds if address else 0)
-        writer.write(frame(("clock", ahead)) + b"".join(answer["batches"]))
-        await writer.drain()
-        self.sent += len(answer["batches"])
-        bridge.meet(answer.get("peers"))
-        return len(answer["batches"]) > BACKLOG_BATCHES
-
-    async def _poll_failed(self, error: Exception, silent_seconds: float) -> None:
-        """Give up on the address that was polled, or wait before the next attempt."""
-        bridge, address = self.bridge, self.addresses[0]
-        # A nanny outlives its worker's registration, so leaving `peers` ends a link only once a poll fails.
-        gone = address not in bridge.peers if address else await bridge.closed()
-        if not (gone or bridge.leaving.is_set() or silent_seconds > LOST_SECONDS):
-            await asyncio.sleep(RETRY_SECONDS)
-            return
-        bridge.met.discard(self.addresses.pop(0))
-        if not address:
-            self.addresses.clear()  # the other servers of its process could be reached only through it
-        # A node that has gone is in the recording. Other failures, and the bridge's own bugs, are not.
-        if not gone or not isinstance(error, (OSError, asyncio.TimeoutError)):
-            say("warning", text=f"{address or 'The scheduler'} is no longer watched: {error_text(error)}")
-
-    async def run(self) -> None:
-        bridge = self.bridge
-        reader, writer = await asyncio.open_connection("127.0.0.1", bridge.options["port"])
-        writer.write(frame(("hello", {**self.hello, "token": bridge.options["token"]})))
-        listening = asyncio.ensure_future(self._listen(reader))
-        heard = time()
-        try:
-            while self.addresses:
-                # The scheduler relays the polls of the others, so it leaves last.
-                leave = bridge.leaving.is_set() and (self is not bridge.scheduler_process or not bridge.tasks)
-                try:
-                    behind = await self._poll(writer, leave)
-                except Exception as error:
-                    await self._poll_failed(error, time() - heard)
-                    continue
-                heard = time()
-                if leave:
-                    writer.write(frame(("detached",)))
-                    break
-                await asyncio.sleep(0 if behind else max(POLL_SECONDS, len(bridge.peers) / POLLS_PER_SECOND))
-        finally:
-            listening.cancel()
-            writer.close()
-
-
 class Bridge:
-    scheduler_process: Process
+    watch: Watch
 
-    def __init__(self, options: dict[str, Any]) -> None:
-        self.options = options
-        self.package = f"daskscope_attached_{uuid.uuid4().hex[:8]}"
-        self.sources = package_files()
-        self.scheduler: Any = None
-        #: The workers and nannies that the scheduler now lists, and those that the probe was sent to.
-        self.peers: set[str] = set()
-        self.met: set[str] = set()
-        self.processes: dict[str, Process] = {}
-        self.tasks: set[asyncio.Future[None]] = set()
+    def __init__(self, options: dict[str, Any], files: dict[str, str]) -> None:
+        self.route = Route(options["address"])
+        self.contact = Contact(self.route)
         self.leaving = asyncio.Event()
+        self._session = Session(options, files, self.route, self.contact, self.leaving)
+        self._patience = options.get("reconnect", RECONNECT_SECONDS)
+        self._probes: list[str] = []
+        self._scheduler_id = ""
 
-    async def closed(self) -> bool:
-        """After a failed poll: whether the scheduler, or the probe in it, is gone for good."""
-        try:
-            await self.scheduler.identity()
-        except OSError as error:
-            cause = error.__cause__ or error
-            return isinstance(cause, ConnectionRefusedError) or "Refused" in repr(error.__cause__)
-        return True  # it answers, but no longer knows the probe
-
-    async def call(self, address: str, method: str, arguments: dict[str, Any]) -> tuple[Any, float, float]:
-        """Call the scheduler, or through it the node at `address`. Also gives the caller's times."""
-        if not address:
-            began = time()
-            return await getattr(self.scheduler, method)(**arguments), began, time()
-        relayed = await self.scheduler.daskscope_relay(address=address, method=method, arguments=arguments)
-        if "failed" in relayed:
-            raise OSError(relayed["failed"])
-        return relayed["answer"], relayed["began"], relayed["ended"]
-
-    async def install(self, address: str) -> Process | None:
-        """Put the probe into a node. Returns its process, if that is a new one."""
-        # Only builtins and text are pickled, so the cluster may run another version of Python.
-        given = {
-            "source": self.sources["boot/inject.py"],
-            "arguments": (self.package, self.sources, self.options["settings"]),
-        }
-        expression = "(exec(source, globals()), inject(*arguments))[1]"
-        call = {
-            "function": pickle.dumps(eval, 4),
-            "args": pickle.dumps((expression, given), 4),
-            "kwargs": pickle.dumps({}, 4),
-        }
-        reply, _, _ = await self.call(address, "run" if address else "run_function", call)
-        hello = reply["result"]
-        if "refused" in hello:
-            raise Refused(hello["refused"])
-        known = hello["process"] in self.processes
-        process = self.processes.setdefault(hello["process"], Process(self, hello))
-        process.addresses.append(address)
-        return None if known else process
-
-    def meet(self, peers: list[str] | None) -> None:
-        if peers is None:
-            return
-        self.peers = set(peers)
-        for address in () if self.leaving.is_set() else self.peers - self.met:
-            self.met.add(address)
-            task = asyncio.ensure_future(self._watch(address))
-            self.tasks.add(task)
-            task.add_done_callback(self.tasks.discard)
-
-    async def _watch(self, address: str) -> None:
-        try:
-            process = await self.install(address)
-        except Exception as error:
-            if address in self.peers:  # otherwise it has left the cluster meanwhile
-                say("warning", text=f"{address} is not watched: {error}")
-            return
-        if process is not None:
-            await process.run()
-            del self.processes[process.hello["process"]]
-
-    async def connect(self) -> str:
-        from distributed import Security
-        from distributed.core import ConnectionPool
-
-        address = self.options["address"]
-        security = Security().get_connection_args("client")
-        pool = await ConnectionPool(limit=2048, connection_args=security, timeout=CONNECT_SECONDS)
-        if "://" not in address:
-            address = ("tls://" if security.get("require_encryption") else "tcp://") + address
-        self.scheduler = pool(address)
-        identity = await asyncio.wait_for(self.scheduler.identity(), 3 * CONNECT_SECONDS)
-        if identity.get("type") != "Scheduler":
-            raise Refused(f"a {identity.get('type')}")
-        return str(address)
-
-    async def run(self) -> int:
+    async def attach(self) -> bool:
+        """Put the probe into the scheduler, or say why that failed."""
         stage = "connect"
         try:
-            address = await self.connect()
+            self._scheduler_id = await self.route.identify()
             stage = "install"
-            self.scheduler_process = await self.install("")  # type: ignore[assignment]
+            await self._install()
         except Exception as error:
-            cause = error.__cause__ or error
-            text = str(error) if isinstance(error, Refused) else error_text(cause)
-            say("failed", stage="refused" if isinstance(error, Refused) else stage, text=text)
-            return 1
-        say("attached", address=address)
-        loop = asyncio.get_running_loop()
-
-        def wait_for_end_of_input() -> None:
-            sys.stdin.read()
-            loop.call_soon_threadsafe(self.leaving.set)
-            loop.call_soon_threadsafe(
-                loop.call_later, LEAVE_SECONDS, lambda: [task.cancel() for task in self.tasks]
+            stage = (
+                "refused" if isinstance(error, Refused) else "probe" if isinstance(error, Failed) else stage
             )
+            say("failed", stage=stage, text=cause_of(error))
+            return False
+        say("attached", address=self.route.address)
+        return True
 
-        threading.Thread(target=wait_for_end_of_input, daemon=True).start()
-        await self.scheduler_process.run()
-        return 0
+    async def run(self) -> None:
+        """Relay until `leaving` is set, the cluster has closed, or it has been out of reach for too long."""
+        following = asyncio.ensure_future(self._follow())
+        deadline = None
+        while not (await asyncio.wait([following], timeout=LOOK_SECONDS))[0]:
+            if self.leaving.is_set():
+                deadline = deadline or monotonic() + LEAVE_SECONDS + LAST_POLL_SECONDS
+            if self._gives_up(deadline):
+                following.cancel()
+                await asyncio.wait([following])
+                break
+        await self.watch.close()
+        error = None if following.cancelled() else following.exception()
+        if error is not None:
+            self.contact.lost("broken", cause_of(error))
+            say("failed", stage="watch", text=cause_of(error))
+
+    def _gives_up(self, deadline: float | None) -> bool:
+        """A silent connection is waited for without limit, since a scheduler can stall for long."""
+        state, seconds = self.contact.state, monotonic() - self.contact.heard
+        if state == "closed":
+            return deadline is not None or seconds > min(self._patience, SUCCESSOR_SECONDS)
+        is_cut = state in ("broken", "refused") and not self.contact.open.is_set()
+        if deadline is None:
+            if is_cut and seconds > self._patience:
+                say("gave-up", seconds=seconds, asked=False)
+                return True
+        elif is_cut or monotonic() > deadline:
+            self.contact.lost(state or "silent")
+            say("gave-up", seconds=seconds, asked=True)
+            return True
+        return False
+
+    async def _install(self) -> None:
+        probe = f"daskscope_attached_{uuid.uuid4().hex[:8]}"
+        self.watch = Watch(self._session, probe, list(self._probes))
+        self._probes.append(probe)
+        await self.watch.start()
+        self.contact.heard = monotonic()
+
+    async def _follow(self) -> None:
+        while (ending := await self.watch.run()) != "left":
+            if self.watch.closing == "cluster":
+                return
+            if ending != "missing":
+                self.contact.lost(ending)
+                await self.watch.close()
+            await self._attach_again()
+
+    async def _attach_again(self) -> None:
+        while True:
+            try:
+                before, self._scheduler_id = self._scheduler_id, await self.route.identify()
+                # This comes first, so that the recording knows why the old nodes vanish.
+                self.contact.regained(
+                    "reattached" if before == self._scheduler_id else "replaced", monotonic()
+                )
+                self.contact.heard = monotonic()
+                await self.watch.close()
+                await self._install()
+                return
+            except (*UNREACHABLE, ProbeMissing) as error:
+                self.contact.lost(self.contact.state or "broken", cause_of(error))
+                await asyncio.sleep(RETRY_SECONDS)
 
 
 async def main() -> int:
     logging.getLogger("distributed").setLevel(logging.ERROR)
-    return await Bridge(json.loads(sys.stdin.readline())).run()
+    bridge = Bridge(json.loads(sys.stdin.readline()), package_files())
+    if not await bridge.attach():
+        return 1
+    loop = asyncio.get_running_loop()
+
+    def wait_for_end_of_input() -> None:
+        sys.stdin.read()
+        loop.call_soon_threadsafe(bridge.leaving.set)
+
+    threading.Thread(target=wait_for_end_of_input, daemon=True).start()
+    await bridge.run()
+    return 0
 
 
 if __name__ == "__main__":

@@ -5,7 +5,10 @@ import type { EventOf, Frame } from "../../../protocol/events.ts";
 const WINDOWS_LIB = /\\(python[\d.-]*|\w*(conda|forge)\d?|envs\\[^\\]+)\\lib\\/i;
 
 export function isLibrary(file: string): boolean {
-  return /[\\/]((site|dist)-packages|lib[\\/]python3[^\\/]*|Lib)[\\/]|\.(pyx|pxi|pxd)$/.test(file) || WINDOWS_LIB.test(file);
+  return (
+    /[\\/]((site|dist)-packages|lib[\\/]python3[^\\/]*|Lib)[\\/]|\.(pyx|pxi|pxd)$/.test(file) ||
+    WINDOWS_LIB.test(file)
+  );
 }
 
 /** The last traceback among `lines`, innermost frame first. */

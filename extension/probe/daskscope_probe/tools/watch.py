@@ -1,0 +1,277 @@
+"""One installation of the probe in a cluster: polls each of its processes, and relays their batches."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import struct
+from dataclasses import dataclass
+from time import monotonic
+from typing import Any, Literal
+
+import msgpack
+
+from ..core.values import error_text
+from ..transport.outbox import frame
+from .clocks import Offset
+from .contact import Contact, say
+from .route import Failed, ProbeMissing, Refused, Route, Timed
+
+POLL_SECONDS = 0.1
+#: Large clusters are polled less often, so that relaying takes about this many calls a second.
+POLLS_PER_SECOND = 200
+RETRY_SECONDS = 0.5
+#: A worker that is still in the cluster, and cannot be polled for this long, is reported.
+UNHEARD_SECONDS = 10
+#: After a silence, how long the workers get to deliver what they have kept.
+CATCH_UP_SECONDS = 3
+#: How long the workers get to answer the last poll.
+LEAVE_SECONDS = 3
+
+UNREACHABLE = (OSError, asyncio.TimeoutError)
+
+#: Why a watch is over: the user detached, the scheduler closed or its port is shut, or it lacks the probe.
+Ending = Literal["left", "closed", "refused", "missing"]
+
+
+@dataclass
+class Session:
+    """What the watches of one bridge share."""
+
+    options: dict[str, Any]
+    files: dict[str, str]
+    route: Route
+    contact: Contact
+    leaving: asyncio.Event
+
+
+class Process:
+    """One remote process's link to the collector."""
+
+    def __init__(self, hello: dict[str, Any]) -> None:
+        self.hello = hello
+        #: The addresses of its servers, any of which can be polled. The scheduler's is "".
+        self.addresses: list[str] = []
+        self.offset = Offset()
+        self.sent = 0
+        #: The commands that it may not have had yet, with their numbers.
+        self.commands: list[tuple[int, Any]] = []
+        #: When it last had nothing more to send.
+        self.drained = 0.0
+        self._writer: asyncio.StreamWriter | None = None
+        self._listening: asyncio.Future[None] | None = None
+
+    async def connect(self, port: int, token: str) -> None:
+        reader, self._writer = await asyncio.open_connection("127.0.0.1", port)
+        self._writer.write(frame(("hello", {**self.hello, "token": token})))
+        self._listening = asyncio.ensure_future(self._listen(reader))
+
+    async def _listen(self, reader: asyncio.StreamReader) -> None:
+        count = 0
+        with contextlib.suppress(asyncio.IncompleteReadError, OSError):  # `deliver` finds the link closed too
+            while True:
+                (length,) = struct.unpack(">I", await reader.readexactly(4))
+                message = msgpack.unpackb(await reader.readexactly(length))
+                if "op" in message:
+                    count += 1
+                    self.commands.append((count, message))
+
+    async def deliver(self, batches: list[bytes], ahead: float) -> None:
+        """This waits while the collector is behind, which is what slows a snapshot down."""
+        assert self._writer is not None
+        self._writer.write(frame(("clock", ahead)) + b"".join(batches))
+        self.sent += len(batches)
+        try:
+            await self._writer.drain()
+        except OSError as error:
+            raise Failed(f"the collector has gone ({error_text(error)})") from error
+
+    async def close(self, goes_on: bool) -> None:
+        """Unless the process `goes_on` without being watched, its nodes count as vanished."""
+        if self._writer is None or self._listening is None:
+            return
+        self._listening.cancel()
+        if goes_on:
+            self._writer.write(frame(("detached",)))
+        self._writer.close()
+        with contextlib.suppress(OSError):  # the collector has gone first
+            await self._writer.wait_closed()
+
+
+class Watch:
+    scheduler: Process
+
+    def __init__(self, session: Session, probe: str, replaced: list[str]) -> None:
+        """`probe` is the name of its package, and `replaced` has those of the earlier watches."""
+        self._session = session
+        self._probe = probe
+        self._replaced = replaced
+        #: The workers and nannies that the scheduler now lists, and those that the probe was sent to.
+        self._peers: set[str] = set()
+        self._met: set[str] = set()
+        self._processes: dict[str, Process] = {}
+        self._tasks: set[asyncio.Future[None]] = set()
+        #: "scheduler" or "cluster", once that has begun to close.
+        self.closing = ""
+        #: Whether the nodes whose links end now are taken to go on running.
+        self._nodes_go_on = True
+
+    async def start(self) -> None:
+        self.scheduler = await self._install("") or self.scheduler
+        await self._session.route.survey(self._probe)
+
+    async def run(self) -> Ending:
+        """Cancelling this leaves each probe to remove itself."""
+        try:
+            ending = await self._follow_scheduler()
+            self._nodes_go_on = ending == "left"
+            return ending
+        finally:
+            for task in self._tasks:
+                task.cancel()
+
+    async def close(self) -> None:
+        await asyncio.gather(*(process.close(self._nodes_go_on) for process in self._processes.values()))
+
+    async def _install(self, address: str) -> Process | None:
+        """Put the probe into a node. Returns its process, if that is a new one."""
+        session = self._session
+        hello = await session.route.inject(
+            address, self._probe, session.files, session.options["settings"], self._replaced
+        )
+        known = hello["process"] in self._processes
+        process = self._processes.setdefault(hello["process"], Process(hello))
+        process.addresses.append(address)
+        if known:
+            return None
+        await process.connect(session.options["port"], session.options["token"])
+        return process
+
+    async def _poll(self, process: Process, leave: bool, hold: float = 0) -> dict[str, Any]:
+        """Exchange commands for batches."""
+        route, address, commands = self._session.route, process.addresses[0], list(process.commands)
+
+        async def ask(method: str, **arguments: Any) -> Timed:
+            return await route.call(address, self._probe, method, **arguments)
+
+        async def ask_time() -> Timed:
+            try:
+                return await ask("time")
+            except (Failed, ProbeMissing) as error:  # the next poll finds that too
+                raise OSError from error
+
+        call = ask("exchange", sent=process.sent, commands=commands, hold=hold, leave=leave)
+        answer: dict[str, Any]
+        answer, began, ended = await (call if address else self._session.contact.listen(call))
+        del process.commands[: len(commands)]
+        process.offset.narrow(began + answer["held"], answer["time"], ended)
+        if not leave:
+            await process.offset.settle(ask_time)
+        # A worker's clock is measured against the scheduler's, which is nearer to it than the bridge is.
+        ahead = process.offset.seconds + (self.scheduler.offset.seconds if address else 0)
+        await process.deliver(answer["batches"], ahead)
+        if not answer["more"]:
+            process.drained = monotonic()
+        return answer
+
+    async def _follow_scheduler(self) -> Ending:
+        contact, leaving = self._session.contact, self._session.leaving
+        more, back, asked_to_leave = True, None, None
+        while True:
+            asked_to_leave = asked_to_leave or (monotonic() if leaving.is_set() else None)
+            # The scheduler relays the polls of the others, so it leaves last.
+            leave = bool(asked_to_leave and (not self._tasks or monotonic() > asked_to_leave + LEAVE_SECONDS))
+            try:
+                answer = await self._poll(self.scheduler, leave, 0 if more or leave else POLL_SECONDS)
+            except ProbeMissing:
+                contact.lost("broken")
+                return "missing"
+            except UNREACHABLE as error:
+                if self.closing:
+                    return "closed"
+                contact.lost("broken", error_text(error.__cause__ or error))
+                if await self._session.route.knock() == "refused":
+                    return "refused"
+                back = None
+                await asyncio.sleep(RETRY_SECONDS)
+                continue
+            more, self.closing = answer["more"], answer["closing"]
+            self._meet(answer["peers"])
+            if contact.state:
+                back = back or contact.heard
+                if not more and (leave or self._caught_up(back)):
+                    contact.regained("resumed", back)
+                    back = None
+            if leave and not more:
+                self._report_unheard()
+                return "left"
+
+    def _caught_up(self, since: float) -> bool:
+        drained = all(process.drained > since for process in self._processes.values())
+        return drained or monotonic() > since + CATCH_UP_SECONDS
+
+    def _report_unheard(self) -> None:
+        for process in self._processes.values():
+            address = next(iter(process.addresses), "")
+            if address in self._peers:
+                say("unheard", address=address, text="it did not answer when daskscope detached")
+
+    def _meet(self, peers: list[str]) -> None:
+        self._peers = set(peers)
+        for address in () if self._session.leaving.is_set() else self._peers - self._met:
+            self._met.add(address)
+            task = asyncio.ensure_future(self._follow_peer(address))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
+
+    async def _follow_peer(self, address: str) -> None:
+        try:
+            process = await self._install(address)
+        except (*UNREACHABLE, ProbeMissing):  # the scheduler's own poll deals with it
+            self._met.discard(address)
+            return
+        except Exception as error:
+            await asyncio.sleep(RETRY_SECONDS)
+            if address in self._peers:
+                say("unheard", address=address, text=cause_of(error))
+            else:  # it has left the cluster meanwhile
+                self._met.discard(address)
+            return
+        if process is not None:
+            left = await self._follow(process)
+            del self._processes[process.hello["process"]]
+            await process.close(goes_on=left)
+
+    async def _follow(self, process: Process) -> bool:
+        """Poll a worker's or a nanny's process. Returns whether it was left running, and has not gone."""
+        session, heard, reported = self._session, monotonic(), False
+        while process.addresses:
+            await session.contact.open.wait()
+            address, leave = process.addresses[0], session.leaving.is_set()
+            try:
+                more = (await self._poll(process, leave))["more"]
+            except UNREACHABLE:  # the scheduler's own poll deals with it
+                heard = monotonic()
+                await asyncio.sleep(RETRY_SECONDS)
+                continue
+            except Exception as error:
+                unheard = address in self._peers and monotonic() - heard > UNHEARD_SECONDS
+                if unheard and not reported:
+                    say("unheard", address=address, text=cause_of(error))
+                reported = reported or unheard
+                await asyncio.sleep(RETRY_SECONDS)
+                # A nanny outlives its worker's registration, so only a failed poll ends a link.
+                if address not in self._peers or isinstance(error, ProbeMissing):
+                    self._met.discard(process.addresses.pop(0))
+                continue
+            heard = monotonic()
+            if leave and not more:
+                return True
+            await asyncio.sleep(0 if more else max(POLL_SECONDS, len(self._peers) / POLLS_PER_SECOND))
+        return False
+
+
+def cause_of(error: BaseException) -> str:
+    if isinstance(error, ProbeMissing):
+        return "the probe had removed itself"
+    return str(error) if isinstance(error, (Failed, Refused)) else error_text(error.__cause__ or error)
