@@ -1,4 +1,4 @@
-/** Runs the command line and the debug adapter on the Windows builds of Node and Python, under Wine. */
+/** Runs the command line on the Windows builds of Node and Python, under Wine. */
 import { build } from "./lib/build.ts";
 import { StepFailed, tool } from "./lib/steps.ts";
 import { installWine, stopWine } from "./lib/wine.ts";

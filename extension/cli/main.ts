@@ -1,5 +1,6 @@
 /** The `daskscope` command. */
 
+import "./inherited.ts";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { CHECKS } from "../analysis/registry.ts";
 import { serveDebugAdapter } from "../debug/adapter.ts";
@@ -8,7 +9,6 @@ import { VERSION } from "../protocol/product.ts";
 import { SETTINGS } from "../protocol/schema/settings.ts";
 import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
 import { startBugLog } from "../session/bug-log.ts";
-import { inheritedDescriptors } from "../session/foreground.ts";
 import { exportFile } from "./export.ts";
 import { COULD_NOT, reportFailure, watchForFailures } from "./failures.ts";
 import { separateOptions } from "./python-command.ts";
@@ -22,8 +22,6 @@ const REQUIRE_COMPLETE = [
   "exit with 1 if the source is cut short, or lacks events or a node",
 ] as const;
 
-// First of all, while Node has opened as little as it ever will.
-const descriptors = process.argv[2] === "run" ? inheritedDescriptors() : [];
 startBugLog();
 
 function amount(text: string): number {
@@ -111,7 +109,7 @@ const run = recording("run", "run a script or a module, and record every cluster
   .usage("[options] [PYTHON'S OPTIONS] (SCRIPT | -m MODULE | -c CODE | -) [ARGS…]")
   .argument("<script...>")
   .passThroughOptions()
-  .action(async (words, options) => exit(await runScript(words, descriptors, settled(options))));
+  .action(async (words, options) => exit(await runScript(words, settled(options))));
 
 function commandLine(): string[] {
   const words = process.argv.slice(2);

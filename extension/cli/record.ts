@@ -9,6 +9,7 @@ import { exitCodeOf } from "../session/processes.ts";
 import { LaunchError } from "../session/python.ts";
 import { Run } from "../session/run.ts";
 import { formatList } from "../words/format.ts";
+import { INHERITED } from "./inherited.ts";
 import { Interruption } from "./interruption.ts";
 import { follow } from "./live.ts";
 import { parsePythonCommand } from "./python-command.ts";
@@ -72,12 +73,7 @@ function conclude(run: Run, analysis: Analysis, { failOn, requireComplete }: Rec
   return summary.failedChecks.length > 0 ? 2 : 0; // a check that failed may have missed one
 }
 
-/** `descriptors` are those that this process inherited. */
-export async function runScript(
-  words: string[],
-  descriptors: number[],
-  options: RecordOptions,
-): Promise<number> {
+export async function runScript(words: string[], options: RecordOptions): Promise<number> {
   const ignoresHangup = mayBeUnderNohup();
   if (ignoresHangup) process.on("SIGHUP", () => undefined);
   const { target, isolating } = parsePythonCommand(words);
@@ -91,7 +87,7 @@ export async function runScript(
     await relay.start(python.executable);
     for (const signal of ENDING)
       if (signal !== "SIGHUP" || !ignoresHangup) process.on(signal, () => interruption.begin(signal));
-    relay.script = await run.spawnInForeground(words, { descriptors, ignoresHangup });
+    relay.script = await run.spawnInForeground(words, { descriptors: INHERITED, ignoresHangup });
     code = await exitCodeOf(relay.script);
   } finally {
     stopFollowing();

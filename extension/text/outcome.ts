@@ -124,7 +124,7 @@ function scriptSentence({ outcome, exitCode, uncaught }: SummaryData): string {
 function incompleteSentence({ outcome, unseen }: SummaryData): string {
   const lack = unseen.find(isLack);
   const isSaid =
-    "because" in outcome && (outcome.because === "events-missing" || outcome.because === "no-end");
+    "because" in outcome && ["events-missing", "no-end", "no-scheduler"].includes(outcome.because);
   return lack && !isSaid ? `The source is incomplete: ${INCOMPLETE_BECAUSE[lack.kind]}.` : "";
 }
 

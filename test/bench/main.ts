@@ -3,13 +3,26 @@ import { cpus, totalmem } from "node:os";
 import { build } from "../../scripts/lib/build.ts";
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import { makeRunFolder } from "../support/global.ts";
+import { attaching } from "./attaching.ts";
 import { debugging, dump, large, real } from "./large.ts";
 import { overhead, rivals, transition } from "./overhead.ts";
 import { quiet } from "./quiet.ts";
 import { sampling } from "./sampling.ts";
 import { screen } from "./screen.ts";
 
-const PARTS = { overhead, rivals, transition, sampling, large, screen, real, debugging, dump, quiet };
+const PARTS = {
+  overhead,
+  rivals,
+  transition,
+  sampling,
+  large,
+  screen,
+  real,
+  debugging,
+  attaching,
+  dump,
+  quiet,
+};
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (chosen.some((name) => !(name in PARTS)))
   throw new StepFailed(`The parts are ${Object.keys(PARTS).join(", ")}.`);

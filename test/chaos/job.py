@@ -72,7 +72,9 @@ async def serve_scheduler():
 
 
 async def serve_worker(name, address):
-    async with Worker(address, name=name, nthreads=1, local_directory=name, **LOCAL) as worker:
+    # Without the timeout, it would wait for ever for a scheduler that was killed before it could register.
+    options = {"name": name, "nthreads": 1, "local_directory": name, "death_timeout": 20}
+    async with Worker(address, **options, **LOCAL) as worker:
         await until_told(worker)
     moves = [entry for entry in worker.state.log if len(entry) == 7 and isinstance(entry[4], dict)]
     leave_log(name, [[entry[0], entry[1], entry[3]] for entry in moves])

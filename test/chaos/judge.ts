@@ -13,6 +13,9 @@ export interface Judgement {
   summary: Awaited<ReturnType<typeof replay>>["summary"];
 }
 
+/** The last frame of a traceback. Dask's own errors pass through the probe's wrappers. */
+const RAISED_IN_PROBE = /File "[^"]*(daskscope_probe|<daskscope>).*\n( {4}.*\n)*\S/;
+
 function resultOf(tasks: number): number {
   const squared = Array.from({ length: tasks }, (_, n) => n).filter((n) => (n + 1) % (tasks / STEPS) !== 0);
   return squared.reduce((total, n) => total + n * n, 0);
@@ -23,9 +26,7 @@ function jobProblems({ plan, job, killed }: Played): string[] {
   const isRight = result === undefined ? killed.has("scheduler") : Number(result) === resultOf(plan.tasks);
   return [
     ...(isRight ? [] : [`The job gave ${result ?? "no result"}.`]),
-    ...(/daskscope_probe|daskscope_attached/.test(job.stderr) && killed.size === 0
-      ? ["The probe is in a traceback of the job."]
-      : []),
+    ...(RAISED_IN_PROBE.test(job.stderr) ? ["The probe raised an error into the job."] : []),
   ];
 }
 

@@ -36,6 +36,11 @@ test("a scheduler that is lost while attached is the same note to attach and to 
   await session.printed(/attached to/);
   await expect.poll(async () => (await json("check", file)).summary.tasks).toBe(1);
   cluster.child.stdin.write("die\n");
+  await session.printed(/has been restarted/);
+  const notes = async () => (await json("check", file, ...PATIENT)).findings.map(({ check }) => check);
+  await expect.poll(notes).toContain("scheduler-died");
+  // A terminal that closes must get the same report as Ctrl+C.
+  session.child.kill("SIGHUP");
 
   const { code, stderr } = await session.ended;
   expect((await json("check", file)).findings).toContainEqual(

@@ -19,6 +19,8 @@ const EVIDENCE = {
   "workers that cannot start": ["refused_starts-2022.6.0"],
   "results that cannot be gathered": ["result_cannot_be_pickled"],
   "the versions of packages": ["harmless_difference"],
+  "workers that have a PYTHONPATH of their own": ["own_pythonpath"],
+  "what happened while the route to it was cut": ["proxy_returns"],
 };
 
 for (const [evidence, names] of Object.entries(EVIDENCE)) {

@@ -43,7 +43,7 @@ test("run prints a finding while the job hangs, and Ctrl+C gives the outcome and
   expect(code).toBe(131);
 });
 
-/** It saves its work on the first Ctrl+C, meets a fault afterwards, and ends on the second. */
+/** It saves its work on the first Ctrl+C, which also ends its worker, hangs for want of one, and ends on the second. */
 const SAVES = `import os, signal, time
 from distributed import Client
 
@@ -59,7 +59,7 @@ if __name__ == "__main__":
     except KeyboardInterrupt:
         print("SAVING", flush=True)
         input()
-        client.submit(abs, 1, key="needy", resources={"GPU": 1}).result()
+        client.submit(abs, 1, key="later").result()
 `;
 
 test("Ctrl+C reaches the workers and blames none, and a script that handles it is watched again", async ({
@@ -71,7 +71,7 @@ test("Ctrl+C reaches the workers and blames none, and a script that handles it i
   child.stdin.write(CTRL_C);
   await printed(/SAVING.*has not ended yet/s);
   child.stdin.write("\n");
-  await printed(/error \[(unrunnable-task|no-workers)\]/);
+  await printed(/\[no-workers\]/);
   child.stdin.write(CTRL_C);
   const { stdout, code } = await ended;
   expect([code, stdout]).toEqual([130, expect.stringContaining("KeyboardInterrupt")]);

@@ -54,9 +54,9 @@ export interface Case {
     env?: Record<string, string>;
     /** What `attach` prints. */
     says?: RegExp;
-    /** The one thing that makes the recording incomplete, as it is listed among the unseen. */
-    gap?: RegExp;
   };
+  /** The one thing that makes the recording incomplete, as it is listed among the unseen. */
+  gap?: RegExp;
   /** What the script prints after "OUTCOME:", which shows that it did what it is here for. */
   prints: Text;
   exitCode?: number;

@@ -1,40 +1,49 @@
-"""What the bridge does when a poll fails. Nothing here opens a socket."""
+"""What the bridge does when a worker's poll fails. Nothing here opens a socket."""
 
 import asyncio
 import json
 from types import SimpleNamespace
 
-from daskscope_probe.tools import bridge
+from daskscope_probe.tools import watch
+from daskscope_probe.tools.contact import Contact
+from daskscope_probe.tools.route import Failed
 
-WORKER, NANNY = "tcp://127.0.0.1:1", "tcp://127.0.0.1:2"
+WORKER = "tcp://127.0.0.1:1"
 
 
-def addresses_left(addresses, error, silent_seconds=0):
-    async def refuse():
-        raise ConnectionRefusedError
+def follow(monkeypatch, listed_for):
+    """Poll a worker that never answers, and that its scheduler lists for that many polls."""
+    monkeypatch.setattr(watch, "RETRY_SECONDS", 0)
+    monkeypatch.setattr(watch, "UNHEARD_SECONDS", -1)
+    polls = []
+
+    async def call(address, *_, **__):
+        polls.append(address)
+        watcher._peers = {WORKER} if len(polls) <= listed_for else set()
+        raise Failed("OSError: reset")
 
     async def run():
-        owner = bridge.Bridge({})
-        owner.scheduler, owner.peers = SimpleNamespace(identity=refuse), {NANNY}
-        process = bridge.Process(owner, {})
-        process.addresses = addresses
-        await process._poll_failed(error, silent_seconds)
-        return process.addresses
+        nonlocal watcher
+        route = SimpleNamespace(call=call)
+        watcher = watch.Watch(watch.Session({}, {}, route, Contact(route), asyncio.Event()), "probe", [])
+        process = watch.Process({})
+        process.addresses = [WORKER]
+        assert await watcher._follow(process) is False
 
-    return asyncio.run(run())
-
-
-def test_a_dead_scheduler_ends_the_polling_of_the_nannies_in_its_process():
-    assert addresses_left(["", NANNY], OSError()) == []
+    watcher = None
+    asyncio.run(run())
+    return len(polls)
 
 
-def test_a_worker_that_has_left_is_given_up_quietly(capsys):
-    assert addresses_left([WORKER, NANNY], OSError()) == [NANNY]
+def test_a_worker_that_has_left_is_given_up_quietly(capsys, monkeypatch):
+    assert follow(monkeypatch, listed_for=0) == 1
     assert capsys.readouterr().out == ""
 
 
-def test_a_node_that_stays_in_the_cluster_is_retried_and_then_given_up_with_a_warning(capsys, monkeypatch):
-    monkeypatch.setattr(bridge, "RETRY_SECONDS", 0)
-    assert addresses_left([NANNY], OSError("reset")) == [NANNY]
-    assert addresses_left([NANNY], OSError("reset"), bridge.LOST_SECONDS + 1) == []
-    assert json.loads(capsys.readouterr().out)["text"] == f"{NANNY} is no longer watched: OSError: reset"
+def test_a_worker_that_stays_in_the_cluster_is_tried_again_and_reported_once(capsys, monkeypatch):
+    assert follow(monkeypatch, listed_for=3) == 4
+    assert json.loads(capsys.readouterr().out) == {
+        "type": "unheard",
+        "address": WORKER,
+        "text": "OSError: reset",
+    }

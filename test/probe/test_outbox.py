@@ -25,12 +25,15 @@ def test_a_reader_that_never_acknowledges_cannot_grow_the_buffer_and_the_loss_is
     box.collect()
     assert box.size < 110_000
 
-    kept = drain(box)
-    assert kept.pop()[3] == "worker-left"
-    assert [row[3] for row in kept] == [f"key-{n}" for n in range(len(kept))]
+    rows = drain(box)
+    # The loss is told while the buffer is still full, since the process may not live to see it emptied.
+    assert "dropped" in [row[3] for row in rows]
     box.collect()
-    ((_, _, _, name, gap),) = drain(box)
-    assert (name, gap["count"]) == ("dropped", 50_000 - len(kept))
+    rows += drain(box)
+    kept = [row[3] for row in rows if row[3] != "dropped"]
+    assert kept.pop() == "worker-left"
+    assert kept == [f"key-{n}" for n in range(len(kept))]
+    assert sum(row[4]["count"] for row in rows if row[3] == "dropped") == 50_000 - len(kept)
 
 
 def test_batches_are_kept_until_acknowledged():

@@ -16,6 +16,7 @@ from types import MappingProxyType, ModuleType
 import daskscope_probe
 import pytest
 from daskscope_probe import schema
+from daskscope_probe.audit import identity
 from daskscope_probe.samplers.sampler import Sampler, running_tasks
 from distributed import Event
 from support import Watched, in_cluster, until, watching
@@ -183,3 +184,11 @@ def test_a_sampler_needs_only_its_period_and_its_sample():
 
         in_cluster(run)
     assert sampler.seen == ["slow"]
+
+
+def test_an_audit_misses_no_item_of_a_large_container_that_changes_under_it():
+    container = dict.fromkeys(range(identity.COPIED_ITEMS + 1))
+    walk = iter(identity.items_of(container))
+    seen = {next(walk)}
+    container["new"] = None
+    assert seen | set(walk) == set(container)

@@ -24,10 +24,14 @@ export function write(name, content, where = folder()) {
 export function start(program, args, options = {}) {
   const child = spawn(program, args, options);
   const seen = { stdout: "", stderr: "" };
+  // Each call of `printed` adds a listener.
   for (const name of ["stdout", "stderr"])
-    child[name].setEncoding("utf8").on("data", (text) => {
-      seen[name] += text;
-    });
+    child[name]
+      .setMaxListeners(0)
+      .setEncoding("utf8")
+      .on("data", (text) => {
+        seen[name] += text;
+      });
   const ended = once(child, "close").then(([code]) => ({ ...seen, code }));
   const printed = (pattern) =>
     new Promise((resolve, reject) => {

@@ -74,13 +74,13 @@ function whyDifferences({ why }: Case, answers: Answers): string[] {
 /** A dump or a log comes with one notice, about what it lacks. */
 const LIMITS = { msgpack: /It cannot show/, yaml: /It cannot show/, log: /It has no other transitions/ };
 
-function summaryDifferences({ keeps = "recording", has, attach }: Case, { summary }: Answers): string[] {
+function summaryDifferences({ keeps = "recording", has, gap }: Case, { summary }: Answers): string[] {
   const { complete, dropped, notices } = summary;
   const noticed =
     keeps === "recording" ? notices.length === 0 : notices.length === 1 && fits(notices[0], LIMITS[keeps]);
   const counted = Object.entries(has ?? {}).every(([name, count]) => summary[name as "tasks"] === count);
-  const gaps = summary.unseen.filter((text) => attach?.gap?.test(text));
-  const isAsWhole = attach?.gap ? !complete && gaps.length === 1 : complete;
+  const gaps = summary.unseen.filter((text) => gap?.test(text));
+  const isAsWhole = gap ? !complete && gaps.length === 1 : complete;
   return isAsWhole && dropped === 0 && noticed && counted ? [] : [`The summary is ${inWords(summary)}`];
 }
 

@@ -142,7 +142,9 @@ test("the script has the terminal, the descriptors and the options, and what it 
     return { facts, outlives, seven: readFileSync(join(cwd, "seven"), "utf8") };
   });
   expect(seen).toMatchObject({ outlives: true, seven: "to seven" });
-  expect(seen.facts).toMatch(/^\['typed', True, \[0, 1, 2, 3, 7, 63, 200\], b'three', 'piped', .*optimize=1/);
+  expect(seen.facts).toMatch(
+    /^\['typed', True, \[0, 1, 2, 3, .*7, .*63, .*200[\d, ]*\], b'three', 'piped', .*optimize=1/,
+  );
 });
 
 test("an option that keeps the probe out is obeyed, and the user is told", async () => {

@@ -6,6 +6,7 @@ import { resolveRunOptions } from "../../extension/session/options.ts";
 import { RECORDING, writeOutput } from "../../extension/session/outputs.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { CLI, daskscope, folder, json, start, write } from "../support/cli.ts";
+import { corpusFile } from "../support/corpus.ts";
 import { Dap } from "../support/dap.ts";
 import { fixture } from "../support/events.ts";
 
@@ -126,6 +127,20 @@ test("a run that could not write its file does not say that it recorded", async 
     expect.stringContaining("/dev/full has none of this run: the disk is full"),
   ]);
   expect(stderr).not.toContain("recorded");
+});
+
+test("--require-complete fails a source that is cut short, and a run that could not be written", async () => {
+  const { cwd, run } = workplace();
+  const whole = fs.readFileSync(corpusFile("healthy_polling"));
+  write("whole.daskscope", whole, cwd);
+  write("cut.daskscope", whole.subarray(0, -20), cwd);
+  const ran = await Promise.all([
+    run("check", "whole.daskscope", "--require-complete"),
+    run("check", "cut.daskscope"),
+    run("check", "cut.daskscope", "--require-complete"),
+    run("run", ...PYTHON, "--require-complete", "--out", "/dev/full", "job.py", "0"),
+  ]);
+  expect(ran.map(({ code }) => code)).toEqual([0, 0, 1, 1]);
 });
 
 const RUN = ["run", ...PYTHON, "job.py", "5"];

@@ -55,8 +55,9 @@ test("from 80%, a task that ends without incident is dropped and counted", () =>
     ...finished(7, "b"),
     on(0, 8, "end"),
   );
-  expect(written.map(({ type }) => type)).toEqual(["thinned", "clock", "clock", "dropped", "end"]);
-  expect(written.at(-2)).toMatchObject({ count: 9, seconds: 0 });
+  expect(written.map(({ type }) => type)).toEqual(["thinned", "clock", "thinned", "clock", "thinned", "end"]);
+  // The first two counts are what a live reader, or that of a file cut short, would know.
+  expect(written.flatMap(({ count }) => count ?? [])).toEqual([0, 5, 9]);
 });
 
 test("a task that began before the thinning is written to its end", () => {
@@ -141,10 +142,19 @@ test("past the cap only faults, notices and the lives of nodes are written, and 
   const kept = [on(2, 3, "fault", { kind: "handler" }), on(2, 3, "notice"), on(2, 4, "vanished")];
   add(...finished(3, "b"), on(2, 3, "memory"), ...kept, on(0, 10, "end"));
   expect(written.slice(start)).toEqual([
-    on(0, 2, "dropped"),
+    on(0, 2, "thinned", { count: 2, full: true }),
     ...kept,
     // The two buffered events of `a`, one clock, the four of `b`, and the memory sample.
-    on(0, 10, "dropped", { count: 8, seconds: 8 }),
+    on(0, 10, "thinned", { count: 8, full: true }),
     on(0, 10, "end"),
   ]);
+});
+
+test("each task of a snapshot counts as one event, and one that has no worker is kept", () => {
+  const { add, of } = thinned();
+  const stuck = ["stuck", "no-worker", 60, 0];
+  const tasks = [...Array.from({ length: 500 }, (_, n) => [`t${n}`, "waiting", 60, 0]), stuck];
+  add(on(1, 1, "found", { tasks }), on(0, 2, "end"));
+  expect(of("found").map((event) => event.tasks)).toEqual([[stuck]]);
+  expect(of("thinned").at(-1).count).toBe(500);
 });

@@ -350,9 +350,7 @@ def from_a_task():
 async def name_is_a_number():
     async with in_process({"name": 0}, {"name": "1"}) as (_, client, *_workers):
         pins = {"text": "0", "number": 0, "named": "1"}
-        futures = [
-            client.submit(abs, 1, key=key, workers=[pin]) for key, pin in pins.items()
-        ]  # submits: pins
+        futures = [client.submit(abs, 1, key=key, workers=[pins[key]]) for key in pins]  # submits: pins
         await asyncio.sleep(LINGER)
         return [future.status for future in futures]
 

@@ -1,4 +1,4 @@
-"""A job that fails in every way that can quote its data, with a secret in its arguments, results and environment.
+"""A job with a secret in its arguments, results and environment, which fails in every way that quotes data.
 
 The secret comes from the environment, so that no line of source has it. With the argument "attached", the job
 fails again for each line of its input, with that line at the end of its keys.

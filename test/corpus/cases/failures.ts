@@ -128,11 +128,25 @@ export const FAILURES: Case[] = [
     prints: "['FileNotFoundError', 'ValueError', 'BrokenProcessPool']",
     outcome: "failed",
     findings: [
-      note({ key: "load", says: /raised FileNotFoundError/, in: "load" }),
+      note({ key: "load", says: /raised FileNotFoundError.*, in load \(failures\.py/ }),
       note({ key: "train", says: /Invalid executor 'gpu'/ }),
       note({ key: "crash", says: /BrokenProcessPool/ }),
     ],
   }),
+  {
+    run: "environments own_pythonpath",
+    prints: "('error', True)",
+    outcome: "failed",
+    has: { workers: 2 },
+    findings: [note({ key: "parse", says: /raised ValueError/, in: "parse" })],
+  },
+  {
+    run: "environments bare_environment",
+    prints: "12",
+    gap: /^Nothing was heard from second,/,
+    headline: /^Finished: .* The source is incomplete: not every worker was watched\.$/,
+    findings: [],
+  },
   {
     run: "executors slow_on_a_pool",
     prints: "finished",

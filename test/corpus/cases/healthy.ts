@@ -125,6 +125,7 @@ export const HEALTHY: Case[] = [
   },
   {
     run: "schedulers killed_when_done",
+    gap: /^The scheduler was lost at/,
     prints: "True",
     outcome: "unknown",
     findings: [],
@@ -132,6 +133,7 @@ export const HEALTHY: Case[] = [
   },
   {
     run: "schedulers left_by_its_script",
+    gap: /^The scheduler was lost at/,
     prints: "ending",
     outcome: "unknown",
     findings: [],

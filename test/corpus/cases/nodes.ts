@@ -130,6 +130,7 @@ export const NODES: Case[] = [
   },
   {
     run: "schedulers killed_while_busy",
+    gap: /^The scheduler was lost at/,
     prints: "cancelled",
     outcome: "unfinished",
     findings: [
@@ -144,6 +145,7 @@ export const NODES: Case[] = [
   },
   {
     run: "schedulers killed_with_its_script",
+    gap: /^The scheduler was lost at/,
     prints: "ending",
     exitCode: 137,
     outcome: "unfinished",

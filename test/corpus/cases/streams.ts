@@ -88,6 +88,7 @@ export const STREAMS: Case[] = [
   },
   {
     run: "faults senders_alone",
+    gap: /^Nothing was heard from the scheduler/,
     prints: "None",
     outcome: "unknown",
     findings: [

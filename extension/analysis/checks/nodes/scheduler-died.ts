@@ -1,3 +1,4 @@
+import { classifyCloseReason } from "../../../model/cluster/close-reasons.ts";
 import { signalOfScript } from "../../../model/cluster/endings.ts";
 import { PENDING } from "../../../model/cluster/fates.ts";
 import { LAPSE_SECONDS, type Node } from "../../../model/cluster/nodes.ts";
@@ -13,8 +14,8 @@ import { listTasks } from "../../facts/names.ts";
 interface Facts {
   /** False if it may only have become unreachable. */
   certain: boolean;
-  /** What showed it on an attached cluster: its port was shut, or another scheduler answered there. */
-  sign: "refused" | "replaced" | undefined;
+  /** What showed it on an attached cluster: it closed, its port was shut, or another scheduler answered there. */
+  sign: "closed" | "refused" | "replaced" | undefined;
   /** The signal that killed it together with the script that it was part of. */
   signal: string | undefined;
   unfinished: TaskList;
@@ -61,6 +62,17 @@ function isInScript(model: Model, { about: own }: Node): boolean {
   );
 }
 
+function signOf(model: Model, { closingAt, closeReason = "" }: Node): Facts["sign"] | "innocent" {
+  // Where its clients are watched too, `client-disconnected` tells of a close.
+  if (closingAt !== undefined)
+    return !model.has("deaths") && classifyCloseReason(closeReason).kind === "signal" ? "closed" : "innocent";
+  const outage = model.contact.outages.at(-1);
+  if (outage?.cause === "refused") return "refused";
+  if (outage?.sequel === "replaced" && outage.cause !== "closed") return "replaced";
+  // It closed, or only our route to it was lost.
+  return outage && outage.sequel !== "resumed" ? "innocent" : undefined;
+}
+
 function watch({ model, report }: Context<Facts>): Watcher {
   const deferred = new Deferred<Loss>(model);
   /** A script may end without closing its cluster, so these count only if a signal killed it. */
@@ -86,13 +98,9 @@ function watch({ model, report }: Context<Facts>): Watcher {
   return {
     vanished({ node, time }) {
       const scheduler = model.roster.node(node);
-      const planned = scheduler.closingAt !== undefined || (model.stoppingAt ?? Infinity) < time;
-      if (scheduler.role !== "scheduler" || planned) return;
-      const outage = model.contact.outages.at(-1);
-      let sign: Facts["sign"];
-      if (outage?.cause === "refused") sign = "refused";
-      else if (outage?.sequel === "replaced" && outage.cause !== "closed") sign = "replaced";
-      else if (outage && outage.sequel !== "resumed") return; // it closed, or only our route to it was lost
+      if (scheduler.role !== "scheduler" || (model.stoppingAt ?? Infinity) < time) return;
+      const sign = signOf(model, scheduler);
+      if (sign === "innocent") return;
       const loss = { scheduler, time, sign, unfinished: unfinishedOn(model, scheduler, time) };
       if (loss.unfinished.length > 0) deferred.add(loss);
     },
@@ -109,6 +117,7 @@ function watch({ model, report }: Context<Facts>): Watcher {
 }
 
 const SIGNS = {
+  closed: "closed on a signal",
   refused: "was not seen to close, but nothing listens at its port",
   replaced: "was not seen to close, but another one took its address",
   none: "could no longer be reached",
@@ -138,7 +147,7 @@ export const schedulerDied: Check<Facts> = {
     remedy:
       "Look for the kernel's out-of-memory killer or a batch system's limit. A smaller graph takes less memory.",
     notes:
-      "On an attached cluster it is a note, since a close can be missed there. It needs a shut port on a direct route, or another scheduler at the address: see [Attaching](attach.md#when-the-scheduler-cannot-be-heard).",
+      "On an attached cluster it is a note, since a close can be missed there. It needs a signal that closed it, a shut port on a direct route, or another scheduler at the address: see [Attaching](attach.md#when-the-scheduler-cannot-be-heard).",
   },
   detectors: [{ watch }],
   describe,

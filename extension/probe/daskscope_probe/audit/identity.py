@@ -6,8 +6,9 @@ The walks are generators that yield often, so that the caller can hand the event
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 from ..core.values import key_text
@@ -17,6 +18,8 @@ Serial = Callable[[Any], int]
 
 DEPTH = 5
 ITEMS_PER_STEP = 200
+#: Copying this many takes some milliseconds, in one turn of the event loop.
+COPIED_ITEMS = 20_000
 KEYS_SHOWN = 50
 #: Attributes that have a walk of their own, or that contain only history.
 _SKIPPED = frozenset(
@@ -89,15 +92,27 @@ def check_placement(scheduler: Any, ts: Any, found: Found, serial: Serial) -> No
         _check_worker(scheduler, ws, "TaskState.who_has", found, serial, ts)
 
 
+def items_of(container: Collection[Any]) -> Iterable[Any]:
+    """The items of a container that may change while they are walked."""
+    return tuple(container) if len(container) <= COPIED_ITEMS else _copied_if_changed(container)
+
+
+def _copied_if_changed(container: Collection[Any]) -> Iterator[Any]:
+    try:
+        yield from container
+    except RuntimeError:  # it has changed, so begin again
+        yield from tuple(container)
+
+
 def _walk_tasks(tasks: Any, found: Found, also: Callable[[Any], None] | None = None) -> Walk:
     work = 0
-    for ts in list(tasks.values()):
+    for ts in items_of(tasks.values()):
         if tasks.get(ts.key) is not ts:
             continue  # forgotten since the walk began
         if also:
             also(ts)
         for link in _TASK_LINKS:
-            for other in tuple(getattr(ts, link, None) or ()):
+            for other in items_of(getattr(ts, link, None) or ()):
                 if tasks.get(other.key, other) is not other:
                     _check_task(tasks, other, f"TaskState.{link}", found, True)
                 work += 1
@@ -115,13 +130,13 @@ def _attributes(owner: Any) -> list[tuple[str, Any]]:
     return [(name, getattr(owner, name, None)) for name in names]
 
 
-def _contents(value: Any, into_objects: bool) -> list[Any]:
+def _contents(value: Any, into_objects: bool) -> Iterable[Any]:
     if isinstance(value, dict):
-        return [*value, *value.values()]
+        return chain(items_of(value), items_of(value.values()))
     if isinstance(value, (set, frozenset, list, tuple, deque)):
-        return list(value)
+        return items_of(value)
     if type(value).__name__ in ("HeapSet", "SortedSet"):
-        return list(value)
+        return items_of(value)
     module = type(value).__module__.partition(".")[0]
     foreign = module in ("asyncio", "_asyncio", "tornado", "builtins", "bokeh", "logging")
     if into_objects and not foreign and not hasattr(value, "stream_handlers"):
@@ -134,7 +149,7 @@ def _walk_attributes(owner: Any, label: str, into_objects: bool, visit: Callable
     work = 0
     for name, attribute in _attributes(owner):
         holder = f"{label}.{name}"
-        pending = [([attribute], DEPTH)]
+        pending: list[tuple[Iterable[Any], int]] = [([attribute], DEPTH)]
         while pending:
             values, depth = pending.pop()
             for value in values:

@@ -23,7 +23,7 @@ class _View:
 
 
 def without_own_data(machine: Any) -> Any:
-    """What to call `validate_state` on. A key that is left over from a task is in the log, and still counts."""
+    """What to call `validate_state` on. A key left over from a task is in the log, and still counts."""
     if not hasattr(machine, "data"):
         return machine
     try:

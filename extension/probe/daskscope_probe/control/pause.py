@@ -62,7 +62,7 @@ class Pause(Part):
 
 
 def _skip_time(node: Node, seconds: float) -> None:
-    """Keep the pause from looking like a stalled loop to the watchdog, or to Dask like dead workers or idling."""
+    """Keep the pause from looking like a stall to the watchdog, or like dead workers or idling to Dask."""
     if node.pulse_due is not None:
         node.pulse_due = monotonic()
     if node.role == "scheduler":

@@ -78,7 +78,7 @@ async def _move_results(scheduler: Any, ws: Any) -> None:
 
 
 async def _replace(scheduler: Any, ws: Any, stimulus: str) -> None:
-    """The worker stays registered until it closes: one whose heartbeat finds it removed closes its nanny too."""
+    """The worker stays registered until it closes: a heartbeat that finds it removed closes its nanny."""
     from distributed.core import rpc
 
     # A worker that leaves adds to the KilledWorker count of each task that it still has.

@@ -1,4 +1,4 @@
-"""Hooks on the running of a task, on a thread, as a coroutine, or on another executor such as a process pool."""
+"""Hooks on the running of a task: on a thread, as a coroutine, or on an executor such as a process pool."""
 
 from __future__ import annotations
 

@@ -161,8 +161,8 @@ class Watch:
                 raise OSError from error
 
         call = ask("exchange", sent=process.sent, commands=commands, hold=hold, leave=leave)
-        answer: dict[str, Any]
-        answer, began, ended = await (call if address else self._session.contact.listen(call))
+        reply, began, ended = await (call if address else self._session.contact.listen(call))
+        answer: dict[str, Any] = reply
         del process.commands[: len(commands)]
         process.offset.narrow(began + answer["held"], answer["time"], ended)
         if not leave:
