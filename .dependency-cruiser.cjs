@@ -35,7 +35,7 @@ const LAYERS = {
   ],
   webview: [
     ["protocol", "common", "words"],
-    ["preact", "d3"],
+    ["preact", "d3", "@dagrejs/dagre"],
   ],
 };
 

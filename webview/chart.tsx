@@ -2,6 +2,7 @@
 import { type D3ZoomEvent, scaleLinear, select, zoom, zoomIdentity } from "d3";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { type ChartTab, type Lane, RUN_FIELDS } from "../extension/protocol/queries.ts";
+import { forScreen } from "../extension/words/screen.ts";
 import { colour, paintBands, paintCursor, usePainter, useSize } from "./canvas.ts";
 import { query, useQuery } from "./host.ts";
 import { type Frame, type Hit, hitAt, paintChart } from "./paint.ts";
@@ -13,8 +14,11 @@ const SCROLL_STEP = 100;
 /** The style sheet gives the chart this share of its panel, of which the legend and the axis take some pixels. */
 const [PANEL_SHARE, ABOVE_LANES] = [0.62, 62];
 
+const COUNT_FIELD = 4;
+
 function LaneLabel({ lane, inspector }: { lane: Lane; inspector: Inspector }) {
-  const { label, note, top, height, fold, select: selection, first } = lane;
+  const { top, height, fold, select: selection, first } = lane;
+  const [label, note] = [forScreen(lane.label), forScreen(lane.note)];
   const { toggled } = inspector.state;
   const toggle = (id: number) =>
     inspector.change({
@@ -153,9 +157,9 @@ export function ChartView({
     <section class="chart" aria-label={`${tab} over time`}>
       <div class="legend" hidden={Boolean(chart?.empty)}>
         {chart?.legend.map((entry) => (
-          <span key={entry.label + entry.tone} title={entry.label}>
+          <span key={entry.label + entry.tone} title={forScreen(entry.tip ?? entry.label)}>
             {entry.heading && <b>{entry.heading} </b>}
-            <Swatch {...entry} /> {entry.label}
+            <Swatch {...entry} /> {forScreen(entry.label)}
           </span>
         ))}
         <span class="muted hint">Ctrl+wheel zooms, dragging pans</span>
@@ -200,12 +204,12 @@ export function ChartView({
         <tbody>
           {chart?.lanes.map(({ top: key, label, note, marks, runs }) => (
             <tr key={key}>
-              <th scope="row">{`${label} ${note}`}</th>
+              <th scope="row">{forScreen(`${label} ${note}`)}</th>
               <td>
                 {[
                   runs &&
-                    `${runs.reduce((sum, n, at) => ((at + 1) % RUN_FIELDS === 0 ? sum + n : sum), 0)} runs`,
-                  ...marks.slice(0, 20).map(({ tip }) => tip),
+                    `${runs.reduce((sum, n, at) => (at % RUN_FIELDS === COUNT_FIELD ? sum + n : sum), 0)} runs`,
+                  ...marks.slice(0, 20).map(({ tip }) => forScreen(tip)),
                 ]
                   .filter(Boolean)
                   .join("; ") || "no events"}
@@ -225,7 +229,7 @@ export function ChartView({
               : { left: `${hover.left}px` }),
           }}
         >
-          {hover.hit.tip}
+          {forScreen(hover.hit.tip)}
         </div>
       )}
     </section>

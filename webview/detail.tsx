@@ -1,19 +1,22 @@
 /** The pane for whatever is selected. */
+import { useRef } from "preact/hooks";
 import type { Selection } from "../extension/protocol/findings.ts";
 import type { Item } from "../extension/protocol/queries.ts";
+import { forScreen, legible } from "../extension/words/screen.ts";
 import { post, useQuery } from "./host.ts";
+import { closeDetail, useDetailFocus } from "./keyboard.ts";
 import type { Inspector } from "./state.ts";
 import { Sentence, SourceLink } from "./text.tsx";
 
 function Line({ item, inspector }: { item: Item; inspector: Inspector }) {
-  const { text, label, heading, failed, future, time, row, select, source } = item;
-  let content = <Sentence text={text} />;
+  const { text, label, heading, failed, future, time, row, select, source, whole } = item;
+  let content = whole && typeof text === "string" ? <code>{legible(text)}</code> : <Sentence text={text} />;
   if (source) content = <SourceLink source={source} text={content} />;
   else if (select)
     content = (
       <button
         type="button"
-        class={typeof text === "string" ? "link" : "plain"}
+        class={typeof text === "string" && !failed ? "link" : "plain"}
         onClick={() => inspector.change({ selection: select })}
       >
         {content}
@@ -36,13 +39,17 @@ function Line({ item, inspector }: { item: Item; inspector: Inspector }) {
         </button>
       )}
       {label !== undefined && (
-        <span class="label" title={label}>
-          {label}
+        <span class="label" title={legible(label)}>
+          {legible(label)}
         </span>
       )}
       <span class="text">{content}</span>
     </li>
   );
+}
+
+function sectionClass(title: string): string {
+  return title.startsWith("Why") ? "why" : /story$/i.test(title) ? "story" : "";
 }
 
 export function DetailPane({
@@ -56,22 +63,25 @@ export function DetailPane({
 }) {
   const detail = useQuery("detail", { selection, cursor: inspector.state.cursor });
   const { kind, title, sections = [], breakpoints = [], worker } = detail ?? {};
+  const pane = useRef<HTMLElement>(null);
+  useDetailFocus(pane, selection, detail);
   return (
-    <aside aria-label="Details">
+    <aside aria-label="Details" ref={pane} tabIndex={-1}>
       <div class="row">
         <span class="muted">{kind}</span>
-        <h2>{title ?? "…"}</h2>
+        <h2 title={legible(title ?? "")}>{forScreen(title ?? "…")}</h2>
         <button
           type="button"
           class="plain close"
           aria-label="Close the details"
-          onClick={() => inspector.change({ selection: null })}
+          title="Close (Escape)"
+          onClick={() => closeDetail(inspector)}
         >
           ✕
         </button>
       </div>
       {sections.map(({ title: name, items }) => (
-        <section key={name} class={name.startsWith("Why") ? "why" : ""}>
+        <section key={name.replace(/^At .*/, "At")} class={sectionClass(name)} tabIndex={-1}>
           {name && <h3>{name}</h3>}
           <ul>
             {items.map((item, index) => (
@@ -85,7 +95,7 @@ export function DetailPane({
           <button
             type="button"
             key={text}
-            title={text}
+            title={legible(text)}
             onClick={() => post({ type: "add-breakpoint", text })}
           >
             {label}

@@ -1,12 +1,15 @@
 /** The outcome, and then the findings, worst first, each with its evidence and what to do. */
-import type { DescribedFinding } from "../extension/protocol/findings.ts";
+import type { DescribedFinding, Selection } from "../extension/protocol/findings.ts";
 import type { Verdict } from "../extension/protocol/verdict.ts";
 import { formatPeriod, listParts } from "../extension/words/format.ts";
+import { legible } from "../extension/words/screen.ts";
 import { noFindingsText } from "../extension/words/verdict.ts";
 import { post, useQuery } from "./host.ts";
+import { focusDetail } from "./keyboard.ts";
 import { Outcome } from "./outcome.tsx";
-import type { Inspector } from "./state.ts";
+import type { Inspector, State } from "./state.ts";
 import { SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
+import { Work } from "./work.tsx";
 
 const WHAT_SHOWS_HERE =
   "A task that fails or hangs, a lost worker or an invalid state would show here, with its cause.";
@@ -19,6 +22,18 @@ const TAB_FOR = {
   worker: "Workers",
 } as const;
 
+/** The tab that lists what is selected, with nothing in the way. A task gets the table to itself. */
+function showing(selection: Selection): Partial<State> {
+  const filter = selection.kind === "task" ? `task:${selection.key}` : "";
+  const tab = TAB_FOR[selection.kind];
+  return {
+    tab,
+    filter,
+    ...(tab === "Tasks" && { diagram: false }),
+    ...(tab === "Steals" && { matrix: false }),
+  };
+}
+
 /** The user's own line, the line that built the step, and what it read. */
 function Origins({ finding: { stack, inputs, built } }: { finding: DescribedFinding }) {
   const frame = stack.find(({ user }) => user);
@@ -30,7 +45,7 @@ function Origins({ finding: { stack, inputs, built } }: { finding: DescribedFind
         <>
           <dt>Your code</dt>
           <dd>
-            <SourceLink source={frame} /> in {frame.name} {code && <code>{code}</code>}
+            <SourceLink source={frame} /> in {legible(frame.name)} {code && <code>{legible(code)}</code>}
           </dd>
         </>
       )}
@@ -44,7 +59,7 @@ function Origins({ finding: { stack, inputs, built } }: { finding: DescribedFind
       )}
       {inputs.length > 0 && <dt>{inputs.length > 1 ? "Inputs" : "Input"}</dt>}
       {listParts(inputs, INPUTS_LISTED, inputs.length).map((input) => (
-        <dd key={input}>{inputs.includes(input) ? <code>{input}</code> : `and ${input}`}</dd>
+        <dd key={input}>{inputs.includes(input) ? <code>{legible(input)}</code> : `and ${input}`}</dd>
       ))}
     </dl>
   );
@@ -62,9 +77,17 @@ function Card({
   const { id, check, severity, message, advice, source, start, end, evidence, stack, selection, cause } =
     finding;
   const go = (changes = {}) => inspector.goTo(finding.moment, { selection, ...changes });
+  const open = (part: "pane" | "story") => {
+    if (selection) focusDetail(part);
+    go();
+  };
+  const press = ({ key, ctrlKey, metaKey, altKey, target, currentTarget }: KeyboardEvent) => {
+    const isOwn = (target as Element).closest(".finding") === currentTarget;
+    if (isOwn && key.toLowerCase() === "s" && !ctrlKey && !metaKey && !altKey) open("story");
+  };
   const consequences = all.filter((other) => other.cause === id);
   return (
-    <li class={`finding ${severity}`}>
+    <li class={`finding ${severity}`} onKeyDown={press}>
       <div class="row">
         <span class="severity">
           <Swatch {...SEVERITY_LOOKS[severity]} /> {cause === null ? severity : "led to"}
@@ -76,8 +99,9 @@ function Card({
       <button
         type="button"
         class="plain message"
-        title="Move the cursor here, and show the details"
-        onClick={() => go()}
+        title="Move the cursor here, and show the details. S goes straight to the story."
+        aria-keyshortcuts="S"
+        onClick={() => open("pane")}
       >
         <Sentence text={message} />
       </button>
@@ -89,7 +113,7 @@ function Card({
       )}
       <div class="row">
         {selection && (
-          <button type="button" class="link" onClick={() => go({ tab: TAB_FOR[selection.kind] })}>
+          <button type="button" class="link" onClick={() => go(showing(selection))}>
             Show in {TAB_FOR[selection.kind]}
           </button>
         )}
@@ -108,7 +132,7 @@ function Card({
             ))}
             {stack.slice(0, 12).map((frame) => (
               <li key={frame.file + frame.line}>
-                in {frame.name}, <SourceLink source={frame} />
+                in {legible(frame.name)}, <SourceLink source={frame} />
               </li>
             ))}
           </ul>
@@ -126,6 +150,7 @@ function Card({
 }
 
 function emptyText(verdict: Verdict): string {
+  if (verdict.tone === "good") return noFindingsText(verdict);
   const next =
     verdict.tone === "bad"
       ? "Dask: Explain Task… follows a task to what it waits for, or to its error."
@@ -148,6 +173,7 @@ export function Findings({ inspector }: { inspector: Inspector }) {
           <Card key={finding.id} finding={finding} all={findings ?? []} inspector={inspector} />
         ))}
       </ul>
+      <Work inspector={inspector} />
     </div>
   );
 }

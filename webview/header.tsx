@@ -1,6 +1,7 @@
 /** What is always visible: the status, the counts, the filter and the actions. */
 import type { Health } from "../extension/protocol/queries.ts";
 import { capital, count, formatTime } from "../extension/words/format.ts";
+import { forScreen, legible } from "../extension/words/screen.ts";
 import { post } from "./host.ts";
 import type { Inspector } from "./state.ts";
 import { Swatch } from "./text.tsx";
@@ -10,6 +11,7 @@ const HEALTH: Record<Health, string> = {
   live: "Live",
   paused: "Paused",
   ended: "Ended",
+  saved: "Saved while running",
   incomplete: "Cut short",
   dump: "Dump",
   log: "Log",
@@ -21,8 +23,8 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
   const { health, remark, title, summary, verdict, states, workers } = overview;
   const growing = health === "live" || health === "paused";
   const transitions = summary.transitions.scheduler + summary.transitions.worker;
-  const lacking =
-    health === "incomplete" || (!summary.complete && !growing && health !== "loading") || summary.dropped > 0;
+  const endless = growing || health === "loading" || health === "saved";
+  const lacking = health === "incomplete" || (!summary.complete && !endless) || summary.dropped > 0;
   return (
     <header>
       <div class="row">
@@ -31,7 +33,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
           {health === "loading" && ` ${remark}`}
         </span>
         {verdict.tone === "bad" && <span class="health bad">{capital(verdict.state)}</span>}
-        <h1 title={title}>{title}</h1>
+        <h1 title={legible(title)}>{legible(title)}</h1>
         <span class="muted totals">
           {count(summary.tasks, "task")} · {count(summary.workers, "worker")} ·{" "}
           {count(transitions, "transition")}
@@ -51,7 +53,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
             <button
               type="button"
               title="Step through this recording in the debugger"
-              onClick={() => post({ type: "replay", time: state.cursor })}
+              onClick={() => post({ type: "replay", time: inspector.chosen.cursor })}
             >
               Replay
             </button>
@@ -64,7 +66,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
         </span>
       </div>
       {health === "paused" && (
-        <p class="banner">The debugger has paused every node{remark ? `: ${remark}` : "."}</p>
+        <p class="banner">The debugger has paused every node{remark ? `: ${forScreen(remark)}` : "."}</p>
       )}
       {summary.failedChecks.length > 0 && <p class="banner">{verdict.doubt}</p>}
       {lacking && <p class="banner">This is incomplete. {verdict.lack}</p>}
@@ -93,7 +95,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
           <button
             type="button"
             aria-pressed={state.cursor === null}
-            onClick={() => change({ cursor: state.cursor === null ? overview.end : null })}
+            onClick={() => (state.cursor === null ? change({ cursor: overview.end }) : inspector.goToEnd())}
           >
             {growing ? "Follow live" : state.cursor === null ? "At the end" : "Go to the end"}
           </button>

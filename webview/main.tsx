@@ -6,9 +6,12 @@ import { useSize } from "./canvas.ts";
 import { ChartView } from "./chart.tsx";
 import { DetailPane } from "./detail.tsx";
 import { Failures, useFailures } from "./failures.tsx";
+import { FilterBox } from "./filter.tsx";
 import { Findings } from "./findings.tsx";
+import { Graph } from "./graph/graph.tsx";
 import { Header } from "./header.tsx";
 import { listen, post, useQuery } from "./host.ts";
+import { useShortcuts } from "./keyboard.ts";
 import { Machines } from "./machines.tsx";
 import { Matrix } from "./matrix.tsx";
 import { OverviewStrip } from "./overview.tsx";
@@ -17,13 +20,17 @@ import { TableView } from "./table.tsx";
 import "./style.css";
 
 const OVERVIEW_BINS = 240;
-const LOWER_HALVES: Partial<Record<ChartTab, [table: string, diagram: string]>> = {
-  Tasks: ["Transitions", "State machines"],
-  Steals: ["Table", "Victim by thief"],
+const MODES: Partial<
+  Record<ChartTab, { names: [table: string, diagram: string]; mode: "diagram" | "matrix" }>
+> = {
+  Tasks: { names: ["Transitions", "State machines"], mode: "diagram" },
+  Steals: { names: ["Table", "Victim by thief"], mode: "matrix" },
 };
 
 function Tabs({ inspector }: { inspector: Inspector }) {
   const { state, change, overview } = inspector;
+  const hasError = overview.marks.some(({ severity }) => severity === "error");
+  useShortcuts(inspector);
   const press = (event: KeyboardEvent) => {
     const step = { ArrowRight: 1, ArrowLeft: TABS.length - 1 }[event.key];
     const tab = step && TABS[(TABS.indexOf(state.tab) + step) % TABS.length];
@@ -47,41 +54,34 @@ function Tabs({ inspector }: { inspector: Inspector }) {
           >
             {tab}
             {tab === "Findings" && overview.problems > 0 && (
-              <span class="badge" aria-hidden="true">
+              <span class={hasError ? "badge" : "badge mild"} aria-hidden="true">
                 {overview.problems}
               </span>
             )}
           </button>
         ))}
       </div>
-      <input
-        type="search"
-        aria-label="Filter"
-        placeholder="Filter: key, prefix, worker, state, stimulus"
-        title="Words, or key:… prefix:… worker:… state:… stimulus:… All must match."
-        value={state.filter}
-        onInput={(event) => change({ filter: event.currentTarget.value })}
-      />
+      <FilterBox inspector={inspector} />
     </nav>
   );
 }
 
 function Panel({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
-  const halves = LOWER_HALVES[tab];
-  const diagram = halves && inspector.state.diagram;
+  const modes = MODES[tab];
+  const diagram = modes && inspector.state[modes.mode];
   const Diagram = tab === "Tasks" ? Machines : Matrix;
   const panel = useRef<HTMLDivElement>(null);
   const { height } = useSize(panel);
   return (
     <div class="panel" ref={panel}>
-      <ChartView tab={tab} inspector={inspector} panelHeight={height} />
+      {!(diagram && tab === "Tasks") && <ChartView tab={tab} inspector={inspector} panelHeight={height} />}
       <div class="row switch">
-        {halves?.map((name, index) => (
+        {modes?.names.map((name, index) => (
           <button
             type="button"
             key={name}
             aria-pressed={Boolean(diagram) === (index === 1)}
-            onClick={() => inspector.change({ diagram: index === 1 })}
+            onClick={() => inspector.change({ [modes.mode]: index === 1 })}
           >
             {name}
           </button>
@@ -96,7 +96,11 @@ function App() {
   const [state, change] = useSavedState();
   const [running, setRunning] = useState(false);
   const failures = useFailures();
-  const overview = useQuery("overview", { cursor: state.cursor, bins: OVERVIEW_BINS });
+  const overview = useQuery("overview", {
+    cursor: state.cursor,
+    bins: OVERVIEW_BINS,
+    atOpening: !state.toEnd,
+  });
   useEffect(() => {
     const stop = listen((message) => {
       if (message.type === "controls") setRunning(message.running);
@@ -127,6 +131,8 @@ function App() {
         <div id="panel" role="tabpanel" aria-labelledby={`tab-${tab}`}>
           {tab === "Findings" ? (
             <Findings inspector={inspector} />
+          ) : tab === "Graph" ? (
+            <Graph inspector={inspector} />
           ) : (
             <Panel key={tab} tab={tab} inspector={inspector} />
           )}

@@ -1,4 +1,5 @@
 /** Steals by victim and thief. */
+import { forScreen } from "../extension/words/screen.ts";
 import { useQuery } from "./host.ts";
 import type { Inspector } from "./state.ts";
 
@@ -6,9 +7,11 @@ export function Matrix({ inspector }: { inspector: Inspector }) {
   const { filter, cursor } = inspector.state;
   const matrix = useQuery("matrix", { filter, cursor });
   if (!matrix) return null;
-  const { names, cells, omitted } = matrix;
+  const { cells, omitted } = matrix;
+  const names = matrix.names.map(forScreen);
   const most = Math.max(1, ...cells.map(({ requested }) => requested));
-  if (names.length === 0) return <p class="muted padded">No steal up to the cursor.</p>;
+  if (names.length === 0)
+    return <p class="muted padded">No steal {filter && "that matches the filter "}up to the cursor.</p>;
   return (
     <div class="matrix" tabIndex={0}>
       <table>

@@ -7,6 +7,8 @@ import type { Inspector, Range } from "./state.ts";
 import { SEVERITY_LOOKS } from "./text.tsx";
 
 const HEIGHT = 40;
+/** A press that moves no further than this is a click, even inside the zoomed range. */
+const CLICK_PIXELS = 3;
 
 export function OverviewStrip({ inspector }: { inspector: Inspector }) {
   const [box, canvas, layer] = [
@@ -17,7 +19,7 @@ export function OverviewStrip({ inspector }: { inspector: Inspector }) {
   const { width } = useSize(box);
   const { overview, state } = inspector;
   const x = scaleLinear(inspector.whole, [0, width]);
-  const { current: latest } = useRef({ inspector, x, dragging: false });
+  const { current: latest } = useRef({ inspector, x, dragging: false, pressedAt: 0, dragged: false });
   Object.assign(latest, { inspector, x });
 
   const brush = useMemo(
@@ -31,9 +33,12 @@ export function OverviewStrip({ inspector }: { inspector: Inspector }) {
           if (!sourceEvent) return;
           latest.dragging = type !== "end";
           const [from, to] = (selection ?? [0, 0]) as Range;
-          if (to - from > 3) latest.inspector.setView([latest.x.invert(from), latest.x.invert(to)]);
-          else if (type === "end")
-            latest.inspector.goTo(latest.x.invert(pointer(sourceEvent, layer.current)[0]));
+          const [at] = pointer(sourceEvent.changedTouches?.[0] ?? sourceEvent, layer.current);
+          if (type === "start") Object.assign(latest, { pressedAt: at, dragged: false });
+          latest.dragged ||= Math.abs(at - latest.pressedAt) > CLICK_PIXELS;
+          if (latest.dragged && to > from)
+            latest.inspector.setView([latest.x.invert(from), latest.x.invert(to)]);
+          else if (type === "end") latest.inspector.goTo(latest.x.invert(at));
         }),
     [width],
   );

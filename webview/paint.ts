@@ -1,13 +1,16 @@
 /** Draws a chart's lanes, and finds what is under the pointer. */
 import type { Selection } from "../extension/protocol/findings.ts";
+import { fitKey } from "../extension/protocol/keys.ts";
 import { type Arrow, type Chart, type Lane, type Mark, RUN_FIELDS } from "../extension/protocol/queries.ts";
+import { legible } from "../extension/words/screen.ts";
 import { colour, GLYPHS, glyph, hatch, line, tag } from "./canvas.ts";
-import { brief } from "./text.tsx";
 
 const STRIP = 4;
 /** Under a lane's areas: its strip of statuses, and its heartbeats. */
 const FOOT = 11;
 const REACH = 6;
+/** Even a thread that was nearly idle keeps this much of its height, so that no run is lost from sight. */
+const LEAST_LOAD = 0.08;
 
 export interface Frame {
   chart: Chart;
@@ -64,13 +67,14 @@ function paintAreas(context: CanvasRenderingContext2D, lane: Lane, { chart, x, w
 
 function paintRuns(
   context: CanvasRenderingContext2D,
-  { runs = [], top, height }: Lane,
+  { runs = [], threads = 1, top, height }: Lane,
   frame: Frame,
   selectedKey: string,
 ): void {
   const { chart, x, width } = frame;
   // Setting a colour costs more than drawing a run, so the runs of one colour are one path.
   const paths: Path2D[] = [];
+  const row = (height - 4) / threads;
   const labels: [name: string, left: number, across: number][] = [];
   for (let at = 0; at < runs.length; at += RUN_FIELDS) {
     const left = Math.max(-1, x(runs[at] as number));
@@ -78,8 +82,10 @@ function paintRuns(
     if (across < 0) continue;
     const prefix = runs[at + 2] as number;
     paths[prefix] ??= new Path2D();
-    paths[prefix].rect(left, top + 2, Math.max(1.5, across > 5 ? across - 1 : across), height - 4);
-    const name = across >= 30 && chart.names[runs[at + 3] as number];
+    const tall = row * Math.max(LEAST_LOAD, runs[at + 5] as number);
+    const bottom = top + 2 + row * ((runs[at + 6] as number) + 1);
+    paths[prefix].rect(left, bottom - tall, across > 8 ? across - 0.7 : across, tall);
+    const name = across >= 30 && threads === 1 && chart.names[runs[at + 3] as number];
     if (name) labels.push([name, left, across]);
   }
   paths.forEach((path, prefix) => {
@@ -89,13 +95,7 @@ function paintRuns(
   for (const [name, left, across] of labels) {
     const fits = Math.floor((across - 8) / 6.2);
     context.fillStyle = colour("on-prefix");
-    const text = brief(name);
-    context.fillText(
-      text.length > fits ? `${text.slice(0, fits - 1)}…` : text,
-      left + 4,
-      top + height / 2 + 0.5,
-      across - 8,
-    );
+    context.fillText(legible(fitKey(name, fits)), left + 4, top + height / 2 + 0.5, across - 8);
     context.strokeStyle = colour("foreground");
     if (name === selectedKey) context.strokeRect(left + 0.5, top + 1.5, across - 2, height - 3);
   }
@@ -218,15 +218,19 @@ export function hitAt({ chart, x }: Frame, px: number, py: number): Hit | undefi
     .filter(({ distance }) => distance <= REACH)
     .sort((a, b) => a.distance - b.distance);
   if (nearest) return { ...nearest.arrow, time: nearest.arrow.end };
-  const runs = lane.runs ?? [];
+  const { runs = [], threads = 1 } = lane;
+  const thread = Math.max(
+    0,
+    Math.min(threads - 1, Math.floor(((py - lane.top - 2) / (lane.height - 4)) * threads)),
+  );
   for (const slack of [0, 3]) {
     for (let at = 0; at < runs.length; at += RUN_FIELDS) {
-      const [start = 0, end = 0, , key, count = 1] = runs.slice(at, at + RUN_FIELDS);
-      if (px < x(start) - slack || px > x(end) + slack) continue;
+      const [start = 0, end = 0, , key, count = 1, load = 1, on] = runs.slice(at, at + RUN_FIELDS);
+      if (on !== thread || px < x(start) - slack || px > x(end) + slack) continue;
       const tip =
         count > 1
-          ? `and ${amount(count - 1, "count")} more in ${amount(end - start, "seconds")}; zoom in to part them`
-          : `ran for ${amount(end - start, "seconds")}`;
+          ? `and ${amount(count - 1, "count")} more, busy for ${Math.round(100 * load)}% of ${amount(end - start, "seconds")}; zoom in to part them`
+          : `ran for ${amount(load * (end - start), "seconds")}`;
       return { tip, key, time: x(end) - x(start) < 8 ? start : undefined };
     }
   }

@@ -6,36 +6,56 @@ import { post, vscode } from "./host.ts";
 
 export type Range = [from: number, to: number];
 
+export interface GraphState {
+  byTime?: boolean;
+  byPrefix?: boolean;
+  /** The task that is shown among its neighbours, or the group to take one from. */
+  opened?: { task?: string; group?: string };
+}
+
 export interface State {
   tab: Tab;
   /** Null shows the whole recording. */
   view: Range | null;
-  /** Null follows the end. */
+  /** Null follows a live run. Once that is over, it is the moment that tells most, or the end if `toEnd`. */
   cursor: number | null;
+  toEnd: boolean;
   filter: string;
   selection: Selection | null;
+  graph: GraphState;
   /** Workers that are not folded as they would be by default. */
   toggled: number[];
-  /** Whether the lower half shows the state machines or the matrix, instead of the table. */
+  /** Whether Tasks shows the state machines, and Steals the matrix, instead of its table. */
   diagram: boolean;
+  matrix: boolean;
 }
 
 const INITIAL: State = {
   tab: "Findings",
   view: null,
   cursor: null,
+  toEnd: false,
   filter: "",
   selection: null,
+  graph: {},
   toggled: [],
   diagram: false,
+  matrix: false,
 };
 const NARROWEST = 1e-4;
+
+/** Whoever moves the cursor out of a zoomed view, the view goes with it. */
+function following(view: Range | null, cursor: number | null | undefined): Range | null {
+  if (!view || typeof cursor !== "number" || (cursor >= view[0] && cursor <= view[1])) return view;
+  const half = (view[1] - view[0]) / 2;
+  return [cursor - half, cursor + half];
+}
 
 export function useSavedState(): [State, (changes: Partial<State>) => void] {
   const [state, setState] = useState<State>(() => ({ ...INITIAL, ...(vscode.getState() as object) }));
   const change = (changes: Partial<State>) =>
     setState((old) => {
-      const next = { ...old, ...changes };
+      const next = { ...old, view: following(old.view, changes.cursor), ...changes };
       vscode.setState(next);
       return next;
     });
@@ -44,19 +64,23 @@ export function useSavedState(): [State, (changes: Partial<State>) => void] {
 
 /** The state, together with what every view derives from it and does to it. */
 export class Inspector {
+  /** Its cursor is null only at the end. */
+  readonly state: State;
   readonly whole: Range;
   readonly view: Range;
 
   constructor(
-    readonly state: State,
+    /** As the user left it. */
+    readonly chosen: State,
     readonly change: (changes: Partial<State>) => void,
     readonly overview: Overview & { bands: Band[] },
   ) {
-    const { start, end, health } = overview;
+    const { start, end, health, opening } = overview;
+    this.state = { ...chosen, cursor: chosen.cursor ?? (chosen.toEnd ? null : opening) };
     // A little room at each end, so that marks there are not cut in half.
     const room = Math.max(0.005, (end - start) * 0.01);
     this.whole = [start - room, end + room];
-    const { view, cursor } = state;
+    const { view, cursor } = this.state;
     const sliding = view && cursor === null && health === "live";
     this.view = sliding ? [this.whole[1] - (view[1] - view[0]), this.whole[1]] : (view ?? this.whole);
   }
@@ -71,7 +95,7 @@ export class Inspector {
     const left = Math.max(start, Math.min(from, end - width));
     // Looking at the past of a live run stops following it.
     const leaves = this.overview.health === "live" && left + width < end - width / 50;
-    const cursor = this.state.cursor ?? (leaves ? left + width : null);
+    const cursor = this.chosen.cursor ?? (leaves ? left + width : null);
     this.change(width >= end - start ? { view: null } : { view: [left, left + width], cursor });
   }
 
@@ -81,15 +105,16 @@ export class Inspector {
     this.setView([centre - (centre - from) * factor, centre + (to - centre) * factor]);
   }
 
-  /** Moves the cursor, and the view with it if the cursor would be out of sight. */
   goTo(time: number, changes: Partial<State> = {}, row?: number): void {
     const cursor = Math.max(this.overview.start, Math.min(time, this.overview.end));
-    const [from, to] = this.view;
-    const half = (to - from) / 2;
-    const view: Range | null =
-      this.state.view && (cursor < from || cursor > to ? [cursor - half, cursor + half] : this.view);
-    this.change({ cursor, view, ...changes });
+    this.change({ cursor, view: following(this.state.view && this.view, cursor), ...changes });
     post({ type: "cursor", time: cursor, row });
+  }
+
+  /** In a live run, it then stays at the end. */
+  goToEnd(): void {
+    const { end, opening } = this.overview;
+    this.change({ cursor: null, toEnd: opening !== null, view: following(this.state.view, end) });
   }
 
   /** The keys that every time axis answers to. Tells whether it used the key. */
@@ -100,7 +125,7 @@ export class Inspector {
       ArrowLeft: () => this.goTo(this.time - step),
       ArrowRight: () => this.goTo(this.time + step),
       Home: () => this.goTo(this.overview.start),
-      End: () => this.change({ cursor: null }),
+      End: () => this.goToEnd(),
       "+": () => this.zoom(0.5),
       "=": () => this.zoom(0.5),
       "-": () => this.zoom(2),

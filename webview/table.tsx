@@ -1,13 +1,14 @@
 /** A virtual table: the server sends only the rows in view. */
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { ChartTab, Table, TableRow } from "../extension/protocol/queries.ts";
+import { forScreen, legible } from "../extension/words/screen.ts";
 import { useSize } from "./canvas.ts";
 import { useQuery } from "./host.ts";
 import type { Inspector } from "./state.ts";
-import { brief } from "./text.tsx";
+import { KeyName } from "./text.tsx";
 
 const ROW_HEIGHT = 22;
-const [LETTER, LEAST_LETTER] = [8.4, 6.6];
+const [LETTER, LEAST_LETTER] = [8, 6.2];
 /** Browsers cannot make an element as tall as ten million rows, so past this the scroll bar is scaled. */
 const TALLEST = 4_000_000;
 const NAMES: Record<ChartTab, string> = {
@@ -29,6 +30,28 @@ function pixelsPerLetter(columns: Table["columns"], across: number): number {
   return (across - letters(true) * LETTER) / letters(false);
 }
 
+/** No number is cut, and a last column with nothing in it is the first to make room. */
+function columnsFor({ columns, rows }: Table, mayDropLast: boolean): Table["columns"] {
+  return columns.map((column, index) => {
+    const longest = Math.max(0, ...rows.map(({ cells }) => cells[index]?.length ?? 0));
+    if (column.numeric) return { ...column, width: Math.max(column.width, longest + 1) };
+    const isSpare = mayDropLast && index === columns.length - 1 && longest === 0;
+    return isSpare ? { ...column, minor: columns.length } : column;
+  });
+}
+
+function columnsThatFit(all: Table["columns"], across: number): Table["columns"] {
+  let columns = all;
+  const mostMinor = () => Math.max(...columns.map(({ minor = 0 }) => minor));
+  for (
+    let last = mostMinor();
+    last > 0 && pixelsPerLetter(columns, across) < LEAST_LETTER;
+    last = mostMinor()
+  )
+    columns = columns.filter(({ minor }) => minor !== last);
+  return columns;
+}
+
 export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
   const scroller = useRef<HTMLDivElement>(null);
   const { height, width: across } = useSize(scroller);
@@ -39,11 +62,11 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
   const { filter, cursor, selection } = inspector.state;
   const count = Math.max(1, Math.floor(height / ROW_HEIGHT) - 1);
   const table = useQuery("table", height > 0 ? { tab, filter, cursor, first, count } : undefined);
-  const { total = 0, rows = [], columns: all = [], past = 0 } = table ?? {};
-  const narrow = pixelsPerLetter(all, across) < LEAST_LETTER;
-  const fitting = <T,>(cells: T[]) => cells.filter((_, column) => !(narrow && all[column]?.minor));
-  const columns = fitting(all);
+  const { total = 0, rows = [], past = 0 } = table ?? {};
   const timed = tab === "Tasks" || tab === "Steals";
+  const all = table ? columnsFor(table, !timed) : [];
+  const columns = columnsThatFit(all, across);
+  const fitting = (cells: string[]) => columns.map((column) => cells[all.indexOf(column)] ?? "");
   const hidden = Math.max(0, total - count);
   const range = Math.min(TALLEST, hidden * ROW_HEIGHT);
 
@@ -94,8 +117,7 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
     if (Math.abs(scrollTop - own.scrolledTo) >= 1) setFirst(Math.round((scrollTop / (range || 1)) * hidden));
     own.scrolledTo = Math.abs(scrollTop - own.scrolledTo) >= 1 ? Number.MIN_SAFE_INTEGER : own.scrolledTo;
   };
-  // Past a point the table scrolls sideways.
-  const perLetter = Math.max(LEAST_LETTER, pixelsPerLetter(columns, across));
+  const perLetter = Math.max(1, pixelsPerLetter(columns, across));
   const pixels = columns.map(({ width, numeric }) => Math.floor(width * (numeric ? LETTER : perLetter)));
 
   return (
@@ -159,10 +181,10 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
                     <td
                       colSpan={column === length - 1 ? columns.length - column : 1}
                       key={columns[column]?.name}
-                      title={cell}
+                      title={legible(cell)}
                       class={columns[column]?.numeric ? "numeric" : ""}
                     >
-                      {columns[column]?.name === "Key" ? brief(cell) : cell}
+                      {columns[column]?.name === "Key" ? <KeyName name={cell} /> : forScreen(cell)}
                     </td>
                   ))}
                 </tr>
@@ -170,6 +192,7 @@ export function TableView({ tab, inspector }: { tab: ChartTab; inspector: Inspec
             })}
           </tbody>
         </table>
+        {table && total === 0 && filter && <p class="muted padded">No row matches the filter.</p>}
       </div>
     </section>
   );

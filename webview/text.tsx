@@ -1,38 +1,76 @@
 /** Users' text is only ever put into text nodes. */
 import type { ComponentChildren } from "preact";
+import { useEffect, useState } from "preact/hooks";
+import { getOrAdd } from "../extension/common/maps.ts";
 import type { Severity, Source } from "../extension/protocol/findings.ts";
+import { splitIndex } from "../extension/protocol/keys.ts";
 import type { Chart } from "../extension/protocol/queries.ts";
 import type { Text } from "../extension/protocol/text.ts";
 import { formatSource } from "../extension/words/format.ts";
+import { forScreen, legible } from "../extension/words/screen.ts";
 import { GLYPHS } from "./canvas.ts";
-import { post } from "./host.ts";
+import { post, query } from "./host.ts";
 
 export function Sentence({ text }: { text: string | Text }) {
-  if (typeof text === "string") return <>{text}</>;
-  return <>{text.map((span, index) => (typeof span === "string" ? span : <Code key={index} {...span} />))}</>;
+  if (typeof text === "string") return <>{forScreen(text)}</>;
+  return (
+    <>
+      {text.map((span, index) =>
+        typeof span === "string" ? forScreen(span) : <Code key={index} {...span} />,
+      )}
+    </>
+  );
 }
 
 function Code({ code }: { code: string }) {
-  const shown = brief(code);
-  return <code title={shown === code ? undefined : code}>{shown}</code>;
+  const shown = forScreen(code);
+  return <code title={shown === code ? undefined : legible(code)}>{shown}</code>;
 }
 
+/** A short key on one line. If it does not fit, its name is cut and its index stays. */
+export function KeyName({ name: key }: { name: string }) {
+  const [name, index] = splitIndex(forScreen(key));
+  return (
+    <span class="key">
+      <span>{name}</span>
+      {index && <span class="index">{index}</span>}
+    </span>
+  );
+}
+
+/** Whether each file is on this machine. Many links lead to few files, so each is asked about once. */
+const files = new Map<string, Promise<boolean | undefined>>();
+
+function useIsHere(file: string): boolean {
+  const [found, setFound] = useState<string>();
+  useEffect(() => {
+    void getOrAdd(files, file, () => query("isHere", { file })).then((isHere) => {
+      if (isHere) setFound(file);
+      else files.delete(file); // it may be there by the next time
+    });
+  }, [file]);
+  return found === file;
+}
+
+/** Plain text, if the file is not on this machine. */
 export function SourceLink({ source, text }: { source: Source; text?: ComponentChildren }) {
+  const [file, shown] = [legible(source.file), text ?? legible(formatSource(source))];
+  if (!useIsHere(source.file))
+    return (
+      <span title={`${file} is not on this machine. A replay shows the lines that were stored.`}>
+        {shown}
+      </span>
+    );
   return (
     <button
       type="button"
       class="link"
-      title={`Open ${source.file}`}
+      title={`Open ${file}`}
       onClick={() => post({ type: "open-source", source: { file: source.file, line: source.line } })}
     >
-      {text ?? formatSource(source)}
+      {shown}
     </button>
   );
-}
-
-/** Shortens the hash in a key. A whole one crowds out the index that tells two keys apart. */
-export function brief(key: string): string {
-  return key.replace(/(?<=-[0-9a-f]{6})[0-9a-f]{26}(?='|$)/g, "…");
 }
 
 const SWATCHES: Record<string, string> = {

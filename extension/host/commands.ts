@@ -1,7 +1,6 @@
 /** The commands in the palette, the view and the inspector. */
 import { createReadStream } from "node:fs";
-import { homedir } from "node:os";
-import { basename, join } from "node:path";
+import { basename } from "node:path";
 import {
   commands,
   debug,
@@ -13,6 +12,7 @@ import {
   window,
   workspace,
 } from "vscode";
+import { snapshotOf } from "../recording/format/snapshot.ts";
 import { RECORDING, writeOutput } from "../session/outputs.ts";
 import { restartText } from "../text/story.ts";
 import { validationText } from "../text/validation.ts";
@@ -23,7 +23,7 @@ import { type Documents, documentOf, pathsOf } from "./documents.ts";
 import { runExample } from "./examples.ts";
 import type { Inspectors } from "./inspector.ts";
 import { inert, notify } from "./notify.ts";
-import { askForAddress, pickKey } from "./prompts.ts";
+import { askAboutSecondCluster, askForAddress, askForWorkers, askWhereToSave, pickKey } from "./prompts.ts";
 import { choosePython, createEnvironment } from "./python.ts";
 import { recentRecordings } from "./recordings.ts";
 import type { Session, Sessions } from "./sessions.ts";
@@ -69,7 +69,14 @@ export function registerCommands(
   };
 
   const table: Record<string, (target?: Target) => unknown> = {
-    launchCluster: () => startDebugging("Dask Cluster", { cluster: {} }),
+    async launchCluster() {
+      const running = sessions.standalone;
+      const choice = running && (await askAboutSecondCluster(running.cluster?.address));
+      if (running && choice === "Show It") return sessions.reveal(running);
+      if (running && !choice) return;
+      if (choice === "Replace It") await running?.stop();
+      await startDebugging("Dask Cluster", { cluster: {} });
+    },
 
     async debugCurrentFile(given) {
       const script = given instanceof Uri ? given : currentScript();
@@ -163,13 +170,11 @@ export function registerCommands(
 
     async scaleCluster(target) {
       const { session } = clusterFor(target);
-      const validateInput = (text: string) =>
-        /^\d+$/.test(text) && Number(text) <= 512 ? undefined : "Give a whole number from 0 to 512.";
-      const workers = await window.showInputBox({ title: "How many workers?", validateInput });
-      if (workers)
-        await working(`Scaling to ${count(Number(workers), "worker")}`, () =>
-          session.ask("dask/scale", { workers: Number(workers) }),
-        );
+      const { workers: all } = await documents.query(session.document, "status", {});
+      const staying = all.filter(({ status }) => ["init", "running", "paused"].includes(status));
+      const workers = await askForWorkers(staying.length);
+      if (workers !== undefined)
+        await working(`Scaling to ${count(workers, "worker")}`, () => session.ask("dask/scale", { workers }));
     },
 
     async openDashboard(target) {
@@ -184,24 +189,22 @@ export function registerCommands(
     copyAddress: (target) => env.clipboard.writeText(clusterFor(target).address),
 
     async saveRecording(target) {
-      const paths = pathsOf(await documentFor(target));
+      const document = await documentFor(target);
+      const paths = pathsOf(document);
       const [path = ""] = paths;
-      const folder = workspace.workspaceFolders?.[0]?.uri.fsPath ?? homedir();
-      const saved = await window.showSaveDialog({
-        defaultUri: Uri.file(join(folder, basename(path))),
-        title: "Save the recording",
-      });
-      if (!saved || saved.fsPath === path) return;
+      const saved = await askWhereToSave(path);
+      if (!saved || saved === path) return;
+      const use = documents.use(document);
+      const { health } = await documents.query(document, "status", {}).finally(() => use.dispose());
+      const growing = sessions.of(document) !== undefined || health === "live" || health === "paused";
       const inputs = paths.map((each) => ({ path: each }));
-      // The dialog has asked whether to replace a file.
-      const output = { path: saved.fsPath, kind: RECORDING, inputs, force: true, option: "That path" };
+      // The user has been asked whether to replace a file.
+      const output = { path: saved, kind: RECORDING, inputs, force: true, option: "That path" };
       await writeOutput(output, {
-        [Symbol.asyncIterator]: () => createReadStream(path)[Symbol.asyncIterator](),
+        [Symbol.asyncIterator]: () =>
+          (growing ? snapshotOf(path) : createReadStream(path))[Symbol.asyncIterator](),
       });
-      notify(
-        "info",
-        `Saved ${saved.fsPath}${sessions.of(documentOf([path])) ? ", as far as the run has come" : ""}.`,
-      );
+      notify("info", `Saved ${saved}${growing ? ", as far as the run has come" : ""}.`);
     },
 
     stopCluster: (target) => sessionFor(target).stop(),

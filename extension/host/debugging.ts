@@ -52,6 +52,7 @@ export function registerDebugger(context: ExtensionContext, documents: Documents
     const { program, args, cluster, python, env, cwd, out } = parseConfiguration(given);
     if (launched && program && !(cluster ?? python ?? env ?? cwd ?? out)) {
       await launched.ask("dask/run", { program, args });
+      await sessions.reveal(launched);
       return undefined;
     }
     void removeOldRecordings(context, documents.ids.flatMap(pathsOf)).catch((error) =>

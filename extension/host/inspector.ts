@@ -62,8 +62,11 @@ export class Inspectors implements CustomReadonlyEditorProvider {
   async open(id: string, options: { beside?: boolean; show?: Showing } = {}): Promise<void> {
     if (options.show) this.show(id, options.show);
     // Beside the code, and in the same group each time.
-    const used = [this.panels.get(id), ...(options.beside ? this.panels.values() : [])].find(
-      (known) => known?.panel.viewColumn && (known.panel.viewColumn > 1 || known === this.panels.get(id)),
+    const own = this.panels.get(id);
+    // One that is hidden behind the code would cover it, and so it moves.
+    const staysPut = (known: typeof own) => known === own && (!options.beside || own?.panel.visible);
+    const used = [own, ...(options.beside ? this.panels.values() : [])].find(
+      (known) => known?.panel.viewColumn && (known.panel.viewColumn > 1 || staysPut(known)),
     );
     const viewColumn = used?.panel.viewColumn ?? (options.beside ? ViewColumn.Two : ViewColumn.Active);
     await commands.executeCommand("vscode.openWith", Uri.parse(id), VIEW_TYPE, {

@@ -1,10 +1,10 @@
 /** The extension's entry point. */
 
-import { stat } from "node:fs/promises";
 import { commands, type ExtensionContext, Range, Uri, ViewColumn, window } from "vscode";
 import type { Source } from "../protocol/findings.ts";
 import type { FromInspector } from "../protocol/messages.ts";
 import { startBugLog } from "../session/bug-log.ts";
+import { isLocalFile } from "../session/local-files.ts";
 import { registerCommands } from "./commands.ts";
 import { registerDebugger } from "./debugging.ts";
 import { Documents } from "./documents.ts";
@@ -16,8 +16,7 @@ import { registerView, type Target } from "./view.ts";
 let documents: Documents | undefined;
 
 async function openSource({ file, line }: Source): Promise<void> {
-  const stats = /^[\\/]{2}/.test(file) ? undefined : await stat(file).catch(() => undefined);
-  if (!stats?.isFile())
+  if (!isLocalFile(file))
     return notify(
       "warning",
       `${file} is not on this machine. Replay the recording to see the lines that it stored.`,

@@ -1,8 +1,15 @@
 /** Questions that commands ask. */
-import { type ExtensionContext, type QuickPickItem, window, workspace } from "vscode";
+import { existsSync } from "node:fs";
+import { homedir } from "node:os";
+import { basename, join } from "node:path";
+import { type ExtensionContext, type QuickPickItem, Uri, window, workspace } from "vscode";
 import { type AttachTarget, attachTarget } from "../session/options.ts";
+import { count } from "../words/format.ts";
 import type { Documents } from "./documents.ts";
 import { inert } from "./notify.ts";
+
+const EXTENSION = ".daskscope";
+const MOST_WORKERS = 512;
 
 export async function askForAddress(context: ExtensionContext): Promise<AttachTarget | undefined> {
   const typed = await window.showInputBox({
@@ -16,6 +23,47 @@ export async function askForAddress(context: ExtensionContext): Promise<AttachTa
   if (!text) return undefined;
   await context.workspaceState.update("lastAddress", text);
   return attachTarget(text, workspace.workspaceFolders?.[0]?.uri.fsPath ?? ".");
+}
+
+/** `address` is undefined while the first cluster is starting. */
+export function askAboutSecondCluster(address: string | undefined) {
+  return window.showWarningMessage(
+    address ? `A Dask cluster is already running at ${address}.` : "A Dask cluster is already starting.",
+    { modal: true, detail: "If you launch another, scripts and new terminals will connect to the new one." },
+    "Show It",
+    "Replace It",
+    "Launch Another",
+  );
+}
+
+export async function askForWorkers(present: number): Promise<number | undefined> {
+  const typed = await window.showInputBox({
+    title: "How many workers?",
+    prompt: `The cluster has ${count(present, "worker")} now.`,
+    value: String(present),
+    validateInput: (text) =>
+      /^\s*\d+\s*$/.test(text) && Number(text) <= MOST_WORKERS
+        ? undefined
+        : `Give a whole number from 0 to ${MOST_WORKERS}.`,
+  });
+  return typed === undefined ? undefined : Number(typed);
+}
+
+/** Where to save a copy of `source`. A recording gets its extension, by which the editor knows how to open it. */
+export async function askWhereToSave(source: string): Promise<string | undefined> {
+  const folder = workspace.workspaceFolders?.[0]?.uri.fsPath ?? homedir();
+  const chosen = await window.showSaveDialog({
+    defaultUri: Uri.file(join(folder, basename(source))),
+    title: "Save the recording",
+  });
+  if (!chosen || !source.endsWith(EXTENSION) || chosen.fsPath.toLowerCase().endsWith(EXTENSION))
+    return chosen?.fsPath;
+  // The dialog has asked about replacing a file only under the name that was typed.
+  const path = chosen.fsPath + EXTENSION;
+  const question = `${basename(path)} already exists. Do you want to replace it?`;
+  const mayWrite =
+    !existsSync(path) || (await window.showWarningMessage(question, { modal: true }, "Replace"));
+  return mayWrite ? path : undefined;
 }
 
 /** Offers the keys that match as the user types, those in findings first. */

@@ -1,6 +1,6 @@
 /** The recordings that runs leave in the extension's own storage. Saved ones are elsewhere, and never touched. */
 import { readdir, rm, stat } from "node:fs/promises";
-import { join } from "node:path";
+import { basename, dirname, join, relative } from "node:path";
 import type { ExtensionContext } from "vscode";
 import { setting } from "./settings.ts";
 
@@ -9,6 +9,12 @@ const IN_USE_MS = 60_000;
 
 export function recordingsFolder(context: ExtensionContext): string {
   return join(context.globalStorageUri.fsPath, "recordings");
+}
+
+/** The name that the user gave a recording. One in the extension's storage has none, and goes by its run's title. */
+export function ownName(context: ExtensionContext, [path = "", ...others]: string[]): string | undefined {
+  const isStored = relative(recordingsFolder(context), dirname(path)) === "";
+  return isStored || others.length > 0 ? undefined : basename(path);
 }
 
 /** The folder does not exist before the first run, and another window may remove a file at any time. */

@@ -91,6 +91,13 @@ export class Sessions {
     return this.live.findLast(({ cluster }) => cluster);
   }
 
+  /** The latest cluster from Launch Cluster, which may still be starting. */
+  get standalone(): Session | undefined {
+    return [...this.all.values()].findLast(
+      ({ configuration: { cluster, program, module } }) => cluster && !(program ?? module),
+    );
+  }
+
   get active(): Session | undefined {
     return this.all.get(debug.activeDebugSession?.id ?? "");
   }
@@ -99,6 +106,11 @@ export class Sessions {
     return [...this.all.values()].findLast(
       (session) => session.document === document && session.live === live,
     );
+  }
+
+  /** Brings a run's inspector to the front, beside the code. */
+  async reveal({ document }: Session): Promise<void> {
+    if (document) await this.inspectors.open(document, { beside: true });
   }
 
   private readonly listeners: Listeners = {

@@ -15,20 +15,15 @@ import type { Severity } from "../protocol/findings.ts";
 import type { FindingStatus, WorkerStatus } from "../protocol/queries.ts";
 import type { Verdict } from "../protocol/verdict.ts";
 import { formatBytes } from "../words/format.ts";
-import { plain } from "../words/text.ts";
+import { forScreen } from "../words/screen.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
-import { badgeOf, type Status, VERDICT_LOOKS } from "./health.ts";
+import { badgeOf, type Status, showingOf, VERDICT_LOOKS, workerLook } from "./health.ts";
 import type { Showing } from "./inspector.ts";
 import { inert } from "./notify.ts";
-import { recentRecordings } from "./recordings.ts";
+import { ownName, recentRecordings } from "./recordings.ts";
 import type { Sessions } from "./sessions.ts";
 
 const REFRESH_MS = 500;
-const WORKER_ICONS: Record<string, string> = {
-  running: "vm-running",
-  paused: "debug-pause",
-  closed: "vm-outline",
-};
 
 /** What a command acts on, when it comes from the view, a code lens or the inspector. */
 export interface Target {
@@ -51,8 +46,8 @@ function opening(target: Target): Pick<Entry, "command"> & Target {
 }
 
 function findingEntry(document: string, finding: FindingStatus, all: FindingStatus[]): Entry {
-  const { id, check, severity, selection } = finding;
-  const message = plain(finding.message);
+  const { id, check, severity } = finding;
+  const message = forScreen(finding.message);
   const children = all.filter(({ cause }) => cause === id).map((each) => findingEntry(document, each, all));
   return {
     id: `${document} finding ${id} ${children.length > 0}`, // a leaf that gains children would stay folded
@@ -66,7 +61,7 @@ function findingEntry(document: string, finding: FindingStatus, all: FindingStat
     contextValue: "finding",
     finding: id,
     children: children.length > 0 ? children : undefined,
-    ...opening({ document, show: { tab: "Findings", ...(selection && { selection }) } }),
+    ...opening({ document, show: showingOf(finding) }),
   };
 }
 
@@ -85,7 +80,7 @@ function verdictEntries(document: string, { tone, headline, unseen }: Verdict): 
     ...opening({ document, show: { tab: "Findings" } }),
   });
   return [
-    entry("outcome", plain(headline), new ThemeIcon(icon, new ThemeColor(colour))),
+    entry("outcome", forScreen(headline), new ThemeIcon(icon, new ThemeColor(colour))),
     ...unseen.map((sentence, index) => entry(`unseen ${index}`, sentence, new ThemeIcon("eye-closed"))),
   ];
 }
@@ -117,8 +112,11 @@ export function registerView(context: ExtensionContext, documents: Documents, se
       (worker): Entry => ({
         id: `${document} worker ${worker.id}`,
         label: inert(worker.label),
-        description: `${worker.status}, ${inert(worker.address)}`,
-        iconPath: new ThemeIcon(WORKER_ICONS[worker.status] ?? "vm"),
+        description: inert(workerLook(worker).text),
+        iconPath: new ThemeIcon(
+          workerLook(worker).icon,
+          worker.death ? new ThemeColor(VERDICT_LOOKS.bad.colour) : undefined,
+        ),
         contextValue: running && worker.status !== "closed" ? "worker" : "",
         worker,
         ...opening({ document, show: { tab: "Workers", selection: { kind: "worker", id: worker.id } } }),
@@ -126,8 +124,10 @@ export function registerView(context: ExtensionContext, documents: Documents, se
     );
     return {
       id: document,
-      label: inert(title),
-      description: [health, cluster?.address].filter(Boolean).join(", "),
+      label: inert(ownName(context, pathsOf(document)) ?? title),
+      description: [health === "saved" ? "saved while running" : health, cluster?.address]
+        .filter(Boolean)
+        .join(", "),
       iconPath: new ThemeIcon(running ? "server-process" : "history"),
       contextValue: ["document", running && "running", cluster && "launched"].filter(Boolean).join(" "),
       children: [

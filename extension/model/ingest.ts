@@ -291,6 +291,9 @@ export class Ingest {
       case "carrying-on":
         model.stoppingAt = undefined;
         return;
+      case "saved":
+        model.saved = true;
+        return;
       case "end":
         model.pauses.finish(event.time);
         model.contact.finish();

@@ -34,6 +34,8 @@ export class Model {
   events = 0;
   readonly transitions = { scheduler: 0, worker: 0 };
   end: EventOf<"end"> | undefined;
+  /** Whether this is a copy that was made while the run went on. */
+  saved = false;
   stoppingAt: number | undefined;
   readonly pauses = new Pauses();
   /** Where events are missing. */

@@ -69,6 +69,8 @@ export const HASH = "(?:[0-9a-f]{32}|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}
 const BEFORE_INDEX = new RegExp(`[-_]${HASH}(?=(?:[-_][^\\s'"]*)?['"], |-\\d+(?![\\w.-]))`, "g");
 const ALONE = new RegExp(`(?<![0-9A-Za-z/])${HASH}(?![0-9A-Za-z./]|[-_]\\S*[./]\\w)`, "g");
 const HASH_KEPT = 6;
+/** The chunks that overlap others have indexes such as 0.09999999999999998. */
+const ROUNDED_INDEX = /(?<=['"], (?:-?[\d.]+, )*)-?\d+\.\d{0,2}(?:9{10}|0{10})\d*(?=[,)])/g;
 
 /**
  * A key, or a text with keys in it, as a screen shows it: `('sum-9f2c…', 0, 1)` becomes `('sum', 0, 1)`. Where a key
@@ -76,7 +78,10 @@ const HASH_KEPT = 6;
  */
 export function shortKey(key: string): string {
   if (key.length < 32) return key;
-  return key.replace(BEFORE_INDEX, "").replace(ALONE, (hash) => `${hash.slice(0, HASH_KEPT)}…`);
+  return key
+    .replace(BEFORE_INDEX, "")
+    .replace(ALONE, (hash) => `${hash.slice(0, HASH_KEPT)}…`)
+    .replace(ROUNDED_INDEX, (index) => String(Number(Number(index).toFixed(2))));
 }
 
 /** A key's name, and the end that tells it from the others of that name. Only the name may be cut to fit. */

@@ -20,4 +20,4 @@ export type ToInspector =
   | { type: "changed" }
   /** Whether a run that can be validated and stopped is writing this recording. */
   | { type: "controls"; running: boolean }
-  | { type: "show"; tab?: Tab; selection?: Selection; cursor?: number | null };
+  | { type: "show"; tab?: Tab; selection?: Selection | null; cursor?: number | null; filter?: string };

@@ -39,7 +39,7 @@ export type OutcomeData =
 
 export type Unseen =
   | { kind: "notice"; feature: string; text: string }
-  | { kind: "no-end" | "damage" }
+  | { kind: "no-end" | "saved" | "damage" }
   | {
       kind: "outage";
       start: number;
@@ -62,6 +62,7 @@ export type Unseen =
  */
 export const LACKS = [
   "no-end",
+  "saved",
   "damage",
   "dropped",
   "thinned",

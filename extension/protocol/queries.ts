@@ -1,12 +1,13 @@
 /** What the inspector and the editor ask the language server. Answers are sized to the screen, not to the recording. */
 import type { DescribedFinding, Selection, Severity, Source, Summary } from "./findings.ts";
+import type { GraphRequest, GroupGraph, Neighbourhood, NeighbourhoodRequest, WhyPath } from "./graph.ts";
 import type { WorkerRef } from "./session.ts";
 import type { Text } from "./text.ts";
 import type { Verdict } from "./verdict.ts";
 
-export const TABS = ["Findings", "Tasks", "Steals", "Streams", "Workers"] as const;
+export const TABS = ["Findings", "Graph", "Tasks", "Steals", "Streams", "Workers"] as const;
 export type Tab = (typeof TABS)[number];
-export type ChartTab = Exclude<Tab, "Findings">;
+export type ChartTab = Exclude<Tab, "Findings" | "Graph">;
 
 /** The tones `prefix-0` to `prefix-11` are one prefix each, and `prefix-12` is all the others. */
 export const PREFIX_COLOURS = 12;
@@ -15,8 +16,12 @@ export type Tone =
 export type Shape =
   "bar" | "strip" | "hatched" | "cross" | "diamond" | "triangle" | "square" | "ring" | "tick";
 
-/** "paused" is by the debugger. "incomplete" is a recording that has no end, and no longer grows. */
-export type Health = "loading" | "live" | "paused" | "ended" | "incomplete" | "dump" | "log" | "unreadable";
+/**
+ * "paused" is by the debugger. "saved" is a copy of a run that was going on. "incomplete" is any other recording
+ * that has no end, and no longer grows.
+ */
+export type Health =
+  "loading" | "live" | "paused" | "ended" | "saved" | "incomplete" | "dump" | "log" | "unreadable";
 
 export interface Overview {
   title: string;
@@ -26,6 +31,8 @@ export interface Overview {
   verdict: Verdict;
   start: number;
   end: number;
+  /** Once a run is over, the moment that tells most of it. */
+  opening: number | null;
   summary: Summary;
   /** The scheduler's states at the cursor. */
   states: { state: string; count: number; tone: Tone }[];
@@ -53,8 +60,11 @@ export interface Mark {
   select?: Selection;
 }
 
-/** In `Lane.runs`, each run or cluster of runs is this many numbers: start, end, colour, key and count. */
-export const RUN_FIELDS = 5;
+/**
+ * In `Lane.runs`, each run or cluster of runs is this many numbers: start, end, colour, key, count, the share of that
+ * time in which the thread was busy, and which of the lane's `threads` it is on.
+ */
+export const RUN_FIELDS = 7;
 
 export interface Lane {
   label: string;
@@ -68,6 +78,8 @@ export interface Lane {
   fold?: { id: number; folded: boolean };
   marks: Mark[];
   runs?: number[];
+  /** How many threads share its height. */
+  threads?: number;
   /** Stacked, in equal bins across the view, and reaching 1 at the top of the lane. */
   areas?: { tone: Tone; name: string; values: number[] }[];
   /** The quantity at the top of the lane. */
@@ -92,7 +104,7 @@ export interface Chart {
   /** The keys of the runs that are wide enough to carry one. */
   names: Record<number, string>;
   /** A heading stands before its entry, and covers those that follow. */
-  legend: { label: string; tone: Tone; shape: Shape | "arrow" | "dashed"; heading?: string }[];
+  legend: { label: string; tone: Tone; shape: Shape | "arrow" | "dashed"; heading?: string; tip?: string }[];
   /** If there are no lanes, a sentence that says why. */
   empty: string;
 }
@@ -109,8 +121,8 @@ export interface TableRow {
 }
 
 export interface Table {
-  /** A narrow table leaves out the minor ones, which the detail pane has too. */
-  columns: { name: string; width: number; numeric?: boolean; minor?: boolean }[];
+  /** Widths are in letters. A narrow table leaves out the minor ones, the most minor first. The detail pane has them too. */
+  columns: { name: string; width: number; numeric?: boolean; minor?: number }[];
   total: number;
   first: number;
   rows: TableRow[];
@@ -129,6 +141,8 @@ export interface Item {
   /** Stands before the text, in a column of its own. */
   label?: string;
   heading?: boolean;
+  /** Whether it keeps its hashes. */
+  whole?: boolean;
   failed?: boolean;
   /** Whether it comes after the cursor. */
   future?: boolean;
@@ -139,6 +153,8 @@ export interface Item {
 }
 
 export interface Detail {
+  /** What was asked about. */
+  of?: Selection;
   kind: string;
   title: string;
   sections: { title: string; items: Item[] }[];
@@ -151,12 +167,48 @@ export interface WorkerStatus {
   label: string;
   address: string;
   status: string;
+  /** How it ended, if nobody meant it to. */
+  death?: string;
   ref: WorkerRef | undefined;
+}
+
+/** What ran. Its times are in seconds on threads. */
+export interface WorkSummary {
+  seconds: number;
+  /** The words of the filter that it does not follow. */
+  ignored: string[];
+  prefixCount: number;
+  prefixes: {
+    prefix: string;
+    tone: Tone;
+    tasks: number;
+    /** How many did not finish, and how, or "". */
+    trouble: string;
+    failed: boolean;
+    runs: number;
+    seconds: number;
+    longest: { key: string; seconds: number } | undefined;
+    bytes: number;
+    sources: Source[];
+    moreSources: number;
+  }[];
+  workerCount: number;
+  workers: {
+    id: number;
+    label: string;
+    runs: number;
+    seconds: number;
+    /** The share of its threads' time. Tasks that secede can take it past 1. */
+    busy: number;
+    peakBytes: number;
+    ending: string;
+    failed: boolean;
+  }[];
 }
 
 export type FindingStatus = Pick<
   DescribedFinding,
-  "id" | "check" | "severity" | "message" | "end" | "cause" | "selection"
+  "id" | "check" | "severity" | "message" | "end" | "cause" | "selection" | "moment"
 >;
 
 /** A cursor of null is the end of the recording. */
@@ -183,13 +235,30 @@ export interface ChartRequest extends Filtered {
 
 /** Each query's arguments and answer. */
 export interface Queries {
-  overview: [Moment & { bins: number }, Overview & { bands: Band[] }];
+  /** With `atOpening`, a cursor of null is the `opening`, if there is one. */
+  overview: [Moment & { bins: number; atOpening?: boolean }, Overview & { bands: Band[] }];
+  work: [{ filter: string }, WorkSummary];
+  filter: [
+    Filtered & { tab: Tab; completing: boolean },
+    {
+      ignored: { field: string; value: string }[];
+      completions: { filter: string; label: string; kind: string }[];
+    },
+  ];
+  /** Whether a file is on this machine, so that a link can lead to it. */
+  isHere: [{ file: string }, boolean];
   findings: [{ filter: string }, DescribedFinding[]];
   /** Unless the work finished: what was running when it stopped, or is running now. */
   running: [object, { at: number; lines: Text[] }];
   chart: [ChartRequest, Chart];
   /** With no `first`, the rows around the cursor. */
   table: [Filtered & { tab: ChartTab; first: number | null; count: number }, Table];
+  /** `selected` is a task in the question, and the id of its node in the answer. */
+  graph: [
+    Filtered & GraphRequest & { selected?: string },
+    GroupGraph & { why?: WhyPath; selected?: string; remark: string },
+  ];
+  neighbourhood: [Filtered & NeighbourhoodRequest & { selected?: string }, Neighbourhood | null];
   machines: [Filtered, Machine[]];
   matrix: [
     Filtered,

@@ -1,55 +1,52 @@
-/** A filter as a user types it: keys, prefixes, workers, states and stimuli, all of which must match. */
+/** Which keys and which rows of the history match a filter's terms. All of its terms must match. */
 
 import type { Incarnation } from "../model/cluster/nodes.ts";
 import type { Model } from "../model/model.ts";
 import { Column } from "../model/store/columns.ts";
 import { maskOf, RowSet, setIn } from "../model/store/scans.ts";
 import type { Timeline } from "../model/store/timeline.ts";
-import { canonicalKey } from "../protocol/keys.ts";
-import { namesWorker } from "./worker-names.ts";
+import type { Event } from "../protocol/events.ts";
+import { shortKey } from "../protocol/keys.ts";
+import { FIELDS, type Field, isWorker, keyMatcher, type Term } from "./filter-terms.ts";
 
-const FIELDS = ["key", "prefix", "worker", "state", "stimulus"] as const;
 /** Up to this many, following each key's chain of rows beats reading every row. */
 const FEW_KEYS = 5000;
-type Field = (typeof FIELDS)[number];
-export type Term = { field: Field; value: string };
+/** The fields of an event that its row shows. */
+const SHOWN = "type status action verdict reason stage by level text error topics message".split(" ");
 
-const WORD = new RegExp(
-  `(?:(${FIELDS.join("|")})[:=]\\s*)?([([][^)\\]]*[)\\]]?|"[^"]*"|'[^']*'|worker \\d+(?: #\\d+)?|\\S+)`,
-  "g",
-);
-
-function isWorker(worker: Incarnation | undefined, value: string, exactly = false): boolean {
-  if (!worker) return false;
-  // A small number is part of nearly every address, so it can only be a name.
-  return (
-    namesWorker(worker, value) || (!exactly && !/^\d{1,3}$/.test(value) && worker.address.includes(value))
-  );
+/** The test of one term about keys, by a key's id. */
+export function keyTest({ tasks }: Model, { field, value }: Term): (key: number) => boolean {
+  if (field === "key") {
+    const matches = keyMatcher(value);
+    return (key) => matches(tasks.keys.text(key));
+  }
+  if (field === "task") return (key) => key > 0 && isKey(tasks.keys.text(key), value);
+  const known: boolean[] = [];
+  return (key) => {
+    const prefix = tasks.prefixId(key);
+    known[prefix] ??= tasks.prefixes.text(prefix).toLowerCase() === value.toLowerCase();
+    return known[prefix];
+  };
 }
 
-/** A word with no field means whatever this recording has by that name, or else a part of a key. */
-function fieldOf(model: Model, value: string): Field {
-  const { history, roster, tasks } = model;
-  if (tasks.keys.find(value) || tasks.prefixes.find(value)) return "key";
-  if (value.includes("->") || history.edges.some(({ from, to }) => from === value || to === value))
-    return "state";
-  if (
-    !/^\d{1,3}$/.test(value) &&
-    roster.incarnations.some((worker) => isWorker(worker, value, !/[:\d]/.test(value)))
-  )
-    return "worker";
-  const inPrefix = tasks.prefixes.texts.some((prefix) => prefix.includes(value));
-  const isStimulus = (head: string) => head.length > 3 && (value.startsWith(head) || head.startsWith(value));
-  return !inPrefix && value.length > 3 && history.stimulusHeads.texts.some(isStimulus) ? "stimulus" : "key";
+function isKey(key: string, typed: string): boolean {
+  if (key === typed) return true;
+  // Shortening is slow, and few keys begin and end alike.
+  const mayBe = key[0] === typed[0] && (/…$|\.\d+\)$/.test(typed) || key.endsWith(typed.slice(-2)));
+  return mayBe && key.length > typed.length && shortKey(key) === typed;
 }
 
-export function parseFilter(model: Model, text: string): Term[] {
-  const whole = canonicalKey(text);
-  if (whole && model.tasks.keys.find(whole)) return [{ field: "key", value: whole }];
-  return [...text.replace(/\s*(->|→)\s*/g, "->").matchAll(WORD)].map(([, field, word = ""]) => {
-    const value = canonicalKey(word);
-    return { field: (field as Field | undefined) ?? fieldOf(model, value), value };
-  });
+export const isAboutKeys = ({ field }: Term) => field === "key" || field === "task" || field === "prefix";
+
+/** A whole id must not match the longer ids that begin with it. */
+export function isStimulus(stimulus: string, typed: string): boolean {
+  const [id, value] = [stimulus.toLowerCase(), typed.toLowerCase()];
+  return /\d$/.test(value) ? id === value : id.startsWith(value);
+}
+
+function wordsOf(event: Event): string {
+  const values = SHOWN.map((name) => (event as Record<string, unknown>)[name]).filter(Boolean);
+  return values.map((value) => (typeof value === "string" ? value : JSON.stringify(value))).join(" ");
 }
 
 export class Filter {
@@ -59,32 +56,29 @@ export class Filter {
   private readonly heads = new Column(new Uint8Array(1024));
   private readonly edges: boolean[] = [];
   private readonly incarnations: boolean[] = [];
-  private readonly values: Record<Field, string[]>;
+  private readonly keyTests: ((key: number) => boolean)[];
+  private readonly textTests: ((row: number) => boolean)[];
+  /** In lower case. */
+  readonly values: Record<Field, string[]>;
 
   constructor(
     private readonly model: Model,
     readonly terms: Term[],
   ) {
-    const of = (field: Field) => terms.filter((term) => term.field === field).map(({ value }) => value);
-    this.values = {
-      key: of("key"),
-      prefix: of("prefix"),
-      worker: of("worker"),
-      state: of("state"),
-      stimulus: of("stimulus"),
-    };
+    const of = (field: Field) =>
+      terms.flatMap((term) => (term.field === field ? term.value.toLowerCase() : []));
+    this.values = Object.fromEntries(FIELDS.map((field) => [field, of(field)])) as Record<Field, string[]>;
+    this.keyTests = terms.filter(isAboutKeys).map((term) => keyTest(model, term));
+    this.textTests = this.values.text.map((word) => this.textTest(word));
   }
 
   get namesKeys(): boolean {
-    return this.values.key.length + this.values.prefix.length > 0;
+    return this.keyTests.length > 0;
   }
 
   key(key: number): boolean {
-    if (!this.namesKeys) return true;
     if (key < this.keys.length) return this.keys[key] === 1;
-    const { tasks } = this.model;
-    for (const value of this.values.prefix) if (tasks.prefixOf(key) !== value) return false;
-    for (const value of this.values.key) if (!tasks.keys.text(key).includes(value)) return false;
+    for (const matches of this.keyTests) if (!matches(key)) return false;
     return true;
   }
 
@@ -95,11 +89,11 @@ export class Filter {
 
   /** The matching rows of a timeline, in its order. Each kind of term takes one quick pass. */
   select(timeline: Timeline, fewKeys = FEW_KEYS): Int32Array {
-    const { history, roster } = this.model;
-    const { state, worker, stimulus } = this.values;
+    const { history, roster, tasks } = this.model;
+    const { state, worker, stimulus, text } = this.values;
     const kept = new RowSet(history);
     if (this.namesKeys) {
-      this.keys = this.matchingKeys();
+      this.keys = maskOf(tasks.keys.texts.length, (key) => key > 0 && this.key(key));
       const few = setIn(this.keys, fewKeys)?.flatMap((key) => history.rowsOfKey(key));
       if (few) return Int32Array.from(few.filter(this.row).sort(history.compare));
       kept.narrow(history.key, this.keys);
@@ -121,34 +115,7 @@ export class Filter {
       );
     }
     const rows = kept.among(timeline.rows());
-    return stimulus.some((value) => /\d$/.test(value)) ? rows.filter(this.row) : rows;
-  }
-
-  private matchingKeys(): Uint8Array {
-    const { tasks } = this.model;
-    const { key: parts, prefix } = this.values;
-    const { texts } = tasks.keys;
-    const keys = new Uint8Array(texts.length).fill(1);
-    for (const value of prefix) {
-      for (let key = 0; key < keys.length; key++) if (tasks.prefixOf(key) !== value) keys[key] = 0;
-    }
-    for (const part of parts) {
-      for (let key = 0; key < keys.length; key++) if (keys[key] && !texts[key]?.includes(part)) keys[key] = 0;
-    }
-    return keys;
-  }
-
-  private worker(worker: Incarnation | undefined): boolean {
-    if (!worker) return false;
-    this.incarnations[worker.id] ??= this.workers(worker);
-    return this.incarnations[worker.id] === true;
-  }
-
-  stimulus(stimulus: string): boolean {
-    // A whole id must not match the longer ids that begin with it.
-    return this.values.stimulus.every((value) =>
-      /\d$/.test(value) ? stimulus === value : stimulus.startsWith(value),
-    );
+    return text.length > 0 || stimulus.some((value) => /\d$/.test(value)) ? rows.filter(this.row) : rows;
   }
 
   readonly row = (row: number): boolean => {
@@ -157,11 +124,34 @@ export class Filter {
     if (!this.key(history.key[row] as number)) return false;
     if (state.length > 0 && !this.edge(history.edge[row] as number)) return false;
     if (worker.length > 0 && !this.worker(this.model.workerOfRow(row))) return false;
+    for (const matches of this.textTests) if (!matches(row)) return false;
     return (
       stimulus.length === 0 ||
-      (this.head(history.stimulusHead[row] as number) && this.stimulus(history.stimulusOf(row)))
+      (this.head(history.stimulusHead[row] as number) &&
+        stimulus.every((value) => isStimulus(history.stimulusOf(row), value)))
     );
   };
+
+  /** Looks for a word in the name of a row's node, in its kind, and in the event that it stands for. */
+  private textTest(word: string): (row: number) => boolean {
+    const { history, roster, streams } = this.model;
+    const has = (text: string) => text.toLowerCase().includes(word);
+    const [nodes, edges]: [boolean[], boolean[]] = [[], []];
+    return (row) => {
+      const [node, edge, event] = [history.nodeOf(row), history.edgeOf(row), history.noteOf(row)];
+      nodes[node] ??= has(roster.node(node).label);
+      edges[edge.id] ??= /^(fetching|replica|scattered)/.test(edge.kind) && has(edge.kind);
+      if (nodes[node] || edges[edge.id]) return true;
+      if (!event) return false;
+      return has(wordsOf(event)) || (event.type === "stream" && has(streams.of(event).label));
+    };
+  }
+
+  private worker(worker: Incarnation | undefined): boolean {
+    if (!worker) return false;
+    this.incarnations[worker.id] ??= this.workers(worker);
+    return this.incarnations[worker.id] === true;
+  }
 
   private edge(id: number): boolean {
     if (this.edges[id] === undefined) {
@@ -175,13 +165,9 @@ export class Filter {
 
   private head(id: number): boolean {
     if (this.heads.get(id) === 0) {
-      const head = this.model.history.stimulusHeads.text(id);
-      this.heads.set(
-        id,
-        head && this.values.stimulus.every((value) => value.startsWith(head) || head.startsWith(value))
-          ? 1
-          : 2,
-      );
+      const head = this.model.history.stimulusHeads.text(id).toLowerCase();
+      const fits = (value: string) => value.startsWith(head) || head.startsWith(value);
+      this.heads.set(id, head && this.values.stimulus.every(fits) ? 1 : 2);
     }
     return this.heads.get(id) === 1;
   }

@@ -1,7 +1,8 @@
 /** A model seen through a filter. The last few are cached, and each takes in only the rows that are new. */
 import type { Model } from "../model/model.ts";
 import { Timeline } from "../model/store/timeline.ts";
-import { Filter, parseFilter, type Term } from "./filter.ts";
+import { Filter, isAboutKeys } from "./filter.ts";
+import { parseFilter, type Term } from "./filter-terms.ts";
 
 const CACHED = 4;
 
@@ -44,6 +45,28 @@ export function filtered(model: Model, text = ""): Filtered {
 
 /** Counting tasks by state needs every row of each task, so only the terms about keys apply. */
 export function filteredByKey(model: Model, text = ""): Filtered {
-  const terms = parseFilter(model, text).filter(({ field }) => field === "key" || field === "prefix");
-  return withTerms(model, terms);
+  return withTerms(model, parseFilter(model, text).filter(isAboutKeys));
+}
+
+const taskTests = new WeakMap<Timeline, { rows: number; test: (key: number) => boolean }>();
+
+/**
+ * Which tasks a filter is about: those that have a matching row. It gives the same function for as long as the
+ * answers stay the same.
+ */
+export function taskTest(
+  { history, tasks }: Model,
+  { filter, timeline }: Filtered,
+): (key: number) => boolean {
+  const byKeyAlone = filter.terms.every((term) => isAboutKeys(term) || term.field === "worker");
+  const rows = byKeyAlone ? 0 : timeline.length;
+  const known = taskTests.get(timeline);
+  if (known?.rows === rows) return known.test;
+  const matching = new Uint8Array(byKeyAlone ? 0 : tasks.keys.texts.length);
+  if (!byKeyAlone) for (const row of timeline.rows()) matching[history.keyOf(row)] = 1;
+  const test = byKeyAlone
+    ? (key: number) => filter.key(key)
+    : (key: number) => key > 0 && matching[key] === 1;
+  taskTests.set(timeline, { rows, test });
+  return test;
 }

@@ -2,10 +2,15 @@
 import type { Analysis } from "../analysis/engine/analysis.ts";
 import type { FindingData } from "../analysis/engine/ledger.ts";
 import type { SummaryData } from "../protocol/findings.ts";
-import { filtered, type Scope } from "./filtered.ts";
-import { type Page, type PageRequest, pageOfList } from "./page.ts";
+import { narrowed } from "./filter-lists.ts";
+import type { Scope } from "./filtered.ts";
+import { type FilteredPage, type PageRequest, pageOfList } from "./page.ts";
 
 export type { FindingData };
+
+export interface FindingsRequest extends Pick<Scope, "filter">, PageRequest {
+  wordsOf?: (finding: FindingData) => string;
+}
 
 export function summary(analysis: Analysis): SummaryData {
   return analysis.summary();
@@ -13,17 +18,17 @@ export function summary(analysis: Analysis): SummaryData {
 
 /**
  * Worst first, each followed by its consequences. A finding keeps its id while the source grows.
- * Of a filter, the terms about keys and workers apply.
+ * A filter's words are looked for in `wordsOf` a finding, which is its check unless the caller has its sentence.
  */
 export function findings(
   analysis: Analysis,
-  { filter: text, ...page }: Pick<Scope, "filter"> & PageRequest = {},
-): Page<FindingData> {
-  const { model } = analysis;
-  const { filter } = filtered(model, text);
-  const matching = analysis.findings().filter((finding) => {
-    const aboutKey = !filter.namesKeys || [...analysis.ledger.keysOf(finding)].some((key) => filter.key(key));
-    return aboutKey && filter.workers(...finding.incarnations.map((id) => model.roster.incarnation(id)));
+  { filter, wordsOf = ({ check }) => check, ...page }: FindingsRequest = {},
+): FilteredPage<FindingData> {
+  const { model, ledger } = analysis;
+  const { items, ignored } = narrowed(model, filter, analysis.findings(), {
+    workers: ({ incarnations }) => incarnations.map((id) => model.roster.incarnation(id)),
+    keys: (finding) => ledger.keysOf(finding),
+    words: wordsOf,
   });
-  return pageOfList(matching, page, (finding) => finding);
+  return { ...pageOfList(items, page, (finding) => finding), ...(filter && { ignored }) };
 }

@@ -1,10 +1,15 @@
 /** The data API of every front end: plain values, with no sentences, pixels, clock or IO. */
 export type { Analysis } from "../analysis/engine/analysis.ts";
+export * from "./completions.ts";
 export * from "./events.ts";
+export type { Term } from "./filter-terms.ts";
 export type { Scope } from "./filtered.ts";
 export * from "./findings.ts";
 export * from "./fingerprint.ts";
+export * from "./graph/neighbours.ts";
+export * from "./graph/shape.ts";
 export * from "./keys.ts";
+export { type Life, life, type RunEnding, type TaskRun } from "./lives.ts";
 export * from "./outcome.ts";
 export * from "./overview.ts";
 export type { Page, PageRequest } from "./page.ts";
@@ -17,7 +22,16 @@ export * from "./steals.ts";
 export * from "./story.ts";
 export * from "./streams.ts";
 export * from "./task-list.ts";
-export { stateMachines, stateSeries, type TaskData, type TaskState, task, taskMatches } from "./tasks.ts";
+export {
+  stateMachines,
+  stateSeries,
+  type TaskData,
+  type TaskMatches,
+  type TaskState,
+  task,
+  taskMatches,
+} from "./tasks.ts";
 export * from "./why.ts";
+export * from "./work.ts";
 export { namesWorker, type WorkerName } from "./worker-names.ts";
 export * from "./workers.ts";

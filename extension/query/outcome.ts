@@ -1,9 +1,11 @@
 /** Where the work stands: what was running when it stopped, and which task to ask about. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
+import { worstMoment } from "../analysis/explain/why.ts";
 import { givenUpAt } from "../analysis/facts/abandoned.ts";
 import { usersFrame } from "../analysis/facts/names.ts";
 import { tallyFates } from "../analysis/facts/requests.ts";
 import { whereaboutsOf, whereaboutsOfTask } from "../analysis/facts/whereabouts.ts";
+import type { Model } from "../model/model.ts";
 import type { Whereabouts } from "../protocol/facts.ts";
 import type { OutcomeData } from "../protocol/outcome.ts";
 
@@ -68,4 +70,31 @@ export function troubledKey(analysis: Analysis, outcome: OutcomeData): string | 
   const last = [...open].find((key) => !model.tasks.dependentsOf(key).some((other) => open.has(other)));
   if (last !== undefined) return model.keyText(last);
   return findings.find(({ severity, keys }) => severity !== "info" && keys.length > 0)?.keys[0];
+}
+
+/** One stimulus can fail many tasks. At `time`, the scheduler may be only part of the way through them. */
+function lastErredWith({ history, timeline }: Model, time: number): number {
+  let [end, stimulus] = [time, ""];
+  for (let position = Math.max(0, timeline.positionAt(time) - 1); position < timeline.length; position++) {
+    const row = timeline.rowAt(position);
+    if (history.edgeOf(row).view !== "scheduler") continue;
+    stimulus ||= history.stimulusOf(row);
+    if (!stimulus || history.stimulusOf(row) !== stimulus) break;
+    if (history.stateOf(row) === "erred") end = Math.max(end, history.timeOf(row));
+  }
+  return end;
+}
+
+/**
+ * The moment that tells most of a run that is over: when the work failed, was given up or finished. By the end of a
+ * recording the workers have left, and every task is forgotten.
+ */
+export function tellingMoment(analysis: Analysis, outcome: OutcomeData): number | undefined {
+  const { model } = analysis;
+  if (!model.has("pulses")) return undefined;
+  if ("failure" in outcome) return lastErredWith(model, worstMoment(model, model.keyId(outcome.asked)));
+  if ("finding" in outcome) return analysis.findings().find(({ id }) => id === outcome.finding)?.moment;
+  if (outcome.state === "unfinished") return runningAtEnd(analysis, outcome).at;
+  if (outcome.state !== "finished") return undefined;
+  return model.fates.lastFinish || model.roster.incarnations.at(-1)?.joined?.time;
 }

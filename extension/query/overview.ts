@@ -9,12 +9,13 @@ const PERIODS_LISTED = 200;
 export interface About {
   title: string;
   /** "open" is a recording with no end yet. Only a clock can tell whether it still grows. */
-  state: "dump" | "log" | "ended" | "paused" | "open";
+  state: "dump" | "log" | "ended" | "saved" | "paused" | "open";
   /** What the debugger stopped for, while the state is "paused". */
   pauseReason: string;
   /** Whether events have been dropped, damaged or left out for the size cap. */
   eventsMissing: boolean;
   producer: string;
+  tasks: number;
   /** The latest time that any event has had. */
   end: number;
 }
@@ -41,6 +42,7 @@ export interface Overview {
 function stateOf(model: Model): About["state"] {
   if (!model.has("pulses")) return model.header.source === "dump" ? "dump" : "log";
   if (model.end) return "ended";
+  if (model.saved) return "saved";
   return model.pauses.current ? "paused" : "open";
 }
 
@@ -48,7 +50,15 @@ export function about({ model }: Analysis): About {
   const { title, producer } = model.header;
   const pauseReason = model.pauses.current?.reason ?? "";
   const eventsMissing = model.gaps.length + model.contact.gaps().length > 0 || model.thinnedAt !== undefined;
-  return { title, state: stateOf(model), pauseReason, eventsMissing, producer, end: model.now };
+  return {
+    title,
+    state: stateOf(model),
+    pauseReason,
+    eventsMissing,
+    producer,
+    tasks: model.tasks.count,
+    end: model.now,
+  };
 }
 
 /** Each combination that some node ran. */

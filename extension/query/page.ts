@@ -1,4 +1,5 @@
 /** Long answers come in pages. */
+import type { Term } from "./filter-terms.ts";
 
 export interface PageRequest {
   /** The index of the first item. A negative one counts from the end. */
@@ -12,6 +13,11 @@ export interface Page<T> {
   total: number;
   first: number;
   items: T[];
+}
+
+export interface FilteredPage<T> extends Page<T> {
+  /** If there was a filter, its terms that mean nothing for this list. */
+  ignored?: Term[];
 }
 
 /** Calls `itemAt` only for the items on the page. */

@@ -6,12 +6,13 @@ import type { Incarnation } from "../model/cluster/nodes.ts";
 import type { Track } from "../model/cluster/runs.ts";
 import type { Model } from "../model/model.ts";
 import type { EventData } from "./events.ts";
-import type { Filter } from "./filter.ts";
-import { filtered, type Scope } from "./filtered.ts";
+import { filtered, type Scope, taskTest } from "./filtered.ts";
+import { wasRescheduled } from "./lives.ts";
+import { type Load, loadOf } from "./loads.ts";
 import { thinned, type Window } from "./sampling.ts";
 
-/** In each group of runs, a filter looks at no more than this many for a match. */
-const SEARCH_RUNS = 4096;
+/** A group of runs is looked at this many times, evenly over its busy time, to find its main prefix. */
+const SAMPLES = 5;
 
 type Request = Pick<Scope, "filter"> & Window;
 
@@ -21,11 +22,15 @@ export interface ThreadRequest extends Request {
   track?: number;
 }
 
-/** One run, or several that are too close to tell apart. The ids are those of the first. */
+/** One run, or several that are too close to tell apart. The ids are of the prefix that ran for most of it. */
 export interface RunGroup {
   start: number;
   end: number;
   count: number;
+  /** How long its runs took together. The rest of it is gaps. */
+  seconds: number;
+  /** Which of the worker's threads it is on. */
+  track: number;
   /** For `keyName`. */
   keyId: number;
   /** For `prefixName`. */
@@ -42,41 +47,61 @@ function tracksFor(model: Model, { worker, track }: ThreadRequest): Track[] {
   return track === undefined ? tracks : tracks.slice(track, track + 1);
 }
 
-/** A binary search steps over the runs of each group, so the work follows the resolution. */
-function addGroups(
-  groups: RunGroup[],
-  model: Model,
-  filter: Filter,
-  track: Track,
-  { from, to, resolution }: Window,
-): void {
-  let index = track.indexAfter(from - 1e-9);
-  while (index < track.key.length && track.start.get(index) <= to) {
-    const next = Math.max(index + 1, track.indexAfter(track.start.get(index) + resolution, index));
-    let first = index;
-    while (first < Math.min(next, index + SEARCH_RUNS) && !filter.key(track.key.get(first))) first++;
-    const last = filter.namesKeys ? first : next - 1;
-    index = next;
-    const keyId = track.key.get(first);
-    if (first === next || !filter.key(keyId)) continue;
-    const [start, end] = [track.start.get(first), Math.min(model.now, track.end.get(last))];
-    groups.push({ start, end, count: last - first + 1, keyId, prefixId: model.tasks.prefixId(keyId) });
-  }
+/** A key of the prefix that the runs from `first` to `last` spent most time in. */
+function mainKey({ tasks }: Model, load: Load, first: number, last: number): number {
+  if (first === last) return load.key(first);
+  const seconds = load.seconds(first, last);
+  const keys = Array.from({ length: SAMPLES }, (_, sample) =>
+    load.key(load.indexOnceBusy(first, last, (seconds * (sample + 0.5)) / SAMPLES)),
+  );
+  const prefixes = keys.map((key) => tasks.prefixId(key));
+  const votes = prefixes.map((prefix) => prefixes.filter((other) => other === prefix).length);
+  return keys[votes.indexOf(Math.max(...votes))] as number;
 }
 
-export function runs({ model }: Analysis, request: ThreadRequest): RunGroup[] {
-  const { filter } = filtered(model, request.filter);
+/** A binary search steps over the runs of each group, so the work follows the resolution. */
+function groupsOf(model: Model, load: Load, track: number, { from, to, resolution }: Window): RunGroup[] {
   const groups: RunGroup[] = [];
-  for (const track of tracksFor(model, request)) addGroups(groups, model, filter, track, request);
+  for (let first = load.indexAfter(from - 1e-9); first < load.length && load.start(first) <= to; ) {
+    const start = load.start(first);
+    const last = Math.max(first, load.indexAfter(start + resolution, first) - 1);
+    const keyId = mainKey(model, load, first, last);
+    const [count, seconds, prefixId] = [
+      last - first + 1,
+      load.seconds(first, last),
+      model.tasks.prefixId(keyId),
+    ];
+    groups.push({ start, end: load.end(last), count, seconds, track, keyId, prefixId });
+    first = last + 1;
+  }
   return groups;
 }
 
-/** The runs that raised, by when they ended. */
+/** The runs of the tasks that have a row which matches the filter. */
+export function runs({ model }: Analysis, request: ThreadRequest): RunGroup[] {
+  const view = filtered(model, request.filter);
+  return tracksFor(model, request).flatMap((track, index) =>
+    groupsOf(model, loadOf(model, view, track), request.track ?? index, request),
+  );
+}
+
+/** For each run of a track that did not return: whether it was rescheduled, once that is known. */
+const rescheduled = new WeakMap<Track, (boolean | undefined)[]>();
+
+/** The runs that raised, by when they ended. `Reschedule` is no failure. */
 export function raisedRuns({ model }: Analysis, request: ThreadRequest): { key: string; time: number }[] {
-  const { filter } = filtered(model, request.filter);
-  return tracksFor(model, request).flatMap(({ failed, key, end }) => {
-    const matching = failed.filter((run) => filter.key(key.get(run)));
-    return thinned(matching, (run) => end.get(run), request).map((run) => ({
+  const wanted = taskTest(model, filtered(model, request.filter));
+  const node = model.roster.incarnation(request.worker)?.node;
+  if (!node) return [];
+  return tracksFor(model, request).flatMap((track) => {
+    const { failed, key, end } = track;
+    const known = rescheduled.get(track) ?? [];
+    rescheduled.set(track, known);
+    const raised = failed.filter((run, index) => {
+      known[index] ??= wasRescheduled(model, node, track, run);
+      return known[index] === false && wanted(key.get(run));
+    });
+    return thinned(raised, (run) => end.get(run), request).map((run) => ({
       key: model.keyText(key.get(run)),
       time: end.get(run),
     }));
@@ -89,11 +114,11 @@ export function failedTransitions(
   request: Request,
 ): { scheduler: EventData[]; workers: Record<number, EventData[]> } {
   const { history, roster } = model;
-  const { filter } = filtered(model, request.filter);
+  const wanted = taskTest(model, filtered(model, request.filter));
   const onSchedulers: number[] = [];
   const onWorkers = new Map<number, number[]>();
   for (const row of model.failedRows) {
-    if (!filter.key(history.keyOf(row))) continue;
+    if (!wanted(history.keyOf(row))) continue;
     const { role, incarnation } = roster.node(history.nodeOf(row));
     if (role === "scheduler") onSchedulers.push(row);
     else if (incarnation) getOrAdd(onWorkers, incarnation.id, () => []).push(row);

@@ -2,12 +2,15 @@
 import type { Analysis } from "../analysis/engine/analysis.ts";
 import { bestLine, type Source } from "../protocol/findings.ts";
 
-/** The scheduler's states, worst first. */
-const STATES = ["erred", "no-worker", "processing", "queued", "waiting", "memory", "released"];
+/** Worst first: the scheduler's states, and the fates of the tasks that it has let go of. */
+const STATES = [
+  ...["erred", "failed", "no-worker", "unfinished", "processing", "queued", "waiting"],
+  ...["cancelled", "memory", "finished", "released"],
+];
 
 export interface Site {
   source: Source;
-  /** How many of its tasks are in each state now, worst first. */
+  /** How many of its tasks are in each state now, or came to each fate, worst first. */
   counts: { state: string; count: number }[];
   /** A task in the worst of those states. */
   worstKey: string;
@@ -37,7 +40,7 @@ export function sites({ model }: Analysis, files: string[]): Site[] {
     if (!states) continue;
     let state = "";
     for (const scheduler of schedulers) state ||= history.stateOf(scheduler.states.get(key));
-    if (!STATES.includes(state)) state = "released";
+    if (state === "released" || !STATES.includes(state)) state = model.fates.of(key, model.now) ?? "released";
     const known = states.get(state);
     if (known) known.count++;
     else states.set(state, { key, count: 1 });

@@ -5,8 +5,9 @@ import type { Incarnation } from "../model/cluster/nodes.ts";
 import { type Steal, verdictAt } from "../model/cluster/steals.ts";
 import type { Model } from "../model/model.ts";
 import { firstIndex } from "../model/store/columns.ts";
-import { filtered, type Scope } from "./filtered.ts";
-import { type Page, type PageRequest, pageOfList } from "./page.ts";
+import { type Narrowed, narrowed } from "./filter-lists.ts";
+import type { Scope } from "./filtered.ts";
+import { type FilteredPage, type PageRequest, pageOfList } from "./page.ts";
 import type { Window } from "./sampling.ts";
 import { grouped, nameOf, type WorkerName } from "./worker-names.ts";
 
@@ -49,13 +50,13 @@ export interface StealMatrix {
   omitted: number;
 }
 
-function matching(model: Model, text: string | undefined): Steal[] {
-  const { filter } = filtered(model, text);
-  if (filter.terms.length === 0) return model.steals.all;
-  return model.steals.all.filter(
-    ({ key, victim, thief, request }) =>
-      filter.key(key) && filter.workers(victim, thief) && filter.stimulus(request.stimulus),
-  );
+function matching(model: Model, filter: string | undefined): Narrowed<Steal> {
+  return narrowed(model, filter, model.steals.all, {
+    workers: ({ victim, thief }) => [victim, thief],
+    keys: ({ key }) => [key],
+    stimulus: ({ request }) => request.stimulus,
+    words: (each) => verdictAt(each),
+  });
 }
 
 function dataOf(found: Steal): StealData {
@@ -77,10 +78,10 @@ function dataOf(found: Steal): StealData {
 export function steals(
   { model }: Analysis,
   { filter, at = model.now, ...page }: Scope & PageRequest = {},
-): Page<StealData> & { past: number } {
-  const listed = matching(model, filter);
+): FilteredPage<StealData> & { past: number } {
+  const { items: listed, ignored } = matching(model, filter);
   const past = firstIndex(listed.length, (index) => (listed[index]?.request.time ?? 0) > at);
-  return { ...pageOfList(listed, page, dataOf), past };
+  return { ...pageOfList(listed, page, dataOf), past, ...(filter && { ignored }) };
 }
 
 export function steal({ model }: Analysis, id: number): StealData | undefined {
@@ -92,7 +93,7 @@ export function steal({ model }: Analysis, id: number): StealData | undefined {
 export function stealTotals({ model }: Analysis, { filter, at = model.now }: Scope = {}): StealTotal[] {
   const totals = new Map<Incarnation | undefined, { gave: number; took: number }>();
   const none = () => ({ gave: 0, took: 0 });
-  for (const each of matching(model, filter)) {
+  for (const each of matching(model, filter).items) {
     const moved = Number(verdictAt(each, at) === "confirm");
     getOrAdd(totals, each.victim, none).gave += moved;
     getOrAdd(totals, each.thief, none).took += moved;
@@ -114,7 +115,7 @@ export function stealGroups({ model }: Analysis, request: StealGroupsRequest): S
   const { from, to, resolution, limit } = request;
   const skipped = (request.skipWithin ?? []).map((ids) => new Set(ids));
   const groups = new Map<string, StealGroup>();
-  for (const each of matching(model, request.filter)) {
+  for (const each of matching(model, request.filter).items) {
     const { victim, thief, outcome } = each;
     const [start, end] = [each.request.time, outcome?.time ?? Math.min(model.now, victim?.end ?? model.now)];
     if (!victim || !thief || end < from || start > to) continue;
@@ -132,7 +133,7 @@ export function stealMatrix(
   { model }: Analysis,
   { filter, at = model.now, limit }: Scope & { limit: number },
 ): StealMatrix {
-  const listed = matching(model, filter).filter(({ request }) => request.time <= at);
+  const listed = matching(model, filter).items.filter(({ request }) => request.time <= at);
   const involvement = new Map<Incarnation, number>();
   for (const { victim, thief } of listed)
     for (const end of [victim, thief]) if (end) involvement.set(end, (involvement.get(end) ?? 0) + 1);

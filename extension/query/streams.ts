@@ -1,13 +1,15 @@
 /** Streams: each is one BatchedSend, from one node to another. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
-import type { Phase, Stream } from "../model/cluster/streams.ts";
+import type { Phase as OwnPhase, Stream } from "../model/cluster/streams.ts";
 import type { EventOf } from "../protocol/events.ts";
-import { filtered, type Scope } from "./filtered.ts";
-import { type Page, type PageRequest, pageOfList } from "./page.ts";
+import { narrowed } from "./filter-lists.ts";
+import type { Scope } from "./filtered.ts";
+import { type FilteredPage, type PageRequest, pageOfList } from "./page.ts";
 import { type Bins, peaks } from "./sampling.ts";
-import { nameOf, type WorkerName } from "./worker-names.ts";
+import { grouped, nameOf, type WorkerName } from "./worker-names.ts";
 
-export type { Phase };
+/** Dask never closes its stream to a worker that has left, so that one has "no peer". */
+export type Phase = OwnPhase | "no peer";
 export type StreamEvent = EventOf<"stream">;
 
 /** Its state and its counts are those at the time asked about. */
@@ -29,8 +31,6 @@ export interface StreamData {
 }
 
 export interface StreamDetail extends StreamData {
-  /** How it ended in the end, even if that is after the time asked about. */
-  finalEnding: StreamEvent | undefined;
   /** The `handle_stream` at its far end. */
   reader: { end: { time: number; reason: string } | undefined } | undefined;
   events: StreamEvent[];
@@ -44,9 +44,23 @@ export interface PhaseSpan {
   ending: StreamEvent | undefined;
 }
 
+const isOver = (phase: Phase | undefined) => phase === "closed" || phase === "aborted";
+
+/** When the worker at its far end left, if the stream was still open then. */
+function abandonedAt(stream: Stream): number | undefined {
+  const left = stream.target?.end;
+  return left === undefined || isOver(stream.phaseAt(left)) ? undefined : left;
+}
+
+function phaseAt(stream: Stream, at: number): Phase | undefined {
+  const phase = stream.phaseAt(at);
+  const abandoned = at >= (abandonedAt(stream) ?? Number.POSITIVE_INFINITY);
+  return abandoned && phase && !isOver(phase) ? "no peer" : phase;
+}
+
 function dataOf(stream: Stream, at: number): StreamData {
   const { id, label, worker, peer, samples } = stream;
-  const phase = stream.phaseAt(at);
+  const phase = phaseAt(stream, at);
   return {
     id,
     label,
@@ -63,29 +77,35 @@ function dataOf(stream: Stream, at: number): StreamData {
   };
 }
 
-const isOver = (phase: Phase) => phase === "closed" || phase === "aborted";
-
 /** Each worker's two directions stand together, and the clients' streams after them. */
 export function streams(
   { model }: Analysis,
-  { filter: text, at = model.now, ...page }: Scope & PageRequest = {},
-): Page<StreamData> {
-  const { filter } = filtered(model, text);
-  const rank = (each: Stream) => each.worker?.id ?? Number.MAX_SAFE_INTEGER;
-  const listed = model.streams.all
-    .filter((each) => filter.workers(each.worker))
-    .sort((a, b) => rank(a) - rank(b) || Number(!a.target) - Number(!b.target));
-  return pageOfList(listed, page, (each) => dataOf(each, at));
+  { filter, at = model.now, ...page }: Scope & PageRequest = {},
+): FilteredPage<StreamData> {
+  const byName = grouped(model.roster.incarnations).flat();
+  const places = new Map<unknown, number>(byName.map((worker, place) => [worker, place]));
+  const rank = (each: Stream) => places.get(each.worker) ?? places.size;
+  const all = model.streams.all.toSorted(
+    (a, b) => rank(a) - rank(b) || Number(!a.target) - Number(!b.target),
+  );
+  const { items, ignored } = narrowed(model, filter, all, {
+    workers: ({ worker }) => [worker],
+    words(each) {
+      const { by, error } = each.endingAt(at) ?? {};
+      return [each.label, phaseAt(each, at), by, error].join(" ");
+    },
+  });
+  return { ...pageOfList(items, page, (each) => dataOf(each, at)), ...(filter && { ignored }) };
 }
 
 export function stream({ model }: Analysis, id: number, at = model.now): StreamDetail | undefined {
   const found = model.streams.all[id];
   if (!found) return undefined;
   const reader = model.streams.readerOf(found);
+  const end = reader?.end;
   return {
     ...dataOf(found, at),
-    finalEnding: found.endingAt(),
-    reader: reader && { end: reader.end && { time: reader.end.time, reason: reader.end.reason } },
+    reader: reader && { end: end && end.time <= at ? { time: end.time, reason: end.reason } : undefined },
     events: [...found.events],
   };
 }
@@ -93,10 +113,19 @@ export function stream({ model }: Analysis, id: number, at = model.now): StreamD
 export function phaseSpans({ model }: Analysis, id: number): PhaseSpan[] {
   const found = model.streams.all[id];
   if (!found) return [];
-  return found.phases.map(({ time, phase }, index) => ({
+  const left = abandonedAt(found);
+  const phases: { time: number; phase: Phase }[] =
+    left === undefined
+      ? found.phases
+      : [
+          ...found.phases.filter(({ time }) => time <= left),
+          { time: left, phase: "no peer" },
+          ...found.phases.filter(({ time, phase }) => time > left && isOver(phase)),
+        ];
+  return phases.map(({ time, phase }, index) => ({
     phase,
     start: time,
-    end: found.phases[index + 1]?.time ?? found.node.endedAt ?? model.now,
+    end: phases[index + 1]?.time ?? found.node.endedAt ?? model.now,
     ending: isOver(phase) ? found.endingAt(time) : undefined,
   }));
 }

@@ -19,8 +19,6 @@ export interface TaskData extends TaskState {
   since: number;
   /** Where it is processing, or else a worker that has its result. */
   worker: WorkerName | undefined;
-  /** How long its latest run took, not counting pauses by the debugger. */
-  runSeconds: number | undefined;
   restrictions: ReturnType<Model["tasks"]["declarationAt"]>["restrictions"];
   /** The line that submitted it. */
   source: Source | null;
@@ -30,16 +28,6 @@ export interface TaskData extends TaskState {
 
 export function taskStates(model: Model, keys: number[], at: number, page: PageRequest): Page<TaskState> {
   return pageOfList(keys, page, (key) => ({ key: model.keyText(key), state: taskAt(model, key, at).state }));
-}
-
-function runSeconds(model: Model, key: number, at: number): number | undefined {
-  const { history } = model;
-  const started = history
-    .rowsOfKey(key)
-    .findLast((row) => history.stateOf(row) === "executing" && history.timeOf(row) <= at);
-  if (!started) return undefined;
-  const run = model.workerOfRow(started)?.node?.runs.find(key, history.timeOf(started) - 1e-6, model.now);
-  return run && model.elapsed(run.start, Math.min(run.end, model.now));
 }
 
 /** The page applies to the dependencies and to the dependents. Undefined if the source has no such task. */
@@ -58,7 +46,6 @@ export function task(
     state,
     since,
     worker: worker && nameOf(worker),
-    runSeconds: runSeconds(model, id, at),
     restrictions,
     source: model.tasks.sourceOf(id),
     dependencies: taskStates(model, [...dependencies], at, page),
@@ -66,10 +53,29 @@ export function task(
   };
 }
 
-/** Whether any task matches the filter's keys and prefixes, and whether it has any of those. */
-export function taskMatches({ model }: Analysis, filter?: string): { any: boolean; byKey: boolean } {
-  const { filter: terms, timeline } = filteredByKey(model, filter);
-  return { any: timeline.length > 0 && model.tasks.count > 0, byKey: terms.namesKeys };
+export interface TaskMatches {
+  /** Whether any task has been submitted, and whether any row matches the filter. */
+  submitted: boolean;
+  any: boolean;
+  /** The workers that it leaves, by id. */
+  workers: number[];
+  /** The states that it names. */
+  states: string[];
+  /** Whether it has terms that a count of tasks by state cannot follow. */
+  uncounted: boolean;
+}
+
+/** What a filter leaves of a chart of tasks. */
+export function taskMatches({ model }: Analysis, text?: string): TaskMatches {
+  const { filter, timeline } = filtered(model, text);
+  const { state, worker, stimulus, text: words } = filter.values;
+  return {
+    submitted: model.tasks.count > 0,
+    any: timeline.length > 0,
+    workers: model.roster.incarnations.filter((each) => filter.workers(each)).map(({ id }) => id),
+    states: state.flatMap((value) => value.split("->")).filter((name) => name !== "*"),
+    uncounted: worker.length + stimulus.length + words.length > 0,
+  };
 }
 
 /** How many tasks the scheduler has in each state at the end of each bin. Bins after the source's end are empty. */

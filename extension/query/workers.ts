@@ -7,8 +7,9 @@ import type { Model } from "../model/model.ts";
 import { firstIndex } from "../model/store/columns.ts";
 import type { Ending } from "../protocol/facts.ts";
 import type { WorkerRef } from "../protocol/session.ts";
-import { filtered, type Scope } from "./filtered.ts";
-import { type Page, type PageRequest, pageOfList } from "./page.ts";
+import { narrowed } from "./filter-lists.ts";
+import type { Scope } from "./filtered.ts";
+import { type FilteredPage, type Page, type PageRequest, pageOfList } from "./page.ts";
 import { tracksOf } from "./runs.ts";
 import { type Bins, binsOf, peaks, type Window } from "./sampling.ts";
 import { type TaskState, taskStates } from "./tasks.ts";
@@ -27,6 +28,8 @@ export interface WorkerData extends WorkerName {
   end: number | undefined;
   ending: Ending | undefined;
   status: string;
+  /** Its status, but "died" or "lost" where Dask says "closed" of a worker that nobody closed. */
+  standing: string;
   threads: number;
   /** How many of its threads have run tasks side by side. */
   tracks: number;
@@ -55,6 +58,13 @@ function memoryAt({ node }: Incarnation, sample: number): Memory {
   return { process: value("process"), managed: value("managed"), spilled: value("spilled") };
 }
 
+function standingAt(model: Model, worker: Incarnation, at: number): string {
+  const status = worker.statusAt(at);
+  const how = status === "closed" ? endingOf(model, worker)?.how : undefined;
+  if (how === undefined || how === "planned") return status;
+  return how === "ttl" || how === "disconnected" ? "lost" : "died";
+}
+
 function dataOf(model: Model, worker: Incarnation, at: number): WorkerData {
   const { start, end, threads, memoryLimit, ref, node } = worker;
   const { spill, pause, terminate } = node?.about?.fractions ?? {};
@@ -64,6 +74,7 @@ function dataOf(model: Model, worker: Incarnation, at: number): WorkerData {
     end,
     ending: endingOf(model, worker),
     status: worker.statusAt(at),
+    standing: standingAt(model, worker, at),
     threads,
     tracks: tracksOf(worker).length,
     memory: memoryAt(worker, node?.memory.indexAt(at) ?? -1),
@@ -76,13 +87,23 @@ function dataOf(model: Model, worker: Incarnation, at: number): WorkerData {
 /** Sorted by name. Incarnations that have had one name or address stand together, and share a `group`. */
 export function workers(
   { model }: Analysis,
-  { filter: text, at = model.now, ...page }: Scope & PageRequest = {},
-): Page<WorkerData & { group: number }> {
-  const { filter } = filtered(model, text);
-  const listed = grouped(model.roster.incarnations)
-    .flatMap((members, group) => members.map((worker) => ({ worker, group })))
-    .filter(({ worker }) => filter.workers(worker));
-  return pageOfList(listed, page, ({ worker, group }) => Object.assign(dataOf(model, worker, at), { group }));
+  { filter, at = model.now, ...page }: Scope & PageRequest = {},
+): FilteredPage<WorkerData & { group: number }> {
+  const all = grouped(model.roster.incarnations).flatMap((members, group) =>
+    members.map((worker) => ({ worker, group })),
+  );
+  const { items, ignored } = narrowed(model, filter, all, {
+    workers: ({ worker }) => [worker],
+    words({ worker }) {
+      const ending = worker.statusAt(at) === "closed" ? endingOf(model, worker) : undefined;
+      const { how: _how, ...details } = ending ?? {};
+      return [worker.fullName, standingAt(model, worker, at), ...Object.values(details)].join(" ");
+    },
+  });
+  const listed = pageOfList(items, page, ({ worker, group }) =>
+    Object.assign(dataOf(model, worker, at), { group }),
+  );
+  return { ...listed, ...(filter && { ignored }) };
 }
 
 /** Each of its lists has at most `count` items. */

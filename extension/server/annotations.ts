@@ -14,7 +14,8 @@ import * as query from "../query/index.ts";
 import { describeFinding, findingMessage } from "../text/findings.ts";
 import { describeReason } from "../text/reasons.ts";
 import { count } from "../words/format.ts";
-import { plain, quote, sentences, text } from "../words/text.ts";
+import { forScreen } from "../words/screen.ts";
+import { quote, sentences, text } from "../words/text.ts";
 import type { Document } from "./document.ts";
 import { inline } from "./markdown.ts";
 
@@ -43,7 +44,12 @@ export function filesOf({ analysis }: Document): string[] {
 }
 
 /** Links to the other lines that a finding concerns, and to its consequences. */
-function relatedTo(finding: query.FindingData, shown: Source, all: query.FindingData[]) {
+function relatedTo(
+  finding: query.FindingData,
+  shown: Source,
+  all: query.FindingData[],
+  exists: (file: string) => boolean,
+) {
   const lines = [
     [finding.built, "The step was built here."],
     [finding.source, "The task was submitted here."],
@@ -51,19 +57,27 @@ function relatedTo(finding: query.FindingData, shown: Source, all: query.Finding
   const isElsewhere = ({ file, line }: Source) => file !== shown.file || line !== shown.line;
   return [
     ...lines.flatMap(([source, message]) =>
-      source && isElsewhere(source) ? { location: locationOf(source), message } : [],
+      source && isElsewhere(source) && exists(source.file) ? { location: locationOf(source), message } : [],
     ),
     ...all
       .filter(({ cause }) => cause === finding.id)
-      .map((each) => ({
-        location: locationOf(bestLine(each) ?? shown),
-        message: plain(findingMessage(each)),
-      })),
+      .map((each) => {
+        const line = bestLine(each);
+        return {
+          location: locationOf(line && exists(line.file) ? line : shown),
+          message: forScreen(findingMessage(each)),
+        };
+      }),
   ];
 }
 
-/** A consequence on the same line as its cause is listed only under that. */
-export function diagnosticsOf({ analysis }: Document, file: string): Diagnostic[] {
+/** A consequence on the same line as its cause is listed only under that. Each is a link, so only files that exist get any. */
+export function diagnosticsOf(
+  { analysis }: Document,
+  file: string,
+  exists: (file: string) => boolean,
+): Diagnostic[] {
+  if (!exists(file)) return [];
   const findings = query.findings(analysis).items;
   const here = findings.flatMap((finding) => {
     const source = bestLine(finding);
@@ -79,8 +93,8 @@ export function diagnosticsOf({ analysis }: Document, file: string): Diagnostic[
         severity: LEVELS[severity],
         source: "daskscope",
         code: check,
-        message: plain(sentences(message, advice)),
-        relatedInformation: relatedTo(finding, source, findings),
+        message: forScreen(sentences(message, advice)),
+        relatedInformation: relatedTo(finding, source, findings, exists),
       };
     });
 }
@@ -119,12 +133,17 @@ export function hoverOf(document: Document, file: string, line: number): Hover |
   const site = sitesIn(document, file).find(({ source }) => source.line === line);
   if (!site) return null;
   const { finding, key, counts } = site;
-  const done = !finding && counts.every(({ state }) => state === "memory" || state === "released");
-  const at = finding ? undefined : query.about(analysis).end;
+  const done = !finding && counts.every(({ state }) => ["memory", "finished", "released"].includes(state));
+  const isOver = ["failed", "unfinished", "cancelled"].includes(counts[0]?.state ?? "");
+  const at = finding || isOver ? undefined : query.about(analysis).end;
   const chain = done ? [] : (query.explain(analysis, key, at)?.chain ?? []).slice(0, REASONS_IN_HOVER);
   const links = chain
     .map(describeReason)
-    .map((link) => `- ${inline(text`${quote(link.key)} (${link.state}): ${link.reason}`)}`);
+    .map((link) => text`${quote(link.key)} (${link.state}): ${link.reason}`)
+    .map(
+      (line) =>
+        `- ${inline(line.map((span) => (typeof span === "string" ? span : { code: forScreen(span.code) })))}`,
+    );
   return {
     contents: {
       kind: "markdown",

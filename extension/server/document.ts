@@ -29,9 +29,10 @@ export class Document {
   private grewAt = 0;
   /** How often it has been found to have grown. */
   private readings = 0;
-  private summarised:
-    | { summary: SummaryData; health: Health; readings: number; freshUntil: number }
-    | undefined;
+  private readonly answers = new Map<
+    string,
+    { question: string; answer: unknown; health: Health; readings: number; freshUntil: number }
+  >();
 
   constructor(
     readonly paths: string[],
@@ -65,21 +66,22 @@ export class Document {
     return state === "open" ? "live" : state;
   }
 
-  /** It takes a pass over every task, so while the file grows it is given at most a tenth of the time. */
   get summary(): SummaryData {
-    const { summarised: last, health, readings } = this;
-    const began = performance.now();
+    return this.rationed("summary", "", () => query.summary(this.analysis));
+  }
+
+  /** For an answer that takes a pass over every task: while the file grows, it is given at most a tenth of the time. */
+  rationed<T>(name: string, question: string, make: () => T): T {
+    const { health, readings } = this;
+    const [last, began] = [this.answers.get(name), performance.now()];
     const unchanged = last?.readings === readings && health !== "loading";
-    if (last?.health === health && (unchanged || began < last.freshUntil)) return last.summary;
-    const summary = query.summary(this.analysis);
+    if (last?.question === question && last.health === health && (unchanged || began < last.freshUntil))
+      return last.answer as T;
+    const answer = make();
     const took = performance.now() - began;
-    this.summarised = {
-      summary,
-      health,
-      readings,
-      freshUntil: summary.tasks >= MANY_TASKS ? began + 10 * took : 0,
-    };
-    return summary;
+    const freshUntil = query.about(this.analysis).tasks >= MANY_TASKS ? began + 10 * took : 0;
+    this.answers.set(name, { question, answer, health, readings, freshUntil });
+    return answer;
   }
 
   /** Until the whole file has been read, nothing is known of how it ends. */

@@ -6,6 +6,7 @@ import { reportBug } from "../common/bugs.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
 import { METHODS, type QueryName } from "../protocol/queries.ts";
 import { startBugLog } from "../session/bug-log.ts";
+import { isLocalFile } from "../session/local-files.ts";
 import { diagnosticsOf, filesOf, hoverOf, lensesOf, sameFile } from "./annotations.ts";
 import { LensReminders } from "./code-lenses.ts";
 import { Document } from "./document.ts";
@@ -75,7 +76,7 @@ const annotate = throttled(
     );
     for (const file of new Set([...published.keys(), ...owners.keys()])) {
       const owner = owners.get(file);
-      const diagnostics = owner ? diagnosticsOf(owner, file) : [];
+      const diagnostics = owner ? diagnosticsOf(owner, file, isLocalFile) : [];
       if ((published.get(file) ?? "[]") === JSON.stringify(diagnostics)) continue;
       published.set(file, JSON.stringify(diagnostics));
       void connection.sendDiagnostics({ uri: pathToFileURL(file).href, diagnostics });

@@ -2,18 +2,22 @@
 
 import type { Answer, ChartTab, QueryName, Question } from "../protocol/queries.ts";
 import * as query from "../query/index.ts";
+import { isLocalFile } from "../session/local-files.ts";
 import { describeFinding, findingMessage } from "../text/findings.ts";
 import { describeSummary } from "../text/summary.ts";
 import { runningLines } from "../text/verdict.ts";
-import { plain } from "../words/text.ts";
+import { endingText } from "../words/endings.ts";
 import type { Document } from "./document.ts";
 import { report } from "./markdown.ts";
 import { detailOf } from "./views/detail.ts";
+import { filterHelp, findingWords } from "./views/filter.ts";
+import { graphView, neighbourhoodView } from "./views/graph.ts";
 import { STATE_TONES } from "./views/lanes.ts";
 import { stealMatrix, stealsChart, stealsTable } from "./views/steals.ts";
 import { streamsChart, streamsTable } from "./views/streams.ts";
 import { scopeOf } from "./views/tables.ts";
 import { tasksChart, tasksTable } from "./views/tasks.ts";
+import { workSummary } from "./views/work.ts";
 import { workersChart, workersTable } from "./views/workers.ts";
 
 const KEYS_OFFERED = 50;
@@ -38,12 +42,16 @@ const TABS = {
 type Handlers = { [Name in QueryName]: (document: Document, question: Question<Name>) => Answer<Name> };
 
 const HANDLERS: Handlers = {
-  overview(document, { cursor, bins }) {
+  overview(document, { cursor, bins, atOpening }) {
     const { analysis, title, health, remark, verdict, summary } = document;
-    const { states, periods, ...rest } = query.overview(analysis, { at: cursor ?? undefined, bins });
+    const over = health === "ended" || health === "saved" || health === "incomplete";
+    const opening = over ? query.tellingMoment(analysis, summary.outcome) : undefined;
+    const at = cursor ?? (atOpening ? opening : undefined);
+    const { states, periods, ...rest } = query.overview(analysis, { at, bins });
     const findings = query.findings(analysis).items;
     return {
       ...rest,
+      opening: opening ?? null,
       title,
       health,
       remark,
@@ -58,18 +66,14 @@ const HANDLERS: Handlers = {
     };
   },
 
-  findings({ analysis }, { filter }) {
-    const matching = new Set(query.findings(analysis, { filter }).items.map(({ id }) => id));
-    // The filter box also searches the words on screen.
-    const words = filter.trim().toLowerCase();
-    const says = (finding: query.FindingData) =>
-      `${finding.check} ${plain(findingMessage(finding))}`.toLowerCase().includes(words);
-    return query
-      .findings(analysis)
-      .items.filter((finding) => matching.has(finding.id) || says(finding))
-      .slice(0, FINDINGS_SHOWN)
-      .map(describeFinding);
-  },
+  findings: ({ analysis }, { filter }) =>
+    query
+      .findings(analysis, { filter, wordsOf: findingWords, count: FINDINGS_SHOWN })
+      .items.map(describeFinding),
+  work: (document, { filter }) =>
+    document.rationed("work", filter, () => workSummary(document.analysis, filter)),
+  filter: ({ analysis }, question) => filterHelp(analysis, question),
+  isHere: (_, { file }) => isLocalFile(file),
 
   running({ analysis, summary }) {
     const running = query.runningAtEnd(analysis, summary.outcome);
@@ -78,9 +82,16 @@ const HANDLERS: Handlers = {
 
   chart: ({ analysis }, request) => TABS[request.tab].chart(analysis, request),
   table: ({ analysis }, question) => TABS[question.tab].table(analysis, question),
+  graph: (document, question) =>
+    document.rationed("graph", JSON.stringify(question), () => graphView(document, question)),
+  neighbourhood: (document, question) =>
+    document.rationed("neighbourhood", JSON.stringify(question), () => neighbourhoodView(document, question)),
   machines: ({ analysis }, question) => query.stateMachines(analysis, scopeOf(question)),
   matrix: ({ analysis }, question) => stealMatrix(analysis, question),
-  detail: ({ analysis }, { selection, cursor }) => detailOf(analysis, selection, cursor),
+  detail: ({ analysis }, { selection, cursor }) => ({
+    ...detailOf(analysis, selection, cursor),
+    of: selection,
+  }),
   keyName: ({ analysis }, { key }) => query.keyName(analysis, key),
   keys: ({ analysis }, { text }) => query.suggestKeys(analysis, text, KEYS_OFFERED),
   why({ analysis }, { key }) {
@@ -103,10 +114,13 @@ const HANDLERS: Handlers = {
       health,
       remark,
       verdict,
-      workers: workers.map(({ id, label, address, status, ref }) => ({ id, label, address, status, ref })),
+      workers: workers.map(({ id, label, address, status, ending, ref }) => {
+        const death = ending && ending.how !== "planned" ? endingText(ending) : undefined;
+        return { id, label, address, status, death, ref };
+      }),
       findings: findings.map((finding) => {
-        const { id, check, severity, end, cause, selection } = finding;
-        return { id, check, severity, end, cause, selection, message: findingMessage(finding) };
+        const { id, check, severity, end, cause, selection, moment } = finding;
+        return { id, check, severity, end, cause, selection, moment, message: findingMessage(finding) };
       }),
     };
   },

@@ -27,6 +27,7 @@ const UNKNOWN_BECAUSE = {
 
 const INCOMPLETE_BECAUSE: Record<Lack["kind"], string> = {
   "no-end": "it has no end",
+  saved: "it was saved while running",
   damage: "part of it is damaged",
   dropped: "events are missing",
   thinned: "the size cap left tasks out",
@@ -52,7 +53,7 @@ function finishedText({ ended }: SummaryData, seconds: number): string {
   return `${count(ended.finished, "task")} in ${formatDuration(seconds)}${rest && `, with ${rest}`}`;
 }
 
-function failureText(failure: Failure): string {
+export function failureText(failure: Failure): string {
   if (failure.kind === "raised") return `raised ${failure.error.type}`;
   if (failure.kind === "failed-by-scheduler") return `got ${failure.error.type} from the scheduler`;
   if (failure.kind === "refused")
@@ -143,6 +144,8 @@ export function unseenText(unseen: Unseen): string {
       return unseen.feature === "source" ? unseen.text : `Not recorded: ${unseen.feature} (${unseen.text}).`;
     case "no-end":
       return "The recording has no end: it was cut short, or is still being written.";
+    case "saved":
+      return "The recording was saved while running, so it does not show how the run went on.";
     case "damage":
       return "Part of the file is damaged, and its events are missing.";
     case "dropped":

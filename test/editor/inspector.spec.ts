@@ -1,14 +1,12 @@
 /** The inspector as the editor for files. */
-import { copyFileSync, readFileSync } from "node:fs";
-import { createRequire } from "node:module";
+import { copyFileSync } from "node:fs";
 import { join } from "node:path";
 import { TABS } from "../../extension/protocol/queries.ts";
 import { output } from "../../scripts/lib/steps.ts";
 import { lineOf, record, write } from "../support/cli.ts";
 import { fixture } from "../support/events.ts";
+import { accessibilityProblems } from "../support/webview.ts";
 import { expect, test } from "./fixtures.ts";
-
-const AXE = readFileSync(createRequire(import.meta.url).resolve("axe-core/axe.min.js"), "utf8");
 
 async function openTour(editor) {
   copyFileSync(fixture("format-1.daskscope"), join(editor.workspace, "tour.daskscope"));
@@ -26,7 +24,6 @@ test("no tab has a serious accessibility problem, light or dark, and markup stay
   await expect(inspector.locator("body img, body script")).toHaveCount(0);
 
   const frame = await editor.frame();
-  await frame.evaluate(AXE);
   for (const [theme, kind] of [
     ["Light Modern", /vscode-light/],
     ["Dark Modern", /vscode-dark/],
@@ -38,14 +35,9 @@ test("no tab has a serious accessibility problem, light or dark, and markup stay
       await editor.tab(tab);
       if (tab === "Tasks" || tab === "Steals") await inspector.locator(".switch button").nth(diagram).click();
       await expect(
-        inspector.locator(diagram ? ".edge, .matrix td" : ".finding, .table tbody tr").first(),
+        inspector.locator(diagram ? ".edge, .matrix td" : ".finding, .box, .table tbody tr").first(),
       ).toBeAttached();
-      const { violations, passes } = await frame.evaluate(() => window.axe.run());
-      const serious = violations.filter(({ impact }) => impact === "serious" || impact === "critical");
-      expect(
-        serious.flatMap(({ id, nodes }) => nodes.map(({ html }) => `${theme}, ${tab}: ${id} ${html}`)),
-      ).toEqual([]);
-      expect(passes.length).toBeGreaterThan(10);
+      expect(await accessibilityProblems(frame), `${theme}, ${tab}`).toEqual([]);
     }
   }
 });
@@ -54,6 +46,7 @@ test("at 700 pixels each table fits, and keeps the column that says most", async
   const table = editor.inspector.locator(".table");
   await openTour(editor);
   await editor.inspector.locator("body").evaluate(({ style }) => style.setProperty("width", "700px"));
+  await editor.inspector.getByRole("button", { name: "Go to the end" }).click();
   const columns = { Tasks: "What happened", Steals: "Outcome", Streams: "Ending", Workers: "Ending" };
   for (const [tab, column] of Object.entries(columns)) {
     await editor.tab(tab);

@@ -53,7 +53,7 @@ async function pidsOf(editor) {
 
 test("the VSIX is under 3 MB", () => expect(statSync(VSIX).size).toBeLessThan(3e6));
 
-test("launching from the palette and running a job with steals fills all five tabs", async ({ editor }) => {
+test("launching from the palette and running a job with steals fills every tab", async ({ editor }) => {
   const { inspector, page } = editor;
   write("stealing.py", STEALING, editor.workspace);
   await editor.command("Dask: Launch Cluster");
@@ -61,16 +61,23 @@ test("launching from the palette and running a job with steals fills all five ta
   await expect(inspector.getByRole("status")).toHaveText("Live");
   await expect(inspector.locator(".outcome")).toHaveText("Running: no task has been submitted yet.");
   await expect(page.locator(".statusbar")).toContainText("Dask: running");
+  await editor.command("Dask: Launch Cluster");
+  await expect(page.locator(".monaco-dialog-box")).toContainText("A Dask cluster is already running at tcp");
+  await page.locator(".monaco-dialog-box").getByRole("button", { name: "Cancel" }).click();
+  await editor.command("Dask: Scale Cluster");
+  await expect(editor.input).toHaveValue("2");
+  await page.keyboard.press("Escape");
+  // Running a script brings its cluster's inspector back.
+  await editor.command("View: Close All Editors");
   await editor.open("stealing.py");
   await editor.command("Dask: Debug Current File");
-  await editor.command("Dask: Open Inspector");
 
   await expect(inspector.locator(".finding")).toContainText("needy has had no worker");
   await expect(page.locator(".statusbar")).toContainText("Dask: unfinished, 1 finding");
   await expect(inspector.locator(".outcome")).toContainText(/^Unfinished: .* for needy, which had no worker/);
   for (const [tab, text] of [
     ["Tasks", /needy.*no-worker/],
-    ["Steals", /piled-.*worker-\d.*worker-\d.*confirm.*steal-\d/],
+    ["Steals", /piled-.*worker-\d.*worker-\d.*confirm/],
     ["Streams", /scheduler → worker-\d.*sending/],
     ["Workers", /worker-1.*tcp:.*running.*MB/],
   ]) {
@@ -78,13 +85,19 @@ test("launching from the palette and running a job with steals fills all five ta
     await expect(inspector.locator(".table tbody")).toContainText(text);
     await expect.poll(() => colouredPixels(inspector.locator(".plot canvas")), tab).toBeGreaterThan(100);
   }
+  await editor.tab("Graph");
+  await expect(inspector.locator(".box")).toHaveText([/piled.*120 in memory/, /needy.*1 no-worker/]);
   await editor.tab("Steals");
   await inspector.locator(".table tbody tr", { hasText: "confirm" }).first().click();
   await expect(inspector.locator("aside")).toContainText(
-    /Victim.*Thief.*the task moved to the thief.*now processing on/s,
+    /steal-\d.*Victim.*Thief.*the task moved to the thief.*now processing on/s,
   );
   await inspector.getByRole("button", { name: "Victim by thief" }).click();
   await expect(inspector.locator(".matrix")).toContainText(/\d+ of \d+/);
+
+  await editor.command("Dask: Save Recording");
+  await editor.chooseFile(join(editor.workspace, "early"));
+  await expect(editor.notification("early.daskscope, as far as the run has come")).toBeVisible();
 
   await editor.command("Dask: Validate State");
   await expect(editor.notification("Validation of 3 nodes leaves 1 finding")).toBeVisible();
@@ -101,12 +114,21 @@ test("launching from the palette and running a job with steals fills all five ta
   await editor.command("Dask: Save Recording");
   await expect(editor.input).toHaveValue(/\.daskscope$/);
   await editor.chooseFile(join(editor.workspace, "kept.daskscope"));
-  await expect(editor.notification("Saved")).toBeVisible();
+  await expect(editor.notification(/Saved.*kept/)).toBeVisible();
   expect((await analysisOf(join(editor.workspace, "kept.daskscope"))).summary()).toMatchObject({
     tasks: 121,
     workers: 3,
     complete: true,
   });
+
+  await editor.command("View: Close All Editors");
+  await editor.open("early.daskscope");
+  await expect(inspector.getByRole("status")).toHaveText("Saved while running");
+  await expect(inspector.locator("header")).not.toContainText("cut short");
+  await editor.command("Dask: Focus on Clusters View");
+  await expect(page.locator(".pane-body .monaco-list-row", { hasText: "early.daskscope" })).toContainText(
+    "saved while running",
+  );
 });
 
 test("a finding is in Problems, with a code lens and a hover, on the line that submitted the task", async ({

@@ -56,6 +56,12 @@ test("a chain of a million tasks is quiet while its root can run, and a deadlock
     },
   ]);
 
+  const { nodes } = query.groupGraph(analysis);
+  expect(nodes.map(({ prefix, loops, standings }) => [prefix, loops, standings])).toEqual([
+    ["step", true, { processing: 1, waiting: DEPTH }],
+    ["parent", false, { processing: 1 }],
+  ]);
+
   analysis.events([waitsFor(8, "step-0", "parent"), ...pulses(8, 15), on(0, 15, "end")]);
   expect(findingsOf(analysis)).toMatchObject([
     {

@@ -63,7 +63,7 @@ test("a healthy run is running while it grows, has a tick when it has ended, and
   const path = write("live.daskscope", bytes.subarray(0, 300));
   const { document, ask } = openDocument(path);
   await document.catchUp(true);
-  expect(badgeOf(ask("status"))).toMatchObject({ icon: "pulse", text: "running" });
+  expect(badgeOf(ask("status"))).toMatchObject({ icon: "pulse", text: "running, no workers" });
   const half = bytes.length >> 1;
   appendFileSync(path, bytes.subarray(300, half));
   await document.catchUp(true);

@@ -8,7 +8,8 @@ import { IdMap, Interner } from "../../extension/model/store/hashing.ts";
 import { History } from "../../extension/model/store/history.ts";
 import { Timeline } from "../../extension/model/store/timeline.ts";
 import { canonicalKey, prefixOf, pythonString, pythonTuple } from "../../extension/protocol/keys.ts";
-import { Filter, parseFilter } from "../../extension/query/filter.ts";
+import { Filter } from "../../extension/query/filter.ts";
+import { parseFilter } from "../../extension/query/filter-terms.ts";
 import { analyse, eventsOf, findingsOf, fixture, on } from "../support/events.ts";
 
 test("a timeline is in time order and counts rightly, however rows arrive and whenever it is asked", () => {
@@ -83,6 +84,7 @@ test("a filter selects from a whole recording what it accepts row by row", async
       "key:o",
       "key:nothing",
       "stimulus:task-fin",
+      "Closed",
     ),
     fc.constantFrom(...tasks.prefixes.texts.slice(1).map((prefix) => `prefix:${prefix}`)),
     fc.constantFrom(...rows.map((row) => `stimulus:${history.stimulusOf(row) || "none"}`)),

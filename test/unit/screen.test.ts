@@ -15,6 +15,11 @@ test.each([
   [`inc-${UUID}`, "inc-012345…"],
   [HASH, "012345…"],
   [`needs ('x-${HASH}', 1) and y-${HASH}, which erred`, "needs ('x', 1) and y-012345…, which erred"],
+  [`('getitem-${HASH}', 0.09999999999999998, 1.9, 2.1000000000000001)`, "('getitem', 0.1, 1.9, 2.1)"],
+  [
+    "a reading of 0.09999999999999998, which is too low",
+    "a reading of 0.09999999999999998, which is too low",
+  ],
   ["train", "train"],
   ...[`/data/part-${UUID}.parquet`, `s3://b/${HASH}/x.csv`, `part-0-${UUID}-c000.csv`].map((path) => [
     path,

@@ -9,6 +9,8 @@ import { readDocument, withKeyRenamed } from "../support/documents.ts";
 import { fixture } from "../support/events.ts";
 
 const FILE = fixture("format-1.daskscope");
+const FAILURES = ["raised", "failed transition", "messages lost", "erred"];
+const WHOLE = { filter: "", cursor: null };
 
 const rowsOf = (ask, tab, filter = "") =>
   ask("table", { tab, filter, cursor: null, first: 0, count: 20 }).rows;
@@ -33,7 +35,7 @@ test.each(CASES.map(nameOf))(
       bottom: 200,
       toggled: [],
     };
-    const tabs = TABS.filter((tab) => tab !== "Findings");
+    const tabs = TABS.filter((tab) => tab !== "Findings" && tab !== "Graph");
     const charts = tabs.map((tab) => ask("chart", { tab, filter: "", cursor: null, ...view }));
     const rows = tabs.flatMap((tab) => rowsOf(ask, tab));
     const findings = ask("findings", { filter: "" });
@@ -45,12 +47,26 @@ test.each(CASES.map(nameOf))(
     ];
     const details = offered.filter(Boolean).map((selection) => ask("detail", { selection, cursor: null }));
     const reports = findings.map(({ id }) => ask("markdown", { finding: id }));
+    const graph = ask("graph", { filter: "", cursor: overview.opening });
+    const opened = graph.nodes
+      .slice(0, 1)
+      .map(({ id }) => ask("neighbourhood", { ...WHOLE, group: id, breadth: 3 }));
+    const work = ask("work", { filter: "" });
+    // A job that finished shows no failure but those that its findings tell of.
+    if (overview.verdict.tone === "good" && findings.length === 0)
+      expect(charts.flatMap(({ legend }) => legend).filter(({ label }) => FAILURES.includes(label))).toEqual(
+        [],
+      );
+    expect(opened).not.toContain(null);
+    expect(graph.nodes.length > 0 || graph.remark !== "").toBe(true);
     expect(rows.length).toBeGreaterThan(0);
     expect(charts.filter(({ lanes, empty }) => lanes.length === 0 && !empty)).toEqual([]);
     expect(details.filter(({ kind, sections }) => !kind || sections.length === 0)).toEqual([]);
     // In this release, "undefined" is Dask's own name for a node's first status.
     const mistake = name.endsWith("2022.4.2") ? /\bNaN\b|\[object / : /\bundefined\b|\bNaN\b|\[object /;
-    expect(blemishes([overview, charts, rows, findings, details, reports], mistake)).toEqual([]);
+    expect(
+      blemishes([overview, charts, rows, findings, details, reports, graph, opened, work], mistake),
+    ).toEqual([]);
   },
 );
 
@@ -75,14 +91,15 @@ test("the line that submitted a stuck task gets a problem, a code lens and a hov
   const { document } = await readDocument(corpusFile("missing_resource"));
   const { file, line } = sourceOf(notesOf("missing_resource"), "submits");
   const range = { start: { line: line - 1 } };
-  expect(diagnosticsOf(document, file)).toMatchObject([
-    { range, code: "unrunnable-task", message: expect.stringMatching(/^`train` has had no worker.*GPU=1/) },
+  expect(diagnosticsOf(document, file, () => false)).toEqual([]);
+  expect(diagnosticsOf(document, file, () => true)).toMatchObject([
+    { range, code: "unrunnable-task", message: expect.stringMatching(/^train has had no worker.*GPU=1/) },
   ]);
   expect(lensesOf("id", document, file)).toMatchObject([
-    { command: { title: "8 tasks: 8 released" } },
-    { command: { title: "8 tasks: 8 released" } },
-    { range, command: { title: "1 task: 1 released · unrunnable-task", arguments: [{ key: "train" }] } },
-    { command: { title: "1 task: 1 released" } },
+    { command: { title: "8 tasks: 8 finished" } },
+    { command: { title: "8 tasks: 8 finished" } },
+    { range, command: { title: "1 task: 1 unfinished · unrunnable-task", arguments: [{ key: "train" }] } },
+    { command: { title: "1 task: 1 unfinished" } },
   ]);
   expect(hoverOf(document, file, line).contents.value).toMatch(
     /^\*\*Dask\*\* 1 task.*\n\n- `train` .*had no worker/,
@@ -95,7 +112,7 @@ test("a task's error is in Problems on the line that raised, and links to the li
   const [{ source, stack }] = document.analysis.findings();
   const raised = stack.find(({ user }) => user);
   expect(raised.line).not.toBe(source.line);
-  expect(diagnosticsOf(document, source.file)).toMatchObject([
+  expect(diagnosticsOf(document, source.file, () => true)).toMatchObject([
     {
       range: { start: { line: raised.line - 1 } },
       relatedInformation: [

@@ -9,7 +9,7 @@ import { listTasks } from "../facts/names.ts";
 import { type Tally, tallyFates } from "../facts/requests.ts";
 import { why, worstMoment } from "./why.ts";
 
-function failureOf(analysis: Analysis, key: number): Failure {
+export function failureOf(analysis: Analysis, key: number): Failure {
   const cause = why(analysis, key)[0]?.cause;
   if (cause?.kind === "raised") return { kind: "raised", error: cause.error };
   if (cause?.kind === "failed-by-scheduler" || cause?.kind === "refused") return cause;

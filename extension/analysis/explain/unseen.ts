@@ -55,7 +55,7 @@ function cutOffIn(model: Model): Unseen[] {
 export function unseenIn(model: Model): Unseen[] {
   const { thinnedAt, attachedAt, dropped, uncounted } = model;
   const unseen: Unseen[] = [...model.notices].map(([feature, text]) => ({ kind: "notice", feature, text }));
-  if (!model.end) unseen.push({ kind: "no-end" });
+  if (!model.end) unseen.push({ kind: model.saved ? "saved" : "no-end" });
   if (model.damaged > 0) unseen.push({ kind: "damage" });
   if (dropped > 0 || uncounted) unseen.push({ kind: "dropped", events: dropped, uncounted });
   if (thinnedAt !== undefined) unseen.push({ kind: "thinned", time: thinnedAt });

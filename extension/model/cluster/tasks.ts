@@ -131,6 +131,13 @@ export class Tasks {
     return keys;
   }
 
+  /** Visits each dependency but the first `skipped`, in the order of their declarations. Returns how many there are. */
+  forEachDependency(skipped: number, visit: (input: number, dependent: number) => void): number {
+    const { inputs, dependent } = this;
+    for (let edge = skipped + 1; edge < inputs.length; edge++) visit(inputs.get(edge), dependent.get(edge));
+    return inputs.length - 1;
+  }
+
   private inputsOf(declaration: number): Int32Array {
     const { end } = this.declared;
     return this.inputs.values.subarray(end.get(Math.max(0, declaration - 1)), end.get(declaration));

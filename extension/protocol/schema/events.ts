@@ -480,6 +480,8 @@ const COLLECTOR_EVENTS = {
   stopping: {},
   /** The script handled the signal that was to stop it, so what follows may be a fault again. */
   "carrying-on": {},
+  /** Ends a copy that was made while the run went on. */
+  saved: {},
   end: { exitCode: z.nullable(number) },
 };
 

@@ -1,17 +1,19 @@
 /** The detail pane for a task, a worker, a stream, a steal or any other row. */
 
 import type { Event } from "../../protocol/events.ts";
-import type { Selection } from "../../protocol/findings.ts";
+import type { Selection, Source } from "../../protocol/findings.ts";
+import { shortKey } from "../../protocol/keys.ts";
 import type { Detail, Item } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
 import { describeReason } from "../../text/reasons.ts";
 import { describeHappening } from "../../text/story.ts";
 import { endingText as workerEndingText } from "../../words/endings.ts";
-import { formatBytes, formatDuration, formatSource, formatTime } from "../../words/format.ts";
+import { formatBytes, formatSource, formatTime } from "../../words/format.ts";
 import { amounts, restrictionsText } from "../../words/restrictions.ts";
 import { meaningOf } from "../../words/steals.ts";
 import { concat } from "../../words/text.ts";
 import { breakOn } from "./breakpoints.ts";
+import { lifeItems } from "./life.ts";
 import { latencyText } from "./steals.ts";
 import { endingText } from "./streams.ts";
 
@@ -47,6 +49,10 @@ function workerItem(worker: query.WorkerName | undefined): Item | undefined {
   return worker && { text: worker.fullName, select: { kind: "worker", id: worker.id } };
 }
 
+function sourceItem(source: Source | null): Item | null {
+  return source && { text: formatSource(source), source };
+}
+
 function taskItem(key: string, label?: string): Item {
   return { label, text: key, select: { kind: "task", key } };
 }
@@ -75,29 +81,46 @@ function storyItems(analysis: query.Analysis, key: string, at: number): Item[] {
   return items;
 }
 
-function whyItems(analysis: query.Analysis, key: string, at: number): Item[] {
-  return (query.explain(analysis, key, at)?.chain ?? []).map(describeReason).map((link, index) => ({
+function whyItems(
+  analysis: query.Analysis,
+  key: string,
+  at: number,
+  { fate, decided = 0 }: query.Life,
+): Item[] {
+  const chain = query.explain(analysis, key, at)?.chain ?? [];
+  const isLetGo = chain.every(
+    ({ state, fault }) => !fault && (state === "released" || state === "forgotten"),
+  );
+  // Of a result that was no longer needed, the outcome has said all that there is to say.
+  if (fate === "finished" && at >= decided && isLetGo) return [];
+  return chain.map(describeReason).map((link, index) => ({
     text: index === 0 ? link.reason : concat([{ code: link.key }], ` is ${link.state}. `, link.reason),
     select: index === 0 ? undefined : { kind: "task", key: link.key },
   }));
 }
 
 function taskDetail(analysis: query.Analysis, key: string, at: number): Detail {
-  const task = query.task(analysis, key, { at, count: LISTED });
-  if (!task) return detail("Task", key, { "": [{ text: "This recording has no such task." }] });
-  const { state, since, runSeconds, restrictions, source } = task;
+  const [task, life] = [query.task(analysis, key, { at, count: LISTED }), query.life(analysis, key)];
+  if (!task || !life) return detail("Task", key, { "": [{ text: "This recording has no such task." }] });
+  const { state, since, restrictions, source } = task;
   const sections = {
-    "": facts({
+    "": [
+      ...lifeItems(key, life),
+      ...facts({
+        Restrictions: restrictions && restrictionsText(restrictions),
+        Built: sourceItem(life.built),
+        Submitted: sourceItem(source),
+      }),
+    ],
+    [`At ${formatTime(at)}`]: facts({
       State: state ? `${state}, since ${formatTime(since)}` : "not yet submitted",
       Worker: workerItem(task.worker),
-      "Run time": runSeconds !== undefined && formatDuration(runSeconds),
-      Restrictions: restrictions && restrictionsText(restrictions),
-      Submitted: source && { text: formatSource(source), source },
     }),
-    "Why is it in this state?": whyItems(analysis, key, at),
+    "Why is it in this state?": whyItems(analysis, key, at, life),
     Story: storyItems(analysis, key, at),
     Dependencies: taskItems(task.dependencies),
     Dependents: taskItems(task.dependents),
+    "Whole key": shortKey(key) === key ? [] : [{ text: key, whole: true }],
   };
   const breakpoints = [
     { label: "Break on its transitions", text: breakOn.anyTransition(key) },
@@ -114,10 +137,11 @@ function memoryText({ memory: { process, managed, spilled }, memoryLimit }: quer
 function workerDetail(analysis: query.Analysis, id: number, at: number): Detail | undefined {
   const worker = query.worker(analysis, id, { at, count: LISTED });
   if (!worker) return undefined;
-  const { status, name, address, pid, start, end, ending, versions } = worker;
+  const { status, name, address, pid, start, end, versions } = worker;
+  const ending = status === "closed" ? worker.ending : undefined;
   const sections = {
     "": facts({
-      Status: status,
+      Status: start > at ? `${status}: it starts at ${formatTime(start)}` : worker.standing,
       Address: address,
       Process: pid && String(pid),
       Threads: String(worker.threads),
@@ -160,13 +184,14 @@ function streamDetail(analysis: query.Analysis, id: number, at: number): Detail 
       Peer: stream.peer,
       Sent: `${number(messages)} messages in ${number(batches)} batches, ${formatBytes(bytes)}`,
       Buffered: String(stream.buffered),
-      Ending: endingText(stream.finalEnding),
-      Reader: reader && readerText(reader),
+      Ending: endingText(stream.ending),
+      Reader: stream.phase && reader && readerText(reader),
     }),
     Life: events
       .slice(-STORY_ROWS)
       .map((event) => ({ text: streamEventText(event), time: event.time, future: event.time > at })),
     Unsent: events
+      .filter(({ time }) => time <= at)
       .flatMap(({ unsent }) => unsent?.listed ?? [])
       .slice(0, UNSENT_LISTED)
       .map(([op, key]) => (key ? taskItem(key, op) : { text: op })),

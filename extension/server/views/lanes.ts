@@ -1,5 +1,11 @@
 /** What the four charts share: laying lanes out, filling only the visible ones, and turning pixels into seconds. */
-import type { Chart, ChartRequest, Lane, Tone } from "../../protocol/queries.ts";
+import {
+  type Chart,
+  type ChartRequest,
+  type Lane,
+  PREFIX_COLOURS,
+  type Tone,
+} from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
 
 /** Areas are sampled once in this many pixels. */
@@ -17,6 +23,11 @@ export const STATE_TONES: Record<string, Tone> = {
   waiting: "grey",
   memory: "green",
 };
+
+/** For one of `query.prefixColours`. */
+export function prefixTone(colour = PREFIX_COLOURS): Tone {
+  return `prefix-${colour}`;
+}
 
 export type LaneContent = Pick<Lane, "label"> & Partial<Lane>;
 

@@ -108,13 +108,13 @@ export function stealMatrix(analysis: query.Analysis, question: Question<"matrix
 }
 
 const COLUMNS: Table["columns"] = [
-  { name: "Time", width: 10, numeric: true },
-  { name: "Key", width: 22 },
-  { name: "Victim", width: 14 },
-  { name: "Thief", width: 14 },
-  { name: "Outcome", width: 20 },
-  { name: "Latency", width: 9, numeric: true },
-  { name: "Stimulus", width: 11, minor: true },
+  { name: "Time", width: 9, numeric: true, minor: 1 },
+  { name: "Key", width: 24 },
+  { name: "Victim", width: 12 },
+  { name: "Thief", width: 12 },
+  { name: "Outcome", width: 18 },
+  { name: "Latency", width: 9, numeric: true, minor: 2 },
+  { name: "Stimulus", width: 11, minor: 3 },
 ];
 
 export function latencyText({ requested, answered }: query.StealData): string {

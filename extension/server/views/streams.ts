@@ -23,6 +23,7 @@ const LOOKS: Record<query.Phase, { shape: Shape; tone: Tone }> = {
   sending: { shape: "strip", tone: "green" },
   "no sender": { shape: "hatched", tone: "red" },
   closing: { shape: "strip", tone: "yellow" },
+  "no peer": { shape: "square", tone: "grey" },
   closed: { shape: "ring", tone: "grey" },
   aborted: { shape: "cross", tone: "grey" },
 };
@@ -33,21 +34,28 @@ export function endingText(ending: query.StreamEvent | undefined): string {
   return `${ending.action === "abort" ? "aborted" : "closed"} ${how}`;
 }
 
-function markOf({ id, label }: query.StreamData, { phase, start, end, ending }: query.PhaseSpan): Mark {
+/** Any shutdown leaves messages unsent. They are a failure only on a stream that is `faulty`. */
+function markOf({ id, label }: query.StreamData, span: query.PhaseSpan, faulty: boolean): Mark {
+  const { phase, start, end, ending } = span;
   const { shape, tone } = LOOKS[phase];
   const unsent = ending?.unsent?.count ? `\nUnsent: ${messagesText(ending.unsent)}` : "";
   return {
     start,
     end: shape === "strip" || shape === "hatched" ? end : start,
     shape,
-    tone: unsent ? "red" : tone,
+    tone: unsent && faulty ? "red" : tone,
     select: { kind: "stream", id },
     label: shape === "hatched" ? phase : undefined,
     tip: `${label}: ${endingText(ending) || phase}${unsent}`,
   };
 }
 
-function laneOf(layout: Layout, stream: query.StreamData, spans: query.PhaseSpan[]): LaneContent {
+function laneOf(
+  layout: Layout,
+  stream: query.StreamData,
+  spans: query.PhaseSpan[],
+  faulty: boolean,
+): LaneContent {
   const { id, label, phase, messages } = stream;
   const buffered = query.bufferSeries(layout.analysis, id, layout.bins);
   const most = Math.max(10, ...buffered);
@@ -59,18 +67,18 @@ function laneOf(layout: Layout, stream: query.StreamData, spans: query.PhaseSpan
     scale: { most, unit: "count" },
     // Points are drawn last, over the strips.
     marks: spans
-      .map((span) => markOf(stream, span))
+      .map((span) => markOf(stream, span, faulty))
       .sort((a, b) => Number(a.start === a.end) - Number(b.start === b.end)),
   };
 }
 
-function legendOf(spans: query.PhaseSpan[]): Chart["legend"] {
+function legendOf(spans: query.PhaseSpan[], lanes: Chart["lanes"]): Chart["legend"] {
   const seen = new Set<string>(spans.map(({ phase }) => phase));
   const legend: Chart["legend"] = Object.entries(LOOKS)
     .filter(([phase]) => seen.has(phase))
     .map(([label, look]) => ({ label, ...look }));
-  if (spans.some(({ ending }) => ending?.unsent?.count))
-    legend.push({ label: "with messages unsent", tone: "red", shape: "cross" });
+  if (lanes.some(({ marks }) => marks.some(({ tone, shape }) => tone === "red" && shape !== "hatched")))
+    legend.push({ label: "messages lost", tone: "red", shape: "cross" });
   return [...legend, { label: "buffer depth", tone: "blue", shape: "square" }];
 }
 
@@ -85,23 +93,31 @@ export function streamsChart(analysis: query.Analysis, request: ChartRequest): C
   const layout = new Layout(analysis, request, []);
   const streams = query.streams(analysis, layout.scope).items;
   const spans = streams.map(({ id }) => query.phaseSpans(analysis, id));
+  const faulty = new Set(
+    query
+      .findings(analysis)
+      .items.flatMap(({ selection }) => (selection?.kind === "stream" ? selection.id : [])),
+  );
   for (const [index, stream] of streams.entries()) {
     const first = streams[index - 1]?.worker?.id !== stream.worker?.id;
-    layout.add(LANE_HEIGHT, () => ({ ...laneOf(layout, stream, spans[index] ?? []), first }));
+    layout.add(LANE_HEIGHT, () => ({
+      ...laneOf(layout, stream, spans[index] ?? [], faulty.has(stream.id)),
+      first,
+    }));
   }
-  layout.chart.legend = legendOf(spans.flat());
+  layout.chart.legend = legendOf(spans.flat(), layout.chart.lanes);
   return layout.finish(emptyText(analysis));
 }
 
 const COLUMNS: Table["columns"] = [
   { name: "Stream", width: 26 },
-  { name: "State", width: 10 },
-  { name: "Senders", width: 9, numeric: true },
-  { name: "Buffered", width: 9, numeric: true },
-  { name: "Messages", width: 10, numeric: true, minor: true },
-  { name: "Batches", width: 9, numeric: true, minor: true },
-  { name: "Sent", width: 8, numeric: true, minor: true },
-  { name: "Unsent", width: 8, numeric: true },
+  { name: "State", width: 11 },
+  { name: "Senders", width: 9, numeric: true, minor: 4 },
+  { name: "Buffered", width: 9, numeric: true, minor: 2 },
+  { name: "Messages", width: 10, numeric: true, minor: 1 },
+  { name: "Batches", width: 9, numeric: true, minor: 6 },
+  { name: "Sent", width: 8, numeric: true, minor: 5 },
+  { name: "Unsent", width: 8, numeric: true, minor: 3 },
   { name: "Ending", width: 28 },
 ];
 
@@ -116,7 +132,7 @@ function rowOf(stream: query.StreamData): TableRow {
       ...counts.map((n) => n.toLocaleString("en-US")),
       formatBytes(stream.bytes),
       String(ending?.unsent?.count ?? ""),
-      endingText(ending),
+      phase === "no peer" ? "its worker left" : endingText(ending),
     ],
     time: stream.start,
     failed: phase === "no sender" || senders > 1,

@@ -6,13 +6,13 @@ export function scopeOf({ filter, cursor }: { filter: string; cursor: number | n
   return { filter, at: cursor ?? undefined };
 }
 
-/** Keeps the page full at the end of the table. With no `first`, it puts the cursor's row in the middle. */
+/** Keeps the page full at the end of the table. With no `first`, it shows what led up to the cursor, and a little of what follows. */
 export function table(
   columns: Table["columns"],
   { total, past = 0 }: { total: number; past?: number },
   { first, count }: Pick<Question<"table">, "first" | "count">,
   rowsOn: (page: PageRequest) => TableRow[],
 ): Table {
-  const from = Math.max(0, Math.min(first ?? past - Math.floor(count / 2), total - count));
+  const from = Math.max(0, Math.min(first ?? past - Math.ceil(count * 0.75), total - count));
   return { columns, total, past, first: from, rows: rowsOn({ first: from, count }) };
 }

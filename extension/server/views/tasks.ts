@@ -11,9 +11,9 @@ import {
 } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
 import { describeHappening } from "../../text/story.ts";
-import { count, formatTime } from "../../words/format.ts";
+import { count, formatList, formatTime } from "../../words/format.ts";
 import { breakOn } from "./breakpoints.ts";
-import { type LaneContent, Layout, STATE_TONES } from "./lanes.ts";
+import { type LaneContent, Layout, prefixTone, STATE_TONES } from "./lanes.ts";
 import { scopeOf, table } from "./tables.ts";
 
 const COUNTS_HEIGHT = 64;
@@ -25,9 +25,14 @@ const RUN_PIXELS = 3;
 const FAILURE_PIXELS = 6;
 /** A run that is wider than this shows its key. */
 const LABEL_PIXELS = 50;
-const PREFIXES_IN_LEGEND = 12;
+const OTHERS_NAMED = 30;
 
-const colourOf = (prefixId: number) => (prefixId + PREFIX_COLOURS - 1) % PREFIX_COLOURS;
+/** The colour of each prefix, and the prefixes that have been drawn. */
+interface Palette {
+  colours: (number | undefined)[];
+  drawn: Set<number>;
+}
+
 const toMicroseconds = (time: number) => Math.round(time * 1e6) / 1e6;
 
 function failureMark(shape: "cross" | "diamond", time: number, key: string, tip: string): Mark {
@@ -39,8 +44,15 @@ function failedTransitionMark(event: query.EventData): Mark {
   return failureMark("cross", time, key, `${key}: ${text}`);
 }
 
-function countsLane(layout: Layout): LaneContent {
-  const bins = query.stateSeries(layout.analysis, { ...layout.scope, ...layout.bins });
+function countsLane(layout: Layout, { states: named, uncounted }: query.TaskMatches): LaneContent {
+  const wanted = named.filter((state) => state in STATE_TONES);
+  const bins = query
+    .stateSeries(layout.analysis, { ...layout.scope, ...layout.bins })
+    .map((states) =>
+      Object.fromEntries(
+        Object.entries(states).filter(([state]) => wanted.length === 0 || wanted.includes(state)),
+      ),
+    );
   const most = Math.max(1, ...bins.map((states) => Object.values(states).reduce((sum, n) => sum + n, 0)));
   const areas = Object.entries(STATE_TONES)
     .filter(([state]) => bins.some((states) => state in states))
@@ -53,25 +65,41 @@ function countsLane(layout: Layout): LaneContent {
       heading: index === 0 ? "States" : undefined,
     });
   return {
-    label: "Tasks by state",
-    note: `up to ${most.toLocaleString("en-US")}`,
+    label: "By state",
+    note: `${uncounted ? "unfiltered, " : ""}up to ${most.toLocaleString("en-US")}`,
     areas,
     scale: { most, unit: "count" },
   };
 }
 
-/** The runs of one thread, or of all of a worker's. Their prefixes are added to `prefixes`. */
+/**
+ * Runs too short to see are drawn a few pixels wide all the same, but never over the next. Their height then tells
+ * how much of that time they took.
+ */
+function drawnEnd(layout: Layout, group: query.RunGroup, next: query.RunGroup | undefined): number {
+  const room = next?.track === group.track ? next.start : layout.now;
+  return Math.max(group.end, Math.min(group.start + RUN_PIXELS * layout.secondsPerPixel, room));
+}
+
+/** The runs of one thread, or of all of a worker's. */
 function threadLane(
   layout: Layout,
   thread: { worker: number; track: number | undefined },
-  prefixes: Set<number>,
+  { colours, drawn }: Palette,
 ): { runs: number[]; marks: Mark[] } {
   const { analysis, chart, secondsPerPixel } = layout;
+  const groups = query.runs(analysis, { ...thread, ...layout.window(RUN_PIXELS, 0) });
   const runs: number[] = [];
-  for (const group of query.runs(analysis, { ...thread, ...layout.window(RUN_PIXELS, 0) })) {
-    const { start, end, keyId, prefixId } = group;
-    prefixes.add(prefixId);
-    runs.push(toMicroseconds(start), toMicroseconds(end), colourOf(prefixId), keyId, group.count);
+  for (const [index, group] of groups.entries()) {
+    const { start, keyId, prefixId, seconds, track } = group;
+    const end = drawnEnd(layout, group, groups[index + 1]);
+    const [colour, load] = [
+      colours[prefixId] ?? PREFIX_COLOURS,
+      Number((seconds / (end - start) || 0).toPrecision(3)),
+    ];
+    drawn.add(prefixId);
+    runs.push(toMicroseconds(start), toMicroseconds(end), colour, keyId, group.count, load);
+    runs.push(thread.track === undefined ? track : 0);
     if (group.count === 1 && end - start > LABEL_PIXELS * secondsPerPixel)
       chart.names[keyId] = query.keyName(analysis, keyId);
   }
@@ -84,7 +112,7 @@ function addWorker(
   worker: query.WorkerData,
   folded: boolean,
   failures: query.EventData[],
-  prefixes: Set<number>,
+  palette: Palette,
 ): void {
   const { id, label, tracks } = worker;
   const split = !folded && tracks > 1;
@@ -93,7 +121,7 @@ function addWorker(
   for (let index = 0; index < (split ? tracks : 1); index++) {
     const first = index === 0;
     layout.add(THREAD_HEIGHT, () => {
-      const { runs, marks } = threadLane(layout, { worker: id, track: split ? index : undefined }, prefixes);
+      const { runs, marks } = threadLane(layout, { worker: id, track: split ? index : undefined }, palette);
       return {
         label: first ? label : "",
         note: split ? `thread ${index + 1}` : foldedNote,
@@ -101,22 +129,32 @@ function addWorker(
         select: { kind: "worker", id },
         fold: first && tracks > 1 ? { id, folded } : undefined,
         runs,
+        threads: split ? 1 : Math.max(1, tracks),
         marks: [life, ...marks, ...(first ? failures.map(failedTransitionMark) : [])],
       };
     });
   }
 }
 
-function completeLegend({ analysis, chart: { legend, lanes } }: Layout, prefixes: Set<number>): void {
-  const shown = [...prefixes].sort((a, b) => a - b).slice(0, PREFIXES_IN_LEGEND);
-  for (const [index, prefix] of shown.entries()) {
-    legend.push({
-      label: query.prefixName(analysis, prefix),
-      tone: `prefix-${colourOf(prefix)}`,
-      shape: "bar",
-      heading: index === 0 ? "Runs" : undefined,
-    });
+function prefixLegend(analysis: query.Analysis, { colours, drawn }: Palette): Chart["legend"] {
+  const all = [...drawn].sort((a, b) => a - b).map((id) => ({ label: query.prefixName(analysis, id), id }));
+  const others = all.filter(({ id }) => colours[id] === undefined).map(({ label }) => label);
+  const entries = all
+    .filter(({ id }) => colours[id] !== undefined)
+    .map(({ id, label }) => ({ label, tone: prefixTone(colours[id]), tip: label }));
+  if (others.length > 0) {
+    const label = count(others.length, "other prefix", "other prefixes");
+    entries.push({ label, tone: prefixTone(), tip: formatList(others, OTHERS_NAMED) });
   }
+  return entries.map((entry, index) => ({
+    ...entry,
+    shape: "bar",
+    heading: index === 0 ? "Runs" : undefined,
+  }));
+}
+
+function completeLegend({ analysis, chart: { legend, lanes } }: Layout, palette: Palette): void {
+  legend.push(...prefixLegend(analysis, palette));
   for (const [shape, label] of [
     ["diamond", "raised"],
     ["cross", "failed transition"],
@@ -128,36 +166,33 @@ function completeLegend({ analysis, chart: { legend, lanes } }: Layout, prefixes
 
 export function tasksChart(analysis: query.Analysis, request: ChartRequest): Chart {
   const layout = new Layout(analysis, request, []);
-  const { any, byKey } = query.taskMatches(analysis, request.filter);
-  if (!any) {
-    return layout.finish(
-      byKey
-        ? "No task matches the filter."
-        : "No task has been submitted. Each run will show here, on its worker's thread.",
-    );
-  }
+  const matches = query.taskMatches(analysis, request.filter);
+  if (!matches.submitted)
+    return layout.finish("No task has been submitted. Each run will show here, on its worker's thread.");
+  if (!matches.any) return layout.finish("No task matches the filter.");
   const failures = query.failedTransitions(analysis, layout.window(FAILURE_PIXELS));
   layout.add(COUNTS_HEIGHT, () => ({
-    ...countsLane(layout),
+    ...countsLane(layout, matches),
     marks: failures.scheduler.map(failedTransitionMark),
   }));
-  const workers = query.workers(analysis, layout.scope).items;
+  const left = new Set(matches.workers);
+  const workers = query.workers(analysis).items.filter(({ id }) => left.has(id));
   const foldByDefault = workers.reduce((sum, { tracks }) => sum + tracks, 0) > FOLD_FROM;
-  const prefixes = new Set<number>();
+  const palette = { colours: query.prefixColours(analysis), drawn: new Set<number>() };
   for (const worker of workers) {
     const folded = foldByDefault !== request.toggled.includes(worker.id);
-    addWorker(layout, worker, folded, failures.workers[worker.id] ?? [], prefixes);
+    addWorker(layout, worker, folded, failures.workers[worker.id] ?? [], palette);
   }
-  completeLegend(layout, prefixes);
+  completeLegend(layout, palette);
   return layout.finish("");
 }
 
 const COLUMNS: Table["columns"] = [
-  { name: "Time", width: 10, numeric: true },
-  { name: "Where", width: 15 },
-  { name: "Key", width: 26 },
-  { name: "What happened", width: 32 },
-  { name: "Stimulus", width: 24, minor: true },
+  { name: "Time", width: 9, numeric: true },
+  { name: "Where", width: 13, minor: 1 },
+  { name: "Key", width: 28 },
+  { name: "What happened", width: 34 },
+  { name: "Stimulus", width: 24, minor: 2 },
 ];
 
 function rowOf(event: query.EventData): TableRow {

@@ -95,25 +95,25 @@ export function workersChart(analysis: query.Analysis, request: ChartRequest): C
 }
 
 const COLUMNS: Table["columns"] = [
-  { name: "Worker", width: 17 },
-  { name: "Address", width: 25 },
-  { name: "Pid", width: 8, numeric: true, minor: true },
-  { name: "Status", width: 16 },
-  { name: "Memory", width: 9, numeric: true },
-  { name: "Limit", width: 8, numeric: true, minor: true },
-  { name: "Joined", width: 10, numeric: true, minor: true },
+  { name: "Worker", width: 15 },
+  { name: "Address", width: 25, minor: 2 },
+  { name: "Pid", width: 8, numeric: true, minor: 5 },
+  { name: "Status", width: 13 },
+  { name: "Memory", width: 9, numeric: true, minor: 1 },
+  { name: "Limit", width: 8, numeric: true, minor: 3 },
+  { name: "Joined", width: 10, numeric: true, minor: 4 },
   { name: "Ending", width: 32 },
 ];
 
 function rowOf(worker: query.WorkerData, at: number): TableRow {
-  const { id, label, name, address, pid, status, start, end, memory, memoryLimit } = worker;
+  const { id, label, name, address, pid, standing, start, end, memory, memoryLimit } = worker;
   const ending = end !== undefined && end <= at ? worker.ending : undefined;
   return {
     cells: [
       label,
       address,
       String(pid || ""),
-      status,
+      standing,
       !ending && memory.process ? formatBytes(memory.process) : "",
       memoryLimit ? formatBytes(memoryLimit) : "none",
       formatTime(start),

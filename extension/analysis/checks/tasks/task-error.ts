@@ -40,6 +40,13 @@ function stackOf({ frames, causes }: Failure): Frame[] {
   return stacks.find(usersFrame) ?? stacks.findLast((stack) => stack.length > 0) ?? [];
 }
 
+/** The scheduler hears of a failure after it happened, and until then has the task as processing. */
+function erredAt({ history }: Model, { key, time }: Failure): number {
+  const erred = history.rowsOfKey(key).filter((row) => history.stateOf(row) === "erred");
+  const row = erred.find((each) => history.timeOf(each) >= time) ?? erred.at(-1);
+  return row ? history.timeOf(row) : time;
+}
+
 function draftOf(model: Model, group: Group, shown: Failure, effect: Effect): Draft<Facts> {
   const keys = new Set([shown.key, ...group.failures.keys()]);
   const stack = stackOf(shown.frames.length > 0 ? shown : group.first);
@@ -69,7 +76,7 @@ function draftOf(model: Model, group: Group, shown: Failure, effect: Effect): Dr
     severity: effect === "fatal" ? "error" : "info",
     facts,
     start: group.first.time,
-    moment: shown.time,
+    moment: erredAt(model, shown),
     keys,
     workers: [shown.worker, ...group.workers],
     stack,
