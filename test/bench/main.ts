@@ -4,6 +4,7 @@ import { build } from "../../scripts/lib/build.ts";
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import { makeRunFolder } from "../support/global.ts";
 import { attaching } from "./attaching.ts";
+import { graph } from "./graph.ts";
 import { debugging, dump, large, real } from "./large.ts";
 import { overhead, rivals, transition } from "./overhead.ts";
 import { quiet } from "./quiet.ts";
@@ -16,6 +17,7 @@ const PARTS = {
   transition,
   sampling,
   large,
+  graph,
   screen,
   real,
   debugging,
