@@ -16,7 +16,9 @@ export async function recordedJob(name) {
   const python = name === "xarray" ? xarrayPython() : pythonFor("newest");
   const script = join(import.meta.dirname, "jobs", `${name}_job.py`);
   const part = join(KEPT, `${name}.part.daskscope`);
-  const { code, stdout, stderr } = await daskscope(["run", "--python", python, "--out", part, script]);
+  const { code, stdout, stderr } = await daskscope(["run", "--python", python, "--out", part, script], {
+    timeout: 0,
+  });
   if (code !== (name === "failed" ? 1 : 0))
     throw new Error(`The ${name} job ended with code ${code}:\n${stdout}${stderr}`);
   renameSync(part, path);

@@ -1,20 +1,30 @@
 /**
  * `npm run screenshots` makes the pictures in the docs from the real product.
- * `npm run screenshots -- review [EXAMPLE…]` puts every tab, in every theme and at two widths, into .cache/screenshots.
+ * `npm run screenshots -- review [NAME…]` puts contact sheets of every tab, in three themes and at two widths, into
+ * .cache/screenshots. A name is one of the jobs, a case of the corpus, or a theme.
  * `npm run screenshots -- outcomes` puts there the whole window for each outcome, light and dark.
  */
-import { copyFileSync, readdirSync, rmSync } from "node:fs";
+import { copyFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { TABS } from "../../extension/protocol/queries.ts";
 import { build, packageVsix } from "../../scripts/lib/build.ts";
 import { installCodeServer } from "../../scripts/lib/code-server.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
-import { folder, lineOf, record } from "../support/cli.ts";
+import { folder, lineOf } from "../support/cli.ts";
 import { corpusFile } from "../support/corpus.ts";
-import { Editor } from "../support/editor.ts";
+import { Editor, launchBrowser } from "../support/editor.ts";
+import { THEMES as SHEET_THEMES } from "../support/webview.ts";
+import { JOBS, recordedJob } from "./jobs.ts";
+import { makeSheets } from "./sheets.ts";
 
-const THEMES = { dark: "Dark Modern", light: "Light Modern", contrast: "Dark High Contrast" };
+const THEMES = { dark: "Dark Modern", light: "Light Modern" };
 const OUTCOMES = { finished: "collections", failed: "poison_task", unfinished: "nested_wait" };
+/** The docs' pictures of the inspector alone: each one's name, its job and its tab. */
+const PICTURED = [
+  ["summary", "xarray", "Findings"],
+  ["graph", "failed", "Graph"],
+  ["tasks", "array", "Tasks"],
+  ["steals", "shuffle", "Steals"],
+];
 const REVIEWED = join(ROOT, ".cache", "screenshots");
 const [mode, ...named] = process.argv.slice(2);
 
@@ -23,13 +33,6 @@ async function shoot(editor, path, part = editor.page) {
   await editor.page.mouse.move(0, 0);
   await editor.page.waitForTimeout(700);
   await part.screenshot({ path });
-}
-
-async function recordInto(editor, name) {
-  const { file } = await record(join(editor.workspace, `${name}.py`), {
-    release: name === "stale_thief" ? "2022.6.0" : "newest",
-  });
-  copyFileSync(file, join(editor.workspace, `${name}.daskscope`));
 }
 
 async function openBesideView(editor, outcome) {
@@ -65,12 +68,14 @@ async function forTheDocs(editor) {
   await shoot(editor, image("stop"));
   await editor.reset();
 
-  await recordInto(editor, "healthy_churn");
   await editor.command("View: Toggle Primary Side Bar Visibility");
-  await editor.open("healthy_churn.daskscope");
-  for (const tab of ["Tasks", "Steals"]) {
+  for (const [name, job, tab] of PICTURED) {
+    copyFileSync(await recordedJob(job), join(editor.workspace, `${name}.daskscope`));
+    await editor.open(`${name}.daskscope`);
+    await editor.inspector.getByRole("status").filter({ hasText: "Ended" }).waitFor();
     await editor.tab(tab);
-    await shoot(editor, image(tab.toLowerCase()), editor.page.locator("iframe.webview.ready:visible"));
+    await shoot(editor, image(name), editor.page.locator("iframe.webview.ready:visible"));
+    await editor.command("View: Close All Editors");
   }
 }
 
@@ -87,55 +92,38 @@ async function forOutcomes(editor) {
   }
 }
 
-async function forReview(editor) {
-  const examples =
-    named.length > 0
-      ? named
-      : readdirSync(editor.workspace).flatMap((file) => /^(\w+)\.py$/.exec(file)?.[1] ?? []);
-  for (let at = 0; at < examples.length; at += 3)
-    await Promise.all(examples.slice(at, at + 3).map((name) => recordInto(editor, name)));
-  await editor.command("View: Toggle Primary Side Bar Visibility");
-  for (const [theme, title] of Object.entries(THEMES)) {
-    await editor.command("Preferences: Color Theme");
-    await editor.pick(title);
-    for (const name of examples) {
-      await editor.open(`${name}.daskscope`);
-      await editor.inspector.locator(".findings :is(.message, .empty)").first().click();
-      for (const width of [1600, 700]) {
-        await editor.page.setViewportSize({ width: width + 54, height: 900 });
-        for (const view of [...TABS, "Machines"]) {
-          await editor.tab(view === "Machines" ? "Tasks" : view);
-          if (view === "Tasks" || view === "Machines")
-            await editor.inspector
-              .locator(".switch button")
-              .nth(Number(view === "Machines"))
-              .click();
-          await shoot(
-            editor,
-            join(REVIEWED, `${name}-${theme}-${width}-${view}.png`),
-            editor.page.locator("iframe.webview.ready:visible"),
-          );
-        }
-      }
-      await editor.page.setViewportSize({ width: 1654, height: 900 });
-      await editor.command("View: Close All Editors");
+async function forReview() {
+  const themes = named.filter((name) => SHEET_THEMES.includes(name));
+  const sources = named.filter((name) => !themes.includes(name));
+  const browser = await launchBrowser();
+  try {
+    for (const name of sources.length > 0 ? sources : JOBS) {
+      const recording = JOBS.includes(name) ? await recordedJob(name) : corpusFile(name);
+      await makeSheets(browser, recording, join(REVIEWED, name), themes.length > 0 ? themes : SHEET_THEMES);
     }
+  } finally {
+    await browser.close();
+  }
+}
+
+async function inEditor(takePictures) {
+  packageVsix();
+  installCodeServer();
+  const workspace = join(folder(), "examples");
+  const settings = {
+    "breadcrumbs.enabled": false,
+    "debug.internalConsoleOptions": "neverOpen",
+    "editor.stickyScroll.enabled": false,
+  };
+  const editor = await Editor.start({ workspace, settings, width: 1500, height: 800 });
+  try {
+    await takePictures(editor);
+  } finally {
+    await editor.close();
+    for (const made of [join(workspace, ".."), editor.profile])
+      rmSync(made, { recursive: true, force: true });
   }
 }
 
 await build();
-packageVsix();
-installCodeServer();
-const workspace = join(folder(), "examples");
-const settings = {
-  "breadcrumbs.enabled": false,
-  "debug.internalConsoleOptions": "neverOpen",
-  "editor.stickyScroll.enabled": false,
-};
-const editor = await Editor.start({ workspace, settings, width: 1500, height: 800 });
-try {
-  await ({ review: forReview, outcomes: forOutcomes }[mode] ?? forTheDocs)(editor);
-} finally {
-  await editor.close();
-  for (const made of [join(workspace, ".."), editor.profile]) rmSync(made, { recursive: true, force: true });
-}
+await (mode === "review" ? forReview() : inEditor(mode === "outcomes" ? forOutcomes : forTheDocs));

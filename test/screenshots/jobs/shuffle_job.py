@@ -24,7 +24,7 @@ def add_tax(orders):
 
 if __name__ == "__main__":
     with cluster():
-        orders = dd.from_map(load_orders, range(300)).map_partitions(add_tax)
+        orders = dd.from_map(load_orders, range(240)).map_partitions(add_tax)
         customers = dd.from_map(load_customers, range(100))
         joined = orders.merge(customers, on="customer", broadcast=False)
         spent = joined.groupby(["region", "customer"]).sum(split_out=40)

@@ -1,4 +1,4 @@
-"""An xarray job: the anomalies of four years of daily weather from its monthly means."""
+"""An xarray job: the anomalies of a year of daily weather from its monthly means."""
 
 import dask.array as da
 import numpy as np
@@ -8,11 +8,11 @@ from common import cluster
 
 if __name__ == "__main__":
     with cluster():
-        days = pd.date_range("2020-01-01", "2023-12-31")
+        days = pd.date_range("2023-01-01", "2023-12-31")
         random = da.random.default_rng(0)
         weather = xr.Dataset(
             {
-                name: (("time", "lat", "lon"), random.normal(size=(len(days), 60, 120), chunks=(90, 60, 60)))
+                name: (("time", "lat", "lon"), random.normal(size=(len(days), 60, 120), chunks=(30, 60, 120)))
                 for name in ("temperature", "rainfall")
             },
             coords={"time": days, "lat": np.linspace(-88, 88, 60), "lon": np.arange(0, 360, 3)},
