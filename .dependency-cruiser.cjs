@@ -9,7 +9,7 @@ const LAYERS = {
   words: [["protocol"], []],
   recording: [
     ["protocol", "common"],
-    ["node", "msgpackr", "js-yaml", "crc-32", "zod"],
+    ["node", "msgpackr", "js-yaml", "crc-32", "zod", "tar-stream", "yauzl", "fast-glob"],
   ],
   model: [["protocol", "common"], []],
   analysis: [["protocol", "common", "words", "model"], []],

@@ -1,6 +1,6 @@
 /** The outcome, and then the findings, worst first, each with its evidence and what to do. */
 import type { DescribedFinding, Selection } from "../extension/protocol/findings.ts";
-import type { Verdict } from "../extension/protocol/verdict.ts";
+import type { Overview } from "../extension/protocol/queries.ts";
 import { formatPeriod, listParts } from "../extension/words/format.ts";
 import { legible } from "../extension/words/screen.ts";
 import { noFindingsText } from "../extension/words/verdict.ts";
@@ -13,7 +13,7 @@ import { Work } from "./work.tsx";
 
 const WHAT_SHOWS_HERE =
   "A task that fails or hangs, a lost worker or an invalid state would show here, with its cause.";
-const INPUTS_LISTED = 5;
+const [INPUTS_LISTED, LOG_LINES_LISTED] = [5, 5];
 const TAB_FOR = {
   task: "Tasks",
   row: "Tasks",
@@ -34,11 +34,11 @@ function showing(selection: Selection): Partial<State> {
   };
 }
 
-/** The user's own line, the line that built the step, and what it read. */
-function Origins({ finding: { stack, inputs, built } }: { finding: DescribedFinding }) {
+/** The user's own line, the line that built the step, what it read, and the lines of a log that show it. */
+function Origins({ finding: { stack, inputs, built, logLines = [] } }: { finding: DescribedFinding }) {
   const frame = stack.find(({ user }) => user);
   const code = frame?.source[frame.line - frame.firstLine]?.trim();
-  if (!frame && !built && inputs.length === 0) return null;
+  if (!frame && !built && inputs.length + logLines.length === 0) return null;
   return (
     <dl class="origins">
       {frame && (
@@ -57,6 +57,12 @@ function Origins({ finding: { stack, inputs, built } }: { finding: DescribedFind
           </dd>
         </>
       )}
+      {logLines.length > 0 && <dt>Logged at</dt>}
+      {logLines.slice(0, LOG_LINES_LISTED).map((each, index) => (
+        <dd key={index}>
+          <SourceLink source={each} /> <code>{legible(each.text)}</code>
+        </dd>
+      ))}
       {inputs.length > 0 && <dt>{inputs.length > 1 ? "Inputs" : "Input"}</dt>}
       {listParts(inputs, INPUTS_LISTED, inputs.length).map((input) => (
         <dd key={input}>{inputs.includes(input) ? <code>{legible(input)}</code> : `and ${input}`}</dd>
@@ -149,7 +155,9 @@ function Card({
   );
 }
 
-function emptyText(verdict: Verdict): string {
+function emptyText({ verdict, health }: Overview): string {
+  if (health === "dump" || health === "log")
+    return `${noFindingsText(verdict)} A ${health} cannot show every fault: see what it leaves unseen, above.`;
   if (verdict.tone === "good") return noFindingsText(verdict);
   const next =
     verdict.tone === "bad"
@@ -166,7 +174,7 @@ export function Findings({ inspector }: { inspector: Inspector }) {
     <div class="findings">
       <Outcome verdict={overview.verdict} />
       {roots?.length === 0 && (
-        <p class="empty">{state.filter ? "No finding matches the filter." : emptyText(overview.verdict)}</p>
+        <p class="empty">{state.filter ? "No finding matches the filter." : emptyText(overview)}</p>
       )}
       <ul>
         {roots?.map((finding) => (

@@ -10,6 +10,7 @@ export function Matrix({ inspector }: { inspector: Inspector }) {
   const { cells, omitted } = matrix;
   const names = matrix.names.map(forScreen);
   const most = Math.max(1, ...cells.map(({ requested }) => requested));
+  if (names.length === 0 && inspector.overview.summary.steals.unknown) return null;
   if (names.length === 0)
     return <p class="muted padded">No steal {filter && "that matches the filter "}up to the cursor.</p>;
   return (

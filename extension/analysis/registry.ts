@@ -4,6 +4,7 @@ import { clientDisconnected } from "./checks/nodes/client-disconnected.ts";
 import { connectFailed } from "./checks/nodes/connect-failed.ts";
 import { dataLost } from "./checks/nodes/data-lost.ts";
 import { forkedClient } from "./checks/nodes/forked-client.ts";
+import { loggedError } from "./checks/nodes/logged-error.ts";
 import { loopStalled } from "./checks/nodes/loop-stalled.ts";
 import { memoryLeak } from "./checks/nodes/memory-leak.ts";
 import { noWorkers } from "./checks/nodes/no-workers.ts";
@@ -44,8 +45,9 @@ import { transitionLoop } from "./checks/tasks/transition-loop.ts";
 import { unrunnableTask } from "./checks/tasks/unrunnable-task.ts";
 import { waitDeadlock } from "./checks/tasks/wait-deadlock.ts";
 import type { Check } from "./engine/check.ts";
+import { withLogs } from "./logs/with-logs.ts";
 
-export const CHECKS: Check[] = [
+const ALL: Check[] = [
   duplicateWorkerIdentity,
   duplicateTaskIdentity,
   invalidState,
@@ -90,4 +92,7 @@ export const CHECKS: Check[] = [
   hungTask,
   noProgress,
   callFailed,
+  loggedError,
 ];
+
+export const CHECKS = ALL.map(withLogs);

@@ -1,7 +1,7 @@
 /** What the commands that read and write files share. */
-import { basename } from "node:path";
 import type { CheckSettings } from "../protocol/findings.ts";
 import type { Analysis } from "../query/index.ts";
+import { titleOf } from "../recording/open.ts";
 import { checkOutput, type Output } from "../session/outputs.ts";
 import { loadFiles } from "../session/sources.ts";
 import { stderr } from "./terminal.ts";
@@ -16,7 +16,7 @@ export interface ReadOptions {
 
 export async function load(files: string[], { settings }: ReadOptions): Promise<Analysis> {
   const began = performance.now();
-  const name = files.length > 1 ? `${files.length} files` : basename(files[0] ?? "");
+  const name = titleOf(files);
   try {
     return await loadFiles(files, settings, (share) => {
       if (performance.now() - began > QUIET_MS)

@@ -123,7 +123,7 @@ recording("attach", "record a cluster that is already running")
   .action(async (target, options) => exit(await attach(target, settled(options))));
 
 command("check", "give the outcome and the findings of a recording, a cluster dump, or logs")
-  .argument("<file...>")
+  .argument("<file...>", "files, folders, globs or archives, or - for standard input")
   .option("--json", "print JSON")
   .option("--junit <file>", "also write the report as JUnit XML")
   .option("--force", FORCE_HELP)

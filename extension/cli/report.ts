@@ -5,7 +5,7 @@ import * as query from "../query/index.ts";
 import { failedChecksText } from "../text/failed-checks.ts";
 import { describeFinding } from "../text/findings.ts";
 import { runningLines, verdictOf } from "../text/verdict.ts";
-import { count, formatList, formatPeriod, formatSource, formatTime } from "../words/format.ts";
+import { clip, count, formatList, formatPeriod, formatSource, formatTime } from "../words/format.ts";
 import { placeName } from "../words/phrases.ts";
 import { noFindingsText } from "../words/verdict.ts";
 import { joined, type Line, styled } from "./terminal.ts";
@@ -15,6 +15,8 @@ const TONE_COLOURS = { good: "green", bad: "red", doubtful: "yellow", neutral: "
 const RUNNING_LISTED = 10;
 const INPUTS_LISTED = 5;
 const FRAMES_LISTED = 6;
+const LOG_LINES_LISTED = 3;
+const LOG_LINE_CHARS = 120;
 
 export interface Report {
   summary: SummaryData;
@@ -57,7 +59,7 @@ function frameLines({ stack }: DescribedFinding): Line[] {
 
 /** A consequence, which has a `depth`, has no advice or stack of its own. */
 export function findingLines(finding: DescribedFinding, depth = 0): Line[] {
-  const { severity, check, start, end, source, message, advice, inputs, built } = finding;
+  const { severity, check, start, end, source, message, advice, inputs, built, logLines = [] } = finding;
   const indent = "    ".repeat(depth);
   const head = [
     depth > 0 ? `${indent.slice(2)}└ ` : "",
@@ -65,6 +67,9 @@ export function findingLines(finding: DescribedFinding, depth = 0): Line[] {
     styled("dim", ` ${formatPeriod(start, end)}`),
     source ? `, ${formatSource(source)}` : "",
   ];
+  const logged = logLines
+    .slice(0, depth > 0 ? 1 : LOG_LINES_LISTED)
+    .map(({ file, line, text }): Line => [styled("dim", `  ${file}:${line}: ${clip(text, LOG_LINE_CHARS)}`)]);
   const details = [
     ...frameLines(finding).map((line) => joined("  ", line)),
     ...(inputs.length > 0
@@ -73,7 +78,10 @@ export function findingLines(finding: DescribedFinding, depth = 0): Line[] {
     ...(built ? [labelled("Built at", formatSource(built))] : []),
     advice,
   ];
-  return [head, ...[message, ...(depth > 0 ? [] : details)].map((line) => joined(`${indent}  `, line))];
+  return [
+    head,
+    ...[message, ...logged, ...(depth > 0 ? [] : details)].map((line) => joined(`${indent}  `, line)),
+  ];
 }
 
 /** Each finding comes after its cause, and is indented under it. */
@@ -88,7 +96,9 @@ function treeLines(findings: DescribedFinding[]): Line[] {
 
 function countsLine({ tasks, workers, transitions, steals }: SummaryData): string {
   const transitionCount = count(transitions.scheduler + transitions.worker, "transition");
-  const stealCount = `${steals.confirmed} of ${count(steals.requested, "steal")} confirmed`;
+  const stealCount = steals.unknown
+    ? "steals unknown"
+    : `${steals.confirmed} of ${count(steals.requested, "steal")} confirmed`;
   return `${count(tasks, "task")} on ${count(workers, "worker")}: ${transitionCount}, ${stealCount}.`;
 }
 

@@ -21,3 +21,12 @@ export function matcherOf(pattern: string | undefined, syntax?: Syntax): (text: 
   const expression = new RegExp(`^${patternSource(pattern ?? "*", syntax)}$`, "s");
   return (text) => expression.test(text);
 }
+
+/** Takes out paths, addresses, hashes and numbers, which differ from run to run. */
+export function steady(text: string): string {
+  return text
+    .replace(/[^\s'"]*[/\\][^\s'"]*/g, "/")
+    .replace(/\b(?:0x[0-9a-f]+|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{8,})\b/gi, "0")
+    .replace(/\btmp\w{6,}/g, "tmp")
+    .replace(/(?<![a-z\d])\d+(?:[.:]\d+)*/gi, "0");
+}

@@ -7,6 +7,7 @@ import {
   type ExtensionContext,
   env,
   FunctionBreakpoint,
+  type OpenDialogOptions,
   ProgressLocation,
   Uri,
   window,
@@ -68,7 +69,15 @@ export function registerCommands(
     return { session, ...session.cluster };
   };
 
-  const table: Record<string, (target?: Target) => unknown> = {
+  /** The Explorer passes the item that was clicked, and then all that are selected. */
+  const openSource = async (clicked: unknown, selected: Uri[] | undefined, dialog: OpenDialogOptions) => {
+    const given =
+      clicked instanceof Uri && (Array.isArray(selected) && selected.length > 0 ? selected : [clicked]);
+    const files = given || (await window.showOpenDialog({ canSelectMany: true, ...dialog }));
+    if (files?.length) await inspectors.open(documentOf(files.map(({ fsPath }) => fsPath)));
+  };
+
+  const table: Record<string, (target?: Target, selected?: Uri[]) => unknown> = {
     async launchCluster() {
       const running = sessions.standalone;
       const choice = running && (await askAboutSecondCluster(running.cluster?.address));
@@ -99,16 +108,14 @@ export function registerCommands(
     createEnvironment: () => requireTrust() ?? createEnvironment(context),
     openInspector: async (target) => inspectors.open(await documentFor(target), { show: target?.show }),
 
-    async openRecording(given) {
-      const files =
-        given instanceof Uri
-          ? [given]
-          : await window.showOpenDialog({
-              title: "Open a recording, a cluster dump, or logs",
-              canSelectMany: true,
-            });
-      if (files?.length) await inspectors.open(documentOf(files.map(({ fsPath }) => fsPath)));
-    },
+    openRecording: (clicked, selected) =>
+      openSource(clicked, selected, { title: "Open a recording, a cluster dump, or logs" }),
+    openFolder: (clicked, selected) =>
+      openSource(clicked, selected, {
+        title: "Open a folder of logs",
+        canSelectFiles: false,
+        canSelectFolders: true,
+      }),
 
     async validateState(target) {
       const session = sessionFor(target);
@@ -243,9 +250,9 @@ export function registerCommands(
   };
 
   for (const [name, run] of Object.entries(table)) {
-    const guarded = async (target?: Target) => {
+    const guarded = async (target?: Target, selected?: Uri[]) => {
       try {
-        await run(target);
+        await run(target, selected);
       } catch (error) {
         notify("error", (error as Error).message);
       }

@@ -1,33 +1,18 @@
 /** The extension's entry point. */
 
-import { commands, type ExtensionContext, Range, Uri, ViewColumn, window } from "vscode";
-import type { Source } from "../protocol/findings.ts";
+import { commands, type ExtensionContext } from "vscode";
 import type { FromInspector } from "../protocol/messages.ts";
 import { startBugLog } from "../session/bug-log.ts";
-import { isLocalFile } from "../session/local-files.ts";
 import { registerCommands } from "./commands.ts";
 import { registerDebugger } from "./debugging.ts";
 import { Documents } from "./documents.ts";
 import { Inspectors } from "./inspector.ts";
-import { notify, notifyError } from "./notify.ts";
+import { notifyError } from "./notify.ts";
+import { registerOpenSource } from "./open-source.ts";
 import { Sessions } from "./sessions.ts";
 import { registerView, type Target } from "./view.ts";
 
 let documents: Documents | undefined;
-
-async function openSource({ file, line }: Source): Promise<void> {
-  if (!isLocalFile(file))
-    return notify(
-      "warning",
-      `${file} is not on this machine. Replay the recording to see the lines that it stored.`,
-    );
-  const beside =
-    window.tabGroups.activeTabGroup.viewColumn === ViewColumn.One ? ViewColumn.Two : ViewColumn.One;
-  await window.showTextDocument(Uri.file(file), {
-    viewColumn: beside,
-    selection: new Range(line - 1, 0, line - 1, 0),
-  });
-}
 
 export function activate(context: ExtensionContext): void {
   startBugLog();
@@ -37,6 +22,7 @@ export function activate(context: ExtensionContext): void {
   registerDebugger(context, documents, sessions);
   registerCommands(context, documents, inspectors, sessions);
   registerView(context, documents, sessions);
+  const openSource = registerOpenSource(context);
 
   const serve = async (document: string, message: FromInspector) => {
     const run = (name: string, target: Target = {}) =>

@@ -14,8 +14,14 @@ export type Capability =
   | "memory"
   /** That a worker was set up never to pause for memory. */
   | "memory-settings"
-  /** Dask's warnings about memory and stalls, which stand in for measurements. */
-  | "warnings"
+  /** What Dask's own objects held or did. A log has only Dask's words about that. */
+  | "internals"
+  /** Lines that were logged. */
+  | "lines"
+  /** Every steal, or as many as Dask's own log of events kept. */
+  | "steals"
+  /** It is one moment, at which each worker was asked for its state. */
+  | "snapshot"
   /** A node that vanishes has died, and has not merely become unreachable. */
   | "deaths"
   /** The script's whole life, from before its cluster started to its exit code. */
@@ -23,11 +29,20 @@ export type Capability =
   /** No event is missing. A recording loses this at its first gap, and lacks it while events are still to be fetched. */
   | "every-event";
 
-const RECORDED: Capability[] = ["pulses", "durations", "states", "runs", "memory", "memory-settings"];
+const RECORDED: Capability[] = [
+  "internals",
+  "steals",
+  "pulses",
+  "durations",
+  "states",
+  "runs",
+  "memory",
+  "memory-settings",
+];
 
 export const CAPABILITIES: Record<Header["source"], ReadonlySet<Capability>> = {
   launch: new Set([...RECORDED, "deaths", "script"]),
   attach: new Set(RECORDED),
-  dump: new Set(["states", "memory", "deaths"]),
-  log: new Set(["durations", "warnings", "deaths"]),
+  dump: new Set(["internals", "steals", "snapshot", "states", "memory", "deaths"]),
+  log: new Set(["lines", "durations", "deaths"]),
 };

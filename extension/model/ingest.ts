@@ -260,6 +260,12 @@ export class Ingest {
       case "uncaught":
         model.failures.uncaught = event;
         break;
+      case "logged":
+      case "logged-end":
+        model.logged.push(event);
+        return;
+      case "suspicious":
+      case "unanswered":
       case "cluster":
       case "versions":
       case "lock":

@@ -66,6 +66,8 @@ export class Model {
   readonly failedRows: number[] = [];
   /** The failed transfers of each key. */
   readonly transferFaults = new Map<number, EventOf<"fault">[]>();
+  /** Of a source that is logs, in the order of their first times. */
+  readonly logged: (EventOf<"logged"> | EventOf<"logged-end">)[] = [];
 
   private readonly ingest = new Ingest(this);
   private readonly lastKey = { text: "", id: 0 };
@@ -82,6 +84,7 @@ export class Model {
 
   /** Whether this source can show something. */
   has(capability: Capability): boolean {
+    if (this.header.lacks?.some((lacked) => lacked === capability)) return false;
     return capability === "every-event"
       ? this.gaps.length === 0 && !this.snapshots.wanting && this.heardUntil === this.now
       : CAPABILITIES[this.header.source].has(capability);

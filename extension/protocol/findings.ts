@@ -13,6 +13,10 @@ export interface Source {
   line: number;
 }
 
+export interface LogLine extends Source {
+  text: string;
+}
+
 /** Something that the inspector can select. */
 export type Selection =
   { kind: "task"; key: string } | { kind: "worker" | "stream" | "steal" | "row"; id: number };
@@ -35,6 +39,8 @@ export interface Finding {
   inputs: string[];
   /** The line that built its first task, if that is a step of a lazy collection and could be followed. */
   built: Source | null;
+  /** Of a finding from logs: the first lines that show it. `source` is the first of them. */
+  logLines?: LogLine[];
   start: number;
   /** Null while it lasts. */
   end: number | null;
@@ -58,8 +64,11 @@ export const KEYS_LISTED = 100;
 export const INPUTS_LISTED = 20;
 
 /** The line to show a finding at. A lazy collection's `source` is only the line that computed it, so it comes last. */
-export function bestLine(finding: Pick<Finding, "check" | "source" | "built" | "stack">): Source | null {
-  const { check, source, built, stack } = finding;
+export function bestLine(
+  finding: Pick<Finding, "check" | "source" | "built" | "stack" | "logLines">,
+): Source | null {
+  const { check, source, built, stack, logLines } = finding;
+  if (logLines) return source;
   const frames = stack.filter(({ user, file }) => user && !file.startsWith("<"));
   const isSource = ({ file, line }: Source) => file === source?.file && line === source.line;
   const frame = check === "task-error" ? frames[0] : frames.find(isSource);
@@ -87,7 +96,8 @@ export interface Summary {
   tasks: number;
   workers: number;
   transitions: { scheduler: number; worker: number };
-  steals: { requested: number; confirmed: number };
+  /** With `unknown`, the source has no record of steals, so the counts say nothing. */
+  steals: { requested: number; confirmed: number; unknown?: true };
   streams: number;
   dropped: number;
   complete: boolean;

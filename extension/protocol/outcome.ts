@@ -33,8 +33,11 @@ export type OutcomeData =
       dropped: boolean;
     }
   /** No task shows it, but a finding does: a cluster that never started, or a result that never reached the client. */
-  | { state: "failed" | "unfinished"; finding: number; check: string }
-  | { state: "unknown"; because: "no-task-states" | "no-scheduler" | "events-missing" | "no-end" }
+  | { state: "failed" | "unfinished"; finding: number; check: string; logged?: boolean }
+  | {
+      state: "unknown";
+      because: "no-task-states" | "no-scheduler" | "events-missing" | "no-end" | "snapshot";
+    }
   | { state: "unknown"; because: "still-running"; pending: number };
 
 export type Unseen =

@@ -1,6 +1,7 @@
 /** What tells one fault from another, whichever run it happened in. */
 import type { FindingData } from "../analysis/engine/ledger.ts";
 import { usersFrame } from "../analysis/facts/names.ts";
+import { steady } from "../common/patterns.ts";
 import { prefixOf } from "../protocol/keys.ts";
 
 /** The fields of a check's facts that say what kind of fault it is, at whatever depth they are. */
@@ -14,15 +15,6 @@ const NAMES = new Set([".name", ".packages.name"]);
 const LISTS = new Set(["causes", "packages"]);
 /** The field that has an entry for each resource, by its name. */
 const RESOURCES = "needed";
-
-/** Takes out paths, addresses, hashes and numbers, which differ from run to run. */
-function steady(text: string): string {
-  return text
-    .replace(/[^\s'"]*[/\\][^\s'"]*/g, "/")
-    .replace(/\b(?:0x[0-9a-f]+|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{8,})\b/gi, "0")
-    .replace(/\btmp\w{6,}/g, "tmp")
-    .replace(/(?<![a-z\d])\d+(?:[.:]\d+)*/gi, "0");
-}
 
 /** An error's first line. Where a line of the user's tells errors apart, quoted values are only the data that met it. */
 function messageOf(message: string, hasLine: boolean): string {
@@ -54,7 +46,7 @@ function digest(text: string): string {
  * It is made of the check, the kind of fault, the names of the user's file and function, and the text of
  * the line that raised or else the task's prefix. Line numbers are left out, so it outlasts other edits.
  */
-export function fingerprintOf({ check, keys: [key], source, stack, facts }: FindingData): string {
+export function fingerprintOf({ check, keys: [key], source, stack, facts, logLines }: FindingData): string {
   const frame = usersFrame(stack);
   const line = frame?.source[frame.line - frame.firstLine]?.trim() ?? "";
   const traits = traitsOf(facts, "", line !== "").sort();
@@ -62,6 +54,7 @@ export function fingerprintOf({ check, keys: [key], source, stack, facts }: Find
   const raisedAt = traits.some((trait) => trait.includes(".message=")) ? line : "";
   // The line says more than the prefix, which depends on how the graph was fused.
   const what = raisedAt || steady(key === undefined ? "" : prefixOf(key));
-  const file = source?.file.split(/[\\/]/).at(-1) ?? "";
+  // A log is named for its job or its pod, which differ from run to run.
+  const file = (logLines ? frame : source)?.file.split(/[\\/]/).at(-1) ?? "";
   return digest(JSON.stringify([check, what, steady(file), frame?.name, traits]));
 }

@@ -14,6 +14,7 @@ export interface About {
   pauseReason: string;
   /** Whether events have been dropped, damaged or left out for the size cap. */
   eventsMissing: boolean;
+  showsSteals: boolean;
   producer: string;
   tasks: number;
   /** The latest time that any event has had. */
@@ -55,6 +56,7 @@ export function about({ model }: Analysis): About {
     state: stateOf(model),
     pauseReason,
     eventsMissing,
+    showsSteals: model.has("steals"),
     producer,
     tasks: model.tasks.count,
     end: model.now,

@@ -13,8 +13,19 @@ export function systemCause(error: unknown): string {
     ENOSPC: "the disk is full",
     EDQUOT: "the disk quota is used up",
     EFBIG: "the file has reached the limit on its size",
+    ELOOP: "its links go round in a circle",
     EROFS: "the disk is read-only",
   };
   const { code, message } = error as NodeJS.ErrnoException;
   return causes[code ?? ""] ?? message;
+}
+
+/** Any other error is a bug. */
+export function isFaultOfFile(error: unknown): boolean {
+  return error instanceof UnreadableFile || Boolean((error as NodeJS.ErrnoException).syscall);
+}
+
+/** Adds the file's name to a fault of the file. Any other error passes unchanged. */
+export function cannotRead(name: string, error: unknown): unknown {
+  return isFaultOfFile(error) ? new UnreadableFile(`${name} cannot be read: ${systemCause(error)}.`) : error;
 }

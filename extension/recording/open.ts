@@ -1,146 +1,106 @@
-/** Reads any file that daskscope understands, and tells which it is by its content. */
-import { basename } from "node:path";
-import { setImmediate as yieldToEventLoop } from "node:timers/promises";
-import type { Event, Header } from "../protocol/events.ts";
-import { VERSION } from "../protocol/product.ts";
-import { systemCause, UnreadableFile } from "./errors.ts";
-import { type Bytes, type Reading, withBytes } from "./format/bytes.ts";
-import { MAGIC } from "./format/format.ts";
+/** Reads any files that daskscope understands, and makes one source of them. */
+import { basename, resolve } from "node:path";
 import { Reader, type Sink } from "./format/reader.ts";
-import { DumpClock } from "./import/dump/clock.ts";
-import { Contents } from "./import/dump/contents.ts";
-import { dumpEvents } from "./import/dump/events.ts";
-import { walkMsgpack } from "./import/dump/msgpack.ts";
-import { walkYaml } from "./import/dump/yaml.ts";
-import { isWorthKeeping, Logs } from "./import/logs/events.ts";
-import { type LogRecord, readRecords } from "./import/logs/records.ts";
-import { decodeText, linesOf } from "./import/text.ts";
+import { readDump } from "./import/dump/read.ts";
+import type { Chunks } from "./import/files/bytes.ts";
+import { nameOf, type Reading, walkFiles } from "./import/files/walk.ts";
+import { kindOf } from "./import/kinds.ts";
+import { Skipped, setAside } from "./import/left-out.ts";
+import { Logs } from "./import/logs/read.ts";
+import { notices, type Source } from "./import/source.ts";
 
-const BATCH_EVENTS = 20_000;
-const NONE_OF_OURS = "it is not a daskscope recording, a Dask cluster dump or a Dask log";
+export type { Source };
 
-type Kind = "recording" | "msgpack" | "yaml" | "text";
+const PATHS_IN_TITLE = 3;
 
-export function isRecording(head: Buffer): boolean {
-  return head.length > 0 && head.subarray(0, MAGIC.length).equals(MAGIC.subarray(0, head.length));
+export interface Opening extends Reading {
+  /** The errors and warnings that a source gives by itself, in words. They decide between sources of several kinds. */
+  alarmsIn?: (source: Source) => Promise<string[]>;
 }
 
-function kindOf(head: Buffer): Kind {
-  if (head.length === 0) throw new UnreadableFile("it is empty");
-  if (isRecording(head)) return "recording";
-  const start = head.toString("latin1", 0, 32);
-  if (start.includes("DASKSCOPE"))
-    throw new UnreadableFile(
-      "it is a recording that was altered as if it were text. Copy it again, as a binary file",
-    );
-  if (/^([\x81-\x8f]|\xde..|\xdf....)(\xa9scheduler|\xa7workers|\xa8versions)/s.test(start)) return "msgpack";
-  if (head[0] === 0x80 && (head[1] ?? 9) <= 5)
-    throw new UnreadableFile("it is a pickle, and daskscope never unpickles a file");
-  const text = decodeText(head.subarray(0, 4096));
-  if (
-    /^(\s*(#.*|%.*|---.*|```.*)?[\r\n])*(scheduler|workers|versions):[ \t]*[\r\n]|^\s*\{\s*"scheduler"\s*:/.test(
-      text.slice(0, 400),
-    )
-  )
-    return "yaml";
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what marks a binary file
-  if ((text.match(/[\x00-\x06\x0e-\x1a]/g)?.length ?? 0) > text.length / 20)
-    throw new UnreadableFile(NONE_OF_OURS);
-  return "text";
+export function titleOf(paths: string[]): string {
+  if (paths.length > PATHS_IN_TITLE) return `${paths.length.toLocaleString("en-US")} files`;
+  return paths.map((path) => basename(resolve(nameOf(path)))).join(", ");
 }
 
-async function deliver(
-  sink: Sink,
-  header: Omit<Header, "producer">,
-  events: Iterable<Event>,
-  whole: boolean,
-  reading: Reading,
-): Promise<void> {
-  sink.header({ ...header, producer: `daskscope ${VERSION}` });
-  let [batch, time]: [Event[], number] = [[], 0];
-  for (const event of events) {
-    time = Math.max(time, event.time);
-    if (batch.push(event) < BATCH_EVENTS) continue;
-    sink.events(batch);
-    batch = [];
-    await yieldToEventLoop();
-    reading.signal?.throwIfAborted();
-  }
-  sink.events(batch);
-  if (!whole) sink.damaged();
-  sink.events([{ type: "end", time, node: 0, exitCode: null }]);
-}
-
-async function readRecording({ chunks }: Bytes, sink: Sink): Promise<void> {
+async function readRecording(chunks: Chunks | Buffer[], sink: Sink, signal?: AbortSignal): Promise<void> {
   const reader = new Reader(sink);
-  for await (const chunk of chunks) reader.push(chunk);
+  for await (const chunk of chunks) {
+    signal?.throwIfAborted();
+    reader.push(chunk);
+  }
   reader.finish();
 }
 
-async function readDump(
-  path: string,
-  kind: Kind,
-  { chunks }: Bytes,
-  sink: Sink,
-  reading: Reading,
-): Promise<void> {
-  const contents = new Contents();
-  const whole = await (kind === "msgpack"
-    ? walkMsgpack(chunks, contents)
-    : walkYaml(linesOf(chunks), contents));
-  if (contents.scheduler.address === undefined && contents.tasks.length === 0) {
-    throw new UnreadableFile(
-      whole
-        ? "it has no scheduler's state in it, so it is not a Dask cluster dump"
-        : "it is cut short before the scheduler's state",
-    );
-  }
-  // A dump that ends before its workers would otherwise show every task on a stale one.
-  const cut =
-    !whole ||
-    (kind === "yaml" && contents.packages.distributed === undefined && contents.scheduler.type === undefined);
-  const clock = new DumpClock(contents);
-  await deliver(
-    sink,
-    { started: clock.started, title: basename(path), source: "dump" },
-    dumpEvents(contents, clock, cut),
-    !cut,
-    reading,
-  );
+/** Keeps a recording's bytes, since what else there is to choose from is not known yet. */
+async function keepRecording(name: string, chunks: Chunks): Promise<Source> {
+  const kept: Buffer[] = [];
+  for await (const chunk of chunks) kept.push(chunk);
+  let time = 0;
+  await readRecording(kept.slice(0, 1), {
+    header({ started }) {
+      time = started;
+    },
+    events() {},
+    damaged() {},
+  });
+  return {
+    name: `the recording ${name}`,
+    time,
+    deliver: (sink, signal) => readRecording(kept, sink, signal),
+  };
 }
 
-/** Reads one recording, one dump, or any number of logs together. */
-export async function readFiles(paths: string[], sink: Sink, reading: Reading = {}): Promise<void> {
-  const records: LogRecord[] = [];
-  let isLog = false;
-  for (const path of paths) {
-    try {
-      await withBytes(path, reading, async (bytes) => {
-        const kind = kindOf(bytes.head);
-        isLog = kind === "text";
-        if (!isLog && paths.length > 1)
-          throw new UnreadableFile("only logs can be read together, and it is not one");
-        if (kind === "recording") return readRecording(bytes, sink);
-        if (!isLog) return readDump(path, kind, bytes, sink, reading);
-        const found = await readRecords(
-          path,
-          linesOf(bytes.chunks),
-          (record) => isWorthKeeping(record) && records.push(record),
-        );
-        if (found === 0) throw new UnreadableFile(NONE_OF_OURS);
-      });
-    } catch (error) {
-      const known = error instanceof UnreadableFile || (error as NodeJS.ErrnoException).syscall;
-      throw known ? new UnreadableFile(`${path} cannot be read: ${systemCause(error)}.`) : error;
-    }
+/** The first source that shows a fault, or else the first. Each of the others gets a sentence. */
+async function choose(sources: [Source, ...Source[]], { alarmsIn }: Opening) {
+  const alarms = new Map<Source, string[]>();
+  if (alarmsIn && sources.length > 1)
+    for (const source of sources) alarms.set(source, await alarmsIn(source));
+  const chosen = sources.find((source) => alarms.get(source)?.length) ?? sources[0];
+  const others = sources.filter((source) => source !== chosen);
+  return { chosen, remarks: others.map((other) => setAside(other, chosen, alarms.get(other))) };
+}
+
+/**
+ * Takes files, folders, globs and "-" for standard input. All logs are read together. Of recordings and
+ * of dumps, the latest counts. What is left out is said in notices.
+ */
+export async function readFiles(paths: string[], sink: Sink, opening: Opening = {}): Promise<void> {
+  const [skipped, logs] = [new Skipped(), new Logs()];
+  const latest = new Map<"recording" | "dump", { file: string; source: Source }>();
+  let streamed = false;
+
+  function offer(kind: "recording" | "dump", file: string, source: Source): void {
+    const known = latest.get(kind);
+    const isLater = !known || source.time > known.source.time;
+    if (isLater) latest.set(kind, { file, source });
+    if (known) skipped.add(isLater ? known.file : file, `only the latest ${kind} is read`);
   }
-  if (!isLog) return;
-  const logs = new Logs(records);
-  await deliver(
-    sink,
-    { started: logs.started, title: paths.map((path) => basename(path)).join(", "), source: "log" },
-    logs.events(),
-    true,
-    reading,
-  );
+
+  await walkFiles(paths, opening, {
+    skip: (name, cause) => skipped.add(name, cause),
+    async read({ name, head, chunks, isOnly }) {
+      const kind = kindOf(head);
+      if (kind === "text") await logs.add(name, chunks);
+      else if (kind !== "recording") offer("dump", name, await readDump(name, kind, chunks));
+      else if (!isOnly) offer(kind, name, await keepRecording(name, chunks));
+      else {
+        await readRecording(chunks, sink);
+        streamed = true;
+      }
+    },
+  });
+
+  const remarks: string[] = [];
+  if (!streamed) {
+    const found = [latest.get("recording")?.source, latest.get("dump")?.source, logs.source(titleOf(paths))];
+    const [first, ...rest] = found.filter((source) => source !== undefined);
+    if (!first)
+      throw skipped.refusal(paths.length > PATHS_IN_TITLE ? titleOf(paths) : paths.map(nameOf).join(", "));
+    const choice = await choose([first, ...rest], opening);
+    await choice.chosen.deliver(sink, opening.signal);
+    remarks.push(...choice.remarks);
+  }
+  remarks.push(...skipped.sentences());
+  if (remarks.length > 0) sink.events(notices("files", remarks));
 }

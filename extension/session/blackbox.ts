@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Frame } from "../protocol/events.ts";
-import { isLibrary } from "../recording/import/logs/traceback.ts";
+import { isLibrary } from "../recording/import/traceback.ts";
 
 const SLOT_BYTES = 512;
 const HEAD_BYTES = 20;

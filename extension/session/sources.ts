@@ -1,29 +1,38 @@
 /** The one place that joins files to the query layer. Each function fails with `UnreadableFile` on a bad file. */
+import { statSync } from "node:fs";
 import { open, stat } from "node:fs/promises";
+import { Analysis } from "../analysis/engine/analysis.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
-import { type Analysis, type Feed, type OpenSource, openSource, readAll, type Sink } from "../query/index.ts";
-import { systemCause, UnreadableFile } from "../recording/errors.ts";
+import { type Feed, findings, type OpenSource, openSource, readAll, type Sink } from "../query/index.ts";
+import { cannotRead } from "../recording/errors.ts";
 import { MAGIC } from "../recording/format/format.ts";
 import { Tail } from "../recording/format/tail.ts";
-import { readFiles } from "../recording/open.ts";
+import { readFiles, type Source } from "../recording/open.ts";
+import { plainFinding } from "../text/findings.ts";
 
-/** Adds the file's name to a fault of the file. Any other error is a bug, and passes unchanged. */
 async function naming<T>(path: string, work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
-    const known = error instanceof UnreadableFile || (error as NodeJS.ErrnoException).syscall;
-    throw known ? new UnreadableFile(`${path} cannot be read: ${systemCause(error)}.`) : error;
+    throw cannotRead(path, error);
   }
 }
 
-function wholeFiles(paths: string[], sink: Sink): Feed {
+function wholeFiles(paths: string[], sink: Sink, settings: CheckSettings | undefined): Feed {
   const closing = new AbortController();
   let reading: Promise<void> | undefined;
+
+  async function alarmsIn(source: Source): Promise<string[]> {
+    const analysis = new Analysis(settings);
+    await source.deliver(analysis, closing.signal);
+    const alarms = findings(analysis).items.filter(({ severity }) => severity !== "info");
+    return alarms.map(plainFinding).map(({ check, message }) => `[${check}] ${message}`);
+  }
+
   return {
     async catchUp(onProgress) {
       const first = reading === undefined;
-      reading ??= readFiles(paths, sink, { signal: closing.signal, onProgress });
+      reading ??= readFiles(paths, sink, { signal: closing.signal, onProgress, alarmsIn });
       await reading;
       return first;
     },
@@ -44,14 +53,14 @@ function growingFile(path: string, sink: Sink): Feed {
   };
 }
 
-/** Reads one recording, one dump, or any number of logs, to the end. */
+/** Reads files, folders, globs or standard input to the end. */
 export function loadFiles(
   paths: string[],
   settings?: CheckSettings,
   onProgress?: (share: number) => void,
 ): Promise<Analysis> {
   return readAll(
-    openSource((sink) => wholeFiles(paths, sink), settings),
+    openSource((sink) => wholeFiles(paths, sink, settings), settings),
     onProgress,
   );
 }
@@ -62,6 +71,7 @@ export function followRecording(path: string, settings?: CheckSettings): OpenSou
 }
 
 async function isUnpackedRecording(path: string): Promise<boolean> {
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
   const file = await open(path, "r");
   try {
     const { buffer } = await file.read(Buffer.alloc(MAGIC.length), 0, MAGIC.length, 0);
@@ -75,7 +85,7 @@ async function isUnpackedRecording(path: string): Promise<boolean> {
 export function openFiles(paths: string[], settings?: CheckSettings): OpenSource {
   const [path = ""] = paths;
   return openSource((sink) => {
-    const [whole, growing] = [wholeFiles(paths, sink), growingFile(path, sink)];
+    const [whole, growing] = [wholeFiles(paths, sink, settings), growingFile(path, sink)];
     let grows: Promise<boolean> | undefined;
     return {
       async catchUp(onProgress) {

@@ -5,9 +5,11 @@ import type { Happening } from "../analysis/explain/story.ts";
 import { CHECKS } from "../analysis/registry.ts";
 import { reportBug } from "../common/bugs.ts";
 import type { DescribedFinding, Finding } from "../protocol/findings.ts";
+import type { LogFacts } from "../protocol/logs.ts";
 import type { Text } from "../protocol/text.ts";
 import { fingerprintOf } from "../query/fingerprint.ts";
 import { formatTime } from "../words/format.ts";
+import { describeLogged } from "../words/logs.ts";
 import { concat, plain, text } from "../words/text.ts";
 import { describeHappening } from "./story.ts";
 import { REPORT_BUG } from "./summary.ts";
@@ -15,11 +17,11 @@ import { REPORT_BUG } from "./summary.ts";
 const CHECKS_BY_ID = new Map(CHECKS.map((check) => [check.id, check]));
 
 /** A check that cannot word its finding costs only the wording. */
-function wordingOf({ check: id, facts }: FindingData): Wording {
+function wordingOf({ check: id, facts, logLines }: FindingData): Wording {
   const check = CHECKS_BY_ID.get(id);
   try {
     if (!check) throw new Error("It is not in the registry.");
-    return check.describe(facts);
+    return logLines ? describeLogged(facts as LogFacts, id) : check.describe(facts);
   } catch (error) {
     reportBug(`the wording of the check ${id}`, error);
     return {

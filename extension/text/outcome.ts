@@ -23,6 +23,8 @@ const UNKNOWN_BECAUSE = {
   "no-scheduler": "no scheduler was seen",
   "events-missing": "events are missing, so a task may have failed or hung unseen",
   "no-end": "every task so far has ended, but the recording has not",
+  snapshot:
+    "no task was pending, but a dump does not show whether the client got its results, or had more to submit",
 };
 
 const INCOMPLETE_BECAUSE: Record<Lack["kind"], string> = {
@@ -97,6 +99,8 @@ function unfinishedText(outcome: With<"upstream">): Text {
 function detailText(summary: SummaryData): Text | string {
   const { outcome } = summary;
   if ("check" in outcome) {
+    // A check's title claims a cause, which a log may not show.
+    if (outcome.logged) return "the logs show that a task or the script failed";
     const title = CHECKS.find(({ id }) => id === outcome.check)?.title ?? outcome.check;
     return title.charAt(0).toLowerCase() + title.slice(1);
   }
@@ -141,7 +145,9 @@ export function outcomeText(summary: SummaryData): Text {
 export function unseenText(unseen: Unseen): string {
   switch (unseen.kind) {
     case "notice":
-      return unseen.feature === "source" ? unseen.text : `Not recorded: ${unseen.feature} (${unseen.text}).`;
+      return /^source(:|$)/.test(unseen.feature)
+        ? unseen.text
+        : `Not recorded: ${unseen.feature} (${unseen.text}).`;
     case "no-end":
       return "The recording has no end: it was cut short, or is still being written.";
     case "saved":

@@ -116,6 +116,8 @@ function causeText(cause: Cause): Text | string {
   switch (cause.kind) {
     case "finding":
       return findingMessage(cause.finding);
+    case "state-unknown":
+      return "This source does not show its state.";
     case "not-submitted":
       return "No scheduler had heard of it yet.";
     case "inputs-ready":

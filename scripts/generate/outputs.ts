@@ -5,6 +5,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT } from "../lib/steps.ts";
 import { checksIndex, checksReference } from "./checks.ts";
+import { exceptionsTable, messagesTable } from "./log-messages.ts";
 import { manifest, settingsTable } from "./manifest.ts";
 import { pythonSchema } from "./python.ts";
 import { rowCodec } from "./rows.ts";
@@ -32,6 +33,11 @@ const OUTPUTS: Output[] = [
   {
     path: "docs/checks.md",
     content: (page) => withSection(withSection(page, "index", checksIndex()), "checks", checksReference()),
+  },
+  {
+    path: "docs/log-messages.md",
+    content: (page) =>
+      withSection(withSection(page, "messages", messagesTable()), "exceptions", exceptionsTable()),
   },
 ];
 

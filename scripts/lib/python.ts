@@ -104,3 +104,11 @@ export function dashboardPython(): string {
 export function xarrayPython(): string {
   return environment(join(CACHE, "xarray"), "Dask with xarray", ["distributed", "xarray"]);
 }
+
+/** Dask 2024.1.0 with the data frames of its time. */
+export function oldDataFramePython(): string {
+  const packages = ["distributed==2024.1.0", "numpy<2", "pandas<2.2", "pyarrow<16"];
+  return environment(join(CACHE, "dataframes-2024.1.0"), "Dask 2024.1.0 with pandas", packages, () =>
+    pythonOfVersion(OLD_RELEASES["2024.1.0"].python),
+  );
+}

@@ -17,7 +17,7 @@ interface Ran {
   stderr: string;
 }
 
-export function commandOf({ run }: Case): { script: string; args: string[] } {
+export function commandOf({ run }: Pick<Case, "run">): { script: string; args: string[] } {
   const [name = "", ...args] = run.split(" ");
   const script = [scenario(name), example(name)].find(existsSync);
   if (!script) throw new Error(`There is no scenario or example named ${name}.`);

@@ -1,6 +1,7 @@
 /** The inspector as the editor for files. */
-import { copyFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { gzipSync } from "node:zlib";
 import { TABS } from "../../extension/protocol/queries.ts";
 import { output } from "../../scripts/lib/steps.ts";
 import { lineOf, record, write } from "../support/cli.ts";
@@ -115,6 +116,18 @@ test("a dump opens in the inspector, and a file that is nothing of ours says so"
   await open(join(editor.workspace, "dump.msgpack.gz"));
   await expect(inspector.locator(".findings")).toContainText(/It cannot show.*train has no worker/s);
   await editor.command("View: Close All Editors");
+
+  const logs = join(editor.workspace, "night");
+  mkdirSync(logs);
+  write("slurm-1.out.gz", gzipSync(readFileSync(fixture("cluster.log"))), logs);
+  write("slurm-2.out", "", logs);
+  await editor.command("Dask: Open Folder of Dask Logs");
+  await editor.chooseFile(logs);
+  await expect(inspector.locator(".findings")).toContainText(/slurm-2\.out: it is empty.*killed by SIGKILL/s);
+  await inspector.getByText("slurm-1.out.gz:179").first().click();
+  await expect(editor.page.locator(".view-line", { hasText: "was killed by signal 9" })).toBeVisible();
+  await editor.command("View: Close All Editors");
+
   await open(write("notes.txt", "Dear diary,\n", editor.workspace));
   await expect(inspector.getByRole("alert")).toContainText(
     "not a daskscope recording, a Dask cluster dump or a Dask log",

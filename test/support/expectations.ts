@@ -71,13 +71,15 @@ function whyDifferences({ why }: Case, answers: Answers): string[] {
   return right ? [] : [`why gave ${inWords(chain)}, and not ${inWords(why)}`];
 }
 
-/** A dump or a log comes with one notice, about what it lacks. */
+/** A dump or a log comes with notices about what it lacks, and this is the first. */
 const LIMITS = { msgpack: /It cannot show/, yaml: /It cannot show/, log: /It has no other transitions/ };
 
 function summaryDifferences({ keeps = "recording", has, gap }: Case, { summary }: Answers): string[] {
   const { complete, dropped, notices } = summary;
   const noticed =
-    keeps === "recording" ? notices.length === 0 : notices.length === 1 && fits(notices[0], LIMITS[keeps]);
+    keeps === "recording"
+      ? notices.length === 0
+      : fits(notices[0], LIMITS[keeps]) && !notices.some((text) => text.startsWith("Not recorded"));
   const counted = Object.entries(has ?? {}).every(([name, count]) => summary[name as "tasks"] === count);
   const gaps = summary.unseen.filter((text) => gap?.test(text));
   const isAsWhole = gap ? !complete && gaps.length === 1 : complete;

@@ -66,14 +66,14 @@ test.each([
   ["launch", ["any", "pulses", "every-event"]],
   ["attach", ["any", "pulses", "every-event"]],
   ["dump", ["any", "every-event"]],
-  ["log", ["any", "warnings", "every-event"]],
+  ["log", ["any", "lines", "every-event"]],
 ])("a detector runs on a %s only if that shows what it needs", (source, expected) => {
   const ran = new Set();
   const needing = (need) => ({
     needs: need === "any" ? [] : [need],
     watch: () => ({ tick: () => ran.add(need) }),
   });
-  const detectors = ["any", "pulses", "warnings", "every-event"].map(needing);
+  const detectors = ["any", "pulses", "lines", "every-event"].map(needing);
   const analysis = new Analysis(undefined, [checkWith("picky", ...detectors)]);
   analysis.header({ started: 0, title: "", producer: "", source });
   analysis.events([on(0, 1, "end")]);

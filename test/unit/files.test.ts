@@ -13,7 +13,12 @@ import { analysisOf, findingsOf, fixture, summaryOf } from "../support/events.ts
 
 const result = async (...paths) => {
   const analysis = await analysisOf(...paths);
-  return { summary: summaryOf(analysis), findings: findingsOf(analysis) };
+  // A finding of a log names its file and line, which saving it another way changes.
+  const findings = findingsOf(analysis).map(({ source, logLines, ...rest }) => ({
+    ...rest,
+    source: logLines?.map(({ text }) => text) ?? source,
+  }));
+  return { summary: summaryOf(analysis), findings };
 };
 const [yaml, log] = [
   gunzipSync(readFileSync(fixture("dump.yaml.gz"))).toString(),
@@ -50,6 +55,7 @@ test("the log gives joins, deaths, a stall, a pause and failed transitions", asy
     expect.stringMatching(/^loop-stalled: .* did not run for 6\.\d s/),
     expect.stringMatching(/^memory-leak: /),
     expect.stringMatching(/^worker-died: killed was killed by SIGKILL/),
+    expect.stringMatching(/^worker-failed-hard: first closed itself/),
     expect.stringMatching(/^worker-stuck-paused: /),
   ]);
   expect(summary.workers).toBeGreaterThanOrEqual(4);
@@ -160,7 +166,13 @@ test.each([
   ["broken gzip", Buffer.from("1f8b0800000000000003ffffffffff", "hex"), /compressed data is damaged/],
   ["other YAML", "workers:\n  - a\n", /not a Dask cluster dump/],
   ["a recording as text", "\ufffdDASKSCOPE\n\x1a\n", /Copy it again, as a binary file/],
-  ["gzip in gzip in gzip in gzip", gzipSync(gzipSync(gzipSync(gzipSync(log)))), /packed more than 3 times/],
+  [
+    "gzip, seven times",
+    Array(7)
+      .fill(0)
+      .reduce((inner) => gzipSync(inner), log),
+    /packed more than 6 times/,
+  ],
   ["deep msgpack", nested(1e6), /nested more than 200 deep/],
   ["deep YAML", `scheduler:\n  address: ${"[".repeat(1e5)}\n  id: 1\n`, /nested too deep/],
   ["YAML aliases", "scheduler:\n  address: [&a [1, 1], &b [*a, *a], [*b, *b]]\n  id: 1\n", /aliases/],
@@ -191,7 +203,8 @@ test.each([
 
 test("check exits 2 for what it cannot read, in one line", async () => {
   for (const [path, cause] of [
-    [folder(), "it is a folder"],
+    [folder(), "there is no file in it"],
+    ["absent-*.log", "no file matches it"],
     ["absent", "there is no such file"],
   ]) {
     expect(await daskscope(["check", path])).toEqual({

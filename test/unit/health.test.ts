@@ -18,7 +18,7 @@ const BYTES = readFileSync(FILE);
 
 test.each([
   ["missing", () => join(folder(), "gone.daskscope"), "there is no such file"],
-  ["a folder", folder, "it is a folder"],
+  ["an empty folder", folder, "there is no file in it"],
   ["empty", () => write("empty.daskscope", ""), "it is empty"],
   ["not ours", () => write("notes.txt", "Dear diary,\n"), "it is not a daskscope recording"],
 ])("a file that is %s is unreadable, to the status bar and to every query", async (_, make, cause) => {

@@ -70,7 +70,11 @@ export class Analysis {
       tasks: model.tasks.count,
       workers: model.roster.incarnations.length,
       transitions: { ...model.transitions },
-      steals: { requested: model.steals.all.length, confirmed: model.steals.confirmed },
+      steals: {
+        requested: model.steals.all.length,
+        confirmed: model.steals.confirmed,
+        ...(!model.has("steals") && { unknown: true }),
+      },
       streams: model.streams.all.length,
       dropped: model.dropped,
       complete: !unseen.some(isLack),

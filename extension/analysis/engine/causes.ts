@@ -24,13 +24,19 @@ export function linkCauses(
   for (const entry of entries)
     if (entry.severity !== "info") getOrAdd(candidates, entry.check.id, () => []).push(entry);
 
-  const timely = (cause: Entry, { draft: { start } }: Entry) =>
-    cause.draft.start <= start + SLACK_SECONDS &&
-    (cause.end === null || model.elapsed(cause.end, start) <= SLACK_SECONDS);
+  const timely = (cause: Entry, { draft: { start, logLines } }: Entry) => {
+    // A finding from logs spans all its repeats, which may be hours apart, so only its first counts.
+    const end = logLines ? cause.draft.start : cause.end;
+    return (
+      cause.draft.start <= start + SLACK_SECONDS &&
+      (end === null || model.elapsed(end, start) <= SLACK_SECONDS)
+    );
+  };
 
   const related = (cause: Entry, entry: Entry) => {
-    const { workers = [], stream } = entry.draft;
-    const aboutEverything = keysOf(entry).size === 0 && !workers.some(Boolean) && !stream;
+    const { workers = [], stream, logLines } = entry.draft;
+    // A line of a log that names no worker is still about one.
+    const aboutEverything = !logLines && keysOf(entry).size === 0 && !workers.some(Boolean) && !stream;
     return (
       aboutEverything ||
       (stream !== undefined && cause.draft.stream === stream) ||

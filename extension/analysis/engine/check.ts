@@ -4,7 +4,7 @@ import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Stream } from "../../model/cluster/streams.ts";
 import type { Model } from "../../model/model.ts";
 import type { EventOf, EventType, Frame } from "../../protocol/events.ts";
-import type { Severity, Source } from "../../protocol/findings.ts";
+import type { LogLine, Severity, Source } from "../../protocol/findings.ts";
 import type { Text } from "../../protocol/text.ts";
 import type { Timing } from "./timing.ts";
 
@@ -28,6 +28,7 @@ export interface Draft<Facts = unknown> {
   inputs?: string[];
   built?: Source | null;
   stack?: Frame[];
+  logLines?: LogLine[];
   /** What this fault makes of the work, where no task's state shows it. Leave it out once that no longer holds. */
   makesWork?: "failed" | "unfinished";
   /** Adds the first key's story up to this time to the evidence. */

@@ -161,6 +161,7 @@ export class Ledger {
       source: draft.source ?? model.tasks.sourceOf(key) ?? (own ? { file: own.file, line: own.line } : null),
       inputs: draft.inputs ?? inputsOf(model, keys).paths,
       built: draft.built === undefined && key ? builtOf(model, key, stack) : (draft.built ?? null),
+      ...(draft.logLines && { logLines: draft.logLines }),
       start,
       end,
       moment: draft.moment ?? start + 0.9 * ((end ?? model.now) - start),

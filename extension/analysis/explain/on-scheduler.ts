@@ -96,13 +96,21 @@ function unwanted(inquiry: Inquiry, { key, state, since, onWorkers }: TaskSnapsh
   return finding ? { kind: "finding", finding } : { kind: "unwanted", state, since };
 }
 
+/** A log has no states, so only a finding can tell of a task. */
+function withoutStates({ ledger }: Inquiry, key: number): Cause {
+  const finding = ledger.findings().find((each) => ledger.keysOf(each).has(key));
+  return finding ? { kind: "finding", finding } : { kind: "state-unknown" };
+}
+
 export function stepOnScheduler(inquiry: Inquiry, task: TaskSnapshot): Step {
   const refusal = inquiry.model.failures.refused.get(task.key);
   if (refusal && refusal.time <= inquiry.time && ["", "forgotten"].includes(task.state))
     return { cause: { kind: "refused", error: refusal.causes.at(-1)?.error ?? refusal.error } };
   switch (task.state) {
     case "":
-      return { cause: { kind: "not-submitted" } };
+      return {
+        cause: inquiry.model.has("states") ? { kind: "not-submitted" } : withoutStates(inquiry, task.key),
+      };
     case "waiting":
       return waiting(inquiry, task);
     case "no-worker":

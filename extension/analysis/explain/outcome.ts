@@ -94,6 +94,7 @@ function judge(analysis: Analysis, tally: Tally): OutcomeData {
     state: telling.makesWork,
     finding: telling.id,
     check: telling.check,
+    ...(telling.logLines && { logged: true }),
   };
   if (byFinding?.state === "failed") return byFinding;
   if (!model.has("states")) return byFinding ?? { state: "unknown", because: "no-task-states" };
@@ -114,6 +115,7 @@ function judge(analysis: Analysis, tally: Tally): OutcomeData {
   if (byFinding) return byFinding;
   if (!whole) return { state: "unknown", because: "events-missing" };
   if (open.length > 0) return { state: "unknown", because: "still-running", pending: tally.ended.unfinished };
+  if (model.has("snapshot")) return { state: "unknown", because: "snapshot" };
   if (!model.end) return { state: "unknown", because: "no-end" };
   return {
     state: "finished",

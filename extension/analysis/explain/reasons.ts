@@ -31,7 +31,7 @@ export type Cause =
   | { kind: "finding"; finding: FindingData }
 
   // On the scheduler.
-  | { kind: "not-submitted" | "inputs-ready" | "no-replica" | "worker-unknown" }
+  | { kind: "not-submitted" | "state-unknown" | "inputs-ready" | "no-replica" | "worker-unknown" }
   | { kind: "awaits-input"; seconds: Seconds; input: string; missing: number; inputs: number }
   | { kind: "unplaced"; queued: boolean; seconds: Seconds; because: Unplaced }
   | { kind: "done"; workers: string[]; trouble: FindingData | undefined }

@@ -6,7 +6,7 @@ import { classifyCloseReason } from "./close-reasons.ts";
 import type { Incarnation, Node } from "./nodes.ts";
 import { signalNamed, signalOfStatus } from "./signals.ts";
 
-const signalName = (number: number, node?: Node) =>
+export const signalName = (number: number, node?: Node) =>
   signalNamed(number, node?.about?.platform) ?? `signal ${number}`;
 
 /** The signal that ended the script, going by its exit code as a shell reports it. */

@@ -485,7 +485,63 @@ const COLLECTOR_EVENTS = {
   end: { exitCode: z.nullable(number) },
 };
 
-export const EVENTS = { ...ROWS, ...PROBE_EVENTS, ...COLLECTOR_EVENTS };
+/** How often a log has one thing, from the event's time until `last`. `workers` and `worker` are nodes. */
+const occurrences = {
+  times: number,
+  last: number,
+  /** The first few, in order. `stamp` is the time as the log has it. */
+  lines: z.array(z.object({ file: text, line: number, stamp: text, text, worker: number })),
+  workers: z.array(number),
+};
+
+/** The events that only a log or a dump gives. No recording has them. */
+const IMPORTER_EVENTS = {
+  /** One message or traceback, with its repeats. */
+  logged: {
+    ...occurrences,
+    /** Its row in `log-messages.ts`, or "" if it has none. */
+    says: text,
+    level: text,
+    logger: text,
+    text,
+    /** What stands for each `%s` of its row. */
+    values: texts,
+    keys: texts,
+    /** Its exception, and then that one's causes. */
+    errors: z.array(cause),
+    /** A whole program died of it. */
+    uncaught: flag,
+  },
+  /** Processes that ended in one way, though no line shows that it was planned. */
+  "logged-end": {
+    ...occurrences,
+    role: z.enum(["worker", "scheduler", "process"]),
+    how: z.enum([
+      ...["memory", "signal", "signalled", "exit", "ttl", "fail-hard", "disconnected", "vanished"],
+      ...["restarted", "restarted-together", "left"],
+      ...[
+        "time-limit",
+        "out-of-memory",
+        "evicted",
+        "preempted",
+        "node-failure",
+        "cancelled",
+        "crashed",
+        "killed",
+      ],
+    ] as const),
+    /** An exit code, which is negative for a signal. */
+    code: number,
+    /** What outside Dask says so, such as Slurm or the kernel. */
+    by: text,
+  },
+  /** From a dump: how many workers died while a task was assigned to them. */
+  suspicious: { key: text, deaths: number },
+  /** From a dump: a worker gave no account of itself. Its last heartbeat was `silent` seconds before the latest of any. */
+  unanswered: { worker: number, error: raised, silent: number },
+};
+
+export const EVENTS = { ...ROWS, ...PROBE_EVENTS, ...COLLECTOR_EVENTS, ...IMPORTER_EVENTS };
 
 /** The first block of a recording. */
 export const header = z.object({
@@ -494,4 +550,6 @@ export const header = z.object({
   title: text,
   producer: text,
   source: z.enum(["launch", "attach", "dump", "log"]),
+  /** What a dump was made without, or lost when it was cut short. */
+  lacks: z.optional(z.array(z.enum(["states", "steals", "every-event"]))),
 });

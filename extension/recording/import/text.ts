@@ -34,8 +34,11 @@ export async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<st
   let pending: Buffer[] = [];
   let size = 0;
   const split = (bytes: Buffer) => {
-    const text = narrow(bytes);
-    return (text.includes("\x1b") ? stripVTControlCharacters(text) : text).split(/\r*\n|\r/);
+    let text = narrow(bytes);
+    if (text.includes("\x1b")) text = stripVTControlCharacters(text);
+    // Zeros fill what logrotate truncated, or what a crash left unwritten.
+    if (text.includes("\0")) text = text.replace(/\0+/g, "");
+    return text.includes("\r") ? text.split(/\r*\n|\r/) : text.split("\n");
   };
   for await (const raw of chunks) {
     if (wide === undefined) wide = wideEncoding(raw) ? new TextDecoder(wideEncoding(raw)) : null;

@@ -95,11 +95,14 @@ export function stealsChart(analysis: query.Analysis, request: ChartRequest): Ch
     .map((group) => arrowOf(group, middles))
     .sort((a, b) => Number(b.dashed) - Number(a.dashed));
   layout.chart.legend = legendOf(groups);
-  return layout.finish(
-    query.steals(analysis, { count: 0 }).total > 0
-      ? "No steal matches the filter."
-      : "No task has been stolen. When one worker has a backlog and another is idle, each request shows here as an arrow from victim to thief.",
-  );
+  return layout.finish(emptyText(analysis));
+}
+
+function emptyText(analysis: query.Analysis): string {
+  if (query.steals(analysis, { count: 0 }).total > 0) return "No steal matches the filter.";
+  return query.about(analysis).showsSteals
+    ? "No task has been stolen. When one worker has a backlog and another is idle, each request shows here as an arrow from victim to thief."
+    : "Steals are unknown, since this source has no record of them.";
 }
 
 export function stealMatrix(analysis: query.Analysis, question: Question<"matrix">): Answer<"matrix"> {

@@ -1,13 +1,16 @@
 import type { Incarnation, Node } from "../../../model/cluster/nodes.ts";
 import type { Model } from "../../../model/model.ts";
+import type { Unanswered } from "../../../protocol/dumps.ts";
 import type { NodeName } from "../../../protocol/facts.ts";
 import type { Text } from "../../../protocol/text.ts";
+import { describeUnanswered } from "../../../words/dumps.ts";
 import { formatDuration } from "../../../words/format.ts";
 import { agree, atSource, nodeName, placeName, taskNames } from "../../../words/phrases.ts";
 import { quote, sentences, text } from "../../../words/text.ts";
+import { unansweredInDump } from "../../dumps/unanswered.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
 import { nameOf } from "../../facts/names.ts";
-import { blameSilence, type Silence, watchSilences, whileAwake } from "../../facts/silences.ts";
+import { type Silence, watchSilences, whileAwake } from "../../facts/silences.ts";
 import type { Blame, Culprit, Sighting } from "../../facts/stall-blame.ts";
 
 type Facts = { seconds: number } & (
@@ -58,18 +61,6 @@ function watchLoops(context: Context<Facts>): Watcher {
     stalled: (silence, blame) => report(subjectOf(silence), stallDraft(context, silence, blame), silence.end),
     late: (silence) => report(subjectOf(silence), lateDraft(model, silence.node, silence.noticed), model.now),
   });
-}
-
-/** Dask warns of a stall only once it is over. */
-function watchWarnings(context: Context<Facts>): Watcher {
-  const { model, patience, report } = context;
-  return {
-    stall({ node, time: end, seconds }) {
-      if (seconds < patience) return;
-      const silence = { node: model.roster.node(node), noticed: end, start: end - seconds, end };
-      report(`${node} ${silence.start}`, stallDraft(context, silence, blameSilence(model, silence, [])), end);
-    },
-  };
 }
 
 function watchHeartbeats({ model, patience, responsive, report }: Context<Facts>): Watcher {
@@ -207,7 +198,7 @@ function describe(facts: Facts): Wording {
   }
 }
 
-export const loopStalled: Check<Facts> = {
+export const loopStalled: Check<Facts | Unanswered> = {
   id: "loop-stalled",
   title: "An event loop or a heartbeat stalled",
   docs: {
@@ -219,14 +210,16 @@ export const loopStalled: Check<Facts> = {
     remedy: "Keep blocking calls off the event loop, and split native calls that keep the GIL.",
     notes: `A stack can be taken only once the GIL is free, so a task that has ended by then is named without one. On Linux, each thread's CPU time shows which one computed, and whether the process was suspended. If nothing tells the running tasks apart, the finding says "One of".
 
-It is only a note if the node's events turn out to have been late. A slow import, or a worker that is slow to set up its plugins, gives a note, and a warning after ${SLOW_START_PATIENCES} times the patience. An import during which its node ends, or is removed, is a warning too.`,
+It is only a note if the node's events turn out to have been late. A slow import, or a worker that is slow to set up its plugins, gives a note, and a warning after ${SLOW_START_PATIENCES} times the patience. An import during which its node ends, or is removed, is a warning too.
+
+In a dump, a worker that did not answer is an error.`,
   },
   causes: ["resource-exhausted"],
   detectors: [
     { needs: ["pulses"], watch: watchLoops },
     { needs: ["pulses"], watch: watchHeartbeats },
     { needs: ["pulses"], watch: watchStarts },
-    { needs: ["warnings"], watch: watchWarnings },
+    unansweredInDump,
   ],
-  describe,
+  describe: (facts) => (facts.kind === "unanswered" ? describeUnanswered(facts) : describe(facts)),
 };

@@ -7,7 +7,7 @@ import { quote, sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
 import { type Growth, MemoryGrowth } from "../../facts/memory-growth.ts";
 
-interface Measured {
+interface Facts {
   kind: "measured";
   worker: string;
   otherWorkers: number;
@@ -18,14 +18,12 @@ interface Measured {
   cameBack: boolean;
 }
 
-type Facts = Measured | { kind: "logged"; worker: string | undefined; figures: string };
-
 /** Unmanaged memory above this share of the limit is close to pausing the worker. */
 const PRESSING_SHARE = 0.7;
 
 /** A leak that has been reported. */
 interface Leak {
-  draft: Draft<Measured>;
+  draft: Draft<Facts>;
   /** For each worker, the unmanaged bytes below which half of it has come back. */
   marks: Map<MemoryGrowth, number>;
   wasPressing: boolean;
@@ -53,7 +51,7 @@ function watchGrowth({ model, lasted, report, setActive }: Context<Facts>): Watc
       const own = memory.byPrefix.get(prefix) ?? growth;
       marks.set(memory, own.base + own.total / 2);
     }
-    const facts: Measured = {
+    const facts: Facts = {
       kind: "measured",
       worker: first.node.label,
       otherWorkers: marks.size - 1,
@@ -113,29 +111,7 @@ function watchGrowth({ model, lasted, report, setActive }: Context<Facts>): Watc
   };
 }
 
-function watchWarnings({ model, report }: Context<Facts>): Watcher {
-  return {
-    log(event) {
-      const figures = /^Unmanaged memory use is high.*(Unmanaged memory: .*)/.exec(event.text)?.[1];
-      if (!figures) return;
-      const worker = model.roster.node(event.node).incarnation;
-      const facts: Facts = { kind: "logged", worker: worker?.label, figures };
-      report(
-        String(event.node),
-        { severity: "warning", facts, start: event.time, workers: [worker] },
-        event.time,
-      );
-    },
-  };
-}
-
 function describe(facts: Facts): Wording {
-  if (facts.kind === "logged") {
-    return {
-      message: text`${facts.worker ?? "A worker"} has nothing left to spill, and its memory is still high. ${facts.figures}.`,
-      advice: "A log does not say which tasks it grows with. Record the job to find out.",
-    };
-  }
   const { worker, otherWorkers, prefix, bytes, runs, submitted, cameBack } = facts;
   const grows = text`Unmanaged memory on ${worker} grows with ${quote(prefix)} tasks: ${formatBytes(bytes)} over ${count(runs, "run")}, about ${formatBytes(bytes / runs)} each`;
   const elsewhere = otherWorkers > 0 && `It does the same on ${count(otherWorkers, "other worker")}.`;
@@ -158,9 +134,6 @@ export const memoryLeak: Check<Facts> = {
     remedy: "Look for a global, a cache or a native library that keeps what the task allocates.",
     notes: `Results that \`dask.sizeof\` underestimates look like a leak for as long as they are kept. If the memory comes back, the finding becomes a note, unless it had taken a worker past ${PRESSING_SHARE * 100}% of its limit.`,
   },
-  detectors: [
-    { needs: ["memory", "runs"], watch: watchGrowth },
-    { needs: ["warnings"], watch: watchWarnings },
-  ],
+  detectors: [{ needs: ["memory", "runs"], watch: watchGrowth }],
   describe,
 };

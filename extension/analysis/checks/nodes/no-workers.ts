@@ -27,6 +27,8 @@ interface Facts {
   /** How many workers are starting, or have been asked for by the cluster object. */
   expected: number;
   gone: { count: number; last: string; ending: Ending | undefined; time: number } | undefined;
+  /** The source does not show the workers that have left. */
+  pastUnknown?: boolean;
   /** The workers came in the end. */
   arrived: boolean;
 }
@@ -129,6 +131,7 @@ function watch(context: Context<Facts>): Watcher {
         ending: endingOf(model, last),
         time: last.end ?? since,
       },
+      ...(model.has("snapshot") && { pastUnknown: true }),
       arrived: false,
     };
     const failedWorkers = failures.flatMap(({ fault, worker }) =>
@@ -215,7 +218,7 @@ function waitSentence({ kind, tasks, wanted, present, seconds, arrived }: Facts)
   return text`The client has waited${time} in ${call}, and the cluster has ${present === 0 ? "no worker" : `only ${present}`}.`;
 }
 
-function whereTheyAre({ failed, expected, gone, present, scheduler }: Facts): Text | string {
+function whereTheyAre({ failed, expected, gone, present, scheduler, pastUnknown }: Facts): Text | string {
   if (failed) return startFaultText(failed.fault, failed.workers);
   if (expected > 0)
     return `${count(expected, "worker")} ${agree(expected, "is", "are")} starting or ${agree(expected, "has", "have")} been asked for, and ${agree(expected, "has", "have")} not registered yet.`;
@@ -224,6 +227,8 @@ function whereTheyAre({ failed, expected, gone, present, scheduler }: Facts): Te
       gone.count > 1 ? `Of the ${gone.count} that left, the last was ${gone.last}, which` : gone.last;
     return `${which} ${endingText(gone.ending)} at ${formatTime(gone.time)}, and none has taken its place.`;
   }
+  if (pastUnknown)
+    return `A dump does not show whether the scheduler at ${scheduler} has had any, or why they left.`;
   return `${present > 0 ? "No other worker" : "No worker"} has registered with the scheduler at ${scheduler}, and none is known to be starting.`;
 }
 

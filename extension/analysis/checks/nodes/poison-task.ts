@@ -1,12 +1,15 @@
 import { getOrAdd } from "../../../common/maps.ts";
 import type { Model } from "../../../model/model.ts";
+import type { Suspects } from "../../../protocol/dumps.ts";
 import type { Ending, Oversize, Place, TaskList } from "../../../protocol/facts.ts";
 import type { Source } from "../../../protocol/findings.ts";
+import { describeSuspects } from "../../../words/dumps.ts";
 import { endingText } from "../../../words/endings.ts";
 import { count, formatTime } from "../../../words/format.ts";
 import { oversizeAdvice, oversizeText } from "../../../words/oversize.ts";
 import { agree, atSource, inPlace, taskNames } from "../../../words/phrases.ts";
 import { sentences, text } from "../../../words/text.ts";
+import { suspectsInDump } from "../../dumps/suspects.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
 import { DEATHS_LISTED, type Death, watchDeaths } from "../../facts/departures.ts";
 import { leavingOf } from "../../facts/interruptions.ts";
@@ -131,7 +134,7 @@ function describe({
   };
 }
 
-export const poisonTask: Check<Facts> = {
+export const poisonTask: Check<Facts | Suspects> = {
   id: "poison-task",
   title: "A task kills every worker that runs it",
   docs: {
@@ -140,8 +143,10 @@ export const poisonTask: Check<Facts> = {
       "The task that was running in several deaths, or whose own thread crashed or exited the process. It also lists the innocent tasks that got `KilledWorker`. For a memory kill it says why the task was too large, where the sizes of results show that: `compute()` joining everything on one worker, a partition far larger than its siblings, or a skewed key.",
     ignores: "A task that was running in only one death, and workers that were sent SIGTERM.",
     remedy: "Fix the task, or split it if it needs more memory than a worker has.",
+    notes:
+      "A dump or a log does not show which task was running, so there it lists all that got `KilledWorker`. A dump also gives a warning for an unfinished task whose `suspicious` count is 2 or more.",
   },
   causes: ["version-mismatch"],
-  detectors: [{ watch }],
-  describe,
+  detectors: [{ watch }, suspectsInDump],
+  describe: (facts) => ("kind" in facts ? describeSuspects(facts) : describe(facts)),
 };

@@ -18,11 +18,7 @@ interface OverLine {
   running: TaskList;
 }
 
-type Facts = { worker: string } & (
-  | OverLine
-  | { kind: "not-for-memory"; seconds: number; waiting: TaskList }
-  | { kind: "logged"; used: number; limit: number }
-);
+type Facts = { worker: string } & (OverLine | { kind: "not-for-memory"; seconds: number; waiting: TaskList });
 
 /** A task that began with memory already at this share of the pause line is not what filled the worker. */
 const ALREADY_FULL = 0.9;
@@ -117,20 +113,6 @@ function watchOtherPauses(context: Context<Facts>): Watcher {
   });
 }
 
-function watchWarnings(context: Context<Facts>): Watcher {
-  return watchPauses(context, ({ node, worker, since }) => ({
-    severity: "warning",
-    facts: {
-      kind: "logged",
-      worker: worker.label,
-      used: node.memory.at("process"),
-      limit: worker.memoryLimit,
-    },
-    start: since,
-    workers: [worker],
-  }));
-}
-
 function describeOverLine(
   worker: string,
   { seconds, used, managed, pauseLine, assigned, running }: OverLine,
@@ -163,12 +145,6 @@ function describe(facts: Facts): Wording {
         advice:
           "Look for a plugin or a client.run that sets its status, and have that set it to running again.",
       };
-    case "logged":
-      return {
-        message: text`${facts.worker} paused at ${formatBytes(facts.used)} of its ${formatBytes(facts.limit)}, and the log never has it resume.`,
-        advice:
-          "If it had nothing to spill, tasks are leaving unmanaged memory behind. Record the job to see which.",
-      };
   }
 }
 
@@ -185,9 +161,8 @@ export const workerStuckPaused: Check<Facts> = {
   },
   causes: ["resource-exhausted", "memory-leak"],
   detectors: [
-    { needs: ["memory"], watch: watchMemory },
+    { needs: ["memory", "states"], watch: watchMemory },
     { needs: ["memory-settings"], watch: watchOtherPauses },
-    { needs: ["warnings"], watch: watchWarnings },
   ],
   describe,
 };

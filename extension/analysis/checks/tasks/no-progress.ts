@@ -1,12 +1,15 @@
 import type { LiveThread } from "../../../model/cluster/samples.ts";
 import type { Model } from "../../../model/model.ts";
+import type { FullThreads } from "../../../protocol/dumps.ts";
 import type { Place, TaskList, Whereabouts } from "../../../protocol/facts.ts";
 import { KEYS_LISTED } from "../../../protocol/findings.ts";
 import type { Text } from "../../../protocol/text.ts";
 import { doingText, remedyFor } from "../../../words/blocks.ts";
+import { describeFullThreads } from "../../../words/dumps.ts";
 import { capital, formatDuration } from "../../../words/format.ts";
 import { agree, placeName, taskNames } from "../../../words/phrases.ts";
 import { quote, sentences, text } from "../../../words/text.ts";
+import { fullThreadsInDump } from "../../dumps/full-threads.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
 import { Episodes, type Phase } from "../../facts/episodes.ts";
 import { bestPlace, listTasks } from "../../facts/names.ts";
@@ -179,7 +182,7 @@ function describe(facts: Facts): Wording {
   };
 }
 
-export const noProgress: Check<Facts> = {
+export const noProgress: Check<Facts | FullThreads> = {
   id: "no-progress",
   title: "A client waits, and nothing moves",
   docs: {
@@ -190,8 +193,9 @@ export const noProgress: Check<Facts> = {
       "A client that is busy with work of its own, and tasks that wait with a timeout of up to 5 minutes. A cluster without workers is left to `no-workers`. A client's call with a timeout, and a worker that is setting up its plugins, get a note at most.",
     remedy:
       "Start from the thread that it names: start whatever should end its wait, or give the wait a timeout.",
-    notes: "The finding becomes a note if the work goes on, or if another check finds the cause.",
+    notes:
+      "The finding becomes a note if the work goes on, or if another check finds the cause. A dump gives a note when every thread is taken while other tasks wait, since it cannot tell a deadlock from a busy cluster.",
   },
-  detectors: [{ needs: ["runs", "every-event"], watch }],
-  describe,
+  detectors: [{ needs: ["runs", "every-event"], watch }, fullThreadsInDump],
+  describe: (facts) => ("kind" in facts ? describeFullThreads(facts) : describe(facts)),
 };

@@ -72,8 +72,10 @@ function draftOf(model: Model, group: Group, shown: Failure, effect: Effect): Dr
     built,
     lazy: !isOfGraph && isLazy(model, shown.key),
   };
+  // A dump cannot show whether the script went on.
+  const unhandled = effect === "failed" && model.has("snapshot");
   return {
-    severity: effect === "fatal" ? "error" : "info",
+    severity: effect === "fatal" ? "error" : unhandled ? "warning" : "info",
     facts,
     start: group.first.time,
     moment: erredAt(model, shown),
@@ -238,7 +240,7 @@ export const taskError: Check<Facts> = {
   docs: {
     group: "tasks",
     finds:
-      "An exception in a task on any executor, a task that the scheduler fails itself, and a graph that it refuses. It is an error if the script died of it, and otherwise a note. See [A failed job](failed-job.md).",
+      "An exception in a task on any executor, a task that the scheduler fails itself, and a graph that it refuses. It is an error if the script died of it, a warning in a dump, and otherwise a note. See [A failed job](failed-job.md).",
     ignores:
       "`Reschedule`, an exception that a task raises as its worker closes, and `KilledWorker`, which `poison-task` and `worker-died` explain.",
     remedy:

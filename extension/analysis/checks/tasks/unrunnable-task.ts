@@ -112,6 +112,6 @@ export const unrunnableTask: Check<Facts> = {
     remedy: "Start a worker that offers the resource, correct the name, or pass `allow_other_workers=True`.",
   },
   causes: ["work-interrupted", "worker-died", "worker-failed-hard", "worker-start-failed"],
-  detectors: [{ watch }],
+  detectors: [{ needs: ["states"], watch }],
   describe,
 };

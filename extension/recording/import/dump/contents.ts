@@ -1,6 +1,8 @@
 /** Keeps the little that is needed of each piece of a dump, whatever release wrote it. */
 import { getOrAdd } from "../../../common/maps.ts";
+import type { Cause } from "../../../protocol/events.ts";
 import { canonicalKey, pythonString, pythonTuple } from "../../../protocol/keys.ts";
+import { failureOf } from "./failures.ts";
 import type { Path, Visitor } from "./plan.ts";
 
 export type Fields = Record<string, unknown>;
@@ -28,12 +30,6 @@ export function keyInRepr(repr: unknown): string {
   return inner.startsWith("(") ? inner : canonicalKey(inner);
 }
 
-/** The exception in `ValueError('text')`. */
-export function errorIn(repr: string): { type: string; message: string } {
-  const [, type = "Exception", message = repr] = /^(\w+)\(["']?(.*?)["']?\)$/s.exec(repr) ?? [];
-  return { type, message };
-}
-
 export interface WorkerRepr {
   address: string;
   name: string;
@@ -49,7 +45,9 @@ export interface Task {
   processingOn: WorkerRepr | undefined;
   holders: WorkerRepr[];
   /** Its own exception, not that of an input. */
-  error: string;
+  failure: (Cause & { byScheduler: boolean }) | undefined;
+  /** How many workers died while it was assigned to them. */
+  suspicious: number;
 }
 
 export interface Transition {
@@ -78,6 +76,12 @@ export class Contents implements Visitor {
   /** The scheduler's WorkerStates, and the workers' own accounts, by address. */
   readonly registered = new Map<string, Fields>();
   readonly workers = new Map<string, Worker>();
+  /** The `repr` of the error with which each worker failed to give its account, by address. */
+  readonly unanswered = new Map<string, string>();
+  /** The parts that the dump has, such as "workers.*.log". Any can be left out when it is made. */
+  readonly parts = new Set<string>();
+  /** From 2025.1 each topic is only a `repr`. */
+  hasEventsAsText = false;
   stealsInFlight: Fields = {};
   packages: Fields = {};
   private readonly reprs = new Map<string, WorkerRepr>();
@@ -94,6 +98,19 @@ export class Contents implements Visitor {
       this.topics.push({ topic: third, time: number(items(value)[0]), message: items(value)[1] });
     else if (second !== "transition_log") this.scheduler[second] = value;
     else if (items(value).length >= 5) this.transitions.push(this.transition(items(value), 2));
+  }
+
+  enter(path: Path): void {
+    if (path[0] === "workers" && path.length === 2) this.worker(String(path[1]));
+    this.parts.add(
+      (path[0] === "workers" && path.length > 1 ? path.with(1, "*") : path.slice(0, 2)).join("."),
+    );
+  }
+
+  takeInstead([top, second, third]: Path, value: unknown): void {
+    if (top === "workers" && second !== undefined && third === undefined)
+      this.unanswered.set(String(second), text(value));
+    if (top === "scheduler" && second === "events") this.hasEventsAsText = true;
   }
 
   versions(): { python: string; distributed: string } {
@@ -143,7 +160,9 @@ export class Contents implements Visitor {
       resources: Object.fromEntries(resources),
       loose: task.loose_restrictions === true,
     };
-    const inputs = items(task.dependencies);
+    const [inputs, suspicious] = [items(task.dependencies), number(task.suspicious)];
+    if (this.tasks.length === 0)
+      for (const field of Object.keys(task)) this.parts.add(`scheduler.tasks.*.${field}`);
     this.tasks.push({
       key,
       state: this.word(task.state),
@@ -153,17 +172,24 @@ export class Contents implements Visitor {
         workers.length + hosts.length + resources.length > 0 ? this.word(JSON.stringify(limits)) : "",
       processingOn: this.workerIn(task.processing_on),
       holders: task.who_has ? items(task.who_has).flatMap((repr) => this.workerIn(repr) ?? []) : NONE,
-      error:
-        task.state === "erred" && keyInRepr(task.exception_blame) === key ? text(task.exception_text) : "",
+      failure:
+        task.state === "erred" && keyInRepr(task.exception_blame) === key
+          ? failureOf(text(task.exception_text), text(task.traceback_text), text(task.exception), suspicious)
+          : undefined,
+      suspicious,
     });
   }
 
-  private takeFromWorker(address: string, part: string, name: string, value: unknown): void {
-    const worker = getOrAdd(
+  private worker(address: string): Worker {
+    return getOrAdd(
       this.workers,
       address,
       (): Worker => ({ about: {}, tasks: [], transitions: [], logs: [] }),
     );
+  }
+
+  private takeFromWorker(address: string, part: string, name: string, value: unknown): void {
+    const worker = this.worker(address);
     if (part === "tasks") {
       const { key = name, state, start_time, exception_text } = fields(value);
       worker.tasks.push({

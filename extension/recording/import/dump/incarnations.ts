@@ -22,7 +22,8 @@ export class Incarnations {
 
   constructor(
     private readonly dump: Contents,
-    private readonly cutShort: boolean,
+    /** Whether the dump has every registered worker, with the tasks that it is processing. */
+    private readonly workersKnown: boolean,
   ) {
     for (const [address, worker] of dump.registered) {
       this.serials.set(address, this.serials.size + 1);
@@ -63,7 +64,7 @@ export class Incarnations {
     const { address, name, status } = worker;
     const successor = this.at(address);
     const disowned = holder.endsWith("processing_on") && !this.processing.get(address)?.has(key);
-    if (status !== "closed" && (this.cutShort || (successor > 0 && !disowned))) return successor;
+    if (status !== "closed" && (!this.workersKnown || (successor > 0 && !disowned))) return successor;
     const known = this.stale.has(`${address} ${name}`);
     const entry = getOrAdd(this.stale, `${address} ${name}`, () => ({
       worker: this.serials.size + this.stale.size + 1,

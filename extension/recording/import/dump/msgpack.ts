@@ -41,7 +41,11 @@ class Walker {
     const marker = this.buffer[this.at] ?? 0;
     const isMap = marker >> 4 === 0x8 || marker === 0xde || marker === 0xdf;
     const isList = marker >> 4 === 0x9 || marker === 0xdc || marker === 0xdd;
-    if (!isMap && !isList) return this.finish(this.begin(false));
+    if (!isMap && !isList) {
+      await this.finish(this.begin(true));
+      return this.visitor.takeInstead(path, this.kept());
+    }
+    this.visitor.enter(path);
     const width = marker < 0xa0 ? 0 : marker % 2 ? 4 : 2;
     if (this.at + 1 + width > this.buffer.length) throw new CutShort();
     const count = width === 0 ? marker & 0xf : this.buffer.readUIntBE(this.at + 1, width);

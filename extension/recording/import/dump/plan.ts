@@ -7,6 +7,10 @@ export type Action = "enter" | "take" | "skip";
 
 export interface Visitor {
   take(path: Path, value: unknown): void;
+  /** A map or a list begins. */
+  enter(path: Path): void;
+  /** What was to be entered is a plain value, as where Dask could only write a `repr`. */
+  takeInstead(path: Path, value: unknown): void;
 }
 
 interface Plan {
@@ -32,7 +36,7 @@ const PLAN: Plan = {
   workers: {
     "*": {
       ...taking(
-        "id status nthreads memory_limit memory_target_fraction memory_spill_fraction memory_pause_fraction",
+        "type id status nthreads memory_limit memory_target_fraction memory_spill_fraction memory_pause_fraction",
       ),
       tasks: { "*": "take" },
       log: { "*": "take" },
@@ -55,6 +59,14 @@ export function actionAt(path: Path): Action {
 export function walkValue(value: unknown, path: Path, visitor: Visitor): void {
   const action = actionAt(path);
   if (action === "take") visitor.take(path, value);
-  if (action !== "enter" || typeof value !== "object" || value === null) return;
+  if (action !== "enter") return;
+  if (typeof value === "object" && value !== null) visitor.enter(path);
+  else visitor.takeInstead(path, value);
+  walkItems(value, path, visitor);
+}
+
+/** Follows the plan through the items of a map or a list that has been entered. */
+export function walkItems(value: unknown, path: Path, visitor: Visitor): void {
+  if (typeof value !== "object" || value === null) return;
   for (const [name, item] of Object.entries(value)) walkValue(item, [...path, name], visitor);
 }

@@ -1,7 +1,8 @@
 /** One worker's part of a dump, as events. */
 import type { Event } from "../../../protocol/events.ts";
+import { errorInRepr } from "../traceback.ts";
 import { type DumpClock, foundEvents } from "./clock.ts";
-import { type Contents, errorIn, fields, number, statusOf, text, type Worker } from "./contents.ts";
+import { type Contents, fields, number, statusOf, text, type Worker } from "./contents.ts";
 
 function announcement(dump: Contents, node: number, address: string, { about }: Worker): Event {
   const registered = dump.registered.get(address) ?? {};
@@ -57,7 +58,7 @@ export function* workerEvents(
     const [holder] = state === "error" ? (onScheduler?.get(key)?.holders ?? []) : [];
     if (!holder) continue;
     const failed = { time: now.time - age(key), node, keys: [key], address: holder.address };
-    yield { type: "fault", ...failed, kind: "transfer", error: errorIn(error), frames: [] };
+    yield { type: "fault", ...failed, kind: "transfer", error: errorInRepr(error), frames: [] };
   }
 
   const memory = fields(dump.registered.get(address)?.memory);

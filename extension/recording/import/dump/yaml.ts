@@ -2,7 +2,7 @@
 import { CORE_SCHEMA, load, Type } from "js-yaml";
 import { UnreadableFile } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
-import { actionAt, type Path, type Visitor, walkValue } from "./plan.ts";
+import { actionAt, type Path, type Visitor, walkItems } from "./plan.ts";
 
 /** Python's tags give their plain content. No object is ever built from one. */
 const SCHEMA = CORE_SCHEMA.extend(
@@ -52,8 +52,10 @@ class Walker {
     }
     const name = isItem ? undefined : BARE_KEY.exec(text)?.[1]?.replace(/^(["'])(.*)\1$/, "$2");
     const action = name === undefined ? "take" : actionAt([...level.path, name]);
-    if (name !== undefined && action === "enter") this.levels.push({ path: [...level.path, name], indent });
-    else this.entry = { indent, isItem, lines: action === "skip" ? undefined : [text], size: 0 };
+    if (name !== undefined && action === "enter") {
+      this.levels.push({ path: [...level.path, name], indent });
+      this.visitor.enter([...level.path, name]);
+    } else this.entry = { indent, isItem, lines: action === "skip" ? undefined : [text], size: 0 };
   }
 
   flush(last = false): void {
@@ -72,7 +74,7 @@ class Walker {
       if (!last) throw new UnreadableFile(`its YAML is damaged near "${lines[0]?.trim().slice(0, 60)}"`);
       this.whole = false;
     }
-    walkValue(parsed, (this.levels.at(-1) as Level).path, this.visitor);
+    walkItems(parsed, (this.levels.at(-1) as Level).path, this.visitor);
   }
 }
 

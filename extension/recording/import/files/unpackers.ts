@@ -6,7 +6,7 @@ import { spawn } from "node:child_process";
 import { dirname } from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { UnreadableFile } from "../errors.ts";
+import { UnreadableFile } from "../../errors.ts";
 
 /** Each program, by the first bytes of its files. pzstd begins with a frame that readers skip. */
 const PROGRAMS: [magic: RegExp, program: string][] = [

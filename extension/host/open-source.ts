@@ -1,0 +1,41 @@
+/** Opens a line that the inspector links to: of a script, or of a log, which may be packed. */
+import { type ExtensionContext, Range, Uri, ViewColumn, window, workspace } from "vscode";
+import type { Source } from "../protocol/findings.ts";
+import { packedText } from "../recording/import/files/packed-text.ts";
+import { isLocalFile } from "../session/local-files.ts";
+import { notify } from "./notify.ts";
+
+const SCHEME = "daskscope-log";
+
+export function registerOpenSource(context: ExtensionContext): (source: Source) => Promise<void> {
+  /** The text that is about to be shown. VS Code keeps its own copy from then on. */
+  let unpacked: string | undefined;
+  const provideTextDocumentContent = () => unpacked;
+  context.subscriptions.push(
+    workspace.registerTextDocumentContentProvider(SCHEME, { provideTextDocumentContent }),
+  );
+
+  async function uriOf({ file, line }: Source): Promise<Uri | undefined> {
+    if (/^[\\/]{2}/.test(file)) return undefined;
+    unpacked = await packedText(file, line);
+    if (unpacked !== undefined) return Uri.file(file).with({ scheme: SCHEME, query: String(line) });
+    return isLocalFile(file) ? Uri.file(file) : undefined;
+  }
+
+  return async (source) => {
+    const { file, line } = source;
+    const uri = await uriOf(source);
+    if (!uri)
+      return notify(
+        "warning",
+        `${file} is not on this machine. Replay the recording to see the lines that it stored.`,
+      );
+    const beside =
+      window.tabGroups.activeTabGroup.viewColumn === ViewColumn.One ? ViewColumn.Two : ViewColumn.One;
+    await window.showTextDocument(uri, {
+      viewColumn: beside,
+      selection: new Range(line - 1, 0, line - 1, 0),
+    });
+    unpacked = undefined;
+  };
+}
