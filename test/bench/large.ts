@@ -15,7 +15,18 @@ import { Dap } from "../support/dap.ts";
 import { analysisOf } from "../support/events.ts";
 import { startServer } from "../support/server.ts";
 import { cached, generated } from "./generate.ts";
-import { bare, megabytes, ms, quantile, resultOf, spread, timed, watched } from "./measure.ts";
+import {
+  bare,
+  megabytes,
+  ms,
+  PRINT_PEAK,
+  peakIn,
+  quantile,
+  resultOf,
+  spread,
+  timed,
+  watched,
+} from "./measure.ts";
 
 const peakMemory = (pid) =>
   Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) * 1024;
@@ -192,20 +203,14 @@ export async function* debugging() {
 export async function* dump() {
   const path = cached("100k.msgpack.gz");
   if (!statSync(path, { throwIfNoEntry: false })) await resultOf(bare(["make_dump", "100000", path]));
-  const report =
-    'data:text/javascript,process.on("exit",()=>console.error("PEAK",process.resourceUsage().maxRSS))';
   const rounds = [];
   while (rounds.length < 3) {
     const theirs = await resultOf(bare(["load_dump", path]));
     let memory;
     const millis = await timed(async () => {
-      memory =
-        1024 *
-        Number(
-          /PEAK (\d+)/.exec(
-            (await start(process.execPath, ["--import", report, CLI, "check", path]).ended).stderr,
-          )[1],
-        );
+      memory = peakIn(
+        (await start(process.execPath, ["--import", PRINT_PEAK, CLI, "check", path]).ended).stderr,
+      );
     });
     rounds.push({ theirs, seconds: millis / 1000, memory });
   }

@@ -6,6 +6,7 @@ import { makeRunFolder } from "../support/global.ts";
 import { attaching } from "./attaching.ts";
 import { graph } from "./graph.ts";
 import { debugging, dump, large, real } from "./large.ts";
+import { logs } from "./logs.ts";
 import { overhead, rivals, transition } from "./overhead.ts";
 import { quiet } from "./quiet.ts";
 import { sampling } from "./sampling.ts";
@@ -23,6 +24,7 @@ const PARTS = {
   debugging,
   attaching,
   dump,
+  logs,
   quiet,
 };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);

@@ -39,3 +39,8 @@ export function watched(args, out = join(folder(), "run.daskscope")) {
     cwd: folder(),
   });
 }
+
+/** For Node's `--import`. It makes the process print its peak memory, which `peakIn` reads as bytes. */
+export const PRINT_PEAK =
+  "data:text/javascript,process.on('exit',()=>console.error('PEAK='+process.resourceUsage().maxRSS))";
+export const peakIn = (printed) => 1024 * Number(/PEAK=(\d+)/.exec(printed)[1]);
