@@ -73,7 +73,10 @@ const HANDLERS: Handlers = {
   work: (document, { filter }) =>
     document.rationed("work", filter, () => workSummary(document.analysis, filter)),
   filter: ({ analysis }, question) => filterHelp(analysis, question),
-  isHere: (_, { file }) => isLocalFile(file),
+  // A log in an archive is no file, but the host can open it.
+  isHere: ({ analysis }, { file }) =>
+    isLocalFile(file) ||
+    query.findings(analysis).items.some(({ logLines }) => logLines?.some((line) => line.file === file)),
 
   running({ analysis, summary }) {
     const running = query.runningAtEnd(analysis, summary.outcome);

@@ -1,7 +1,6 @@
 /** The inspector as the editor for files. */
-import { copyFileSync, mkdirSync, readFileSync } from "node:fs";
+import { copyFileSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { gzipSync } from "node:zlib";
 import { TABS } from "../../extension/protocol/queries.ts";
 import { output } from "../../scripts/lib/steps.ts";
 import { lineOf, record, write } from "../support/cli.ts";
@@ -119,12 +118,12 @@ test("a dump opens in the inspector, and a file that is nothing of ours says so"
 
   const logs = join(editor.workspace, "night");
   mkdirSync(logs);
-  write("slurm-1.out.gz", gzipSync(readFileSync(fixture("cluster.log"))), logs);
+  output("tar", ["-czf", join(logs, "run.tgz"), "-C", fixture(""), "cluster.log"]);
   write("slurm-2.out", "", logs);
   await editor.command("Dask: Open Folder of Dask Logs");
   await editor.chooseFile(logs);
   await expect(inspector.locator(".findings")).toContainText(/slurm-2\.out: it is empty.*killed by SIGKILL/s);
-  await inspector.getByText("slurm-1.out.gz:179").first().click();
+  await inspector.getByRole("button", { name: "cluster.log:179" }).first().click();
   await expect(editor.page.locator(".view-line", { hasText: "was killed by signal 9" })).toBeVisible();
   await editor.command("View: Close All Editors");
 
