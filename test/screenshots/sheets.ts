@@ -29,7 +29,8 @@ async function picturesOf(page) {
 
   await tab("Graph");
   await settled(page);
-  const box = page.locator(".box.error, .box.warning").or(page.locator(".box").nth(5)).last();
+  const troubled = page.locator(".box.error, .box.warning");
+  const box = (await troubled.count()) > 0 ? troubled.first() : page.locator(".box").nth(5);
   if ((await box.count()) > 0) {
     await box.click();
     await settled(page);
