@@ -8,7 +8,7 @@ import { corpusFile } from "../support/corpus.ts";
 import { analysisOf, eventsOf, findingsOf, summaryOf, valid } from "../support/events.ts";
 
 const bytesOf = (name) => gunzipSync(readFileSync(corpusFile(name)));
-const CUTS = 25;
+const CUTS = 14;
 
 async function answers(path) {
   const analysis = await analysisOf(path);

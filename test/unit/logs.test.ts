@@ -160,6 +160,10 @@ const STORIES = {
       .map(([, line]) => line),
     ['error logged-error: The log has "No a", with KeyError: 1, in load (etl.py:3).', 'error logged-error: The log has "No b", with ValueError: 2, in load (etl.py:3).'],
   ],
+  "a stray prefix does not make a memory kill's SIGTERM another death": [
+    [starts(0, A), overBudget(9, 17), `> ${killed(9, 15)}`],
+    [died(`${A} was ${MEMORY}`)],
+  ],
   "numbered lines are still of one process": [
     [starts(0, A), overBudget(9, 17), killed(9, 15), restarts(10)].map((line, index) => `${index * 7}:${line}`),
     [died(`${A} was ${MEMORY}`)],

@@ -272,6 +272,17 @@ export class Lives {
     return exit;
   }
 
+  /** The memory kill whose SIGTERM a line tells of, where an odd prefix has parted that line from the rest of its process's. */
+  private killedNearby(mark: Mark, { lives, exits }: Origin, pid: number): Exit | undefined {
+    if (lives.length + exits.length > 0 || !/signal 15\b/.test(mark.text)) return undefined;
+    return this.exits
+      .slice(-NEIGHBOURS)
+      .findLast(
+        ({ memory, status, pid: own }) =>
+          memory?.file === mark.file && !status && own === pid && isRecent(memory, mark),
+      );
+  }
+
   private fromNanny(mark: Mark, origin: Origin): void {
     const { text } = mark;
     const open = () =>
@@ -316,7 +327,8 @@ export class Lives {
         const killed = open().filter(({ memory, status }) => memory && !status);
         const known =
           killed.find((each) => each.pid === pid) ??
-          killed.find((each) => !each.pid && /signal (?:15|9)$/.test(text));
+          killed.find((each) => !each.pid && /signal (?:15|9)$/.test(text)) ??
+          this.killedNearby(mark, origin, pid);
         if (known) Object.assign(known, { pid, status: mark });
         else Object.assign(this.beginExit(mark, origin, pid), { status: mark, asked: ask() });
         break;
