@@ -50,8 +50,15 @@ const NONE: string[] = [];
 
 /** Using the string as a property name makes V8 intern it, so later comparisons are by pointer. */
 function intern(text: string): string {
-  return Object.keys({ [text]: 0 })[0] as string;
+  const known = WORDS.get(text);
+  if (known !== undefined) return known;
+  const word = Object.keys({ [text]: 0 })[0] as string;
+  if (WORDS.size < WORDS_KEPT) WORDS.set(word, word);
+  return word;
 }
+
+const WORDS = new Map<string, string>();
+const WORDS_KEPT = 1000;
 
 class BlockReader implements FieldReader {
   /** How many numbers are still to come. */

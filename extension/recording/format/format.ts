@@ -54,6 +54,7 @@ export function isIntact(block: Buffer): boolean {
 export function openBlock(block: Buffer): Buffer {
   return inflateRawSync(block.subarray(BLOCK_HEAD_BYTES), {
     maxOutputLength: BLOCK_LIMIT,
-    chunkSize: 2 ** 18,
+    // Live blocks are small and many, and a large buffer for each would keep the garbage collector busy.
+    chunkSize: Math.min(2 ** 18, 8 * block.length),
   });
 }
