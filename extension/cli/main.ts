@@ -3,7 +3,6 @@
 import "./inherited.ts";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { CHECKS } from "../analysis/registry.ts";
-import { serveDebugAdapter } from "../debug/adapter.ts";
 import { type CheckSettings, DEFAULT_CHECK_SETTINGS, SEVERITIES } from "../protocol/findings.ts";
 import { VERSION } from "../protocol/product.ts";
 import { SETTINGS } from "../protocol/schema/settings.ts";
@@ -168,7 +167,7 @@ command("export", "write a Perfetto trace, or CSV")
 program
   .command("dap")
   .description("serve the debug adapter on standard input and output")
-  .action(serveDebugAdapter);
+  .action(async () => (await import("../debug/adapter.ts")).serveDebugAdapter());
 
 watchForFailures();
 

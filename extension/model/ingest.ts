@@ -279,6 +279,7 @@ export class Ingest {
         break;
       case "notice":
         model.notices.set(event.feature, event.text);
+        model.partial ||= event.partial === true;
         return;
       case "dropped":
         model.dropped += event.count;

@@ -44,6 +44,8 @@ export class Model {
   /** Whether more events are missing than `dropped` counts. */
   uncounted = false;
   damaged = 0;
+  /** Whether a notice tells of a part of the source that is missing. */
+  partial = false;
   readonly notices = new Map<string, string>();
   /** When full recording began, for a cluster that was already running. */
   attachedAt: number | undefined;

@@ -42,7 +42,7 @@ export type OutcomeData =
 
 export type Unseen =
   | { kind: "notice"; feature: string; text: string }
-  | { kind: "no-end" | "saved" | "damage" }
+  | { kind: "no-end" | "saved" | "damage" | "partial" }
   | {
       kind: "outage";
       start: number;
@@ -67,6 +67,7 @@ export const LACKS = [
   "no-end",
   "saved",
   "damage",
+  "partial",
   "dropped",
   "thinned",
   "outage",

@@ -3,6 +3,9 @@ export class UnreadableFile extends Error {
   override name = "UnreadableFile";
 }
 
+/** It has nothing of Dask's in it, or nothing new, so nothing is lost without it. */
+export class NeedlessFile extends UnreadableFile {}
+
 /** A system error's cause in plain words. */
 export function systemCause(error: unknown): string {
   const causes: Record<string, string> = {

@@ -78,7 +78,7 @@ export async function readFiles(paths: string[], sink: Sink, opening: Opening = 
   }
 
   await walkFiles(paths, opening, {
-    skip: (name, cause) => skipped.add(name, cause),
+    skip: (name, cause, isLoss) => skipped.add(name, cause, isLoss),
     async read({ name, head, chunks, isOnly }) {
       const kind = kindOf(head);
       if (kind === "text") await logs.add(name, chunks);
@@ -102,5 +102,5 @@ export async function readFiles(paths: string[], sink: Sink, opening: Opening = 
     remarks.push(...choice.remarks);
   }
   remarks.push(...skipped.sentences());
-  if (remarks.length > 0) sink.events(notices("files", remarks));
+  if (remarks.length > 0) sink.events(notices("files", remarks, skipped.anyLoss));
 }

@@ -31,6 +31,7 @@ const INCOMPLETE_BECAUSE: Record<Lack["kind"], string> = {
   "no-end": "it has no end",
   saved: "it was saved while running",
   damage: "part of it is damaged",
+  partial: "part of it was left out",
   dropped: "events are missing",
   thinned: "the size cap left tasks out",
   outage: "the cluster could not be heard for a time",
@@ -154,6 +155,8 @@ export function unseenText(unseen: Unseen): string {
       return "The recording was saved while running, so it does not show how the run went on.";
     case "damage":
       return "Part of the file is damaged, and its events are missing.";
+    case "partial":
+      return "A fault in the part that was left out would not be found.";
     case "dropped":
       if (unseen.events === 0) return "An unknown number of events were lost.";
       return `${unseen.uncounted ? "At least " : ""}${count(unseen.events, "event")} had to be dropped.`;

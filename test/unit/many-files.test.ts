@@ -185,3 +185,14 @@ test("of several kinds, the richest that shows a fault is reported, and the othe
     `Skipped ${dumps[1]}: only the latest dump is read.`,
   ]);
 });
+
+test.each([
+  ["an empty file", "", true],
+  ["notes", "Remember the milk.\n", true],
+  ["an archive that cannot be opened", Buffer.from("7z\xbc\xaf\x27\x1c", "latin1"), false],
+])("logs beside %s are complete only if it can have held no log", async (_, content, complete) => {
+  const where = folder();
+  write("a.log", readFileSync(fixture("cluster.log")), where);
+  write("b", content, where);
+  expect(summaryOf(await loadFiles([where])).complete).toBe(complete);
+});

@@ -71,6 +71,13 @@ test("300,000 keys, enough for some hashes to be equal, each keep their own id",
   expect([keys.id(""), keys.find("absent")]).toEqual([0, undefined]);
 });
 
+test("keys that differ only in the middle each keep their own id", () => {
+  const keys = new Interner();
+  const texts = Array.from({ length: 50_000 }, (_, index) => `load-${index}-with-a-long-ending-in-common`);
+  expect(texts.filter((text, index) => keys.id(text) !== index + 1)).toEqual([]);
+  expect(texts.filter((text, index) => keys.find(text) !== index + 1)).toEqual([]);
+});
+
 test("a filter selects from a whole recording what it accepts row by row", async () => {
   const { model } = analyse(await eventsOf(fixture("format-1.daskscope")));
   const { history, timeline, tasks } = model;

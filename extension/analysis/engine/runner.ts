@@ -10,6 +10,8 @@ import type { Timing } from "./timing.ts";
 
 /** One odd event should not blind a detector, but one that throws on every row would slow all reading. */
 const FAILURES_ALLOWED = 100;
+/** If a time this much later has lasted for the patience, the rows up to it need not be asked about. */
+const LOOK_AHEAD_SECONDS = 0.02;
 
 interface Running {
   check: Check;
@@ -81,11 +83,15 @@ export class Runner {
   /** Passes on each row whose state has lasted for the patience and still stands. */
   private ageRows(first: number, ageing: Running[]): void {
     const { history, roster } = this.model;
-    let row = first;
+    let [row, oldEnough] = [first, Number.NEGATIVE_INFINITY];
     for (; row < history.length; row++) {
       const { view, kind, to } = history.edgeOf(row);
       if (view === "none" && kind !== "replica") continue;
-      if (!this.timing.lasted(history.timeOf(row))) break;
+      const time = history.timeOf(row);
+      if (time > oldEnough) {
+        if (!this.timing.lasted(time)) break;
+        oldEnough = this.timing.lasted(time + LOOK_AHEAD_SECONDS) ? time + LOOK_AHEAD_SECONDS : time;
+      }
       const current = roster.node(history.nodeOf(row)).states.get(history.keyOf(row));
       const stands = current === row || (current === 0 ? to === "forgotten" : kind === "replica");
       if (stands) for (const running of ageing) this.attempt(running, running.watcher.aged, row);

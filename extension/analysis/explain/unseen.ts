@@ -57,6 +57,7 @@ export function unseenIn(model: Model): Unseen[] {
   const unseen: Unseen[] = [...model.notices].map(([feature, text]) => ({ kind: "notice", feature, text }));
   if (!model.end) unseen.push({ kind: model.saved ? "saved" : "no-end" });
   if (model.damaged > 0) unseen.push({ kind: "damage" });
+  else if (model.partial) unseen.push({ kind: "partial" });
   if (dropped > 0 || uncounted) unseen.push({ kind: "dropped", events: dropped, uncounted });
   if (thinnedAt !== undefined) unseen.push({ kind: "thinned", time: thinnedAt });
   if (!model.has("pulses")) return unseen;

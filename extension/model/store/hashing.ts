@@ -82,9 +82,16 @@ export class IdMap {
   }
 }
 
-function hashOf(text: string): number {
+/** Dask's keys differ in their ends, which have a hash or an index. So only this much is hashed at first. */
+const HASHED_AT_FIRST = 16;
+/** Once this many strings have one hash, whole strings are hashed. */
+const CLASHES_ALLOWED = 4;
+
+/** Of the last `characters` of a string, and its length. */
+function hashOf(text: string, characters: number): number {
   let hash = text.length;
-  for (let at = text.length - 1; at > 0; at -= 2) {
+  const first = Math.max(0, text.length - characters);
+  for (let at = text.length - 1; at > first; at -= 2) {
     hash = Math.imul(hash ^ text.charCodeAt(at) ^ (text.charCodeAt(at - 1) << 16), GOLDEN);
     hash ^= hash >>> 15;
   }
@@ -96,33 +103,45 @@ export class Interner {
   readonly texts: string[] = [""];
   /** Pairs of a string's hash and its id. */
   private table: Int32Array = new Int32Array(FIRST_SIZE);
+  private hashed = HASHED_AT_FIRST;
+  /** How many other strings with the same hash the last search passed. */
+  private clashes = 0;
 
   id(text: string): number {
     if (text.length === 0) return 0;
     const { table, texts } = this;
-    const hash = hashOf(text);
+    const hash = hashOf(text, this.hashed);
     const at = this.placeOf(text, hash);
     if (table[at] !== 0) return table[at + 1] as number;
     const id = texts.push(text) - 1;
     table[at] = hash;
     table[at + 1] = id;
     if (id * 4 > table.length) this.table = enlarged(table);
+    if (this.clashes >= CLASHES_ALLOWED && this.hashed === HASHED_AT_FIRST) this.hashWholeStrings();
     return id;
   }
 
   find(text: string): number | undefined {
-    return this.table[this.placeOf(text, hashOf(text)) + 1] || undefined;
+    return this.table[this.placeOf(text, hashOf(text, this.hashed)) + 1] || undefined;
   }
 
   text(id: number): string {
     return this.texts[id] ?? "";
   }
 
+  private hashWholeStrings(): void {
+    this.hashed = 2 ** 30 - 1;
+    this.table.fill(0);
+    for (const text of this.texts.splice(1)) this.id(text);
+  }
+
   private placeOf(text: string, hash: number): number {
     const { table, texts } = this;
     let at = home(table, hash);
-    while (table[at] !== 0 && (table[at] !== hash || texts[table[at + 1] as number] !== text)) {
-      at = (at + 2) & (table.length - 1);
+    for (this.clashes = 0; table[at] !== 0; at = (at + 2) & (table.length - 1)) {
+      if (table[at] !== hash) continue;
+      if (texts[table[at + 1] as number] === text) break;
+      this.clashes++;
     }
     return at;
   }

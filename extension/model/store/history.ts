@@ -73,15 +73,24 @@ export class History {
   readonly words = new Interner();
   readonly lastOfKey = integers();
   private readonly edgeIndex = new Map<RowKind, Map<string, Map<string, Edge>>>();
+  private readonly recentEdges = new Array<Edge | undefined>(256).fill(undefined);
   private lastStimulus = "";
+  private readonly recentHeads = new Int32Array(64);
 
   constructor() {
     this.edgeFor("note", "", "");
   }
 
   edgeFor(kind: RowKind, from: string, to: string): Edge {
-    const known = this.edgeIndex.get(kind)?.get(from)?.get(to);
-    if (known) return known;
+    // Most transitions differ in the lengths and first letters of their states.
+    const slot = (kind.length * 97 + from.length * 31 + to.length * 7 + (to.charCodeAt(0) | 0)) & 255;
+    const recent = this.recentEdges[slot];
+    if (recent?.to === to && recent.from === from && recent.kind === kind) return recent;
+    this.recentEdges[slot] = this.edgeIndex.get(kind)?.get(from)?.get(to) ?? this.newEdge(kind, from, to);
+    return this.recentEdges[slot];
+  }
+
+  private newEdge(kind: RowKind, from: string, to: string): Edge {
     if (this.edges.length === EDGE_LIMIT) throw new MalformedEvent("there are too many kinds of transition");
     const view = VIEWS[kind] ?? "none";
     const namesWorker = view === "scheduler" || kind === "replica" || kind === "replica-gone";
@@ -169,9 +178,18 @@ export class History {
       if (digit < 0 || digit > 9) break;
       digits += digit * scale;
     }
-    this.stimulusHead[row] = this.stimulusHeads.id(stimulus.slice(0, end));
+    this.stimulusHead[row] = this.headOf(stimulus, end);
     this.stimulusTail[row] = scale + digits; // the leading 1 keeps leading zeros
     this.lastStimulus = stimulus;
+  }
+
+  /** The id of the first `length` characters. They are mostly those that were last seen at that length. */
+  private headOf(stimulus: string, length: number): number {
+    const slot = length % this.recentHeads.length;
+    const head = stimulus.slice(0, length);
+    if (head !== this.stimulusHeads.text(this.recentHeads[slot] as number))
+      this.recentHeads[slot] = this.stimulusHeads.id(head);
+    return this.recentHeads[slot] as number;
   }
 
   private grow(): void {

@@ -435,6 +435,7 @@ if TYPE_CHECKING:
     NoticeEvent = TypedDict("NoticeEvent", {
         "feature": str,
         "text": str,
+        "partial": NotRequired[bool],
     })
     DroppedEvent = TypedDict("DroppedEvent", {
         "count": float,

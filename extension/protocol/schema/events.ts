@@ -442,8 +442,8 @@ export const PROBE_EVENTS = {
   },
   topic: { topics: texts, message: z.unknown() },
   log: { level: z.enum(["warning", "error"]), logger: text, text },
-  /** A feature that is off, or a limit of the source. */
-  notice: { feature: text, text },
+  /** A feature that is off, or a limit of the source. With `partial`, part of the source is missing. */
+  notice: { feature: text, text, partial: maybeFlag },
   /** Events that are missing from the last `seconds`. A count of 0 is an unknown number. */
   dropped: { count: number, seconds: number },
 };

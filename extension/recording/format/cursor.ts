@@ -45,7 +45,12 @@ export class Cursor {
 
   private longerNumber(tag: number): number {
     const { bytes } = this;
-    if (tag >= 0xcc && tag <= 0xce) return this.unsigned(1 << (tag - 0xcc));
+    if (tag === 0xcc) return bytes[this.take(1)] as number;
+    if (tag === 0xcd) {
+      const at = this.take(2);
+      return ((bytes[at] as number) << 8) | (bytes[at + 1] as number);
+    }
+    if (tag === 0xce) return this.unsigned(4);
     if (tag >= 0xe0) return tag - 0x100;
     if (tag >= 0xd0 && tag <= 0xd2) {
       const size = 1 << (tag - 0xd0);

@@ -1,5 +1,5 @@
 /** Tells what a file is by its content. */
-import { UnreadableFile } from "../errors.ts";
+import { NeedlessFile, UnreadableFile } from "../errors.ts";
 import { MAGIC } from "../format/format.ts";
 import { decodeText } from "./text.ts";
 
@@ -12,7 +12,7 @@ const YAML_DUMP =
   /^(\s*(#.*|%.*|---.*|```.*)?[\r\n])*(scheduler|workers|versions):[ \t]*[\r\n]|^\s*\{\s*"scheduler"\s*:/;
 
 export function kindOf(head: Buffer): Kind {
-  if (head.length === 0) throw new UnreadableFile("it is empty");
+  if (head.length === 0) throw new NeedlessFile("it is empty");
   if (head.subarray(0, MAGIC.length).equals(MAGIC.subarray(0, head.length))) return "recording";
   const start = head.toString("latin1", 0, 32);
   if (/^.{0,3}DASKSCOPE[\r\n]/s.test(start))
@@ -21,13 +21,13 @@ export function kindOf(head: Buffer): Kind {
     );
   if (MSGPACK_DUMP.test(start)) return "msgpack";
   if (head[0] === 0x80 && (head[1] ?? 9) <= 5)
-    throw new UnreadableFile("it is a pickle, and daskscope never unpickles a file");
+    throw new NeedlessFile("it is a pickle, and daskscope never unpickles a file");
   const text = decodeText(head.subarray(0, 4096));
   if (YAML_DUMP.test(text.slice(0, 400))) return "yaml";
   // A log that was truncated while it was being written, as logrotate does, begins with zeros.
   const written = text.replace(/^\0{16,}/, "");
   // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what marks a binary file
   if ((written.match(/[\x00-\x06\x0e-\x1a]/g)?.length ?? 0) > written.length / 20)
-    throw new UnreadableFile(NONE_OF_OURS);
+    throw new NeedlessFile(NONE_OF_OURS);
   return "text";
 }

@@ -14,7 +14,11 @@ function listed(items: string[], most: number, separator: string): string {
 export class Skipped {
   private readonly byCause = new Map<string, string[]>();
 
-  add(name: string, cause: string): void {
+  /** Whether one of them may have had something of Dask's in it. */
+  anyLoss = false;
+
+  add(name: string, cause: string, isLoss = false): void {
+    this.anyLoss ||= isLoss;
     getOrAdd(this.byCause, cause, () => []).push(name);
   }
 

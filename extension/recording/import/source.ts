@@ -36,13 +36,14 @@ export async function deliver(
   sink.events([{ type: "end", time, node: 0, exitCode: null }]);
 }
 
-/** Sentences on what a source cannot show. Each `subject` may be used once. */
-export function notices(subject: string, sentences: string[]): Event[] {
+/** Sentences on what a source cannot show. Each `subject` may be used once. `partial` if part of it is missing. */
+export function notices(subject: string, sentences: string[], partial: boolean): Event[] {
   return sentences.map((text, at) => ({
     type: "notice",
     time: 0,
     node: 0,
     feature: `source: ${subject} ${at}`,
     text,
+    partial,
   }));
 }

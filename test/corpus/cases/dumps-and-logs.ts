@@ -112,6 +112,7 @@ export const DUMPS_AND_LOGS: Case[] = [
   },
   {
     run: "aftermath without_tasks",
+    gap: /^A fault in the part that was left out/,
     keeps: "msgpack",
     prints: "['pending', 'pending']",
     outcome: "unknown",

@@ -30,7 +30,6 @@ const STEPS_BACK = new Map([
   ["fetch", new Set(["flight"])],
   ["missing", new Set(["flight", "fetch"])],
 ]);
-const PROGRESS = new Set(["memory", "erred", "error", "forgotten"]);
 /** Retries are bounded, a busy peer is ordinary, and a client may change its mind. */
 const EXCUSED = /^(task-erred|gather-dep-busy|client-releases|cancel|remove-client)/;
 
@@ -45,8 +44,9 @@ function watch({ model, patience, lasted, setActive }: Context<Facts>): Watcher 
 
   const step = (event: Transition) => {
     const { key, from, to, time } = event;
-    if (PROGRESS.has(to)) {
-      if (loops.size > 0) loops.get(model.roster.node(event.node))?.delete(key);
+    if (to === "memory" || to === "forgotten" || to === "erred" || to === "error") {
+      const ofNode = loops.size > 0 && loops.get(model.roster.node(event.node));
+      if (ofNode && ofNode.size > 0) ofNode.delete(key);
     } else if (STEPS_BACK.get(to)?.has(from) && !EXCUSED.test(event.stimulus)) {
       const ofNode = getOrAdd(loops, model.roster.node(event.node), () => new Map());
       const loop = getOrAdd(ofNode, key, () => ({ rounds: 0, since: time, last: event }));

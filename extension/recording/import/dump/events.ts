@@ -13,7 +13,8 @@ const LIMITS_OF_A_DUMP = [
 ];
 
 export function* dumpEvents(dump: Contents, clock: DumpClock, gaps: Gaps): Generator<Event> {
-  yield* notices("dump", [...LIMITS_OF_A_DUMP, ...gaps.sentences]);
+  const partial = gaps.lacks.some((lack) => lack !== "steals");
+  yield* notices("dump", [...LIMITS_OF_A_DUMP, ...gaps.sentences], partial);
   yield* schedulerEvents(dump, clock, gaps.workersKnown);
   let node = SCHEDULER;
   for (const [address, worker] of dump.workers)

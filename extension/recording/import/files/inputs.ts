@@ -2,7 +2,7 @@
 import type { BigIntStats } from "node:fs";
 import { readdir, stat } from "node:fs/promises";
 import { join, sep } from "node:path";
-import { cannotRead, isFaultOfFile, systemCause, UnreadableFile } from "../../errors.ts";
+import { cannotRead, isFaultOfFile, NeedlessFile, systemCause, UnreadableFile } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 
 export const STANDARD_INPUT = "-";
@@ -13,7 +13,8 @@ export interface Input {
   size: number | undefined;
 }
 
-export type Skip = (name: string, cause: string) => void;
+/** `isLoss` if the file may have had something of Dask's in it. */
+export type Skip = (name: string, cause: string, isLoss?: boolean) => void;
 
 /** "worker-2" comes before "worker-10". */
 const byName = new Intl.Collator("en", { numeric: true }).compare;
@@ -31,7 +32,7 @@ export async function orSkip(name: string, skip: Skip, read: () => Promise<void>
     await read();
   } catch (error) {
     if (!isFaultOfFile(error) || error instanceof TooManyFiles) throw error;
-    skip(name, systemCause(error));
+    skip(name, systemCause(error), !(error instanceof NeedlessFile));
   }
 }
 

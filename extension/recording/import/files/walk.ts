@@ -4,7 +4,7 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, posix } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { UnreadableFile } from "../../errors.ts";
+import { NeedlessFile, UnreadableFile } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import { type Bytes, beginsWith, CHUNK_BYTES, type Chunks, inflated, withHead } from "./bytes.ts";
 import { type Input, inputsAt, orSkip, type Skip, STANDARD_INPUT, TooManyFiles } from "./inputs.ts";
@@ -115,7 +115,7 @@ class Unpacking {
       const place = { name: `${name}${posix.join("/", member.name)}`, depth, inArchive: true };
       await orSkip(place.name, this.skip, () => this.open(place, member.chunks));
     }
-    if (!any) throw new UnreadableFile("it is an archive with no file in it");
+    if (!any) throw new NeedlessFile("it is an archive with no file in it");
   }
 
   private async unzip(place: Place, { chunks }: Bytes): Promise<void> {
@@ -143,9 +143,9 @@ export async function walkFiles(paths: string[], reading: Reading, visitor: Visi
   const counted = () => {
     if (++count > LIMITS.files) throw new TooManyFiles();
   };
-  const skip: Skip = (name, cause) => {
+  const skip: Skip = (name, cause, isLoss) => {
     counted();
-    visitor.skip(name, cause);
+    visitor.skip(name, cause, isLoss);
   };
   const inputs = await inputsAt(paths, skip);
   const total = inputs.reduce((sum, { size = 0 }) => sum + size, 0);

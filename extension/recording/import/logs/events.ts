@@ -143,7 +143,7 @@ export function eventsOf(kept: Kept): { started: number; events: Event[] } {
   }
 
   const bounds: Event[] = [
-    ...notices("log", limitsOf(kept, timeline.unlisted)),
+    ...notices("log", limitsOf(kept, timeline.unlisted), kept.dropped + timeline.unlisted > 0),
     { type: "clock", time: end, node: 0 },
   ];
   return { started, events: [...bounds, ...events].sort((a, b) => a.time - b.time) };

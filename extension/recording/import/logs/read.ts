@@ -1,6 +1,6 @@
 /** Any number of logs, read one after another into a bounded amount of memory. Together they are one source. */
 import { createHash } from "node:crypto";
-import { UnreadableFile } from "../../errors.ts";
+import { NeedlessFile } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import type { Chunks } from "../files/bytes.ts";
 import { NONE_OF_OURS } from "../kinds.ts";
@@ -34,10 +34,10 @@ export class Logs {
       marks.add(record);
       tally.add(record);
     });
-    if (!isOurs) throw new UnreadableFile(NONE_OF_OURS);
+    if (!isOurs) throw new NeedlessFile(NONE_OF_OURS);
     // A folder often holds an archive of itself, and each death must count once.
     const content = hash.digest("base64");
-    if (this.files.has(content)) throw new UnreadableFile("it is a copy of a log that was read");
+    if (this.files.has(content)) throw new NeedlessFile("it is a copy of a log that was read");
     this.files.set(content, file);
     this.tally.merge(tally);
     for (const mark of marks.finish()) this.marks.push(mark);

@@ -1,7 +1,7 @@
 /** Finds the records of a log, each with the lines that continue it. Ordinary lines are passed over. */
 import { getOrAdd } from "../../../common/maps.ts";
 import { SAYS } from "../../../protocol/log-messages.ts";
-import { UnreadableFile } from "../../errors.ts";
+import { NeedlessFile } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import { isChainLink, TRACEBACK } from "../traceback.ts";
 import { type Envelope, Unwrapper } from "./exports.ts";
@@ -281,7 +281,7 @@ export async function readRecords(
       size += text.length + 1;
     }
     if (reader.found === 0 && size > LIMITS.textWithoutDask)
-      throw new UnreadableFile(`its first ${LIMITS.textWithoutDask / 2 ** 20} MB hold no line of a Dask log`);
+      throw new NeedlessFile(`its first ${LIMITS.textWithoutDask / 2 ** 20} MB hold no line of a Dask log`);
   }
   unwrapper.finish(line);
   reader.finish();
