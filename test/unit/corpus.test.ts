@@ -47,8 +47,14 @@ describe.each(chosen)("%s", (name) => {
   const each = caseNamed(name);
   const isRecording = (each.keeps ?? "recording") === "recording";
 
+  let loaded: ReturnType<typeof load>;
+  const contents = () => {
+    loaded ??= load(corpusFile(name));
+    return loaded;
+  };
+
   test("gives the answers in its case", async ({ expect }) => {
-    const { header, events } = await load(corpusFile(name));
+    const { header, events } = await contents();
     for (const seed of [undefined, ...(isRecording ? SEEDS : [])]) {
       const order = seed ? `in the arrival order of seed ${seed}` : "as recorded";
       const answers = await replay({ header, events: seed ? inArrivalOrder(seed, events) : events });
@@ -59,7 +65,7 @@ describe.each(chosen)("%s", (name) => {
 
   test("holds nothing private", async ({ expect }) => {
     const file = corpusFile(name);
-    const content = isRecording ? await load(file) : contentOf(each.keeps, readFileSync(file));
+    const content = isRecording ? await contents() : contentOf(each.keeps, readFileSync(file));
     const text = stringsIn([notesOf(name), content]);
     expect(tracesOfAMachine(text)).toEqual([]);
     expect(text.includes(SECRET)).toBe(false);

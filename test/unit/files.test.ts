@@ -4,6 +4,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
+import { build } from "esbuild";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
@@ -232,13 +233,18 @@ test("mangled files of every kind, under a cap on memory, are read or refused an
     bytes: fc.uint8Array({ maxLength: 8 }).map((bytes) => [...bytes]),
   });
   const cases = fc.sample(fc.array(edit, { minLength: 1, maxLength: 12 }), { seed: 10, numRuns: 150 });
-  const args = [
-    "--max-old-space-size=256",
-    "--import",
-    "tsx",
-    join(ROOT, "test", "support", "fuzz.ts"),
-    write("cases.json", JSON.stringify(cases)),
-  ];
+  // Two folders down, like its source, since it finds the checkout from its own path.
+  const outfile = join(ROOT, ".cache", "fuzz", "fuzz.mjs");
+  await build({
+    entryPoints: [join(ROOT, "test", "support", "fuzz.ts")],
+    outfile,
+    bundle: true,
+    packages: "external",
+    format: "esm",
+    platform: "node",
+    define: { __dirname: JSON.stringify(join(ROOT, "dist")) },
+  });
+  const args = ["--max-old-space-size=256", outfile, write("cases.json", JSON.stringify(cases))];
   const { stdout, stderr, code } = await start(process.execPath, args, { cwd: ROOT, timeout: 100_000 }).ended;
   expect([code, stderr]).toEqual([0, ""]);
   const { read, refused } = JSON.parse(stdout);
