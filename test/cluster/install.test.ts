@@ -1,5 +1,5 @@
 /** The command line, installed outside the checkout. `test/editor` does the same for the VSIX. */
-import { cpSync, existsSync, readdirSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { test } from "vitest";
@@ -29,7 +29,7 @@ async function copyOfTree() {
 const SOURCES = {
   async "an npm pack tarball"() {
     const copy = await copyOfTree();
-    await must("npm", ["ci", "--ignore-scripts", "--no-audit", "--no-fund", "--prefer-offline"], copy);
+    symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"), "junction");
     await must("npm", ["pack"], copy);
     return join(
       copy,

@@ -11,14 +11,18 @@ import { analysisOf, eventsOf, findingsOf, summaryOf } from "../support/events.t
 
 const jobs = scenario("jobs");
 
+/** 10,000 tasks take 45 s of CPU, and get a fifth of a core on a busy machine. */
+const LONG_TIMEOUT = 500_000;
+
 // The newest takes longest, so it starts first.
 for (const release of RELEASES.toReversed()) {
   const tasks = release === "newest" ? 10_000 : 600;
-  test(`on ${release}, the record of ${tasks} tasks equals Dask's own logs, entry for entry`, async ({
-    expect,
-  }) => {
+  test(`on ${release}, the record of ${tasks} tasks equals Dask's own logs, entry for entry`, {
+    timeout: LONG_TIMEOUT,
+  }, async ({ expect }) => {
     const { file, cwd, summary, faults, stderr } = await record(jobs, {
       release,
+      timeout: LONG_TIMEOUT,
       args: ["own_logs", String(tasks)],
     });
     expect(faults, stderr).toEqual([]);

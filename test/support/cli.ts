@@ -78,7 +78,7 @@ export async function json(...args) {
 /** Runs a script under `daskscope run`, and checks its recording. */
 export async function record(
   script,
-  { release = "newest", args = [], options = [], judging = [], env = {} } = {},
+  { release = "newest", args = [], options = [], judging = [], env = {}, timeout = SCRIPT_TIMEOUT } = {},
 ) {
   const cwd = folder();
   const file = join(cwd, "run.daskscope");
@@ -93,7 +93,7 @@ export async function record(
     ...[script].flat(),
     ...args,
   ];
-  const ran = await daskscope(command, { cwd, env: { ...process.env, ...env } });
+  const ran = await daskscope(command, { cwd, timeout, env: { ...process.env, ...env } });
   const { summary, findings } = await json("check", file, ...judging);
   const faults = findings.filter(({ severity }) => severity !== "info");
   const why = async (key) => (await json("why", file, key, ...judging)).chain;

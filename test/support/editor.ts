@@ -133,8 +133,15 @@ export class Editor {
   /** VS Code's file dialog rewrites its input while it lists a folder, so this tries until it closes. */
   async chooseFile(path) {
     await expect(this.input).toHaveValue(/\//);
+    // The dialog writes its own path over ours when it has read a folder.
+    const settled = () => expect(this.page.locator(".quick-input-progress.active")).toHaveCount(0);
+    await expect(this.page.locator(".quick-input-list .monaco-list-row").first()).toBeVisible();
     await expect(async () => {
+      await settled();
       if (await this.input.isVisible()) await this.input.fill(path, { timeout: 2000 });
+      await settled();
+      if (await this.input.isVisible())
+        expect(await this.input.inputValue({ timeout: 2000 })).toContain(path);
       if (await this.input.isVisible())
         await this.page
           .locator(".quick-input-action")

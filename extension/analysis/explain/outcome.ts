@@ -84,6 +84,9 @@ function unfinished(model: Model, asked: number[]): OutcomeData {
   };
 }
 
+/** A finding ends when its nodes can no longer be heard, which is just before an attached recording does. */
+const DETACH_SECONDS = 1;
+
 function judge(analysis: Analysis, tally: Tally): OutcomeData {
   const { model } = analysis;
   const findings = analysis.findings();
@@ -104,7 +107,10 @@ function judge(analysis: Analysis, tally: Tally): OutcomeData {
   const lastBatchLost =
     model.roster.schedulers.some(({ vanished }) => vanished) && tally.asked.unfinished.length > 0;
   const whole = model.has("every-event") && model.thinnedAt === undefined && !model.contact.lostEvents;
-  const stuck = findings.some(({ severity, end }) => severity !== "info" && end === null);
+  const lastsToTheEnd = (end: number | null) =>
+    end === null ||
+    (model.end !== undefined && model.attachedAt !== undefined && end >= model.now - DETACH_SECONDS);
+  const stuck = findings.some(({ severity, end }) => severity !== "info" && lastsToTheEnd(end));
   const { unfinished: open } = tally.asked;
   const isGoingOn = (key: number) =>
     model.fates.neverArrived(key) || PENDING.has(model.history.stateOf(model.fates.rowOf(key)));

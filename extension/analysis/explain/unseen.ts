@@ -28,6 +28,7 @@ function unheardIn(model: Model): Unseen[] {
   if (minded.length > 0) unseen.push({ kind: "nannies", workers: minded.map(({ label }) => label) });
   const others = streams.all
     .filter(({ peerRole, peer }) => peerRole === "client" && !clients.has(peer))
+    .filter(({ peer }) => !peer.startsWith("Client-worker-")) // a task's own, which its worker accounts for
     .filter(({ events }) => hadTimeToReport(model, events[0]?.time ?? 0));
   if (clients.size === 0 && model.tasks.count > 0) unseen.push({ kind: "clients" });
   else if (others.length > 0)

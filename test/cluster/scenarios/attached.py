@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import queue
 import socket
 import subprocess
 import sys
@@ -52,6 +53,20 @@ def scaled_down():
             result = total.result()
             time.sleep(LINGER)
         return result
+
+
+def collect():
+    return queue.Queue().get()  # hangs
+
+
+def hung_before_attaching():
+    with processes(n_workers=1) as client:
+        stuck = client.submit(collect, key="collect")
+        wait_until(lambda: any(client.processing().values()))
+        with watched(client.scheduler.address):
+            time.sleep(2.5 * LINGER)
+            status = stuck.status
+        return status
 
 
 async def behind_a_proxy(cut, mend=None, seconds=LINGER):

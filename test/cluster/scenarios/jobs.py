@@ -127,8 +127,9 @@ def leaking():
 
 async def long_run():
     async with in_process({"nthreads": 2}) as (scheduler, client, _):
+        # Few, since a thinned file still grows with time, and must not reach its cap.
         rounds_past_the_line = 0
-        while rounds_past_the_line < 25:
+        while rounds_past_the_line < 6:
             await client.gather(client.map(abs, range(30), pure=False))
             rounds_past_the_line += os.path.getsize("run.daskscope") > 160_000
         source = client.submit(abs, -1, key="source")

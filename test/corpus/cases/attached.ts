@@ -16,6 +16,15 @@ export const ATTACHED: Case[] = [
     },
   },
   {
+    run: "attached hung_before_attaching",
+    attach: { says: /\[hung-task\]/ },
+    prints: "pending",
+    outcome: "unfinished",
+    findings: [
+      { check: "hung-task", severity: "warning", key: "collect", says: /on a queue/, line: "hangs" },
+    ],
+  },
+  {
     run: "attached proxy_dies",
     attach: { says: /cannot be reached.*Could not detach/s },
     gap: /on, the connection to the scheduler was lost/,
