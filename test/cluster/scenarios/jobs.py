@@ -1,11 +1,13 @@
 """Jobs for the tests of recording, restarting, attaching and debugging."""
 
 import asyncio
+import gc
 import json
 import operator
 import os
 import sys
 import time
+from pathlib import Path
 
 import dask
 import distributed
@@ -63,6 +65,17 @@ def sum_of_pairs(client, numbers):
     return sum(client.get(graph, [("pair", i) for i in numbers]))
 
 
+async def leave_log(dask_worker):
+    """Sending so long a log through Dask would stall the loops that it passes."""
+
+    def write(name):
+        with open(name, "w") as file:
+            json.dump(worker_log(dask_worker), file)
+        return name
+
+    return await asyncio.to_thread(write, os.path.abspath(f"{dask_worker.name}.json"))
+
+
 def own_logs():
     """Runs a job with steals and transfers, and writes what Dask itself logged."""
     n = int(sys.argv[2]) // 2
@@ -71,6 +84,9 @@ def own_logs():
         "distributed.scheduler.transition-log-length": 10**8,
     }
     with dask.config.set(unlimited), processes(threads_per_worker=2) as client:
+        # With logs of no limit, a full collection would stall a loop for long on a loaded machine.
+        gc.disable()
+        client.run(gc.disable)
         first = min(client.nthreads())
         wait(client.map(time.sleep, [0.05] * 100, pure=False, workers=[first], allow_other_workers=True))
         if distributed.__version__ < "2023":
@@ -79,8 +95,11 @@ def own_logs():
         total = sum(sum_of_pairs(client, range(n)[i : i + PAIRS_AT_ONCE]) for i in range(0, n, PAIRS_AT_ONCE))
         wait_until(lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
         wait_until(lambda: not any(client.run(lambda dask_worker: len(machine(dask_worker).tasks)).values()))
+        workers = {
+            address: json.loads(Path(name).read_text()) for address, name in client.run(leave_log).items()
+        }
         with open("logs.json", "w") as file:
-            json.dump({**client.run_on_scheduler(scheduler_logs), "workers": client.run(worker_log)}, file)
+            json.dump({**scheduler_logs(client.cluster.scheduler), "workers": workers}, file)
         return total
 
 
