@@ -1,11 +1,17 @@
-/** Installs what one stage of the tests needs. `test.ts` runs this beside the stages that come before it. */
+/** Installs one thing that a stage of the tests needs. `test.ts` runs these beside the earlier stages. */
+import { packageVsix } from "./lib/build.ts";
 import { findChromium } from "./lib/chromium.ts";
 import { installCodeServer } from "./lib/code-server.ts";
 import { pythonFor, RELEASES } from "./lib/python.ts";
+import { StepFailed } from "./lib/steps.ts";
 
-if (process.argv[2] === "editor") {
-  findChromium();
-  installCodeServer();
-} else {
-  for (const release of RELEASES) pythonFor(release);
-}
+const INSTALLS: Record<string, () => void> = {
+  releases: () => RELEASES.map((release) => pythonFor(release)),
+  chromium: findChromium,
+  "code-server": installCodeServer,
+  vsix: packageVsix,
+};
+
+const install = INSTALLS[process.argv[2] ?? ""];
+if (!install) throw new StepFailed(`The installs are ${Object.keys(INSTALLS).join(", ")}.`);
+install();

@@ -1,6 +1,5 @@
 /** Runs one stage of the tests. `test.ts` has built the extension, and installed what the stage needs. */
 import { dirname, join } from "node:path";
-import { packageVsix } from "./lib/build.ts";
 import { pythonFor } from "./lib/python.ts";
 import { ROOT, run, StepFailed, tool } from "./lib/steps.ts";
 
@@ -24,10 +23,7 @@ const STAGES: Record<string, () => void> = {
   probe: () => python("pytest", "-q"),
   unit: () => tool("vitest", "run", "--project", "unit"),
   cluster: () => tool("vitest", "run", "--project", "cluster"),
-  editor() {
-    packageVsix();
-    tool("playwright", "test");
-  },
+  editor: () => tool("playwright", "test"),
 };
 
 const stage = STAGES[process.argv[2] ?? ""];

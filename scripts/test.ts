@@ -10,7 +10,11 @@ const LANES = [
   ["lint", "types", "probe", "editor"],
   ["unit", "cluster"],
 ];
-const NEED_INSTALLS = ["cluster", "editor"];
+/** What a stage waits for. All of it is installed at once, from the start. */
+const NEEDS: Record<string, string[]> = {
+  cluster: ["releases"],
+  editor: ["chromium", "code-server", "vsix"],
+};
 
 const stages = LANES.flat();
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : stages;
@@ -42,13 +46,13 @@ barePython();
 if (!["bzip2", "xz", "zstd", "lz4"].every((packer) => onPath(packer)))
   installPackages("bzip2", "xz-utils", "zstd", "lz4");
 const installs = new Map(
-  NEED_INSTALLS.filter((name) => chosen.includes(name)).map((name) => [name, runScript("install", name)]),
+  chosen.map((name) => [name, Promise.all((NEEDS[name] ?? []).map((need) => runScript("install", need)))]),
 );
 const failed: string[] = [];
 await Promise.all(
   LANES.map(async (lane) => {
     for (const name of lane.filter((each) => chosen.includes(each)))
-      if ((await installs.get(name)) === false || !(await runScript("stage", name))) failed.push(name);
+      if ((await installs.get(name))?.includes(false) || !(await runScript("stage", name))) failed.push(name);
   }),
 );
 if (failed.length > 0) throw new StepFailed(`These stages failed: ${failed.join(", ")}.`);
