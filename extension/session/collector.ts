@@ -105,6 +105,7 @@ export class Collector extends EventEmitter<Reports> {
     this.readJournals((probe) => known.has(probe) && !probe.socket && !probe.gone);
     for (const probe of this.probes.values()) {
       if (probe.gone) continue;
+      if (probe.socket) this.noteLink(probe);
       const silence = this.now() - Math.max(probe.lastHeard, this.lastSleep.until);
       if (probe.acknowledged < probe.received) probe.acknowledge();
       if (!probe.socket && hasVanished(probe, silence)) this.giveUp(probe);
@@ -187,6 +188,10 @@ export class Collector extends EventEmitter<Reports> {
     return this.now() - this.lastSleep.until < VANISH_SECONDS;
   }
 
+  private noteLink(probe: Probe): void {
+    if (!this.hasJustWoken()) probe.lastLinked = this.now();
+  }
+
   private readJournals(wanted: (probe: Probe) => boolean): void {
     const series = new Map<Probe, Iterator<Batch, void>>();
     for (const [id, journal] of this.journals()) {
@@ -263,6 +268,7 @@ export class Collector extends EventEmitter<Reports> {
 
   private unlinked(probe: Probe): void {
     this.catchUp();
+    this.noteLink(probe);
     probe.journaled = false; // unless it is found
     this.readJournals((other) => other === probe);
     probe.disconnected();
@@ -379,10 +385,11 @@ export class Collector extends EventEmitter<Reports> {
   private recordEnd(probe: Probe): void {
     probe.endRecorded = probe.received;
     const isStale = probe.socket || this.boxesRead.get(probe) !== probe.received;
-    if (!probe.saidBye && isStale) this.readBox(probe, probe.lastSeen);
+    const time = probe.saidBye ? probe.lastSeen : Math.max(probe.lastSeen, probe.lastLinked);
+    if (!probe.saidBye && isStale) this.readBox(probe, time);
     for (const node of probe.nodes.values()) {
       if (node.closed || probe.detached) continue;
-      const at = { time: probe.lastSeen, node: node.id };
+      const at = { time, node: node.id };
       this.record(probe.saidBye ? { type: "status", ...at, status: "closed" } : { type: "vanished", ...at });
     }
   }

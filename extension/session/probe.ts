@@ -35,6 +35,8 @@ export class Probe {
   lastHeard = 0;
   /** When it was last known to run, which is earlier if the collector had been suspended. */
   lastSeen = 0;
+  /** When its link was last seen open. A frozen process sends nothing, but has not ended. */
+  lastLinked = 0;
   /** Whether it keeps a journal, which a process on another machine does not. */
   journaled = false;
   /** How many seconds its clock is ahead of ours. */
