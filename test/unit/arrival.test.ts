@@ -113,6 +113,53 @@ test.each([
   );
 });
 
+test("a client that loses a killed scheduler adds no finding, even if it is heard before the scheduler's start", () => {
+  const events = cluster([
+    on(CLIENT, 0.1, "node", { role: "client", pid: 3, scheduler: "tcp://s:1" }),
+    moved(SCHEDULER, 0.2, "k", "released", "queued"),
+    on(CLIENT, 0.3, "disconnected", { pending: ["k"], finished: [] }),
+    on(SCHEDULER, 0.3, "vanished"),
+  ]).filter((event) => event.node !== SCHEDULER || event.time <= 0.3);
+  const clientFirst = [
+    ...events.filter(({ node }) => node === CLIENT),
+    ...events.filter(({ node }) => node !== CLIENT),
+  ];
+  expect(messagesOf(clientFirst)).toEqual([expect.stringContaining("The scheduler ended abruptly")]);
+});
+
+test("a task that passes on another's error adds no finding, even if the script's death is heard before its stack", () => {
+  const error = { type: "KeyError", message: "k" };
+  const passedOn = [
+    {
+      file: "/venv/distributed/client.py",
+      line: 1,
+      name: "result",
+      user: false,
+      firstLine: 1,
+      source: [],
+      locals: [],
+    },
+  ];
+  const own = [{ ...passedOn[0], file: "job.py", user: true }];
+  const events = cluster([
+    on(CLIENT, 0.1, "node", { role: "client", pid: 3, scheduler: "tcp://s:1" }),
+    declared(1, "child", "child"),
+    declared(1, "parent", "parent"),
+    raised(2, "task-error", { key: "child", frames: own }),
+    raised(2.1, "task-error", { key: "parent", frames: passedOn }),
+    ...["child", "parent"].flatMap((key) => [
+      moved(SCHEDULER, 2.2, key, "processing", "erred"),
+      on(SCHEDULER, 2.2, "erred", { key, error, byScheduler: false }),
+    ]),
+    on(CLIENT, 2.3, "uncaught", { error, frames: own, causes: [] }),
+  ]);
+  whateverTheOrder((pause) =>
+    expect(messagesOf(withBatchesLate(events, pause))).toEqual([
+      expect.stringMatching(/^error: `child` raised KeyError/),
+    ]),
+  );
+});
+
 test("a condition that has ended is told as it stood, not as it came apart", () => {
   const needy = {
     ...declared(1, "train", "train"),

@@ -34,8 +34,8 @@ function stringsIn(value) {
 /** The absolute paths and IP addresses in `text` that scrubbing should have replaced. */
 function tracesOfAMachine(text) {
   const paths = text.match(/(?<![\w./:>)\]}-])(\/[\w.-]+){2,}/g) ?? [];
-  // A worker with no descriptor left fails on its own files in /proc, which are the same on every machine.
-  const neutral = [...Object.values(NEUTRAL_FOLDERS), "/proc/"];
+  // Workers run out of descriptors on files in /proc, and of space on /dev/full. Every machine has those.
+  const neutral = [...Object.values(NEUTRAL_FOLDERS), "/proc/", "/dev/full"];
   const addresses = text.match(/\b\d+(\.\d+){3}\b/g) ?? [];
   return [
     ...paths.filter((path) => !neutral.some((folder) => path.startsWith(folder))),

@@ -34,13 +34,14 @@ export function linkCauses(
   };
 
   const related = (cause: Entry, entry: Entry) => {
-    const { workers = [], stream, logLines } = entry.draft;
+    const { workers = [], clients = [], stream, logLines } = entry.draft;
     // A line of a log that names no worker is still about one.
     const aboutEverything = !logLines && keysOf(entry).size === 0 && !workers.some(Boolean) && !stream;
     return (
       aboutEverything ||
       (stream !== undefined && cause.draft.stream === stream) ||
       workers.some((worker) => worker && cause.draft.workers?.includes(worker)) ||
+      clients.some((client) => cause.draft.clients?.includes(client)) ||
       overlap(keysOf(entry), keysOf(cause))
     );
   };

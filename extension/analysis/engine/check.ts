@@ -20,6 +20,8 @@ export interface Draft<Facts = unknown> {
   keys?: number[] | Set<number>;
   workers?: (Incarnation | undefined)[];
   stream?: Stream;
+  /** The ids of the clients whose connection it is about. */
+  clients?: string[];
   /** By default, the line that submitted the first key. */
   source?: Source | null;
   /** Whether this is the failure behind a failed outcome, which comes first in every report. */

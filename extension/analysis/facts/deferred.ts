@@ -18,11 +18,6 @@ export class Deferred<T> {
     this.pending.push({ heard: this.model.now, item });
   }
 
-  /** Takes out everything, settled or not. */
-  all(): T[] {
-    return this.pending.splice(0).map(({ item }) => item);
-  }
-
   /** Takes out what has settled: everything, once the recording has ended. */
   settled(): T[] {
     const isSettled = ({ heard }: { heard: number }) => hasSettled(this.model, heard);

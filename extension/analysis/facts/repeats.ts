@@ -13,6 +13,7 @@ export interface Repeat {
   /** In the order of their first fault. */
   keys: number[];
   workers: Incarnation[];
+  clients: string[];
 }
 
 export class Repeats {
@@ -28,6 +29,7 @@ export class Repeats {
       times: 0,
       keys: [],
       workers: [],
+      clients: [],
       seen: new Set<number>(),
     });
     const group = getOrAdd(this.groups, subject, start);
@@ -41,8 +43,15 @@ export class Repeats {
     const worker =
       model.roster.node(fault.node).incarnation ?? model.roster.at(fault.address ?? "", fault.time);
     if (worker && !group.workers.includes(worker)) group.workers.push(worker);
+    const client = clientOf(fault);
+    if (client && !group.clients.includes(client)) group.clients.push(client);
     return group;
   }
+}
+
+/** The id of the client whose stream a fault was on. */
+export function clientOf({ address }: EventOf<"fault">): string | undefined {
+  return address?.startsWith("Client-") ? address : undefined;
 }
 
 /** The parts of a draft that a group of faults gives: when it began, and what it concerns. */
@@ -50,8 +59,9 @@ export function basicsOf({
   first,
   keys,
   workers,
-}: Repeat): Pick<Draft, "start" | "moment" | "keys" | "workers" | "stack"> {
-  return { start: first.time, moment: first.time, keys, workers, stack: first.frames };
+  clients,
+}: Repeat): Pick<Draft, "start" | "moment" | "keys" | "workers" | "clients" | "stack"> {
+  return { start: first.time, moment: first.time, keys, workers, clients, stack: first.frames };
 }
 
 /**

@@ -130,6 +130,12 @@ export const GATHERS: Case[] = [
         says: /but 2024.1.0 on 1 client.*failed on the scheduler/,
       },
       { check: "handler-error", severity: "error", says: /`update-graph`/, under: "version-mismatch" },
+      {
+        check: "client-disconnected",
+        severity: "warning",
+        says: /after an error with one of its messages/,
+        under: "handler-error",
+      },
     ],
   },
   {

@@ -7,11 +7,12 @@ import { sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Draft, Watcher, Wording } from "../../engine/check.ts";
 import { Deferred } from "../../facts/deferred.ts";
 import { listTasks } from "../../facts/names.ts";
+import { clientOf } from "../../facts/repeats.ts";
 import { deathInDask, isCancellation } from "../../facts/script-deaths.ts";
 
 interface Facts {
   /** What became of the scheduler. If it went on running, the connection was cut between the two. */
-  how: "running" | "idle" | "closed" | "died" | "unseen";
+  how: "running" | "raised" | "idle" | "closed" | "died" | "unseen";
   pending: TaskList;
   finished: TaskList;
   fatal: boolean;
@@ -19,7 +20,11 @@ interface Facts {
 
 interface Loss {
   time: number;
-  scheduler: Node | undefined;
+  /** The client's id. */
+  id: string;
+  scheduler?: Node | undefined;
+  /** Whether the scheduler closed the stream itself, at an error in reading or handling a message. */
+  raised?: boolean;
   /** Undefined if only the scheduler shows the loss. */
   client?: Node;
   pending: number[];
@@ -37,7 +42,8 @@ function schedulerOf({ roster }: Model, client: Node, time: number): Node | unde
   return named ?? (started.length === 1 ? started[0] : undefined);
 }
 
-function fateOf({ scheduler, time }: Loss): Facts["how"] {
+function fateOf({ scheduler, time, raised }: Loss): Facts["how"] {
+  if (raised) return "raised";
   if (!scheduler) return "unseen";
   if (scheduler.closingAt !== undefined && scheduler.closingAt <= time)
     return scheduler.closeReason === IDLE ? "idle" : "closed";
@@ -51,7 +57,7 @@ function killedScript(model: Model, loss: Loss): boolean {
   const key = death.key === undefined ? 0 : model.keyId(death.key);
   if (isCancellation(death.error) && [...loss.pending, ...loss.finished].includes(key)) return true;
   const cameBack = loss.client?.statuses.some(({ time, status }) => time > loss.time && status === "running");
-  return fateOf(loss) !== "running" && !cameBack && !model.fates.anyFailed;
+  return !["running", "raised"].includes(fateOf(loss)) && !cameBack && !model.fates.anyFailed;
 }
 
 function draftOf(model: Model, loss: Loss): Draft<Facts> | undefined {
@@ -70,20 +76,34 @@ function draftOf(model: Model, loss: Loss): Draft<Facts> | undefined {
     facts: { how, pending: listTasks(model, pending), finished: listTasks(model, finished), fatal },
     start: time,
     keys: [...pending, ...finished],
+    clients: [loss.id],
     makesWork: fatal ? "failed" : undefined,
   };
 }
 
-/** Returns what to call at each tick. A loss is judged again at the end, since the script may have died of it or made it good. */
-function judge({ model, report }: Context<Facts>, deferred: Deferred<Loss>): () => void {
+/** A loss is judged again at the end, since the script may have died of it or made it good. */
+function judge({ model, report }: Context<Facts>, deferred: Deferred<Loss>): Watcher {
   const losses: Loss[] = [];
-  return () => {
-    const from = model.end ? 0 : losses.length;
-    losses.push(...deferred.settled());
-    for (const [index, loss] of losses.entries()) {
-      const draft = index >= from && draftOf(model, loss);
-      if (draft) report(String(index), draft, draft.facts.fatal ? model.now : loss.time);
-    }
+  const errors: { id: string; time: number }[] = [];
+  /** The scheduler's side, which may have been heard after the client's. */
+  const completed = (loss: Loss): Loss => ({
+    ...loss,
+    scheduler: loss.client ? schedulerOf(model, loss.client, loss.time) : loss.scheduler,
+    raised: errors.some(({ id, time }) => id === loss.id && Math.abs(time - loss.time) <= NOTICED_SECONDS),
+  });
+  return {
+    fault(event) {
+      const id = clientOf(event);
+      if (id && (event.closes || event.kind === "unreadable")) errors.push({ id, time: event.time });
+    },
+    tick() {
+      const from = model.end ? 0 : losses.length;
+      losses.push(...deferred.settled().map(completed));
+      for (const [index, loss] of losses.entries()) {
+        const draft = index >= from && draftOf(model, loss);
+        if (draft) report(String(index), draft, draft.facts.fatal ? model.now : loss.time);
+      }
+    },
   };
 }
 
@@ -95,10 +115,10 @@ function fromClients(context: Context<Facts>): Watcher {
     disconnected({ node, time, pending, finished }) {
       const client = model.roster.node(node);
       if (client.servesTasks) return;
-      const scheduler = schedulerOf(model, client, time);
-      deferred.add({ time, client, scheduler, pending: idsOf(pending), finished: idsOf(finished) });
+      const id = client.about?.name ?? "";
+      deferred.add({ time, id, client, pending: idsOf(pending), finished: idsOf(finished) });
     },
-    tick: judge(context, deferred),
+    ...judge(context, deferred),
   };
 }
 
@@ -117,7 +137,7 @@ function fromSchedulers(context: Context<Facts>): Watcher {
       if (action === "add-client" && earlier) deferred.add(earlier);
       if (action !== "remove-client") return;
       const scheduler = model.roster.node(node);
-      latest = isWatched(client) ? undefined : { time, scheduler, pending: [], finished: [] };
+      latest = isWatched(client) ? undefined : { time, id: client, scheduler, pending: [], finished: [] };
       if (latest && scheduler.closeReason === IDLE) deferred.add(latest);
       else if (latest) removed.set(client, latest);
     },
@@ -128,7 +148,7 @@ function fromSchedulers(context: Context<Facts>): Watcher {
       const wasDone = !PENDING.has(from) || fateOf(latest) === "idle";
       (wasDone ? latest.finished : latest.pending).push(id);
     },
-    tick: judge(context, deferred),
+    ...judge(context, deferred),
   };
 }
 
@@ -136,6 +156,10 @@ const CAUSES: Record<Facts["how"], [what: string, advice: string]> = {
   running: [
     "The client's connection was cut while its scheduler went on running.",
     "Look for a proxy, a load balancer or a firewall that drops quiet connections. Raise its idle timeout or shorten the client's heartbeat_interval, and submit the work again. Work that is passed to fire_and_forget() outlives a connection.",
+  ],
+  raised: [
+    "The scheduler closed the client's connection, after an error with one of its messages.",
+    "Mend that error, and submit the work again.",
   ],
   idle: [
     "The scheduler reached its idle timeout and closed, while a client was still connected.",
@@ -175,7 +199,7 @@ export const clientDisconnected: Check<Facts> = {
   docs: {
     group: "nodes",
     finds:
-      "Futures that were cancelled because the client's connection ended. It tells a connection that was cut from a scheduler that reached its idle timeout or was closed by somebody else. It is an error if the script died of it, a warning if work is left undone, and otherwise a note.",
+      "Futures that were cancelled because the client's connection ended. It tells a connection that was cut from a scheduler that failed on a message, reached its idle timeout or was closed by somebody else. It is an error if the script died of it, a warning if work is left undone, and otherwise a note.",
     ignores: "A client that has no futures, and a script that closes its own cluster before its client.",
     remedy: "Raise the idle timeout of the scheduler, or of whatever stands between it and the client.",
     notes: "Where the client is not watched, a cut shows only once the client has connected again.",

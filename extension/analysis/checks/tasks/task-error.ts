@@ -168,10 +168,7 @@ function watch({ model, report }: Context<Facts>): Watcher {
         if (model.failures.refused.has(key))
           add({ by, key, time, error: error ?? LOST_INPUT, frames, causes });
     },
-    uncaught() {
-      for (const failure of waiting.all()) add(failure);
-      judge();
-    },
+    uncaught: judge,
     tick() {
       for (const failure of waiting.settled()) add(failure);
       const now = `${model.history.length} ${model.origins.version}`;

@@ -55,7 +55,8 @@ class ReaderHooks(Hook):
         names = [frame.f_code.co_name for frame, _ in traceback.walk_tb(error.__traceback__)]
         # A handler may read from another comm. If that failed, it has been reported as the handler's error.
         if "from_frames" in names and not node.was_reported(error):
-            self.faults.report(node, "unreadable", error, address=extra.get("worker", ""))
+            peer = extra.get("worker") or extra.get("client", "")
+            self.faults.report(node, "unreadable", error, address=peer)
         return "{type}: {message}".format(**describe_error(error))
 
     @guarded
