@@ -7,6 +7,8 @@ import socket
 import psutil
 import pytest
 from daskscope_probe.core.descriptors import Descriptors, commonest_kind
+from daskscope_probe.samplers.usage import UsageSampler
+from support import in_cluster, watching
 
 
 @contextlib.contextmanager
@@ -39,3 +41,17 @@ def test_descriptors_are_counted_when_none_is_left_under_a_limit_that_was_lowere
                 stack.enter_context(open(tmp_path / "day", "wb"))
         found = descriptors.count(), commonest_kind(limit)
     assert found == (limit, str(tmp_path))
+
+
+def test_a_task_that_runs_out_of_descriptors_has_the_limit_recorded_at_once(monkeypatch):
+    def run_out():
+        raise OSError(errno.EMFILE, os.strerror(errno.EMFILE))
+
+    async def run(scheduler, worker, client):
+        with limited_to(999):
+            await client.submit(run_out).exception()
+
+    monkeypatch.setattr(UsageSampler, "seconds", 3600)
+    with watching() as watched:
+        in_cluster(run)
+    assert 999 in [usage["limit"] for usage in watched.named("usage")]

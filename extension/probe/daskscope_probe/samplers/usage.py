@@ -95,14 +95,23 @@ class UsageSampler(Sampler):
     def _watch_runs(self, key_at: int, original: Any) -> Any:
         def run_task(*args: Any) -> Any:
             before = self._measure() if monotonic() >= self._resting_until else None
-            if before is None:
-                return original(*args)
             try:
-                return original(*args)
+                outcome = original(*args)
             finally:
-                self._measured(before, args, key_at)
+                if before is not None:
+                    self._measured(before, args, key_at)
+            if isinstance(outcome, dict) and "exception_text" in outcome:
+                self._failed(outcome["exception_text"])
+            return outcome
 
         return run_task
+
+    @guarded
+    def _failed(self, error: str) -> None:
+        """A job may end at this error, before the next sample has shown the limit and what filled it."""
+        if "Too many open files" in error:
+            self._next_sample = 0.0
+            self.sample()
 
     @guarded
     def _measure(self) -> tuple[int, int, int] | None:
