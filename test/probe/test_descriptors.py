@@ -7,7 +7,7 @@ import socket
 import psutil
 import pytest
 from daskscope_probe.core.descriptors import Descriptors, commonest_kind
-from daskscope_probe.samplers.usage import UsageSampler
+from daskscope_probe.core.timers import Timers
 from support import in_cluster, watching
 
 
@@ -51,7 +51,7 @@ def test_a_task_that_runs_out_of_descriptors_has_the_limit_recorded_at_once(monk
         with limited_to(999):
             await client.submit(run_out).exception()
 
-    monkeypatch.setattr(UsageSampler, "seconds", 3600)
+    monkeypatch.setattr(Timers, "every", lambda *_: None)
     with watching() as watched:
         in_cluster(run)
     assert 999 in [usage["limit"] for usage in watched.named("usage")]

@@ -38,6 +38,11 @@ function mayShareHost(a: Node, b: Node): boolean {
   return !one || !other || one === other;
 }
 
+/** Its last events may have died with it, and then only its black box shows that. */
+function hasTakenWork({ streams }: Model, node: Node): boolean {
+  return streams.firstRead(node) !== undefined || Boolean(node.blackBox?.tasks.length);
+}
+
 /** One host has many names, so only the port is compared. A port can be used again, so the last match counts. */
 export function schedulerAt({ roster }: Model, address: string | undefined): Node | undefined {
   return roster.schedulers.findLast(({ about }) => portOf(about?.address) === portOf(address));
@@ -173,7 +178,7 @@ export class Starts {
     if (relayed) return { ...this.ofFailure(relayed), stack: [] };
     const worker = exitedIn(model.roster, exit);
     // A worker's first task can end it before its nanny has heard that it is up.
-    const wasUp = worker?.joined && (!worker.node || model.streams.firstRead(worker.node) !== undefined);
+    const wasUp = worker?.joined && (!worker.node || hasTakenWork(model, worker.node));
     if (!exit.starting || exit.asked || wasUp || worker?.node?.closeReason) return undefined;
     if (shuttingDown(model, worker, exit.time) && exit.code === 0) return undefined;
     const stack = worker ? culpritOf(model, worker).stack : [];

@@ -7,7 +7,19 @@ import sys
 import time
 
 import dask
-from common import LINGER, LOCAL, at_gate, gate, in_process, local_cluster, main, processes, state_on, until
+from common import (
+    LINGER,
+    LOCAL,
+    at_gate,
+    gate,
+    in_process,
+    local_cluster,
+    main,
+    processes,
+    state_on,
+    until,
+    wait_until,
+)
 from distributed import (
     Client,
     Event,
@@ -231,6 +243,7 @@ def closed_with_data():
 def never_closed():
     client = Client(local_cluster())
     vars(sys)["_kept"] = client, client.scatter([1, 2, 3]), client.map(time.sleep, [0.2] * 20, pure=False)
+    wait_until(lambda: any(client.processing().values()))
 
 
 async def user_error():

@@ -62,6 +62,13 @@ function watch({ model, lasted, responsive, report }: Context<Facts>): Watcher {
 
   const isDirect = ({ node, address }: Gather) => roster.node(node).role === "client" && address !== "";
 
+  /**
+   * If the scheduler cannot reach a worker either, the client's own route is not the fault.
+   * On one route the first error counts, since the last is often only that the worker has left.
+   */
+  const saysMore = (event: Gather, earlier: Gather) =>
+    isDirect(event) === isDirect(earlier) ? !earlier.error : isDirect(earlier);
+
   const add = (subject: string, kind: Kind, event: Gather, keys: Iterable<string>) => {
     const trouble = getOrAdd(
       troubles,
@@ -69,10 +76,9 @@ function watch({ model, lasted, responsive, report }: Context<Facts>): Watcher {
       (): Trouble => ({ kind, events: [event], keys: new Set(), missing: new Set(), arrivedAt: undefined }),
     );
     const known = trouble.events.findIndex(({ address }) => address === event.address);
-    if (known < 0) trouble.events.push(event);
-    // If the scheduler cannot reach a worker either, the client's own route is not the fault.
-    else if (!isDirect(event) || isDirect(trouble.events[known] ?? event))
-      trouble.events[known] = { ...event, time: trouble.events[known]?.time ?? event.time };
+    const earlier = trouble.events[known];
+    if (!earlier) trouble.events.push(event);
+    else if (saysMore(event, earlier)) trouble.events[known] = { ...event, time: earlier.time };
     for (const key of keys) for (const set of [trouble.keys, trouble.missing]) set.add(key);
     changed.add(subject);
   };
