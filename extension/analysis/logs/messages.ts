@@ -171,12 +171,7 @@ function verdictOf(model: Model, { events, echoes, kind, means, check, severity,
   };
 }
 
-/** Every check asks for these, and they are worked out once. */
-const judged = new WeakMap<Model, Verdict[]>();
-
 export function messageVerdicts(model: Model, patience: number): Verdict[] {
   const events = model.logged.filter((event) => event.type === "logged");
-  const verdicts = judged.get(model) ?? findingsIn(events, patience).map((each) => verdictOf(model, each));
-  judged.set(model, verdicts);
-  return verdicts;
+  return findingsIn(events, patience).map((each) => verdictOf(model, each));
 }
