@@ -1,6 +1,6 @@
 /** What is always visible: the status, the counts, the filter and the actions. */
 import type { Health } from "../extension/protocol/queries.ts";
-import { capital, count, formatTime } from "../extension/words/format.ts";
+import { capital, count, formatNumber, formatTime } from "../extension/words/format.ts";
 import { forScreen, legible } from "../extension/words/screen.ts";
 import { post } from "./host.ts";
 import type { Inspector } from "./state.ts";
@@ -82,7 +82,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
               title={`Filter by ${name}`}
               onClick={() => change({ filter: `state:${name}`, tab: "Tasks" })}
             >
-              <Swatch shape="square" tone={tone} /> {tasks.toLocaleString("en-US")} {name}
+              <Swatch shape="square" tone={tone} /> {formatNumber(tasks)} {name}
             </button>
           ))}
         </span>

@@ -1,8 +1,10 @@
 /** The scheduler's and the workers' state machines, with counts on the edges. */
+
 import { useMemo, useRef } from "preact/hooks";
 import type { Link } from "../extension/protocol/graph.ts";
 import type { Machine } from "../extension/protocol/queries.ts";
 import { formatNumber } from "../extension/words/format.ts";
+import { Arrowhead } from "./arrowhead.tsx";
 import { useSize } from "./canvas.ts";
 import { useQuery } from "./host.ts";
 import { type Drawing, layOut } from "./layout.ts";
@@ -122,19 +124,7 @@ function Figure({ machine: { side, states, edges }, all, across, inspector }: Fi
             ),
         )}
         {["head", "failed"].map((kind) => (
-          <marker
-            key={kind}
-            id={`${side}-${kind}`}
-            class={kind}
-            viewBox="0 -4 8 8"
-            refX={7}
-            markerWidth={9}
-            markerHeight={9}
-            markerUnits="userSpaceOnUse"
-            orient="auto"
-          >
-            <path d="M0-4l8 4-8 4z" />
-          </marker>
+          <Arrowhead key={kind} id={`${side}-${kind}`} look={kind} size={9} />
         ))}
       </svg>
     </figure>

@@ -22,6 +22,9 @@ export function matcherOf(pattern: string | undefined, syntax?: Syntax): (text: 
   return (text) => expression.test(text);
 }
 
+/** A regular expression that matches just this text. */
+export const escapePattern = (text: string) => text.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
+
 /** Takes out paths, addresses, hashes and numbers, which differ from run to run. */
 export function steady(text: string): string {
   return text

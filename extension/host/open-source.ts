@@ -2,7 +2,7 @@
 import { type ExtensionContext, Range, Uri, ViewColumn, window, workspace } from "vscode";
 import type { Source } from "../protocol/findings.ts";
 import { packedText } from "../recording/import/files/packed-text.ts";
-import { isLocalFile } from "../session/local-files.ts";
+import { isLocalFile, isNetworkPath } from "../session/local-files.ts";
 import { notify } from "./notify.ts";
 
 const SCHEME = "daskscope-log";
@@ -16,7 +16,7 @@ export function registerOpenSource(context: ExtensionContext): (source: Source) 
   );
 
   async function uriOf({ file, line }: Source): Promise<Uri | undefined> {
-    if (/^[\\/]{2}/.test(file)) return undefined;
+    if (isNetworkPath(file)) return undefined;
     unpacked = await packedText(file, line);
     if (unpacked !== undefined) return Uri.file(file).with({ scheme: SCHEME, query: String(line) });
     return isLocalFile(file) ? Uri.file(file) : undefined;

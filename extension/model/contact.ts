@@ -1,7 +1,7 @@
 /** The times in which an attached cluster could not be heard. Its silence then is ours, and is no evidence. */
+import { firstIndex } from "../common/search.ts";
 import type { EventOf } from "../protocol/events.ts";
 import type { Node } from "./cluster/nodes.ts";
-import { firstIndex } from "./store/columns.ts";
 
 type State = EventOf<"contact">["state"];
 type Return = Extract<State, "resumed" | "reattached" | "replaced">;

@@ -1,5 +1,7 @@
 /** Reads a filter as a user types it, or copies it from the screen, in any letter case. */
+
 import { getOrAdd } from "../common/maps.ts";
+import { escapePattern } from "../common/patterns.ts";
 import type { Incarnation } from "../model/cluster/nodes.ts";
 import type { Model } from "../model/model.ts";
 import { canonicalKey, HASH, shortKey } from "../protocol/keys.ts";
@@ -42,8 +44,7 @@ export function isWorker(worker: Incarnation | undefined, value: string, exactly
 
 /** Tells whether a key contains `part`, as Dask spells the key or as the screen shortens it. */
 export function keyMatcher(part: string): (key: string) => boolean {
-  const source = part
-    .replace(/[\\^$.*|?+()[\]{}]/g, "\\$&")
+  const source = escapePattern(part)
     .replace(/, */g, ", ?")
     .replace(/(?<=[^(])['"-]/g, (mark) => `(?:[-_]${HASH})?${mark}`)
     .replace(/['"]/g, `['"]`)
@@ -61,8 +62,7 @@ export function keyMatcher(part: string): (key: string) => boolean {
 const searches = new WeakMap<Model, Map<string, number>>();
 
 function isInSomeKey(model: Model, part: string): boolean {
-  const searched = searches.get(model) ?? new Map<string, number>();
-  searches.set(model, searched);
+  const searched = getOrAdd(searches, model, () => new Map<string, number>());
   const { texts } = model.tasks.keys;
   let key = getOrAdd(searched, part, () => 1);
   if (key < 0) return true;

@@ -1,4 +1,5 @@
 /** A model seen through a filter. The last few are cached, and each takes in only the rows that are new. */
+import { getOrAdd } from "../common/maps.ts";
 import type { Model } from "../model/model.ts";
 import { Timeline } from "../model/store/timeline.ts";
 import { Filter, isAboutKeys } from "./filter.ts";
@@ -29,8 +30,7 @@ function build(model: Model, terms: Term[]): Filtered {
 
 function withTerms(model: Model, terms: Term[]): Filtered {
   if (terms.length === 0) return { filter: new Filter(model, terms), timeline: model.timeline };
-  const cache = caches.get(model) ?? new Map<string, Filtered>();
-  caches.set(model, cache);
+  const cache = getOrAdd(caches, model, () => new Map<string, Filtered>());
   const name = JSON.stringify(terms);
   const result = cache.get(name) ?? build(model, terms);
   cache.delete(name);

@@ -1,7 +1,9 @@
 /** The runs of one thread that match a filter, with running totals that give its load over any stretch. */
+import { getOrAdd } from "../common/maps.ts";
+import { firstIndex } from "../common/search.ts";
 import type { Track } from "../model/cluster/runs.ts";
 import type { Model } from "../model/model.ts";
-import { firstIndex, integers, reals } from "../model/store/columns.ts";
+import { integers, reals } from "../model/store/columns.ts";
 import { type Filtered, taskTest } from "./filtered.ts";
 
 export class Load {
@@ -62,11 +64,11 @@ export class Load {
 const loads = new WeakMap<object, Map<Track, Load>>();
 
 export function loadOf(model: Model, view: Filtered, track: Track): Load {
-  const known = loads.get(view.timeline) ?? new Map<Track, Load>();
+  const known = getOrAdd(loads, view.timeline, () => new Map<Track, Load>());
   const wanted = taskTest(model, view);
   const old = known.get(track);
   const load = old?.wanted === wanted ? old : new Load(model, track, wanted);
-  loads.set(view.timeline, known.set(track, load));
+  known.set(track, load);
   load.update();
   return load;
 }

@@ -95,8 +95,7 @@ export function raisedRuns({ model }: Analysis, request: ThreadRequest): { key: 
   if (!node) return [];
   return tracksFor(model, request).flatMap((track) => {
     const { failed, key, end } = track;
-    const known = rescheduled.get(track) ?? [];
-    rescheduled.set(track, known);
+    const known = getOrAdd(rescheduled, track, () => []);
     const raised = failed.filter((run, index) => {
       known[index] ??= wasRescheduled(model, node, track, run);
       return known[index] === false && wanted(key.get(run));

@@ -1,10 +1,11 @@
 /** Steals: listed, totalled by worker, and grouped in time. */
+
 import type { Analysis } from "../analysis/engine/analysis.ts";
 import { getOrAdd } from "../common/maps.ts";
+import { firstIndex } from "../common/search.ts";
 import type { Incarnation } from "../model/cluster/nodes.ts";
 import { type Steal, verdictAt } from "../model/cluster/steals.ts";
 import type { Model } from "../model/model.ts";
-import { firstIndex } from "../model/store/columns.ts";
 import { type Narrowed, narrowed } from "./filter-lists.ts";
 import type { Scope } from "./filtered.ts";
 import { type FilteredPage, type PageRequest, pageOfList } from "./page.ts";

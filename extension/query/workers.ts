@@ -1,10 +1,10 @@
 /** Workers, one incarnation at a time. */
 
 import type { Analysis } from "../analysis/engine/analysis.ts";
+import { firstIndex } from "../common/search.ts";
 import { endingOf } from "../model/cluster/endings.ts";
 import type { Incarnation, Status } from "../model/cluster/nodes.ts";
 import type { Model } from "../model/model.ts";
-import { firstIndex } from "../model/store/columns.ts";
 import type { Ending } from "../protocol/facts.ts";
 import type { WorkerRef } from "../protocol/session.ts";
 import { narrowed } from "./filter-lists.ts";

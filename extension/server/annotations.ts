@@ -13,7 +13,7 @@ import { bestLine, type Severity, type Source } from "../protocol/findings.ts";
 import * as query from "../query/index.ts";
 import { describeFinding, findingMessage } from "../text/findings.ts";
 import { describeReason } from "../text/reasons.ts";
-import { count } from "../words/format.ts";
+import { count, formatNumber } from "../words/format.ts";
 import { forScreen } from "../words/screen.ts";
 import { quote, sentences, text } from "../words/text.ts";
 import type { Document } from "./document.ts";
@@ -113,7 +113,7 @@ function sitesIn({ analysis }: Document, file: string) {
 
 function countsText({ counts }: query.Site): string {
   const total = counts.reduce((sum, each) => sum + each.count, 0);
-  const parts = counts.map((each) => `${each.count.toLocaleString("en-US")} ${each.state}`);
+  const parts = counts.map((each) => `${formatNumber(each.count)} ${each.state}`);
   return `${count(total, "task")}: ${parts.join(", ")}`;
 }
 

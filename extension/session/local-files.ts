@@ -1,9 +1,11 @@
 /** Whether a file that a recording names is on this machine. */
 import { statSync } from "node:fs";
 
+/** Looking at such a path would contact whichever host the recording names. */
+export const isNetworkPath = (file: string) => /^[\\/]{2}/.test(file);
+
 export function isLocalFile(file: string): boolean {
-  // Looking at a network path would contact whichever host the recording names.
-  if (/^[\\/]{2}/.test(file)) return false;
+  if (isNetworkPath(file)) return false;
   try {
     return statSync(file).isFile();
   } catch {

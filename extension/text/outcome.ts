@@ -4,7 +4,7 @@ import type { SummaryData } from "../protocol/findings.ts";
 import { type Failure, isLack, type Lack, type OutcomeData, type Unseen } from "../protocol/outcome.ts";
 import type { Text } from "../protocol/text.ts";
 import { endingText } from "../words/endings.ts";
-import { count, formatDuration, formatList, formatTime } from "../words/format.ts";
+import { count, formatDuration, formatList, formatNumber, formatTime } from "../words/format.ts";
 import { outageText } from "../words/outages.ts";
 import { agree, inPlace, taskNames } from "../words/phrases.ts";
 import { join, quote, sentences, text } from "../words/text.ts";
@@ -49,8 +49,8 @@ const STATES: Record<string, [is: string, one: string, many: string]> = {
 };
 
 function finishedText({ ended }: SummaryData, seconds: number): string {
-  const cancelled = ended.cancelled > 0 && `${ended.cancelled.toLocaleString("en-US")} cancelled`;
-  const failed = ended.failed > 0 && `${ended.failed.toLocaleString("en-US")} failed inside other tasks`;
+  const cancelled = ended.cancelled > 0 && `${formatNumber(ended.cancelled)} cancelled`;
+  const failed = ended.failed > 0 && `${formatNumber(ended.failed)} failed inside other tasks`;
   const rest = [cancelled, failed].filter(Boolean).join(" and ");
   if (ended.finished === 0) return rest ? `no task ran to its end, with ${rest}` : "no task was submitted";
   return `${count(ended.finished, "task")} in ${formatDuration(seconds)}${rest && `, with ${rest}`}`;
@@ -114,7 +114,7 @@ function detailText(summary: SummaryData): Text | string {
       return unfinishedText(outcome);
     case "unknown":
       if (outcome.because !== "still-running") return UNKNOWN_BECAUSE[outcome.because];
-      return `${count(summary.ended.finished, "task")} had finished and ${outcome.pending.toLocaleString("en-US")} had yet to when this source ends`;
+      return `${count(summary.ended.finished, "task")} had finished and ${formatNumber(outcome.pending)} had yet to when this source ends`;
   }
 }
 
@@ -167,7 +167,7 @@ export function unseenText(unseen: Unseen): string {
     case "outage":
       return outageText(unseen);
     case "snapshot":
-      return `Of the ${count(unseen.tasks, "task")} that ${unseen.node === "scheduler" ? "the scheduler" : unseen.node} had when daskscope attached, ${unseen.left === undefined ? "some" : `up to ${unseen.left.toLocaleString("en-US")}`} had not been read.`;
+      return `Of the ${count(unseen.tasks, "task")} that ${unseen.node === "scheduler" ? "the scheduler" : unseen.node} had when daskscope attached, ${unseen.left === undefined ? "some" : `up to ${formatNumber(unseen.left)}`} had not been read.`;
     case "clients":
       return "No client was watched, so the lines that submitted the tasks, and what the script did, are not known.";
     case "workers":

@@ -1,9 +1,11 @@
 /** Boxes and arrows that can be scrolled, zoomed, and walked with the arrow keys. */
+
 import { median } from "d3";
 import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { getOrAdd } from "../../extension/common/maps.ts";
 import type { Link } from "../../extension/protocol/graph.ts";
+import { Arrowhead } from "../arrowhead.tsx";
 import { useSize } from "../canvas.ts";
 import { type Drawing, layOut, type Point, type Size } from "../layout.ts";
 
@@ -102,17 +104,7 @@ function Arrows({ drawing, classOf }: { drawing: Drawing; classOf: (link: number
     <svg width={drawing.width} height={drawing.height} aria-hidden="true">
       {kinds.map((kind) => (
         <g key={kind} class={`arrows ${kind}-arrows`}>
-          <marker
-            id={`arrow-${kind}`}
-            viewBox="0 -4 8 8"
-            refX={7}
-            markerWidth={8}
-            markerHeight={8}
-            markerUnits="userSpaceOnUse"
-            orient="auto"
-          >
-            <polygon points="0,-4 8,0 0,4" />
-          </marker>
+          <Arrowhead id={`arrow-${kind}`} size={8} />
           {drawing.routes.map(
             ({ path }, link) =>
               classOf(link) === kind && <path key={link} d={path} marker-end={`url(#arrow-${kind})`} />,

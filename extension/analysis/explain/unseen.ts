@@ -1,6 +1,8 @@
 /** Everything that a source could not see. */
+
 import type { Node } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
+import { isTasksClient } from "../../protocol/clients.ts";
 import type { Unseen } from "../../protocol/outcome.ts";
 
 /** A node's own events can come this long after the scheduler's. So can the probe, on an attached cluster. */
@@ -28,7 +30,7 @@ function unheardIn(model: Model): Unseen[] {
   if (minded.length > 0) unseen.push({ kind: "nannies", workers: minded.map(({ label }) => label) });
   const others = streams.all
     .filter(({ peerRole, peer }) => peerRole === "client" && !clients.has(peer))
-    .filter(({ peer }) => !peer.startsWith("Client-worker-")) // a task's own, which its worker accounts for
+    .filter(({ peer }) => !isTasksClient(peer)) // its worker accounts for it
     .filter(({ events }) => hadTimeToReport(model, events[0]?.time ?? 0));
   if (clients.size === 0 && model.tasks.count > 0) unseen.push({ kind: "clients" });
   else if (others.length > 0)

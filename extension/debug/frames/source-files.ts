@@ -1,7 +1,9 @@
 /** Decides whether a recorded frame can be shown in a file on this machine. */
+
 import { readFileSync, statSync } from "node:fs";
 import type { Frame } from "../../protocol/events.ts";
 import { decodeText } from "../../recording/import/text.ts";
+import { isNetworkPath } from "../../session/local-files.ts";
 
 const MAX_SOURCE_BYTES = 16 * 2 ** 20;
 
@@ -12,7 +14,7 @@ export function matchesLocalFile({
   firstLine,
   source,
 }: Pick<Frame, "file" | "line" | "firstLine" | "source">): boolean {
-  if (/^[\\/]{2}/.test(file)) return false; // a recording must not make us open a network share
+  if (isNetworkPath(file)) return false;
   try {
     const stats = statSync(file);
     if (!stats.isFile() || stats.size > MAX_SOURCE_BYTES) return false;

@@ -4,8 +4,9 @@
  */
 
 import { getOrAdd } from "../../common/maps.ts";
+import { firstIndex } from "../../common/search.ts";
 import type { EventOf } from "../../protocol/events.ts";
-import { firstIndex, Samples } from "../store/columns.ts";
+import { Samples } from "../store/columns.ts";
 import type { Incarnation, Node, Roster } from "./nodes.ts";
 import type { Stream, Streams } from "./streams.ts";
 

@@ -1,5 +1,7 @@
 /** Nodes, which are what a probe sees, and incarnations, which are what a scheduler sees of them. */
+
 import { getOrAdd } from "../../common/maps.ts";
+import { isTasksClient } from "../../protocol/clients.ts";
 import type { EventOf, Role } from "../../protocol/events.ts";
 import type { WorkerRef } from "../../protocol/session.ts";
 import { MalformedEvent } from "../malformed.ts";
@@ -66,7 +68,7 @@ export class Node {
 
   /** Whether this is the client that a worker gives to its tasks. What they ask for is not the script's own work. */
   get servesTasks(): boolean {
-    return this.role === "client" && this.about?.name?.startsWith("Client-worker-") === true;
+    return this.role === "client" && isTasksClient(this.about?.name ?? "");
   }
 
   get status(): string {

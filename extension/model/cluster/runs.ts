@@ -1,5 +1,6 @@
 /** What ran on each thread of one worker. */
-import { firstIndex, integers, reals } from "../store/columns.ts";
+import { firstIndex } from "../../common/search.ts";
+import { integers, reals } from "../store/columns.ts";
 
 export const RUNNING = Number.POSITIVE_INFINITY;
 

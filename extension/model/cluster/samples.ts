@@ -1,7 +1,9 @@
 /** What the sampled threads were doing: by task, by node and by time. */
+
 import { getOrAdd } from "../../common/maps.ts";
+import { firstIndex } from "../../common/search.ts";
 import type { Block, EventOf, ThreadRole } from "../../protocol/events.ts";
-import { Column, firstIndex, integers, reals } from "../store/columns.ts";
+import { Column, integers, reals } from "../store/columns.ts";
 import { Interner } from "../store/hashing.ts";
 import type { Node, Roster } from "./nodes.ts";
 import { Stacks } from "./stacks.ts";

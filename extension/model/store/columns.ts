@@ -1,4 +1,5 @@
 /** Compact storage for millions of small records. */
+import { firstIndex } from "../../common/search.ts";
 
 type Numbers = Uint8Array | Uint16Array | Int32Array | Uint32Array | Float32Array | Float64Array;
 
@@ -34,18 +35,6 @@ export class Column<T extends Numbers> {
 
 export const integers = () => new Column(new Int32Array(16));
 export const reals = () => new Column(new Float64Array(16));
-
-/** A binary search for the first index below `length` at which `isPast` is true. It must stay true from there on. */
-export function firstIndex(length: number, isPast: (index: number) => boolean, from = 0): number {
-  let low = from;
-  let high = length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (isPast(middle)) high = middle;
-    else low = middle + 1;
-  }
-  return low;
-}
 
 /** The last of a series in time order that is not after `time`. */
 export function latest<T extends { time: number }>(series: T[], time: number): T | undefined {

@@ -1,5 +1,6 @@
 /** Rows of the history in time order, with checkpoints that give the counts at any moment. */
-import { firstIndex, integers } from "./columns.ts";
+import { firstIndex } from "../../common/search.ts";
+import { integers } from "./columns.ts";
 import type { History } from "./history.ts";
 
 const CHECKPOINT_ROWS = 2048;

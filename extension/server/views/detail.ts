@@ -8,7 +8,7 @@ import * as query from "../../query/index.ts";
 import { describeReason } from "../../text/reasons.ts";
 import { describeHappening } from "../../text/story.ts";
 import { endingText as workerEndingText } from "../../words/endings.ts";
-import { formatBytes, formatSource, formatTime } from "../../words/format.ts";
+import { formatBytes, formatNumber, formatSource, formatTime } from "../../words/format.ts";
 import { amounts, restrictionsText } from "../../words/restrictions.ts";
 import { meaningOf } from "../../words/steals.ts";
 import { concat } from "../../words/text.ts";
@@ -20,8 +20,6 @@ import { endingText } from "./streams.ts";
 const LISTED = 30;
 const UNSENT_LISTED = 100;
 const STORY_ROWS = 200;
-
-const number = (n: number) => n.toLocaleString("en-US");
 
 function facts(values: Record<string, string | Item | false | 0 | null | undefined>): Item[] {
   return Object.entries(values).flatMap(([label, value]) =>
@@ -58,7 +56,7 @@ function taskItem(key: string, label?: string): Item {
 }
 
 function taskItems({ total, items }: query.Page<query.TaskState>): Item[] {
-  const more = total > items.length ? [{ text: `and ${number(total - items.length)} more` }] : [];
+  const more = total > items.length ? [{ text: `and ${formatNumber(total - items.length)} more` }] : [];
   return [...items.map(({ key, state }) => taskItem(key, state)), ...more];
 }
 
@@ -69,7 +67,7 @@ function storyItems(analysis: query.Analysis, key: string, at: number): Item[] {
   const first = Math.max(0, Math.min(countUntil(at) - STORY_ROWS / 2, total - STORY_ROWS));
   const items: Item[] = [];
   if (total > STORY_ROWS)
-    items.push({ text: `${STORY_ROWS} of ${number(total)} events, around the cursor`, heading: true });
+    items.push({ text: `${STORY_ROWS} of ${formatNumber(total)} events, around the cursor`, heading: true });
   let heading = "";
   for (const event of query.story(analysis, key, { first, count: STORY_ROWS })?.items ?? []) {
     const { where, text, time, failed, stimulus } = describeHappening(event);
@@ -182,7 +180,7 @@ function streamDetail(analysis: query.Analysis, id: number, at: number): Detail 
       State: stream.phase ?? "not yet started",
       Worker: workerItem(worker),
       Peer: stream.peer,
-      Sent: `${number(messages)} messages in ${number(batches)} batches, ${formatBytes(bytes)}`,
+      Sent: `${formatNumber(messages)} messages in ${formatNumber(batches)} batches, ${formatBytes(bytes)}`,
       Buffered: String(stream.buffered),
       Ending: endingText(stream.ending),
       Reader: stream.phase && reader && readerText(reader),

@@ -10,7 +10,7 @@ import type {
   Tone,
 } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
-import { count, formatBytes } from "../../words/format.ts";
+import { count, formatBytes, formatNumber } from "../../words/format.ts";
 import { messagesText } from "../../words/phrases.ts";
 import { breakOn } from "./breakpoints.ts";
 import { type LaneContent, Layout, share } from "./lanes.ts";
@@ -129,7 +129,7 @@ function rowOf(stream: query.StreamData): TableRow {
       label,
       phase ?? "not yet",
       String(senders),
-      ...counts.map((n) => n.toLocaleString("en-US")),
+      ...counts.map(formatNumber),
       formatBytes(stream.bytes),
       String(ending?.unsent?.count ?? ""),
       phase === "no peer" ? "its worker left" : endingText(ending),

@@ -11,7 +11,7 @@ import {
 } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
 import { describeHappening } from "../../text/story.ts";
-import { count, formatList, formatTime } from "../../words/format.ts";
+import { count, formatList, formatNumber, formatTime } from "../../words/format.ts";
 import { breakOn } from "./breakpoints.ts";
 import { type LaneContent, Layout, prefixTone, STATE_TONES } from "./lanes.ts";
 import { scopeOf, table } from "./tables.ts";
@@ -66,7 +66,7 @@ function countsLane(layout: Layout, { states: named, uncounted }: query.TaskMatc
     });
   return {
     label: "By state",
-    note: `${uncounted ? "unfiltered, " : ""}up to ${most.toLocaleString("en-US")}`,
+    note: `${uncounted ? "unfiltered, " : ""}up to ${formatNumber(most)}`,
     areas,
     scale: { most, unit: "count" },
   };

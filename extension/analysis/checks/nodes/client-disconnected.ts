@@ -1,6 +1,7 @@
 import { PENDING } from "../../../model/cluster/fates.ts";
 import type { Node } from "../../../model/cluster/nodes.ts";
 import type { Model } from "../../../model/model.ts";
+import { isTasksClient } from "../../../protocol/clients.ts";
 import type { TaskList } from "../../../protocol/facts.ts";
 import { agree, taskNames } from "../../../words/phrases.ts";
 import { sentences, text } from "../../../words/text.ts";
@@ -132,7 +133,7 @@ function fromSchedulers(context: Context<Facts>): Watcher {
   return {
     topic({ node, time, message }) {
       const { action, client } = (message ?? {}) as { action?: unknown; client?: unknown };
-      if (typeof client !== "string" || client.startsWith("Client-worker-")) return;
+      if (typeof client !== "string" || isTasksClient(client)) return;
       const earlier = removed.get(client);
       if (action === "add-client" && earlier) deferred.add(earlier);
       if (action !== "remove-client") return;

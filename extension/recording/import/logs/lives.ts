@@ -1,5 +1,7 @@
 /** Follows the marks in time order, to the schedulers and workers that there were and what each line said of them. */
+
 import { getOrAdd } from "../../../common/maps.ts";
+import { isTasksClient } from "../../../protocol/clients.ts";
 import { addressesIn, addressIn, type Mark } from "./marks.ts";
 
 /** One run of a scheduler. */
@@ -158,7 +160,7 @@ export class Lives {
         if (mark.step === "client-leave") origin.closure = undefined;
         const { clients, served } = mark.step === "client-join" ? openRun() : run();
         const client = text.split(" ").at(-1) ?? "";
-        if (client.startsWith("Client-worker-")) break;
+        if (isTasksClient(client)) break;
         if (mark.step === "client-join") clients.add(client);
         else clients.delete(client);
         if (served.at(-1)?.any !== clients.size > 0) served.push({ at, any: clients.size > 0 });

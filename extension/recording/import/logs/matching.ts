@@ -1,4 +1,5 @@
 /** Finds the worker of each exit. A nanny logs a pid and the scheduler an address, so often only time ties the two. */
+import { firstIndex } from "../../../common/search.ts";
 import { type Exit, endOf, type Life, SAME_END_SECONDS } from "./lives.ts";
 import { addressIn, hostOf, type Mark, reasonIn } from "./marks.ts";
 
@@ -37,16 +38,6 @@ export function wasAsked(exit: Exit): boolean {
   return isOwn && !restart && !reasonIn(asked.text).startsWith("failure");
 }
 
-function firstFrom(sorted: Life[], time: number): number {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (endTime(sorted[middle] as Life) < time) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
 /** A log with no times can be compared only with itself. */
 const areComparable = (a: Mark, b: Mark | undefined) =>
   a.file === b?.file || (a.file.first !== undefined && b?.file.first !== undefined);
@@ -69,7 +60,7 @@ export function matchExits(lives: Life[], exits: Exit[]): Set<Exit> {
       Number(life.removal?.file !== first.file);
     const best = (some: Life[]) =>
       some.filter(isNear).sort((a, b) => rank(a) - rank(b) || distance(a) - distance(b))[0];
-    const at = firstFrom(ended, first.at);
+    const at = firstIndex(ended.length, (index) => endTime(ended[index] as Life) >= first.at);
     // A worker that writes elsewhere has another nanny, unless this nanny's log has no worker's lines at all.
     const others = ended
       .slice(Math.max(0, at - NEAREST), at + NEAREST)

@@ -1,5 +1,7 @@
 /** Tells which of Dask's messages a text is. */
+
 import { getOrAdd } from "../../../common/maps.ts";
+import { escapePattern } from "../../../common/patterns.ts";
 import { LOG_MESSAGES, type LogMessage } from "../../../protocol/log-messages.ts";
 
 export interface Known {
@@ -15,8 +17,6 @@ const INDEX_CHARS = 4;
 const TELLING_CHARS = 30;
 const DASKS_WORDS =
   /worker|nanny|scheduler|^Compute Failed|gather keys|Mismatched|client connection|Registered to/i;
-
-export const escapePattern = (text: string) => text.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
 
 function patternOf(says: string): RegExp {
   const source = says.split("%s").map(escapePattern).join("(.*?)").replaceAll(" ", " +");

@@ -1,5 +1,7 @@
 /** Finds the records of a log, each with the lines that continue it. Ordinary lines are passed over. */
+
 import { getOrAdd } from "../../../common/maps.ts";
+import { escapePattern } from "../../../common/patterns.ts";
 import { SAYS } from "../../../protocol/log-messages.ts";
 import { NeedlessFile } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
@@ -7,7 +9,7 @@ import { isChainLink, TRACEBACK } from "../traceback.ts";
 import { type Envelope, Unwrapper } from "./exports.ts";
 import { dasksHead, type Head, otherHead, prefixIn, usualHead } from "./heads.ts";
 import { detached } from "./lines.ts";
-import { escapePattern, findMessage, type Known, knownMessage } from "./messages.ts";
+import { findMessage, type Known, knownMessage } from "./messages.ts";
 import { type LogFile, type Moment, STAMP, stampIn } from "./stamps.ts";
 import { type Kill, killIn } from "./system.ts";
 
