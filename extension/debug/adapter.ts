@@ -8,6 +8,7 @@ import { LaunchError } from "../session/python.ts";
 import { Breakpoints } from "./breakpoints/breakpoints.ts";
 import { CAPABILITIES } from "./capabilities.ts";
 import type { Debuggee, Editor, Motion, Requests } from "./debuggee.ts";
+import { FirstStop } from "./first-stop.ts";
 import { Live } from "./live/live.ts";
 import { runOptions } from "./live/target.ts";
 import { References } from "./references.ts";
@@ -29,6 +30,7 @@ type Handler = (args: any) => unknown;
 class Adapter extends DebugSession {
   private readonly breakpoints = new Breakpoints();
   private readonly references = new References();
+  private readonly firstStop = new FirstStop((event) => super.sendEvent(event));
   private debuggee: Debuggee | undefined;
   private onDebuggee = (_: Debuggee) => {};
   private readonly created = new Promise<Debuggee>((done) => {
@@ -70,6 +72,7 @@ class Adapter extends DebugSession {
     launch: (config: Configuration) => this.begin({ ...config, request: "launch" }),
     attach: (config: Configuration) => this.begin({ ...config, request: "attach" }),
     configurationDone: () => this.onConfigured(),
+    "dask/viewOpened": () => this.firstStop.release(),
     disconnect: async () => this.debuggee?.end?.(),
     terminate: async () => this.debuggee?.end?.(),
     setExceptionBreakpoints: (args: Dap.SetExceptionBreakpointsArguments) =>
@@ -97,6 +100,10 @@ class Adapter extends DebugSession {
     const response: Dap.Response = new Response(request);
     if (MOTIONS.has(command)) void this.move(command as Motion, args?.threadId, response);
     else void this.answer(command, args, response);
+  }
+
+  override sendEvent(event: Dap.Event): void {
+    this.firstStop.pass(event);
   }
 
   /** Also called when the editor's pipe closes. */
@@ -158,6 +165,7 @@ class Adapter extends DebugSession {
   private async begin(given: Configuration): Promise<void> {
     this.editorShowsProblems = given.recordingsFolder !== undefined;
     const config = parseConfiguration(given);
+    if (config.opensDebugView) this.firstStop.expect();
     const debuggee: Debuggee = config.recording
       ? await Replay.open(resolve(config.cwd ?? ".", config.recording), config, this.breakpoints, this.editor)
       : await Live.create(await runOptions(config), config, this.breakpoints, this.editor);

@@ -70,6 +70,7 @@ export function registerDebugger(context: ExtensionContext, documents: Documents
       fallbackPythons: [interpreterIn(privateEnvironment(context))].filter((path) => path !== undefined),
       recordingsFolder: recordingsFolder(context),
       debugpyFolder: Uri.joinPath(context.globalStorageUri, "debugpy").fsPath,
+      opensDebugView: workspace.getConfiguration("debug").get("openDebug") !== "neverOpen",
     };
     const sized = cluster && {
       workers: setting("cluster.workers"),

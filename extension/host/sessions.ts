@@ -10,7 +10,6 @@ import {
   env,
   ProgressLocation,
   window,
-  workspace,
 } from "vscode";
 import type { Configuration, SessionEvents, SessionRequests } from "../protocol/session.ts";
 import { type Documents, documentOf } from "./documents.ts";
@@ -21,7 +20,6 @@ import { remedies } from "./python.ts";
 export class Session {
   document = "";
   live = false;
-  hasStopped = false;
   cluster: SessionEvents["dask/launched"] | undefined;
   use: Disposable | undefined;
   progress: { report(text: string): void; done(): void } | undefined;
@@ -154,11 +152,14 @@ export class Sessions {
       );
     },
 
+    // VS Code opens its debug view by itself only for source breakpoints.
+    "dask/openView": (session) => {
+      Promise.resolve(commands.executeCommand("workbench.view.debug"))
+        .finally(() => this.all.has(session.debugSession.id) && session.ask("dask/viewOpened", {}))
+        .catch(notifyError);
+    },
+
     "dask/stopped": (session, { time, key }) => {
-      // VS Code opens its debug view by itself only for source breakpoints.
-      if (!session.hasStopped && workspace.getConfiguration("debug").get("openDebug") !== "neverOpen")
-        void commands.executeCommand("workbench.view.debug");
-      session.hasStopped = true;
       this.inspectors.show(session.document, {
         cursor: session.live ? null : time,
         ...(key ? { selection: { kind: "task", key } } : {}),

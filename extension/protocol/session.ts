@@ -38,12 +38,14 @@ export interface SessionRequests {
   /** Moves a replay. */
   "dask/seek": [{ time: number; row?: number }, object];
   "dask/installDebugpy": [object, object];
+  "dask/viewOpened": [object, object];
 }
 
 export interface SessionEvents {
   "dask/recording": { path: string; live: boolean };
   "dask/progress": { text: string };
   "dask/launched": { address: string; dashboard: string; environment: Record<string, string> };
+  "dask/openView": object;
   "dask/stopped": { time: number; key: string };
   "dask/needsDebugpy": { python: string };
   "dask/problem": { text: string; remedy?: "python" | "distributed" };

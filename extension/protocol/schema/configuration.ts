@@ -73,6 +73,8 @@ const SET_BY_EDITOR = {
   recordingsFolder: z.optional(text),
   /** Where the extension keeps its own copy of debugpy. */
   debugpyFolder: z.optional(text),
+  /** The editor opens its debug view when it is sent `dask/openView`, and the first stop waits for that. */
+  opensDebugView: z.optional(z.boolean()),
 };
 
 export const configuration = z.object({ ...LAUNCH, ...ATTACH, ...SET_BY_EDITOR });
