@@ -12,8 +12,11 @@ const LAYERS = {
     ["node", "msgpackr", "js-yaml", "crc-32", "zod", "tar-stream", "yauzl", "fast-glob"],
   ],
   model: [["protocol", "common"], []],
-  analysis: [["protocol", "common", "words", "model"], []],
-  query: [["protocol", "common", "model", "analysis"], []],
+  analysis: [
+    ["protocol", "common", "words", "model"],
+    ["d3-array", "flatqueue"],
+  ],
+  query: [["protocol", "common", "model", "analysis"], ["d3-array"]],
   text: [["protocol", "common", "words", "model", "analysis", "query"], []],
   export: [BELOW_SESSION, []],
   session: [BELOW_SESSION, ["node", "zod"]],
@@ -58,9 +61,9 @@ module.exports = {
   forbidden: [
     {
       name: "data-before-words",
-      comment: "In analysis/, only a check's own file has wording.",
+      comment: "In analysis/, only a check's or an insight's own file has wording.",
       severity: "error",
-      from: { path: "^extension/analysis/", pathNot: "^extension/analysis/checks/" },
+      from: { path: "^extension/analysis/", pathNot: "^extension/analysis/(checks|insights)/" },
       to: { path: "^extension/words/" },
     },
     {
@@ -69,6 +72,13 @@ module.exports = {
       severity: "error",
       from: { pathNot: "^extension/analysis/registry\\.ts$" },
       to: { path: "^extension/analysis/checks/" },
+    },
+    {
+      name: "insights-stand-alone",
+      comment: "What insights share is in analysis/profile/. Only their registry imports one.",
+      severity: "error",
+      from: { pathNot: "^extension/analysis/profile/registry\\.ts$" },
+      to: { path: "^extension/analysis/insights/" },
     },
   ],
   options: { tsPreCompilationDeps: true, doNotFollow: { path: "node_modules" } },

@@ -10,6 +10,7 @@ import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
 import { startBugLog } from "../session/bug-log.ts";
 import { exportFile } from "./export.ts";
 import { COULD_NOT, reportFailure, watchForFailures } from "./failures.ts";
+import { diff, profile } from "./profile.ts";
 import { separateOptions } from "./python-command.ts";
 import { check, explain, listTasks, story } from "./read.ts";
 import { attach, runScript } from "./record.ts";
@@ -34,6 +35,11 @@ function moment(text: string): number {
 
 function wholeNumber(text: string): number {
   if (!/^\d+$/.test(text)) throw new InvalidArgumentError("Give a whole number.");
+  return Number(text);
+}
+
+function positive(text: string): number {
+  if (wholeNumber(text) === 0) throw new InvalidArgumentError("Give a number above 0.");
   return Number(text);
 }
 
@@ -156,6 +162,23 @@ command("tasks", "list the tasks, with how long each ran and how large its resul
   .option("--limit <count>", "list at most this many", wholeNumber)
   .option("--json", "print JSON")
   .action(async (file, options) => exit(await listTasks(file, settled(options))));
+
+command("profile", "say where the time and the memory went, and what a change would win")
+  .argument("<file>")
+  .option("--workers <count>", "also predict the time with this many workers", positive)
+  .option("--json", "print JSON")
+  .action(async (file, options) => exit(await profile(file, settled(options))));
+
+command("diff", "compare two recordings of a job, by prefix and line")
+  .argument("<before>")
+  .argument("<after>")
+  .option(
+    "--fail-on-slowdown <percent>",
+    "exit with 1 if the job takes this much longer, or no longer finishes",
+    amount,
+  )
+  .option("--json", "print JSON")
+  .action(async (before, after, options) => exit(await diff(before, after, settled(options))));
 
 command("export", "write a Perfetto trace, or CSV")
   .argument("<file>")

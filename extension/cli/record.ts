@@ -12,6 +12,7 @@ import { formatList } from "../words/format.ts";
 import { INHERITED } from "./inherited.ts";
 import { Interruption } from "./interruption.ts";
 import { follow } from "./live.ts";
+import { bestInsightLines } from "./profile-report.ts";
 import { parsePythonCommand } from "./python-command.ts";
 import { reportLines, reportOf } from "./report.ts";
 import { ENDING, isSurelyUnderNohup, mayBeUnderNohup, SignalRelay } from "./signals.ts";
@@ -67,6 +68,7 @@ function conclude(run: Run, analysis: Analysis, { failOn, requireComplete }: Rec
   if (analysis.model.roster.schedulers.length === 0)
     say("no scheduler was seen. To watch a cluster that runs elsewhere, use daskscope attach.");
   stderr.print(reportLines(report));
+  stderr.print(bestInsightLines(analysis, run.options.out));
   if (requireComplete && (!summary.complete || run.recorder.writeFailure)) return 1;
   if (!failOn) return 0;
   if (findings.some(({ severity }) => SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(failOn))) return 1;

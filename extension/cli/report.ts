@@ -42,7 +42,7 @@ export function headline({ tone, headline: sentence }: Verdict): Line {
 
 const labelled = (label: string, line: Line): Line => joined([styled("dim", `${label}:`)], " ", line);
 
-function section(title: string, lines: Line[]): Line[] {
+export function section(title: string, lines: Line[]): Line[] {
   return lines.length > 0 ? [[styled("bold", `${title}:`)], ...lines.map((line) => joined("  ", line))] : [];
 }
 

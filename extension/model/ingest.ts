@@ -43,9 +43,20 @@ export class Ingest {
       case "task":
         model.tasks.declare(model.snapshots.withInputs(event), model.keyId(event.key));
         return;
-      case "submit":
+      case "submit": {
+        const keys = event.keys.map((key) => model.keyId(key));
         model.tasks.submitted(event);
-        if (!node.servesTasks) for (const key of event.keys) model.fates.requested(model.keyId(key), time);
+        model.workload.submitted(event, node, keys);
+        if (!node.servesTasks) for (const key of keys) model.fates.requested(key, time);
+        return;
+      }
+      case "cost":
+      case "grew":
+      case "lock":
+        node.runs.measure(model.keyId(event.key), event);
+        return;
+      case "spill":
+        node.traffic.spilled(event, model.keyId(event.key));
         return;
       case "run-start":
         node.runs.begin(model.keyId(event.key), event.time, event.thread);
@@ -72,6 +83,10 @@ export class Ingest {
         roster.of(event, event.worker)?.heartbeats.push(event.time);
         return;
       case "transfer":
+        node.traffic.transferred(
+          event,
+          event.keys.map((key) => model.keyId(key)),
+        );
         if (event.stage === "failed" || event.stage === "busy")
           history.note(event, model.keyId(event.keys[0] ?? ""), event.stimulus);
         else if (event.stage === "start") this.startTransfer(event);
@@ -182,8 +197,9 @@ export class Ingest {
             event.outcome === "failed" ? worker.end !== undefined : event.outcome !== "refused";
         break;
       case "scatter":
-        for (const text of event.keys) {
+        for (const [index, text] of event.keys.entries()) {
           const scattered = model.keyId(text);
+          if (event.bytes) model.tasks.bytes.set(scattered, event.bytes[index] ?? 0);
           model.tasks.meet(scattered);
           this.states.scattered(node, scattered, event.time);
         }
@@ -247,6 +263,27 @@ export class Ingest {
       case "built":
         model.origins.built(event);
         return;
+      case "cluster":
+        if (event.file) model.workload.cluster = { file: event.file, line: event.line };
+        return;
+      case "graph":
+        model.workload.sent(event);
+        return;
+      case "call":
+        model.workload.called(event);
+        return;
+      case "step":
+        model.workload.steps.set(event.name, event);
+        return;
+      case "lock-made":
+        model.workload.locks.set(event.name, { file: event.file, line: event.line });
+        return;
+      case "published":
+        for (const text of event.keys) model.workload.published.set(model.keyId(text), event);
+        return;
+      case "totals":
+        for (const totals of event.prefixes) model.workload.totals.set(totals.prefix, totals);
+        return;
       case "trace":
         model.origins.traced(key, node.role === "scheduler" ? "scheduler" : "worker", event);
         return;
@@ -266,9 +303,7 @@ export class Ingest {
         return;
       case "suspicious":
       case "unanswered":
-      case "cluster":
       case "versions":
-      case "lock":
       case "usage":
       case "used":
         return;

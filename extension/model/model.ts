@@ -13,6 +13,7 @@ import { Snapshots } from "./cluster/snapshots.ts";
 import { Steals } from "./cluster/steals.ts";
 import { Streams } from "./cluster/streams.ts";
 import { Tasks } from "./cluster/tasks.ts";
+import { Workload } from "./cluster/workload.ts";
 import { Contact } from "./contact.ts";
 import { Ingest } from "./ingest.ts";
 import { MalformedEvent } from "./malformed.ts";
@@ -60,6 +61,7 @@ export class Model {
   readonly snapshots = new Snapshots();
   readonly fates = new Fates(this.history, this.roster);
   readonly origins = new Origins();
+  readonly workload = new Workload();
   readonly failures = new Failures();
   readonly steals = new Steals();
   readonly streams = new Streams(this.roster);

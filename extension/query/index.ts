@@ -14,6 +14,8 @@ export * from "./outcome.ts";
 export * from "./overview.ts";
 export type { Page, PageRequest } from "./page.ts";
 export * from "./prefixes.ts";
+export * from "./profile/comparison.ts";
+export * from "./profile/profile.ts";
 export { failedTransitions, keyName, prefixName, type RunGroup, raisedRuns, runs } from "./runs.ts";
 export type { Bins, Interval, Window } from "./sampling.ts";
 export * from "./sites.ts";

@@ -5,8 +5,10 @@
  * task gets into trouble, and dropped if it is forgotten without incident. At the cap itself only
  * faults and the comings and goings of nodes are still written. A `thinned` event says from time to
  * time how much is not in the file, so that a live reader and a file that is cut short know it too.
+ * A `totals` event beside it keeps the sums by prefix exact.
  */
 import { type Event, keysOf } from "../protocol/events.ts";
+import { RunTotals } from "./run-totals.ts";
 
 const THIN_FROM = 0.8;
 /** A task that has had this many events is probably in a loop of transitions. */
@@ -59,6 +61,9 @@ const ROUTINE = new Set<Event["type"]>([
   "worker-transition",
   "run-start",
   "run-end",
+  "cost",
+  "grew",
+  "spill",
   "replica",
   "steal-request",
   "steal-outcome",
@@ -86,6 +91,7 @@ export class Thinner {
   private readonly written = new Set<string>();
   private readonly buffered = new Map<string, Buffered>();
   private readonly forgotten = new Map<string, number>();
+  private readonly totals = new RunTotals();
   private stage: "all" | "thin" | "full" = "all";
   private lastFinish = 0;
   private now = 0;
@@ -103,6 +109,7 @@ export class Thinner {
 
   add(event: Event): void {
     if (event.time > this.now) this.now = event.time;
+    this.totals.add(event);
     this.checkSize();
     if (event.type === "clock") this.tick(event.time);
     if (event.type === "end" && this.stage !== "all") this.writeCount();
@@ -124,7 +131,11 @@ export class Thinner {
   }
 
   private thin(event: Event): void {
-    if (isAboutSeveral(event) && event.keys.length > 0) {
+    if (event.type === "graph" || event.type === "published") this.leftOut++;
+    else if (event.type === "scatter") {
+      for (const [index, key] of event.keys.entries())
+        this.buffer(key, { ...event, keys: [key], ...(event.bytes && { bytes: [event.bytes[index] ?? 0] }) });
+    } else if (isAboutSeveral(event) && event.keys.length > 0) {
       for (const key of event.keys) this.buffer(key, { ...event, keys: [key] });
     } else if (event.type === "found") {
       for (const task of event.tasks) this.buffer(task[0], { ...event, tasks: [task] });
@@ -203,6 +214,8 @@ export class Thinner {
 
   private writeCount(): void {
     this.counted = { time: this.now, count: this.leftOut };
+    const prefixes = this.totals.takeChanged();
+    if (prefixes.length > 0) this.writer.add({ type: "totals", node: 0, time: this.now, prefixes });
     this.writer.add({ type: "thinned", node: 0, ...this.counted, full: this.stage === "full" });
   }
 }

@@ -58,7 +58,7 @@ function isRenamed(origins: Origins, name: string): boolean {
   return kin.length > 0 && (kin.some((other) => name.endsWith(`-${other}`)) || !kin.some(beginsAlike));
 }
 
-function lineOfStep(origins: Origins, name: string): Source | undefined {
+export function lineOfStep(origins: Origins, name: string): Source | undefined {
   const kin = origins.lineOf(name) ? [name] : origins.namesWithTokenOf(name);
   if (kin.length > 0) return only(kin.map((other) => origins.lineOf(other)));
   // In some releases, the tasks that feed a P2P shuffle have a hash of their own.

@@ -9,6 +9,7 @@ import { latest, reals, Samples } from "../store/columns.ts";
 import { IdMap } from "../store/hashing.ts";
 import { Replicas } from "./replicas.ts";
 import { Runs } from "./runs.ts";
+import { Traffic } from "./traffic.ts";
 
 export interface Status {
   time: number;
@@ -24,6 +25,11 @@ export const NODE_LIMIT = 2 ** 22;
 /** The host in one of Dask's addresses. */
 export function hostOf(address: string | undefined): string | undefined {
   return /\/\/\[?([^\]]*?)\]?:\d+/.exec(address ?? "")?.[1];
+}
+
+/** A name that workers share if they are threads of one process. */
+export function processOf({ address, pid, id }: Incarnation): string {
+  return pid ? `${hostOf(address)} ${pid}` : String(id);
 }
 
 export class Node {
@@ -48,6 +54,7 @@ export class Node {
   // Of a worker.
   incarnation: Incarnation | undefined;
   runs = new Runs(1);
+  readonly traffic = new Traffic();
   lastTransition = 0;
   blackBox: EventOf<"running"> | undefined;
   /** The exception with which a task ended it. */

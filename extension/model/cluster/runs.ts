@@ -1,8 +1,12 @@
 /** What ran on each thread of one worker. */
 import { firstIndex } from "../../common/search.ts";
-import { integers, reals } from "../store/columns.ts";
+import type { EventOf } from "../../protocol/events.ts";
+import { integers, reals, singles } from "../store/columns.ts";
 
 export const RUNNING = Number.POSITIVE_INFINITY;
+
+/** The most that a run made its process grow, and how much of that stayed when it ended. */
+export type Growth = EventOf<"grew"> & { kept?: number };
 
 /** Runs that follow one another without overlap. */
 export class Track {
@@ -11,6 +15,11 @@ export class Track {
   readonly key = integers();
   /** The indexes of the runs that raised, so that they show at any zoom. */
   readonly failed: number[] = [];
+  /** In seconds. A `cpu` of 0 was not measured. The others are waits. */
+  readonly costs = { cpu: singles(), gil: singles(), core: singles(), lock: singles() };
+  /** By index, for the few runs that have them. */
+  readonly growths = new Map<number, Growth>();
+  readonly locks = new Map<number, string>();
 
   get idle(): boolean {
     return this.end.get(this.end.length - 1) !== RUNNING;
@@ -65,6 +74,24 @@ export class Runs {
   finish(key: number, time: number, failed: boolean): void {
     this.open.get(key)?.finish(time, failed);
     this.open.delete(key);
+  }
+
+  /** Adds to what is known of the run that the event's task is in. */
+  measure(key: number, event: EventOf<"cost"> | EventOf<"grew"> | EventOf<"lock">): void {
+    const track = this.open.get(key);
+    if (!track) return;
+    const [run, { costs, growths, locks }] = [track.key.length - 1, track];
+    if (event.type === "grew") growths.set(run, { ...event });
+    else if (event.type === "cost") {
+      costs.cpu.set(run, Math.max(event.cpu, 1e-9));
+      if (event.gil) costs.gil.set(run, event.gil);
+      if (event.core) costs.core.set(run, event.core);
+      const growth = growths.get(run);
+      if (growth) growth.kept = event.kept ?? 0;
+    } else if (event.waited) {
+      if (event.waited > costs.lock.get(run)) locks.set(run, event.name);
+      costs.lock.set(run, costs.lock.get(run) + event.waited);
+    }
   }
 
   /** The worker has gone. */

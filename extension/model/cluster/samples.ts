@@ -3,7 +3,7 @@
 import { getOrAdd } from "../../common/maps.ts";
 import { firstIndex } from "../../common/search.ts";
 import type { Block, EventOf, ThreadRole } from "../../protocol/events.ts";
-import { Column, integers, reals } from "../store/columns.ts";
+import { Column, integers, reals, singles } from "../store/columns.ts";
 import { Interner } from "../store/hashing.ts";
 import type { Node, Roster } from "./nodes.ts";
 import { Stacks } from "./stacks.ts";
@@ -50,8 +50,6 @@ export function isGone({ endedAt, incarnation }: Node, time = Number.POSITIVE_IN
   const since = endedAt ?? incarnation?.left?.time;
   return since !== undefined && since < time;
 }
-
-const singles = () => new Column(new Float32Array(16));
 
 export class ThreadSamples {
   readonly stacks = new Stacks();

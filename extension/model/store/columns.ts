@@ -34,6 +34,7 @@ export class Column<T extends Numbers> {
 }
 
 export const integers = () => new Column(new Int32Array(16));
+export const singles = () => new Column(new Float32Array(16));
 export const reals = () => new Column(new Float64Array(16));
 
 /** The last of a series in time order that is not after `time`. */

@@ -29,6 +29,7 @@ from .hooks.failures import FailureHooks
 from .hooks.filenames import FileNameHooks
 from .hooks.futures import FutureHooks
 from .hooks.gathers import GatherHooks
+from .hooks.graphs import GraphHooks
 from .hooks.handlers import HandlerHooks
 from .hooks.initial_state import InitialState
 from .hooks.locks import LockHooks
@@ -39,14 +40,17 @@ from .hooks.readers import ReaderHooks
 from .hooks.runs import RunHooks
 from .hooks.scheduler import SchedulerHooks
 from .hooks.servers import ServerHooks
+from .hooks.spills import SpillHooks
 from .hooks.starts import StartHooks
 from .hooks.stealing import StealingHooks
+from .hooks.steps import StepHooks
 from .hooks.streams import StreamHooks
 from .hooks.uncaught import UncaughtHook
 from .hooks.versions import VersionHooks
 from .hooks.worker import WorkerHooks
 from .samplers.activity import ActivitySampler
 from .samplers.connections import ConnectionSampler
+from .samplers.costs import CostSampler
 from .samplers.stacks import StackSampler
 from .samplers.stalls import Watchdog
 from .samplers.usage import UsageSampler
@@ -63,7 +67,7 @@ class Probe:
         stops, pause, browser = Stops(context), Pause(context), Browser(context)
         audits = self.audits = Audits(context, Faults(context, stops))
         streams, locks = StreamHooks(audits), LockHooks(audits)
-        failures = FailureHooks(audits)
+        failures, building = FailureHooks(audits), BuildingHooks(audits)
         self.configuration = Configuration(context, stops, pause, browser)
         self.initial_state = InitialState(streams, failures)
         #: By the name that the user reads if a part cannot be installed.
@@ -71,14 +75,19 @@ class Probe:
             "nodes": ServerHooks(audits),
             "the scheduler": SchedulerHooks(failures),
             "why tasks failed": failures,
-            "the lines that build graphs": BuildingHooks(audits),
+            "the lines that build graphs": building,
             "the script's exception": UncaughtHook(audits),
             "steals": StealingHooks(audits),
             "workers": WorkerHooks(audits),
+            # The first to wrap a function is the innermost, so a run's cost comes before its end.
+            "what runs cost": CostSampler(context),
             "run times": RunHooks(audits),
+            "what tasks are made of": StepHooks(audits),
+            "spills": SpillHooks(audits),
             "nannies": NannyHooks(audits),
             "processes with their own PYTHONPATH": ChildHooks(context),
             "clients": ClientHooks(audits),
+            "what graphs cost": GraphHooks(building),
             "connections of clients": ClientLinkHooks(audits),
             "futures": FutureHooks(audits),
             "how workers start": StartHooks(audits),

@@ -65,6 +65,7 @@ if TYPE_CHECKING:
         "nanny": NotRequired[str],
         "threads": NotRequired[float],
         "memoryLimit": NotRequired[float],
+        "cores": NotRequired[float],
         "lifetime": NotRequired[float],
         "fractions": NotRequired[NodeEventFractions],
     })
@@ -189,6 +190,7 @@ if TYPE_CHECKING:
     AttachedEvent = TypedDict("AttachedEvent", {})
     ScatterEvent = TypedDict("ScatterEvent", {
         "keys": Sequence[str],
+        "bytes": NotRequired[Sequence[float]],
     })
     ClearedEvent = TypedDict("ClearedEvent", {})
     ReleasedEvent = TypedDict("ReleasedEvent", {
@@ -395,6 +397,70 @@ if TYPE_CHECKING:
         "expires": NotRequired[bool],
         "file": NotRequired[str],
         "line": NotRequired[float],
+        "waited": NotRequired[float],
+    })
+    LockMadeEvent = TypedDict("LockMadeEvent", {
+        "name": str,
+        "file": str,
+        "line": float,
+    })
+    CostEvent = TypedDict("CostEvent", {
+        "key": str,
+        "cpu": float,
+        "gil": NotRequired[float],
+        "core": NotRequired[float],
+        "kept": NotRequired[float],
+    })
+    GrewEvent = TypedDict("GrewEvent", {
+        "key": str,
+        "bytes": float,
+        "process": float,
+        "file": str,
+        "line": float,
+    })
+    SpillEvent = TypedDict("SpillEvent", {
+        "key": str,
+        "read": bool,
+        "bytes": float,
+        "seconds": float,
+    })
+    StepEventLarge = TypedDict("StepEventLarge", {
+        "variable": str,
+        "bytes": float,
+        "file": str,
+        "line": float,
+    })
+    StepEvent = TypedDict("StepEvent", {
+        "name": str,
+        "parts": Sequence[str],
+        "first": Sequence[str],
+        "functions": Sequence[str],
+        "large": NotRequired[StepEventLarge],
+    })
+    GraphEvent = TypedDict("GraphEvent", {
+        "call": str,
+        "building": float,
+        "packing": float,
+        "bytes": NotRequired[float],
+    })
+    CallEventPasses = TypedDict("CallEventPasses", {
+        "keyword": str,
+        "variable": str,
+        "line": float,
+    })
+    CallEventStored = TypedDict("CallEventStored", {
+        "variable": str,
+        "line": float,
+    })
+    CallEvent = TypedDict("CallEvent", {
+        "file": str,
+        "line": float,
+        "passes": Sequence[CallEventPasses],
+        "stored": NotRequired[CallEventStored],
+    })
+    PublishedEvent = TypedDict("PublishedEvent", {
+        "keys": Sequence[str],
+        "holder": str,
     })
     UsageEvent = TypedDict("UsageEvent", {
         "descriptors": float,
@@ -619,6 +685,22 @@ if TYPE_CHECKING:
         def __call__(self, node: int, name: Literal["samples"], /, **fields: Unpack[SamplesEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["lock"], /, **fields: Unpack[LockEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["lock-made"], /, **fields: Unpack[LockMadeEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["cost"], /, **fields: Unpack[CostEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["grew"], /, **fields: Unpack[GrewEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["spill"], /, **fields: Unpack[SpillEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["step"], /, **fields: Unpack[StepEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["graph"], /, **fields: Unpack[GraphEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["call"], /, **fields: Unpack[CallEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["published"], /, **fields: Unpack[PublishedEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["usage"], /, **fields: Unpack[UsageEvent]) -> Row: ...
         @overload

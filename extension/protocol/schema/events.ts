@@ -158,6 +158,8 @@ export const PROBE_EVENTS = {
     nanny: maybeText,
     threads: maybeNumber,
     memoryLimit: maybeNumber,
+    /** How many cores a worker's process may use. A worker without this records no `cost`, `grew`, `spill` or `step`. */
+    cores: maybeNumber,
     /** The seconds after which a worker retires itself, or 0. */
     lifetime: maybeNumber,
     /** Shares of the memory limit; 0 where that step is off. */
@@ -262,8 +264,8 @@ export const PROBE_EVENTS = {
   inputs: { of: text, dependencies: texts },
   /** Everything from here on is recorded as it happens. */
   attached: {},
-  /** From a scheduler, and from a worker that logs no transition for it. */
-  scatter: { keys: texts },
+  /** From a scheduler, and from a worker that logs no transition for it. The scheduler tells each one's size. */
+  scatter: { keys: texts, bytes: z.optional(z.array(number)) },
   /** The scheduler forgot every task, as in `Client.restart`. */
   cleared: {},
   /** A client let go of a future that was still pending. It is "interrupted" if an exception was passing through, and "raced" if it was collected after a wait for the first of several. */
@@ -416,7 +418,48 @@ export const PROBE_EVENTS = {
     expires: maybeFlag,
     file: maybeText,
     line: maybeNumber,
+    /** The seconds that acquiring it took. */
+    waited: maybeNumber,
   },
+  /** The user's line that made a lock or a semaphore. */
+  "lock-made": { name: text, file: text, line: number },
+  /** What a run that is about to end has used, and how long it waited for the GIL and for a core. A run under 1 ms has none. */
+  cost: {
+    key: text,
+    cpu: number,
+    gil: maybeNumber,
+    core: maybeNumber,
+    /** The bytes of its growth that the process still has. */
+    kept: maybeNumber,
+  },
+  /** A running task has made its process larger by `bytes`, to `process`. Most of that came at this line of the user's. */
+  grew: { key: text, bytes: number, process: number, file: text, line: number },
+  /** A result was written to disk or read back, in the last `seconds`. */
+  spill: { key: text, read: flag, bytes: number, seconds: number },
+  /** What the first task of a step that a worker ran is made of. A task whose key is no tuple goes by its prefix. */
+  step: {
+    name: text,
+    /** The steps that were fused into it, and those of them that need no other. */
+    parts: texts,
+    first: texts,
+    /** The names of the user's functions in it. */
+    functions: texts,
+    /** A large value in the task itself, and the line of a function that takes it from outside. */
+    large: z.optional(z.object({ variable: text, bytes: number, file: text, line: number })),
+  },
+  /** About a client's last `submit`: the method that the user called, and the seconds of building and of pickling its graph. */
+  graph: { call: text, building: number, packing: number, bytes: maybeNumber },
+  /** From the source of a line that submits work or makes a cluster. */
+  call: {
+    file: text,
+    line: number,
+    /** Each variable that it passes, and the line that set it. The keyword is empty for a positional one. */
+    passes: z.array(z.object({ keyword: text, variable: text, line: number })),
+    /** The container that its futures are added to, and the line that adds them. */
+    stored: z.optional(z.object({ variable: text, line: number })),
+  },
+  /** From a scheduler: a dataset, a Variable or a Queue now keeps these results. */
+  published: { keys: texts, holder: text },
   /** What the node's process has open, whenever that has changed much. */
   usage: {
     descriptors: number,
@@ -470,6 +513,10 @@ const COLLECTOR_EVENTS = {
     count: maybeNumber,
     /** The cap itself has been reached, so not even those tasks are. */
     full: maybeFlag,
+  },
+  /** In a thinned recording: all the runs that have ended so far, left out or not, of each prefix that has new ones. */
+  totals: {
+    prefixes: z.array(z.object({ prefix: text, runs: number, seconds: number, cpu: number, bytes: number })),
   },
   /** The stack at a breakpoint that could not stop, as on an attached cluster. */
   capture: { reason: text, key: text, frames },

@@ -67,7 +67,7 @@ def _call(function: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> Iterato
     yield "", function
 
 
-def _used_by(function: FunctionType) -> Iterator[Named]:
+def used_by(function: FunctionType) -> Iterator[Named]:
     """The values that a function takes from its closure and its module."""
     code = function.__code__
     for name, cell in zip(code.co_freevars, function.__closure__ or ()):
@@ -91,7 +91,7 @@ def _pickled(data: bytes) -> Iterator[Named]:
         return
 
 
-def _attributes(value: Any) -> Iterator[Named]:
+def attributes_of(value: Any) -> Iterator[Named]:
     """Properties are left out, since they would run code."""
     kind = type(value)
     if kind.__dictoffset__:
@@ -105,7 +105,7 @@ def _attributes(value: Any) -> Iterator[Named]:
                     continue
 
 
-def _parts(name: str, value: Any) -> Iterable[Named]:
+def parts_of(name: str, value: Any) -> Iterable[Named]:
     kind = type(value)
     if _is_tuple_task(value):
         if value[0] is dict and len(value) == 2 and type(value[1]) is list:  # how keywords used to be passed
@@ -121,7 +121,7 @@ def _parts(name: str, value: Any) -> Iterable[Named]:
     if kind is functools.partial:
         return _call(value.func, value.args, value.keywords)
     if kind is FunctionType:
-        used = _used_by(value) if is_user(value.__code__.co_filename) else ()
+        used = used_by(value) if is_user(value.__code__.co_filename) else ()
         return (part for part in used if names_place(part[0]))
     if kind.__module__ == "dask._task_spec":
         if is_node(value, "Dict"):
@@ -132,8 +132,8 @@ def _parts(name: str, value: Any) -> Iterable[Named]:
             return _call(value.func, value.args, value.kwargs)
         return [(name, value.value)] if is_node(value, "DataNode") else ()
     if kind.__module__.startswith(_WRAPPERS):
-        return () if _WRITER.match(kind.__name__) else _attributes(value)
-    return (part for part in _attributes(value) if names_place(part[0]))
+        return () if _WRITER.match(kind.__name__) else attributes_of(value)
+    return (part for part in attributes_of(value) if names_place(part[0]))
 
 
 class SourceSearch:
@@ -167,7 +167,7 @@ class SourceSearch:
             return []
         self._seen[id(value)] = value
         sources: list[str] = []
-        for index, part in enumerate(_parts(name, value)):
+        for index, part in enumerate(parts_of(name, value)):
             if self.budget <= 0 or index == ITEM_LIMIT:
                 self.complete = self.complete and self.budget > 0 and not sources
                 break

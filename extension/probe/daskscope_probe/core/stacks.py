@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import linecache
+import sys
 import traceback
 from collections.abc import Iterator
 from itertools import takewhile
+from threading import get_ident
 from types import FrameType
 from typing import TYPE_CHECKING
 
@@ -22,6 +24,17 @@ CONTEXT_LINES = 4
 
 #: A frame, and the line that it had reached.
 Place = tuple[FrameType, int]
+
+
+def other_threads() -> dict[int, FrameType]:
+    """The innermost frame of each other thread, by its ident.
+
+    With the caller's own frame among them there would be a cycle, which would keep the variables of every
+    task alive after it has returned.
+    """
+    tops = sys._current_frames()
+    del tops[get_ident()]
+    return tops
 
 
 def _without_probe(places: Iterator[Place]) -> list[Place]:

@@ -7,8 +7,10 @@ an expression, and the optimiser replaces that with others, which inherit its li
 from __future__ import annotations
 
 import sys
+import threading
 from collections import deque
 from itertools import islice
+from time import thread_time
 from types import FrameType, ModuleType
 from typing import Any
 
@@ -41,6 +43,13 @@ class BuildingHooks(Hook):
         super().__init__(audits)
         self._lines: dict[str, Line] = {}
         self._unsent: deque[tuple[str, Line]] = deque(maxlen=STEP_LIMIT)
+        #: Its `began` is the thread's CPU time at the first step that it has built since it last submitted.
+        self._thread = threading.local()
+
+    def take_seconds(self) -> float:
+        """The CPU time that this thread has used since it began to build what it now submits."""
+        began = vars(self._thread).pop("began", None)
+        return 0.0 if began is None else float(thread_time() - began)
 
     def install(self) -> None:
         from dask.highlevelgraph import HighLevelGraph
@@ -66,6 +75,8 @@ class BuildingHooks(Hook):
             self._lines = dict(islice(self._lines.copy().items(), STEP_LIMIT // 2, None))
         self._lines[name] = line
         self._unsent.append((name, line))
+        if not hasattr(self._thread, "began"):
+            self._thread.began = thread_time()
 
     @guarded
     def _layer_added(self, name: Any, caller: FrameType) -> None:

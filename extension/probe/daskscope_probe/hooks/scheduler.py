@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 _LEFT_OUT = ("story", "transition_log", "exception", "exception_text", "traceback", "traceback_text")
 #: A record from `Client.forward_logging` can quote anything, so only its origin is kept.
 _KEPT_OF_RECORDS = ("name", "levelname", "filename", "lineno", "worker")
+#: How the names begin under which a scheduler keeps results for something other than a client.
+_HOLDERS = ("published-", "variable-", "queue-")
 
 
 def topic_event(topic: Any, msg: Any) -> TopicEvent:
@@ -49,6 +51,7 @@ class SchedulerHooks(Hook):
         patches.wrap(SchedulerState, "add_replica", partial(self._watch_replicas, 1))
         patches.wrap(SchedulerState, "remove_replica", partial(self._watch_replicas, 0))
         patches.observe(Scheduler, "update_data", before=self._scattering)
+        patches.observe(Scheduler, "client_desires_keys", before=self._wanted)
         patches.observe(Scheduler, "heartbeat_worker", after=self._heard_from)
         patches.observe(Scheduler, "remove_worker", before=self._removing)
         patches.observe(Scheduler, "log_event", before=self._publishing)
@@ -99,7 +102,12 @@ class SchedulerHooks(Hook):
 
     def _scattering(self, server: Any, *args: Any, who_has: Any = (), **kwargs: Any) -> None:
         if node := self._node(server):
-            self.recorder.emit(node.id, "scatter", keys=key_texts(who_has))
+            sizes = [int(kwargs.get("nbytes", {}).get(key, 0)) for key in who_has]
+            self.recorder.emit(node.id, "scatter", keys=key_texts(who_has), bytes=sizes)
+
+    def _wanted(self, server: Any, keys: Any = (), client: Any = "") -> None:
+        if str(client).startswith(_HOLDERS) and (node := self._node(server)):
+            self.recorder.emit(node.id, "published", keys=key_texts(keys), holder=client)
 
     def _heard_from(self, server: Any, *args: Any, address: str = "", **kwargs: Any) -> None:
         # `add_worker` calls this just after it makes the WorkerState, before it schedules anything.

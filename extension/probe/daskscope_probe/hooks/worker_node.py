@@ -58,6 +58,7 @@ class WorkerNode(AuditedNode):
             "scheduler": server.scheduler.address,
             "nanny": server.nanny or "",
             "threads": self.machine(server).nthreads,
+            "cores": sys.modules["dask.system"].CPU_COUNT,
             "memoryLimit": memory.memory_limit or 0,
             "lifetime": server.lifetime or 0,
             "fractions": {**fractions, "terminate": (server.nanny and terminate) or 0},

@@ -17,7 +17,7 @@ from ..control.pause import Pause
 from ..core.context import Part
 from ..core.nodes import Node
 from ..core.recorder import guarded
-from ..core.stacks import Stack
+from ..core.stacks import Stack, other_threads
 from ..core.values import key_text
 from .cpu import cpu_seconds
 from .sampler import FRAMES_SHOWN, running_tasks
@@ -86,7 +86,7 @@ class Watchdog(Part):
     @guarded
     def _report_standstill(self, before: _Reading, now: _Reading) -> None:
         # The stacks come first. Anything that releases the GIL would let the other threads move on.
-        stacks = {ident: Stack(frame) for ident, frame in sys._current_frames().items()}
+        stacks = {ident: Stack(frame) for ident, frame in other_threads().items()}
         tasks = {task.thread: key_text(task.key) for task in running_tasks(self.nodes)}
         seconds, computed = now.time - before.time, now.computed_since(before)
         for node in self._loops():

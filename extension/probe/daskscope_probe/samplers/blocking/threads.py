@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...core.nodes import Node
 from ...core.origins import is_user, module_of
-from ...core.stacks import Stack
+from ...core.stacks import Stack, other_threads
 from ...hooks.worker_node import WorkerNode
 from ..targets import Target
 from ..waits import wait_of
@@ -45,10 +45,7 @@ class Scene:
 
     @cached_property
     def tops(self) -> dict[int, FrameType]:
-        """Each thread's innermost frame. The sampler's own is left out, as it would refer back to this."""
-        tops = sys._current_frames()
-        del tops[threading.get_ident()]
-        return tops
+        return other_threads()
 
     @cached_property
     def owners(self) -> Owners:

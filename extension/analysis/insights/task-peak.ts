@@ -1,0 +1,84 @@
+import { median } from "d3-array";
+import { formatBytes } from "../../words/format.ts";
+import { quote, text } from "../../words/text.ts";
+import type { Attempt } from "../profile/attempts.ts";
+import { type Insight, most } from "../profile/insight.ts";
+import { LineTally } from "../profile/sampled.ts";
+import { peakOf } from "../profile/stays.ts";
+
+/** A few copies of its chunk are what any array or dataframe task needs. */
+const COPIES = 4;
+/** Less than this is within what a library's own buffers take. */
+const LEAST_BYTES = 64e6;
+
+interface Facts {
+  prefix: string;
+  bytes: number;
+  /** The larger of its inputs and its result. */
+  data: number;
+  limit: number;
+  ended: boolean;
+}
+
+export const taskPeak: Insight<Facts> = {
+  id: "task-peak",
+  title: "A task needs far more memory than its data",
+  docs: {
+    about: "memory",
+    finds:
+      "While it runs, a task takes 64 MB or more, and four times its inputs or its result, and gives that back or dies with it.",
+    remedy: "Work through the chunk in slabs, or make the chunks smaller.",
+  },
+
+  find({ execution, memory, model }) {
+    const { tasks } = model;
+    const dataOf = ({ key }: Attempt) =>
+      Math.max(
+        tasks.bytes.get(key),
+        tasks.declarationAt(key).dependencies.reduce((total, input) => total + tasks.bytes.get(input), 0),
+      );
+    const temporary = ({ growth }: Attempt) => (growth?.bytes ?? 0) - (growth?.kept ?? 0);
+    return [...new Set(memory.grown.map(({ group }) => group))].flatMap((group) => {
+      // A library's fused steps make and drop whole chunks that Dask never sees, so only the user's code counts.
+      const hungry = group.attempts.filter(
+        (each) => each.growth?.file && temporary(each) >= Math.max(LEAST_BYTES, COPIES * dataOf(each)),
+      );
+      const limit = hungry[0]?.worker.memoryLimit ?? 0;
+      if (hungry.length === 0) return [];
+      const example = most(hungry, temporary);
+      const lines = new LineTally();
+      for (const each of hungry) lines.add(each.growth, temporary(each));
+      const usual = median(hungry, temporary) ?? 0;
+      const together = peakOf(
+        hungry.map((each) => ({
+          start: each.start,
+          end: each.end,
+          bytes: Math.min(usual, temporary(each)) - dataOf(each),
+        })),
+      );
+      const facts = {
+        prefix: group.prefix,
+        bytes: temporary(example),
+        data: dataOf(example),
+        limit,
+        ended: example.growth?.kept !== undefined,
+      };
+      const moment = execution.clock.of(example.growth?.time ?? 0);
+      return {
+        facts,
+        example,
+        source: lines.commonest,
+        moment,
+        savesBytes: Math.max(together.bytes, facts.bytes - facts.data),
+      };
+    });
+  },
+
+  describe({ prefix, bytes, data, limit, ended }, where) {
+    const room = limit > 0 && `, of a worker's ${formatBytes(limit)},`;
+    return {
+      message: text`A task of ${quote(prefix)} took ${ended ? "up to" : "at least"} ${formatBytes(bytes)}${room} while it ran, for ${formatBytes(data)} of data. Dask cannot see or spill that memory.`,
+      advice: `Build the temporary${where} in slabs, or give the task smaller chunks.`,
+    };
+  },
+};
