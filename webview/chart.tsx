@@ -1,7 +1,7 @@
-/** Lanes over time, for all four charts. Only the lanes in view are asked for and drawn. */
+/** Lanes over time, for every chart. Only the lanes in view are asked for and drawn. */
 import { type D3ZoomEvent, scaleLinear, select, zoom, zoomIdentity } from "d3";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { type ChartTab, type Lane, RUN_FIELDS } from "../extension/protocol/queries.ts";
+import { type ChartRequest, type Lane, RUN_FIELDS } from "../extension/protocol/queries.ts";
 import { forScreen } from "../extension/words/screen.ts";
 import { colour, paintBands, paintCursor, usePainter, useSize } from "./canvas.ts";
 import { query, useQuery } from "./host.ts";
@@ -63,11 +63,11 @@ async function named(hit: Hit | undefined): Promise<Hit | undefined> {
 export function ChartView({
   tab,
   inspector,
-  panelHeight,
+  panelHeight = 0,
 }: {
-  tab: ChartTab;
+  tab: ChartRequest["tab"];
   inspector: Inspector;
-  panelHeight: number;
+  panelHeight?: number;
 }) {
   const [scroller, plot, canvas] = [
     useRef<HTMLDivElement>(null),
@@ -89,7 +89,8 @@ export function ChartView({
     bottom: top + height + SCROLL_STEP,
     room: panelHeight * PANEL_SHARE - ABOVE_LANES,
     filter,
-    cursor,
+    // These two charts are the same wherever the cursor is.
+    cursor: tab === "Time" || tab === "Memory" ? null : cursor,
     toggled,
   };
   const chart = useQuery("chart", width > 0 ? request : undefined);
@@ -202,13 +203,14 @@ export function ChartView({
       <table class="unseen">
         <caption>The lanes in view</caption>
         <tbody>
-          {chart?.lanes.map(({ top: key, label, note, marks, runs }) => (
+          {chart?.lanes.map(({ top: key, label, note, marks, runs, areas }) => (
             <tr key={key}>
               <th scope="row">{forScreen(`${label} ${note}`)}</th>
               <td>
                 {[
                   runs &&
                     `${runs.reduce((sum, n, at) => (at % RUN_FIELDS === COUNT_FIELD ? sum + n : sum), 0)} runs`,
+                  ...(areas ?? []).map(({ name }) => forScreen(name)),
                   ...marks.slice(0, 20).map(({ tip }) => forScreen(tip)),
                 ]
                   .filter(Boolean)

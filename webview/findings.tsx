@@ -7,6 +7,7 @@ import { noFindingsText } from "../extension/words/verdict.ts";
 import { post, useQuery } from "./host.ts";
 import { focusDetail } from "./keyboard.ts";
 import { Outcome } from "./outcome.tsx";
+import { BestInsight } from "./profile/insights.tsx";
 import type { Inspector, State } from "./state.ts";
 import { SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
 import { Work } from "./work.tsx";
@@ -181,6 +182,7 @@ export function Findings({ inspector }: { inspector: Inspector }) {
           <Card key={finding.id} finding={finding} all={findings ?? []} inspector={inspector} />
         ))}
       </ul>
+      <BestInsight inspector={inspector} />
       <Work inspector={inspector} />
     </div>
   );

@@ -4,6 +4,7 @@ import { useEffect, useRef, useState } from "preact/hooks";
 import { type ChartTab, TABS } from "../extension/protocol/queries.ts";
 import { useSize } from "./canvas.ts";
 import { ChartView } from "./chart.tsx";
+import { ComparisonPage } from "./comparison.tsx";
 import { DetailPane } from "./detail.tsx";
 import { Failures, useFailures } from "./failures.tsx";
 import { FilterBox } from "./filter.tsx";
@@ -15,9 +16,12 @@ import { useShortcuts } from "./keyboard.ts";
 import { Machines } from "./machines.tsx";
 import { Matrix } from "./matrix.tsx";
 import { OverviewStrip } from "./overview.tsx";
+import { MemoryTab } from "./profile/memory.tsx";
+import { TimeTab } from "./profile/time.tsx";
 import { Inspector, useSavedState } from "./state.ts";
 import { TableView } from "./table.tsx";
 import "./style.css";
+import "./profile/profile.css";
 
 const OVERVIEW_BINS = 240;
 const MODES: Partial<
@@ -92,6 +96,15 @@ function Panel({ tab, inspector }: { tab: ChartTab; inspector: Inspector }) {
   );
 }
 
+const PAGES = { Findings, Graph, Time: TimeTab, Memory: MemoryTab };
+
+function TabContent({ inspector }: { inspector: Inspector }) {
+  const { tab } = inspector.state;
+  if (!(tab in PAGES)) return <Panel key={tab} tab={tab as ChartTab} inspector={inspector} />;
+  const Page = PAGES[tab as keyof typeof PAGES];
+  return <Page inspector={inspector} />;
+}
+
 function App() {
   const [state, change] = useSavedState();
   const [running, setRunning] = useState(false);
@@ -100,6 +113,7 @@ function App() {
     cursor: state.cursor,
     bins: OVERVIEW_BINS,
     atOpening: !state.toEnd,
+    tab: state.tab,
   });
   useEffect(() => {
     const stop = listen((message) => {
@@ -129,13 +143,7 @@ function App() {
       <Tabs inspector={inspector} />
       <main>
         <div id="panel" role="tabpanel" aria-labelledby={`tab-${tab}`}>
-          {tab === "Findings" ? (
-            <Findings inspector={inspector} />
-          ) : tab === "Graph" ? (
-            <Graph inspector={inspector} />
-          ) : (
-            <Panel key={tab} tab={tab} inspector={inspector} />
-          )}
+          <TabContent inspector={inspector} />
         </div>
         {selection && <DetailPane selection={selection} inspector={inspector} running={running} />}
       </main>
@@ -143,4 +151,4 @@ function App() {
   );
 }
 
-render(<App />, document.body);
+render(document.body.dataset.page === "comparison" ? <ComparisonPage /> : <App />, document.body);

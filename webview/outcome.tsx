@@ -13,7 +13,7 @@ const GLYPHS: Record<Verdict["tone"], string> = {
   neutral: "M8 4.5v3.7l2.5 1.5",
 };
 
-function Listed({ title, lines }: { title: string; lines: (string | Text)[] }) {
+export function Listed({ title, lines }: { title: string; lines: (string | Text)[] }) {
   return (
     <>
       {lines.length > 0 && <dt>{title}</dt>}

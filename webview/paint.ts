@@ -3,14 +3,15 @@ import type { Selection } from "../extension/protocol/findings.ts";
 import { fitKey } from "../extension/protocol/keys.ts";
 import { type Arrow, type Chart, type Lane, type Mark, RUN_FIELDS } from "../extension/protocol/queries.ts";
 import { legible } from "../extension/words/screen.ts";
+import { FOOT, paintAreas } from "./areas.ts";
 import { colour, GLYPHS, glyph, hatch, line, tag } from "./canvas.ts";
 
 const STRIP = 4;
-/** Under a lane's areas: its strip of statuses, and its heartbeats. */
-const FOOT = 11;
 const REACH = 6;
 /** Even a thread that was nearly idle keeps this much of its height, so that no run is lost from sight. */
 const LEAST_LOAD = 0.08;
+/** How strongly a run is drawn that is off the critical path, in a chart that shows the path. */
+const OFF_PATH = 0.3;
 
 export interface Frame {
   chart: Chart;
@@ -23,46 +24,8 @@ function isSelected(select: Selection | undefined, { selection }: Frame): boolea
   return select !== undefined && JSON.stringify(select) === JSON.stringify(selection);
 }
 
-function footOf(lane: Lane): number {
-  return lane.marks.some(({ shape }) => shape === "strip") ? FOOT : 2;
-}
-
 function markY({ top, height, areas, marks }: Lane): number {
   return areas && marks.some(({ shape }) => shape === "strip") ? top + height - FOOT + 3 : top + height / 2;
-}
-
-function paintAreas(context: CanvasRenderingContext2D, lane: Lane, { chart, x, width }: Frame): void {
-  const [bottom, tall] = [lane.top + lane.height - footOf(lane), lane.height - footOf(lane) - 4];
-  const below: number[] = [];
-  for (const { tone, values } of lane.areas ?? []) {
-    const edge = (bin: number) => Math.round(x(chart.from + (bin * (chart.to - chart.from)) / values.length));
-    context.fillStyle = colour(tone);
-    context.globalAlpha = 0.75;
-    context.beginPath();
-    values.forEach((value, bin) => {
-      // Even one task in a million keeps a pixel.
-      const [base, own] = [below[bin] ?? 0, value > 0 ? Math.max(1, value * tall) : 0];
-      if (own > 0) context.rect(edge(bin), bottom - base - own, edge(bin + 1) - edge(bin), own);
-      below[bin] = base + own;
-    });
-    context.fill();
-    context.globalAlpha = 1;
-  }
-  const rules = (lane.rules ?? []).map(({ at, label }) => ({
-    label,
-    y: Math.round(bottom - at * tall) + 0.5,
-  }));
-  context.strokeStyle = colour("muted");
-  context.setLineDash([3, 4]);
-  for (const { y } of rules) line(context, 0, y, width, y);
-  context.setLineDash([]);
-  // A lone rule's label sits above it, clear of the area. Several stay on their rules, to tell them apart.
-  const lift = rules.length === 1 ? 7 : 0;
-  let left = 6;
-  for (const { label, y } of rules) {
-    tag(context, label, left, Math.max(y - lift, lane.top + 7));
-    left += context.measureText(label).width + 12;
-  }
 }
 
 function paintRuns(
@@ -70,6 +33,7 @@ function paintRuns(
   { runs = [], threads = 1, top, height }: Lane,
   frame: Frame,
   selectedKey: string,
+  isPale = false,
 ): void {
   const { chart, x, width } = frame;
   // Setting a colour costs more than drawing a run, so the runs of one colour are one path.
@@ -82,19 +46,21 @@ function paintRuns(
     if (across < 0) continue;
     const prefix = runs[at + 2] as number;
     paths[prefix] ??= new Path2D();
-    const tall = row * Math.max(LEAST_LOAD, runs[at + 5] as number);
+    const tall = row * Math.max(LEAST_LOAD, Math.min(1, runs[at + 5] as number));
     const bottom = top + 2 + row * ((runs[at + 6] as number) + 1);
     paths[prefix].rect(left, bottom - tall, across > 8 ? across - 0.7 : across, tall);
     const name = across >= 30 && threads === 1 && chart.names[runs[at + 3] as number];
     if (name) labels.push([name, left, across]);
   }
+  context.globalAlpha = isPale ? OFF_PATH : 1;
   paths.forEach((path, prefix) => {
     context.fillStyle = colour(`prefix-${prefix}`);
     context.fill(path);
   });
+  context.globalAlpha = 1;
   for (const [name, left, across] of labels) {
     const fits = Math.floor((across - 8) / 6.2);
-    context.fillStyle = colour("on-prefix");
+    context.fillStyle = colour(isPale ? "muted" : "on-prefix");
     context.fillText(legible(fitKey(name, fits)), left + 4, top + height / 2 + 0.5, across - 8);
     context.strokeStyle = colour("foreground");
     if (name === selectedKey) context.strokeRect(left + 0.5, top + 1.5, across - 2, height - 3);
@@ -116,6 +82,8 @@ function paintMark(
   else if (x(end) < 0) return;
   else if (shape === "bar") context.fillRect(left, lane.top + 2, across, lane.height - 4);
   else context.fillRect(left, y - STRIP / 2, across, STRIP);
+  if (shape === "bar" && label && across > context.measureText(label).width + 12)
+    tag(context, label, left + 6, y, "foreground");
   if (shape !== "hatched") return;
   hatch(context, tone, left, lane.top + 2, across, y - lane.top - 2);
   if (label && across > context.measureText(label).width + 10)
@@ -163,7 +131,9 @@ export function paintChart(
     if (lane.first && lane.top > 0) context.fillRect(0, lane.top, width, 1);
     for (const mark of lane.marks) if (mark.shape === "bar") paintMark(context, lane, mark, frame);
     paintAreas(context, lane, frame);
-    paintRuns(context, lane, frame, selection?.kind === "task" ? selection.key : "");
+    const selectedKey = selection?.kind === "task" ? selection.key : "";
+    paintRuns(context, lane, frame, selectedKey, lane.critical !== undefined);
+    paintRuns(context, { ...lane, runs: lane.critical }, frame, selectedKey);
     for (const mark of lane.marks) if (mark.shape !== "bar") paintMark(context, lane, mark, frame);
   }
   context.save();
@@ -192,7 +162,8 @@ export interface Hit {
   time?: number;
 }
 
-export function amount(value: number, unit: "bytes" | "count" | "seconds"): string {
+export function amount(value: number, unit: "bytes" | "count" | "threads" | "seconds"): string {
+  if (unit === "threads") return `${Number(value.toFixed(value < 1 ? 2 : 1))} threads:`;
   if (unit === "count") return Math.round(value).toLocaleString("en-US");
   const [base, names] =
     unit === "bytes" ? [value, ["B", "kB", "MB", "GB", "TB"]] : [value * 1e6, ["µs", "ms", "s"]];
@@ -213,12 +184,14 @@ export function hitAt({ chart, x }: Frame, px: number, py: number): Hit | undefi
     ({ shape, start }) => GLYPHS[shape] && Math.hypot(x(start) - px, markY(lane) - py) <= REACH + 3,
   );
   if (point) return { ...point, time: point.start };
+  if (lane.peak && Math.abs(x(lane.peak.time) - px) <= REACH / 2)
+    return { tip: lane.peak.label, time: lane.peak.time };
   const [nearest] = chart.arrows
     .map((arrow) => ({ arrow, distance: distanceTo(arrow, px, py, x) }))
     .filter(({ distance }) => distance <= REACH)
     .sort((a, b) => a.distance - b.distance);
   if (nearest) return { ...nearest.arrow, time: nearest.arrow.end };
-  const { runs = [], threads = 1 } = lane;
+  const { critical = [], runs = critical, threads = 1 } = lane;
   const thread = Math.max(
     0,
     Math.min(threads - 1, Math.floor(((py - lane.top - 2) / (lane.height - 4)) * threads)),

@@ -1,6 +1,7 @@
 /** What the user has chosen. It survives hiding the view and reloading the window. */
 import { useState } from "preact/hooks";
 import type { Selection } from "../extension/protocol/findings.ts";
+import type { ThreadKind } from "../extension/protocol/profile-views.ts";
 import type { Band, Overview, Tab } from "../extension/protocol/queries.ts";
 import { post, vscode } from "./host.ts";
 
@@ -28,6 +29,7 @@ export interface State {
   /** Whether Tasks shows the state machines, and Steals the matrix, instead of its table. */
   diagram: boolean;
   matrix: boolean;
+  flame: { threads: ThreadKind; unfolded: boolean };
 }
 
 const INITIAL: State = {
@@ -41,6 +43,7 @@ const INITIAL: State = {
   toggled: [],
   diagram: false,
   matrix: false,
+  flame: { threads: "tasks", unfolded: false },
 };
 const NARROWEST = 1e-4;
 

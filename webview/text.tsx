@@ -41,15 +41,16 @@ export function KeyName({ name: key }: { name: string }) {
 /** Whether each file is on this machine. Many links lead to few files, so each is asked about once. */
 const files = new Map<string, Promise<boolean | undefined>>();
 
-function useIsHere(file: string): boolean {
+export function useIsHere(file: string | undefined): boolean {
   const [found, setFound] = useState<string>();
   useEffect(() => {
+    if (file === undefined) return;
     void getOrAdd(files, file, () => query("isHere", { file })).then((isHere) => {
       if (isHere) setFound(file);
       else files.delete(file); // it may be there by the next time
     });
   }, [file]);
-  return found === file;
+  return file !== undefined && found === file;
 }
 
 /** Plain text, if the file is not on this machine. */

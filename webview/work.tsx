@@ -1,74 +1,11 @@
 /** What ran in the whole recording, by prefix and by worker. */
-import type { ComponentChildren } from "preact";
-import { useState } from "preact/hooks";
-import type { Tone, WorkSummary } from "../extension/protocol/queries.ts";
+import type { WorkSummary } from "../extension/protocol/queries.ts";
 import { formatBytes, formatDuration, formatList, formatNumber } from "../extension/words/format.ts";
 import { forScreen } from "../extension/words/screen.ts";
 import { useQuery } from "./host.ts";
+import { type Column, Listing, Meter, workerColumn } from "./listing.tsx";
 import type { Inspector } from "./state.ts";
 import { SourceLink, Swatch } from "./text.tsx";
-
-const ROWS_AT_FIRST = 12;
-
-interface Column<Row> {
-  name: string;
-  /** Classes of the style sheet. A narrow pane leaves out the `minor` ones. */
-  look?: string;
-  cell(row: Row): ComponentChildren;
-}
-
-function Meter({ share, tone, text }: { share: number; tone: Tone; text: string }) {
-  return (
-    <span class="meter">
-      <span class="amount">{text}</span>
-      <span class="track" aria-hidden="true">
-        <span style={{ width: `${100 * Math.min(1, share)}%`, background: `var(--${tone})` }} />
-      </span>
-    </span>
-  );
-}
-
-function Listing<Row>(props: { title: string; columns: Column<Row>[]; rows: Row[]; total: number }) {
-  const { title, columns, rows, total } = props;
-  const [all, setAll] = useState(false);
-  const shown = all || rows.length <= ROWS_AT_FIRST + 2 ? rows : rows.slice(0, ROWS_AT_FIRST);
-  if (total === 0) return null;
-  return (
-    <section class="work" aria-label={title}>
-      <h2>{title}</h2>
-      <table>
-        <thead>
-          <tr>
-            {columns.map(({ name, look }) => (
-              <th key={name} scope="col" class={look}>
-                {name}
-              </th>
-            ))}
-          </tr>
-        </thead>
-        <tbody>
-          {shown.map((row, index) => (
-            <tr key={index}>
-              {columns.map(({ name, look, cell }) => (
-                <td key={name} class={look}>
-                  {cell(row)}
-                </td>
-              ))}
-            </tr>
-          ))}
-        </tbody>
-      </table>
-      {shown.length < rows.length && (
-        <button type="button" class="link" onClick={() => setAll(true)}>
-          Show {formatNumber(rows.length - shown.length)} more
-        </button>
-      )}
-      {all && rows.length < total && (
-        <p class="muted">and {formatNumber(total - rows.length)} more, which the filter can find</p>
-      )}
-    </section>
-  );
-}
 
 function prefixColumns(work: WorkSummary, inspector: Inspector): Column<WorkSummary["prefixes"][number]>[] {
   const timed: ReturnType<typeof prefixColumns> = [
@@ -152,19 +89,7 @@ function workerColumns(work: WorkSummary, inspector: Inspector): Column<WorkSumm
     { name: "Time", look: "numeric minor", cell: ({ runs, seconds }) => runs > 0 && formatDuration(seconds) },
   ];
   return [
-    {
-      name: "Worker",
-      look: "name",
-      cell: ({ id, label }) => (
-        <button
-          type="button"
-          class="plain"
-          onClick={() => inspector.change({ selection: { kind: "worker", id } })}
-        >
-          {forScreen(label)}
-        </button>
-      ),
-    },
+    workerColumn(({ label }) => label, inspector),
     ...(work.seconds > 0 ? timed : []),
     {
       name: "Peak memory",

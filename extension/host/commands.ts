@@ -13,12 +13,14 @@ import {
   window,
   workspace,
 } from "vscode";
+import type { Source } from "../protocol/findings.ts";
 import { snapshotOf } from "../recording/format/snapshot.ts";
 import { RECORDING, writeOutput } from "../session/outputs.ts";
 import { restartText } from "../text/story.ts";
 import { validationText } from "../text/validation.ts";
 import { count } from "../words/format.ts";
 import { plain } from "../words/text.ts";
+import { compareRecordings } from "./comparison.ts";
 import { currentScript, requireTrust, startDebugging } from "./debugging.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
 import { runExample } from "./examples.ts";
@@ -39,6 +41,7 @@ export function registerCommands(
   documents: Documents,
   inspectors: Inspectors,
   sessions: Sessions,
+  openLine: (source: Source) => Promise<void>,
 ): void {
   /** The document in front; else the run in progress; else the one last looked at; else the last recorded. */
   const documentFor = async (target?: Target): Promise<string> => {
@@ -106,7 +109,9 @@ export function registerCommands(
     runExample: (name) => runExample(context, typeof name === "string" ? name : undefined),
     choosePython: () => requireTrust() ?? choosePython(context),
     createEnvironment: () => requireTrust() ?? createEnvironment(context),
-    openInspector: async (target) => inspectors.open(await documentFor(target), { show: target?.show }),
+    openInspector: async (target) =>
+      inspectors.open(await documentFor(target), { show: target?.show, beside: target?.beside }),
+    compareRecordings: () => compareRecordings(context, documents, openLine),
 
     openRecording: (clicked, selected) =>
       openSource(clicked, selected, { title: "Open a recording, a cluster dump, or logs" }),

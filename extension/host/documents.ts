@@ -1,6 +1,8 @@
 /** The recordings, dumps and logs that the language server has open. */
 import { type Disposable, EventEmitter, type ExtensionContext, Uri, window, workspace } from "vscode";
 import { LanguageClient, State, TransportKind } from "vscode-languageclient/node";
+import type { Pair } from "../protocol/comparison.ts";
+import type { ComparisonView } from "../protocol/profile-views.ts";
 import { type Answer, METHODS, type QueryName, type Question } from "../protocol/queries.ts";
 import { checkSettings } from "./settings.ts";
 
@@ -63,6 +65,12 @@ export class Documents {
   async query<Name extends QueryName>(id: string, name: Name, args: Question<Name>): Promise<Answer<Name>> {
     await this.ready;
     return this.client.sendRequest(METHODS.query, { id, name, args });
+  }
+
+  async compare(paths: Pair<string>): Promise<ComparisonView> {
+    this.ready ??= this.client.start();
+    await this.ready;
+    return this.client.sendRequest(METHODS.compare, { paths, settings: checkSettings() });
   }
 
   async stop(): Promise<void> {

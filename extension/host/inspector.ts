@@ -19,7 +19,8 @@ const VIEW_TYPE = "daskscope.inspector";
 
 export type Showing = Omit<ToInspector & { type: "show" }, "type">;
 
-function page(webview: Webview, dist: Uri): string {
+/** One bundle serves both kinds of page. */
+export function page(webview: Webview, dist: Uri, kind: "inspector" | "comparison" = "inspector"): string {
   const nonce = randomBytes(16).toString("base64");
   const url = (name: string) => webview.asWebviewUri(Uri.joinPath(dist, name));
   return `<!DOCTYPE html>
@@ -27,11 +28,11 @@ function page(webview: Webview, dist: Uri): string {
 <head>
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src ${webview.cspSource}; script-src 'nonce-${nonce}'; base-uri 'none'; form-action 'none'">
-<title>Dask inspector</title>
+<title>Dask ${kind}</title>
 <link rel="stylesheet" href="${url("inspector.css")}">
 <script defer nonce="${nonce}" src="${url("inspector.js")}"></script>
 </head>
-<body></body>
+<body data-page="${kind}"></body>
 </html>`;
 }
 

@@ -20,9 +20,9 @@ export function activate(context: ExtensionContext): void {
   const inspectors = new Inspectors(context, documents);
   const sessions = new Sessions(context, documents, inspectors);
   registerDebugger(context, documents, sessions);
-  registerCommands(context, documents, inspectors, sessions);
-  registerView(context, documents, sessions);
   const openSource = registerOpenSource(context);
+  registerCommands(context, documents, inspectors, sessions, openSource);
+  registerView(context, documents, sessions);
 
   const serve = async (document: string, message: FromInspector) => {
     const run = (name: string, target: Target = {}) =>

@@ -32,6 +32,7 @@ export interface Target {
   finding?: number;
   key?: string;
   show?: Showing;
+  beside?: boolean;
 }
 
 interface Entry extends TreeItem, Target {

@@ -1,5 +1,6 @@
 /** Messages between the inspector and the extension host. The inspector speaks first. */
 import type { Selection, Source } from "./findings.ts";
+import type { ComparisonView } from "./profile-views.ts";
 import type { QueryName, Tab } from "./queries.ts";
 import type { WorkerRef } from "./session.ts";
 
@@ -18,6 +19,8 @@ export type FromInspector =
 export type ToInspector =
   | { type: "answer"; id: number; result?: unknown; error?: string }
   | { type: "changed" }
+  /** For the page that compares two recordings. */
+  | { type: "comparison"; comparison: ComparisonView }
   /** Whether a run that can be validated and stopped is writing this recording. */
   | { type: "controls"; running: boolean }
   | { type: "show"; tab?: Tab; selection?: Selection | null; cursor?: number | null; filter?: string };

@@ -1,18 +1,35 @@
 /** What the inspector and the editor ask the language server. Answers are sized to the screen, not to the recording. */
 import type { DescribedFinding, Selection, Severity, Source, Summary } from "./findings.ts";
 import type { GraphRequest, GroupGraph, Neighbourhood, NeighbourhoodRequest, WhyPath } from "./graph.ts";
+import type { Delay, Use } from "./profile.ts";
+import type { Flame, Holders, InsightCard, ProfilePage, ThreadKind, TimeTables } from "./profile-views.ts";
 import type { WorkerRef } from "./session.ts";
 import type { Text } from "./text.ts";
 import type { Verdict } from "./verdict.ts";
 
-export const TABS = ["Findings", "Graph", "Tasks", "Steals", "Streams", "Workers"] as const;
+export const TABS = ["Findings", "Graph", "Time", "Memory", "Tasks", "Steals", "Streams", "Workers"] as const;
 export type Tab = (typeof TABS)[number];
-export type ChartTab = Exclude<Tab, "Findings" | "Graph">;
+export type ProfileTab = "Time" | "Memory";
+/** The tabs that are a chart over a table. */
+export type ChartTab = Exclude<Tab, "Findings" | "Graph" | ProfileTab>;
 
 /** The tones `prefix-0` to `prefix-11` are one prefix each, and `prefix-12` is all the others. */
 export const PREFIX_COLOURS = 12;
 export type Tone =
-  "blue" | "green" | "yellow" | "orange" | "red" | "purple" | "grey" | "faint" | `prefix-${number}`;
+  | "blue"
+  | "green"
+  | "yellow"
+  | "orange"
+  | "red"
+  | "purple"
+  | "grey"
+  | "faint"
+  | `prefix-${number}`
+  | `use-${Use}`
+  | `delay-${Delay}`
+  | "temporary"
+  | "unmanaged"
+  | "foreground";
 export type Shape =
   "bar" | "strip" | "hatched" | "cross" | "diamond" | "triangle" | "square" | "ring" | "tick";
 
@@ -78,13 +95,18 @@ export interface Lane {
   fold?: { id: number; folded: boolean };
   marks: Mark[];
   runs?: number[];
+  /** Its runs on the critical path, in the form of `runs`. Where it has this, the other runs are pale. */
+  critical?: number[];
   /** How many threads share its height. */
   threads?: number;
   /** Stacked, in equal bins across the view, and reaching 1 at the top of the lane. */
-  areas?: { tone: Tone; name: string; values: number[] }[];
+  areas?: { tone: Tone; name: string; values: number[]; hatched?: boolean }[];
+  /** Whether each area has its name written in it, where that fits. */
+  namesAreas?: boolean;
   /** The quantity at the top of the lane. */
-  scale?: { most: number; unit: "bytes" | "count" };
+  scale?: { most: number; unit: "bytes" | "count" | "threads" };
   rules?: { at: number; label: string }[];
+  peak?: { time: number; at: number; label: string };
 }
 
 export interface Arrow extends Pick<Mark, "start" | "end" | "tone" | "tip" | "select"> {
@@ -220,7 +242,7 @@ interface Filtered extends Moment {
 }
 
 export interface ChartRequest extends Filtered {
-  tab: ChartTab;
+  tab: ChartTab | ProfileTab;
   from: number;
   to: number;
   pixels: number;
@@ -235,8 +257,8 @@ export interface ChartRequest extends Filtered {
 
 /** Each query's arguments and answer. */
 export interface Queries {
-  /** With `atOpening`, a cursor of null is the `opening`, if there is one. */
-  overview: [Moment & { bins: number; atOpening?: boolean }, Overview & { bands: Band[] }];
+  /** With `atOpening`, a cursor of null is the `opening`, if there is one. On the `tab` Memory, that is the peak. */
+  overview: [Moment & { bins: number; atOpening?: boolean; tab?: Tab }, Overview & { bands: Band[] }];
   work: [{ filter: string }, WorkSummary];
   filter: [
     Filtered & { tab: Tab; completing: boolean },
@@ -259,6 +281,16 @@ export interface Queries {
     GroupGraph & { why?: WhyPath; selected?: string; remark: string },
   ];
   neighbourhood: [Filtered & NeighbourhoodRequest & { selected?: string }, Neighbourhood | null];
+  profile: [{ tab: ProfileTab }, ProfilePage];
+  /** Null also where it would take long to find. */
+  bestInsight: [object, InsightCard | null];
+  time: [{ from: number; to: number }, TimeTables];
+  /** `unfolded` keeps the frames of Dask's own plumbing. */
+  flame: [
+    { filter: string; from: number; to: number; pixels: number; threads: ThreadKind; unfolded: boolean },
+    Flame,
+  ];
+  holders: [Filtered, Holders];
   machines: [Filtered, Machine[]];
   matrix: [
     Filtered,
@@ -294,4 +326,6 @@ export const METHODS = {
   close: "daskscope/close",
   query: "daskscope/query",
   changed: "daskscope/changed",
+  /** Reads two recordings, which need not be open. */
+  compare: "daskscope/compare",
 } as const;

@@ -31,7 +31,7 @@ export function sameFile(a: string, b: string): boolean {
   return process.platform === "linux" ? a === b : a.normalize().toLowerCase() === b.normalize().toLowerCase();
 }
 
-function lineRange({ line }: Source): Range {
+export function lineRange({ line }: Source): Range {
   return Range.create(Math.max(0, line - 1), 0, Math.max(0, line - 1), 10_000);
 }
 

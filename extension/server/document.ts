@@ -16,6 +16,11 @@ const IDLE_POLL_MS = 1000;
 const LIVE_MS = 5000;
 /** With fewer tasks, a summary takes a few milliseconds and is always made afresh. */
 const MANY_TASKS = 20_000;
+/**
+ * A profile costs far more than a summary. These are the most tasks for which it is always made afresh, and for which
+ * it is made unasked while the file grows and once the run is over.
+ */
+const PROFILED_TASKS = { afresh: 200, growing: 10_000, over: 100_000 };
 
 export class Document {
   /** The share that has been read, until the first reading is done. */
@@ -70,8 +75,23 @@ export class Document {
     return this.rationed("summary", "", () => query.summary(this.analysis));
   }
 
+  /** It may be a little behind a growing file. */
+  get profile(): query.Profiled {
+    return this.rationed("profile", "", () => query.profiled(this.analysis), PROFILED_TASKS.afresh);
+  }
+
+  /** For what the user has not asked for, such as code lenses: no profile is made that would hold up other answers. */
+  get profileIfCheap(): query.Profiled | undefined {
+    const { health, readings } = this;
+    if (["loading", "unreadable", "dump", "log"].includes(health)) return undefined;
+    const most = health === "live" || health === "paused" ? PROFILED_TASKS.growing : PROFILED_TASKS.over;
+    if (query.about(this.analysis).tasks <= most) return this.profile;
+    const made = this.answers.get("profile");
+    return made?.readings === readings ? (made.answer as query.Profiled) : undefined;
+  }
+
   /** For an answer that takes a pass over every task: while the file grows, it is given at most a tenth of the time. */
-  rationed<T>(name: string, question: string, make: () => T): T {
+  rationed<T>(name: string, question: string, make: () => T, manyTasks = MANY_TASKS): T {
     const { health, readings } = this;
     const [last, began] = [this.answers.get(name), performance.now()];
     const unchanged = last?.readings === readings && health !== "loading";
@@ -79,7 +99,7 @@ export class Document {
       return last.answer as T;
     const answer = make();
     const took = performance.now() - began;
-    const freshUntil = query.about(this.analysis).tasks >= MANY_TASKS ? began + 10 * took : 0;
+    const freshUntil = query.about(this.analysis).tasks >= manyTasks ? began + 10 * took : 0;
     this.answers.set(name, { question, answer, health, readings, freshUntil });
     return answer;
   }

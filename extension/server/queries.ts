@@ -11,12 +11,18 @@ import type { Document } from "./document.ts";
 import { report } from "./markdown.ts";
 import { detailOf } from "./views/detail.ts";
 import { filterHelp, findingWords } from "./views/filter.ts";
+import { flameView } from "./views/flame.ts";
 import { graphView, neighbourhoodView } from "./views/graph.ts";
+import { holdersView } from "./views/holders.ts";
 import { STATE_TONES } from "./views/lanes.ts";
+import { memoryChart } from "./views/memory-chart.ts";
+import { bestInsight, peakMoment, profilePage } from "./views/profile.ts";
 import { stealMatrix, stealsChart, stealsTable } from "./views/steals.ts";
 import { streamsChart, streamsTable } from "./views/streams.ts";
 import { scopeOf } from "./views/tables.ts";
 import { tasksChart, tasksTable } from "./views/tasks.ts";
+import { timeChart } from "./views/time-chart.ts";
+import { timeTables } from "./views/time-tables.ts";
 import { workSummary } from "./views/work.ts";
 import { workersChart, workersTable } from "./views/workers.ts";
 
@@ -42,10 +48,11 @@ const TABS = {
 type Handlers = { [Name in QueryName]: (document: Document, question: Question<Name>) => Answer<Name> };
 
 const HANDLERS: Handlers = {
-  overview(document, { cursor, bins, atOpening }) {
+  overview(document, { cursor, bins, atOpening, tab }) {
     const { analysis, title, health, remark, verdict, summary } = document;
     const over = health === "ended" || health === "saved" || health === "incomplete";
-    const opening = over ? query.tellingMoment(analysis, summary.outcome) : undefined;
+    const peak = over && tab === "Memory" ? peakMoment(document) : undefined;
+    const opening = over ? (peak ?? query.tellingMoment(analysis, summary.outcome)) : undefined;
     const at = cursor ?? (atOpening ? opening : undefined);
     const { states, periods, ...rest } = query.overview(analysis, { at, bins });
     const findings = query.findings(analysis).items;
@@ -83,7 +90,18 @@ const HANDLERS: Handlers = {
     return { at: running.at, lines: runningLines(running, RUNNING_SHOWN) };
   },
 
-  chart: ({ analysis }, request) => TABS[request.tab].chart(analysis, request),
+  chart(document, request) {
+    const { tab } = request;
+    if (tab === "Time") return timeChart(document.profile, request);
+    if (tab === "Memory") return memoryChart(document.profile, request);
+    return TABS[tab].chart(document.analysis, request);
+  },
+  profile: (document, { tab }) => profilePage(document, tab),
+  bestInsight,
+  time: ({ profile }, interval) => timeTables(profile, interval),
+  flame: (document, question) =>
+    document.rationed("flame", JSON.stringify(question), () => flameView(document.profile, question)),
+  holders: ({ profile }, question) => holdersView(profile, scopeOf(question)),
   table: ({ analysis }, question) => TABS[question.tab].table(analysis, question),
   graph: (document, question) =>
     document.rationed("graph", JSON.stringify(question), () => graphView(document, question)),

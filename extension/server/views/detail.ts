@@ -103,7 +103,7 @@ function taskDetail(analysis: query.Analysis, key: string, at: number): Detail {
   const { state, since, restrictions, source } = task;
   const sections = {
     "": [
-      ...lifeItems(key, life),
+      ...lifeItems(analysis, key, life),
       ...facts({
         Restrictions: restrictions && restrictionsText(restrictions),
         Built: sourceItem(life.built),

@@ -25,8 +25,9 @@ function ignoredTerms(analysis: query.Analysis, tab: Tab, scope: query.Scope): q
     Streams: query.streams,
     Workers: query.workers,
   };
-  // These two show the tasks that have a matching row, and every kind of term applies to rows.
-  if (tab === "Tasks" || tab === "Graph") return [];
+  // These show the tasks that have a matching row, and every kind of term applies to rows.
+  if (tab === "Tasks" || tab === "Graph" || tab === "Time") return [];
+  if (tab === "Memory") return query.termsIgnoredByMemory(analysis, scope.filter);
   return list[tab](analysis, request).ignored ?? [];
 }
 

@@ -1,4 +1,4 @@
-/** What the four charts share: laying lanes out, filling only the visible ones, and turning pixels into seconds. */
+/** What the charts share: laying lanes out, filling only the visible ones, and turning pixels into seconds. */
 import {
   type Chart,
   type ChartRequest,
@@ -85,4 +85,9 @@ export class Layout {
 
 export function share(value: number, most: number): number {
   return Math.round((1000 * value) / (most || 1)) / 1000;
+}
+
+/** Puts a heading before the first of a legend's entries. */
+export function withHeading(heading: string, entries: Chart["legend"]): Chart["legend"] {
+  return entries.map((entry, index) => (index === 0 ? { ...entry, heading } : entry));
 }

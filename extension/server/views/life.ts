@@ -1,10 +1,11 @@
 /** A task's whole life, as its detail begins. */
 import type { Item } from "../../protocol/queries.ts";
 import type { Text } from "../../protocol/text.ts";
-import type * as query from "../../query/index.ts";
+import * as query from "../../query/index.ts";
 import { failureText } from "../../text/outcome.ts";
 import { count, errorText, formatBytes, formatDuration, formatTime } from "../../words/format.ts";
 import { quote, text } from "../../words/text.ts";
+import { costItems } from "./costs.ts";
 
 const RUNS_LISTED = 10;
 const ENDINGS: Record<query.RunEnding, string> = {
@@ -48,12 +49,14 @@ function runItem({ worker, start, seconds, ending }: query.TaskRun): Item {
   };
 }
 
-export function lifeItems(key: string, life: query.Life): Item[] {
+export function lifeItems(analysis: query.Analysis, key: string, life: query.Life): Item[] {
   const { runs } = life;
   const earlier = runs.length - RUNS_LISTED;
   return [
     outcomeItem(key, life),
     ...(earlier > 0 ? [{ label: "Ran", text: `${count(earlier, "time")} before these` }] : []),
-    ...runs.slice(-RUNS_LISTED).map(runItem),
+    ...runs
+      .slice(-RUNS_LISTED)
+      .flatMap((run) => [runItem(run), ...costItems(query.runCosts(analysis, key, run))]),
   ];
 }

@@ -3,6 +3,7 @@
 import {
   type Chart,
   type ChartRequest,
+  type Lane,
   type Mark,
   PREFIX_COLOURS,
   type Question,
@@ -13,7 +14,7 @@ import * as query from "../../query/index.ts";
 import { describeHappening } from "../../text/story.ts";
 import { count, formatList, formatNumber, formatTime } from "../../words/format.ts";
 import { breakOn } from "./breakpoints.ts";
-import { type LaneContent, Layout, prefixTone, STATE_TONES } from "./lanes.ts";
+import { type LaneContent, Layout, prefixTone, STATE_TONES, withHeading } from "./lanes.ts";
 import { scopeOf, table } from "./tables.ts";
 
 const COUNTS_HEIGHT = 64;
@@ -24,13 +25,29 @@ const FOLD_FROM = 48;
 const RUN_PIXELS = 3;
 const FAILURE_PIXELS = 6;
 /** A run that is wider than this shows its key. */
-const LABEL_PIXELS = 50;
+export const LABEL_PIXELS = 50;
 const OTHERS_NAMED = 30;
 
 /** The colour of each prefix, and the prefixes that have been drawn. */
 interface Palette {
   colours: (number | undefined)[];
   drawn: Set<number>;
+}
+
+/** A worker's thread, or all of its threads if `track` is undefined. */
+export interface Thread {
+  worker: number;
+  track: number | undefined;
+}
+
+/** What another tab adds to the threads' lanes. */
+export interface Overlay {
+  /** Called only for a lane that can be seen. */
+  fill?(thread: Thread): Partial<Lane>;
+  /** Told where the middle of each lane is. */
+  placed?(thread: Thread, y: number): void;
+  /** Another name for a prefix, in the legend. */
+  rename?(prefix: string): string;
 }
 
 const toMicroseconds = (time: number) => Math.round(time * 1e6) / 1e6;
@@ -84,7 +101,7 @@ function drawnEnd(layout: Layout, group: query.RunGroup, next: query.RunGroup | 
 /** The runs of one thread, or of all of a worker's. */
 function threadLane(
   layout: Layout,
-  thread: { worker: number; track: number | undefined },
+  thread: Thread,
   { colours, drawn }: Palette,
 ): { runs: number[]; marks: Mark[] } {
   const { analysis, chart, secondsPerPixel } = layout;
@@ -113,6 +130,7 @@ function addWorker(
   folded: boolean,
   failures: query.EventData[],
   palette: Palette,
+  overlay: Overlay,
 ): void {
   const { id, label, tracks } = worker;
   const split = !folded && tracks > 1;
@@ -120,8 +138,9 @@ function addWorker(
   const foldedNote = tracks > 1 ? count(tracks, "thread") : "";
   for (let index = 0; index < (split ? tracks : 1); index++) {
     const first = index === 0;
-    layout.add(THREAD_HEIGHT, () => {
-      const { runs, marks } = threadLane(layout, { worker: id, track: split ? index : undefined }, palette);
+    const thread = { worker: id, track: split ? index : undefined };
+    const y = layout.add(THREAD_HEIGHT, () => {
+      const { runs, marks } = threadLane(layout, thread, palette);
       return {
         label: first ? label : "",
         note: split ? `thread ${index + 1}` : foldedNote,
@@ -131,13 +150,21 @@ function addWorker(
         runs,
         threads: split ? 1 : Math.max(1, tracks),
         marks: [life, ...marks, ...(first ? failures.map(failedTransitionMark) : [])],
+        ...overlay.fill?.(thread),
       };
     });
+    overlay.placed?.(thread, y);
   }
 }
 
-function prefixLegend(analysis: query.Analysis, { colours, drawn }: Palette): Chart["legend"] {
-  const all = [...drawn].sort((a, b) => a - b).map((id) => ({ label: query.prefixName(analysis, id), id }));
+function prefixLegend(
+  analysis: query.Analysis,
+  { colours, drawn }: Palette,
+  { rename = (prefix) => prefix }: Overlay,
+): Chart["legend"] {
+  const all = [...drawn]
+    .sort((a, b) => a - b)
+    .map((id) => ({ label: rename(query.prefixName(analysis, id)), id }));
   const others = all.filter(({ id }) => colours[id] === undefined).map(({ label }) => label);
   const entries = all
     .filter(({ id }) => colours[id] !== undefined)
@@ -146,15 +173,18 @@ function prefixLegend(analysis: query.Analysis, { colours, drawn }: Palette): Ch
     const label = count(others.length, "other prefix", "other prefixes");
     entries.push({ label, tone: prefixTone(), tip: formatList(others, OTHERS_NAMED) });
   }
-  return entries.map((entry, index) => ({
-    ...entry,
-    shape: "bar",
-    heading: index === 0 ? "Runs" : undefined,
-  }));
+  return withHeading(
+    "Runs",
+    entries.map((entry) => ({ ...entry, shape: "bar" })),
+  );
 }
 
-function completeLegend({ analysis, chart: { legend, lanes } }: Layout, palette: Palette): void {
-  legend.push(...prefixLegend(analysis, palette));
+function completeLegend(
+  { analysis, chart: { legend, lanes } }: Layout,
+  palette: Palette,
+  overlay: Overlay,
+): void {
+  legend.push(...prefixLegend(analysis, palette, overlay));
   for (const [shape, label] of [
     ["diamond", "raised"],
     ["cross", "failed transition"],
@@ -162,6 +192,21 @@ function completeLegend({ analysis, chart: { legend, lanes } }: Layout, palette:
     if (lanes.some(({ marks }) => marks.some((mark) => mark.shape === shape)))
       legend.push({ label, tone: "red", shape });
   }
+}
+
+/** Adds a lane for each thread of the workers that the filter leaves, and their part of the legend. */
+export function addThreads(layout: Layout, matches: query.TaskMatches, overlay: Overlay = {}): void {
+  const { analysis, request } = layout;
+  const failures = query.failedTransitions(analysis, layout.window(FAILURE_PIXELS));
+  const left = new Set(matches.workers);
+  const workers = query.workers(analysis).items.filter(({ id }) => left.has(id));
+  const foldByDefault = workers.reduce((sum, { tracks }) => sum + tracks, 0) > FOLD_FROM;
+  const palette = { colours: query.prefixColours(analysis), drawn: new Set<number>() };
+  for (const worker of workers) {
+    const folded = foldByDefault !== request.toggled.includes(worker.id);
+    addWorker(layout, worker, folded, failures.workers[worker.id] ?? [], palette, overlay);
+  }
+  completeLegend(layout, palette, overlay);
 }
 
 export function tasksChart(analysis: query.Analysis, request: ChartRequest): Chart {
@@ -175,15 +220,7 @@ export function tasksChart(analysis: query.Analysis, request: ChartRequest): Cha
     ...countsLane(layout, matches),
     marks: failures.scheduler.map(failedTransitionMark),
   }));
-  const left = new Set(matches.workers);
-  const workers = query.workers(analysis).items.filter(({ id }) => left.has(id));
-  const foldByDefault = workers.reduce((sum, { tracks }) => sum + tracks, 0) > FOLD_FROM;
-  const palette = { colours: query.prefixColours(analysis), drawn: new Set<number>() };
-  for (const worker of workers) {
-    const folded = foldByDefault !== request.toggled.includes(worker.id);
-    addWorker(layout, worker, folded, failures.workers[worker.id] ?? [], palette);
-  }
-  completeLegend(layout, palette);
+  addThreads(layout, matches);
   return layout.finish("");
 }
 
