@@ -52,10 +52,11 @@ function paintRules(
   context.setLineDash([]);
   // A lone rule's label sits above it, clear of the area. Several stay on their rules, to tell them apart.
   const lift = rules.length === 1 ? 7 : 0;
+  const isCrowded = rules.some(({ y }, index) => Math.abs(y - (rules[index - 1]?.y ?? -Infinity)) < 12);
   let left = 6;
   for (const { label, y } of rules) {
     tag(context, label, left, Math.max(y - lift, lane.top + 7));
-    left += context.measureText(label).width + 12;
+    if (isCrowded) left += context.measureText(label).width + 12;
   }
 }
 

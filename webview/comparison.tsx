@@ -6,7 +6,7 @@ import { forScreen, legible } from "../extension/words/screen.ts";
 import { listen, post } from "./host.ts";
 import { type Column, Listing, Meter } from "./listing.tsx";
 import { Listed } from "./outcome.tsx";
-import { Sentence, SourceLink } from "./text.tsx";
+import { Sentence, ShortSourceLink, SourceLink } from "./text.tsx";
 
 type Change = ComparisonView["changes"][number];
 
@@ -32,7 +32,7 @@ function changeColumns(changes: Change[]): Column<Change>[] {
           />
         ),
     },
-    { name: "Line", look: "lines", cell: ({ source }) => source && <SourceLink source={source} /> },
+    { name: "Line", look: "source", cell: ({ source }) => <ShortSourceLink source={source} /> },
   ];
 }
 

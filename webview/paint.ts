@@ -6,7 +6,7 @@ import { legible } from "../extension/words/screen.ts";
 import { FOOT, paintAreas } from "./areas.ts";
 import { colour, GLYPHS, glyph, hatch, line, tag } from "./canvas.ts";
 
-const STRIP = 4;
+const [STRIP, BAND] = [4, 12];
 const REACH = 6;
 /** Even a thread that was nearly idle keeps this much of its height, so that no run is lost from sight. */
 const LEAST_LOAD = 0.08;
@@ -33,7 +33,7 @@ function paintRuns(
   { runs = [], threads = 1, top, height }: Lane,
   frame: Frame,
   selectedKey: string,
-  isPale = false,
+  look: "plain" | "off-path" | "on-path",
 ): void {
   const { chart, x, width } = frame;
   // Setting a colour costs more than drawing a run, so the runs of one colour are one path.
@@ -46,13 +46,13 @@ function paintRuns(
     if (across < 0) continue;
     const prefix = runs[at + 2] as number;
     paths[prefix] ??= new Path2D();
-    const tall = row * Math.max(LEAST_LOAD, Math.min(1, runs[at + 5] as number));
+    const tall = look === "on-path" ? row : row * Math.max(LEAST_LOAD, runs[at + 5] as number);
     const bottom = top + 2 + row * ((runs[at + 6] as number) + 1);
     paths[prefix].rect(left, bottom - tall, across > 8 ? across - 0.7 : across, tall);
     const name = across >= 30 && threads === 1 && chart.names[runs[at + 3] as number];
     if (name) labels.push([name, left, across]);
   }
-  context.globalAlpha = isPale ? OFF_PATH : 1;
+  context.globalAlpha = look === "off-path" ? OFF_PATH : 1;
   paths.forEach((path, prefix) => {
     context.fillStyle = colour(`prefix-${prefix}`);
     context.fill(path);
@@ -60,7 +60,7 @@ function paintRuns(
   context.globalAlpha = 1;
   for (const [name, left, across] of labels) {
     const fits = Math.floor((across - 8) / 6.2);
-    context.fillStyle = colour(isPale ? "muted" : "on-prefix");
+    context.fillStyle = colour(look === "off-path" ? "muted" : "on-prefix");
     context.fillText(legible(fitKey(name, fits)), left + 4, top + height / 2 + 0.5, across - 8);
     context.strokeStyle = colour("foreground");
     if (name === selectedKey) context.strokeRect(left + 0.5, top + 1.5, across - 2, height - 3);
@@ -81,8 +81,9 @@ function paintMark(
   else if (shape === "tick") context.fillRect(Math.round(left), lane.top + lane.height - 4, 1, 3);
   else if (x(end) < 0) return;
   else if (shape === "bar") context.fillRect(left, lane.top + 2, across, lane.height - 4);
+  else if (shape === "band") context.fillRect(left, y - BAND / 2, across, BAND);
   else context.fillRect(left, y - STRIP / 2, across, STRIP);
-  if (shape === "bar" && label && across > context.measureText(label).width + 12)
+  if (shape === "band" && label && across > context.measureText(label).width + 12)
     tag(context, label, left + 6, y, "foreground");
   if (shape !== "hatched") return;
   hatch(context, tone, left, lane.top + 2, across, y - lane.top - 2);
@@ -132,8 +133,8 @@ export function paintChart(
     for (const mark of lane.marks) if (mark.shape === "bar") paintMark(context, lane, mark, frame);
     paintAreas(context, lane, frame);
     const selectedKey = selection?.kind === "task" ? selection.key : "";
-    paintRuns(context, lane, frame, selectedKey, lane.critical !== undefined);
-    paintRuns(context, { ...lane, runs: lane.critical }, frame, selectedKey);
+    paintRuns(context, lane, frame, selectedKey, lane.critical ? "off-path" : "plain");
+    paintRuns(context, { ...lane, runs: lane.critical }, frame, selectedKey, "on-path");
     for (const mark of lane.marks) if (mark.shape !== "bar") paintMark(context, lane, mark, frame);
   }
   context.save();

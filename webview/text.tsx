@@ -6,7 +6,7 @@ import type { Severity, Source } from "../extension/protocol/findings.ts";
 import { splitIndex } from "../extension/protocol/keys.ts";
 import type { Chart } from "../extension/protocol/queries.ts";
 import type { Text } from "../extension/protocol/text.ts";
-import { formatSource } from "../extension/words/format.ts";
+import { baseName, formatSource } from "../extension/words/format.ts";
 import { forScreen, legible } from "../extension/words/screen.ts";
 import { GLYPHS } from "./canvas.ts";
 import { post, query } from "./host.ts";
@@ -74,9 +74,22 @@ export function SourceLink({ source, text }: { source: Source; text?: ComponentC
   );
 }
 
+/** For a narrow cell. If it does not fit, the file's name is cut and the line's number stays. */
+export function ShortSourceLink({ source }: { source: Source | null }) {
+  if (!source) return null;
+  const text = (
+    <span class="key">
+      <span>{legible(baseName(source.file))}</span>
+      <span class="index">:{source.line}</span>
+    </span>
+  );
+  return <SourceLink source={source} text={text} />;
+}
+
 const SWATCHES: Record<string, string> = {
   ...GLYPHS,
   bar: "M-6-4h12v8h-12z",
+  band: "M-6-2.5h12v5h-12z",
   strip: "M-6-2h12v4h-12z",
   tick: "M-.5-3h1v6h-1z",
   hatched: "M-6 3h12v3h-12zM-6 3l8-8h2l-8 8zM0 3l6-6v2l-4 4z",

@@ -31,7 +31,7 @@ export type Tone =
   | "unmanaged"
   | "foreground";
 export type Shape =
-  "bar" | "strip" | "hatched" | "cross" | "diamond" | "triangle" | "square" | "ring" | "tick";
+  "bar" | "band" | "strip" | "hatched" | "cross" | "diamond" | "triangle" | "square" | "ring" | "tick";
 
 /**
  * "paused" is by the debugger. "saved" is a copy of a run that was going on. "incomplete" is any other recording

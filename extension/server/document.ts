@@ -16,11 +16,8 @@ const IDLE_POLL_MS = 1000;
 const LIVE_MS = 5000;
 /** With fewer tasks, a summary takes a few milliseconds and is always made afresh. */
 const MANY_TASKS = 20_000;
-/**
- * A profile costs far more than a summary. These are the most tasks for which it is always made afresh, and for which
- * it is made unasked while the file grows and once the run is over.
- */
-const PROFILED_TASKS = { afresh: 200, growing: 10_000, over: 100_000 };
+/** A profile holds up every other answer while it is made. With more tasks than this, only the user's asking makes one. */
+const PROFILED_TASKS = { growing: 10_000, over: 100_000 };
 
 export class Document {
   /** The share that has been read, until the first reading is done. */
@@ -75,9 +72,9 @@ export class Document {
     return this.rationed("summary", "", () => query.summary(this.analysis));
   }
 
-  /** It may be a little behind a growing file. */
+  /** It may be a little behind a growing file. Even few tasks can have hours of samples, so it is always rationed. */
   get profile(): query.Profiled {
-    return this.rationed("profile", "", () => query.profiled(this.analysis), PROFILED_TASKS.afresh);
+    return this.rationed("profile", "", () => query.profiled(this.analysis), 0);
   }
 
   /** For what the user has not asked for, such as code lenses: no profile is made that would hold up other answers. */

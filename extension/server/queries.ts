@@ -99,9 +99,11 @@ const HANDLERS: Handlers = {
   profile: (document, { tab }) => profilePage(document, tab),
   bestInsight,
   time: ({ profile }, interval) => timeTables(profile, interval),
-  flame: (document, question) =>
-    document.rationed("flame", JSON.stringify(question), () => flameView(document.profile, question)),
-  holders: ({ profile }, question) => holdersView(profile, scopeOf(question)),
+  flame: flameView,
+  holders: (document, question) =>
+    document.rationed("holders", JSON.stringify(question), () =>
+      holdersView(document.profile, scopeOf(question)),
+    ),
   table: ({ analysis }, question) => TABS[question.tab].table(analysis, question),
   graph: (document, question) =>
     document.rationed("graph", JSON.stringify(question), () => graphView(document, question)),

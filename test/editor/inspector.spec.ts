@@ -35,7 +35,9 @@ test("no tab has a serious accessibility problem, light or dark, and markup stay
       await editor.tab(tab);
       if (tab === "Tasks" || tab === "Steals") await inspector.locator(".switch button").nth(diagram).click();
       await expect(
-        inspector.locator(diagram ? ".edge, .matrix td" : ".finding, .box, .table tbody tr").first(),
+        inspector
+          .locator(diagram ? ".edge, .matrix td" : ".finding, .box, .profile, .table tbody tr")
+          .first(),
       ).toBeAttached();
       expect(await accessibilityProblems(frame), `${theme}, ${tab}`).toEqual([]);
     }

@@ -4,7 +4,9 @@ import type { InsightCard } from "../../extension/protocol/profile-views.ts";
 import { useQuery } from "../host.ts";
 import { focusDetail } from "../keyboard.ts";
 import type { Inspector } from "../state.ts";
-import { Sentence, SourceLink, Swatch } from "../text.tsx";
+import { Sentence, SourceLink } from "../text.tsx";
+
+const BULB = "M6 11.5c0-2-2.5-2.5-2.5-5.5a4.5 4.5 0 0 1 9 0c0 3-2.5 3.5-2.5 5.5zM6.5 14h3";
 
 interface Props {
   insight: InsightCard;
@@ -20,21 +22,19 @@ export function Insight({ insight, inspector, children }: Props) {
     inspector.goTo(moment, { tab, selection: { kind: "task", key } });
   };
   return (
-    <li class="finding insight">
+    <li class="insight">
       <div class="row">
         <span class="severity">
-          <Swatch shape="triangle" tone="purple" /> {title}
+          <svg class="bulb" viewBox="0 0 16 16" aria-hidden="true">
+            <path d={BULB} />
+          </svg>{" "}
+          {title}
         </span>
         <span class="saving">would save {saving}</span>
         {source && <SourceLink source={source} />}
         <span class="check muted">{id}</span>
       </div>
-      <button
-        type="button"
-        class="plain message"
-        title="Move the cursor to a task that shows it"
-        onClick={open}
-      >
+      <button type="button" class="plain seen" title="Move the cursor to a task that shows it" onClick={open}>
         <Sentence text={message} />
       </button>
       <p class="advice">

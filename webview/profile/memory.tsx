@@ -6,7 +6,7 @@ import { forScreen } from "../../extension/words/screen.ts";
 import { useQuery } from "../host.ts";
 import { type Column, Listing, Meter, workerColumn } from "../listing.tsx";
 import type { Inspector } from "../state.ts";
-import { Sentence, SourceLink, Swatch } from "../text.tsx";
+import { Sentence, ShortSourceLink, Swatch } from "../text.tsx";
 import { Page } from "./page.tsx";
 
 const someBytes = (bytes: number) => bytes > 0 && formatBytes(bytes);
@@ -23,7 +23,7 @@ function holderColumns({ holders }: Holders, inspector: Inspector): Column<Holde
       name: "Prefix",
       look: "name",
       cell: ({ prefix, tone, key }) => (
-        <>
+        <span class="swatched">
           <Swatch shape="square" tone={tone} />{" "}
           {key ? (
             <button
@@ -37,7 +37,7 @@ function holderColumns({ holders }: Holders, inspector: Inspector): Column<Holde
           ) : (
             "unmanaged"
           )}
-        </>
+        </span>
       ),
     },
     {
@@ -47,8 +47,8 @@ function holderColumns({ holders }: Holders, inspector: Inspector): Column<Holde
     },
     ...(holders.some(({ spilledBytes }) => spilledBytes > 0) ? [onDisk] : []),
     { name: "Count", look: "numeric minor", cell: ({ count }) => count > 0 && formatNumber(count) },
-    { name: "Why it is kept", look: "lines", cell: ({ why }) => <Sentence text={why} /> },
-    { name: "Made at", look: "lines", cell: ({ source }) => source && <SourceLink source={source} /> },
+    { name: "Why it is kept", look: "why", cell: ({ why }) => <Sentence text={why} /> },
+    { name: "Made at", look: "source", cell: ({ source }) => <ShortSourceLink source={source} /> },
   ];
 }
 

@@ -76,10 +76,12 @@ export function Page({ tab, inspector, children }: Props) {
       )}
       <Insights {...{ page, tab, inspector }} />
       <ChartView tab={tab} inspector={inspector} />
-      {children}
-      <dl class="origins">
-        <Listed title="Not seen" lines={page.unseen} />
-      </dl>
+      <div class="under-chart">
+        {children}
+        <dl class="origins">
+          <Listed title="Not seen" lines={page.unseen} />
+        </dl>
+      </div>
     </div>
   );
 }

@@ -6,7 +6,7 @@ import { forScreen } from "../../extension/words/screen.ts";
 import { useQuery } from "../host.ts";
 import { type Column, Listing, Meter } from "../listing.tsx";
 import type { Inspector } from "../state.ts";
-import { Sentence, SourceLink, Swatch } from "../text.tsx";
+import { Sentence, ShortSourceLink, Swatch } from "../text.tsx";
 import { FlameGraph } from "./flame.tsx";
 import { Page } from "./page.tsx";
 
@@ -30,8 +30,8 @@ function Budget({ budget, isZoomed }: { budget: TimeTables["budget"]; isZoomed: 
       cell: ({ part, reasons }) =>
         (part === "blocked" || part === "idle") &&
         reasons.map(({ name, tone, seconds }) => (
-          <div key={name} title={formatDuration(seconds)}>
-            <Swatch shape="square" tone={tone} /> {name} <span class="muted">{percent(seconds, whole)}</span>
+          <div key={name} class="swatched reason" title={formatDuration(seconds)}>
+            <Swatch shape="square" tone={tone} /> <span class="muted">{percent(seconds, whole)}</span> {name}
           </div>
         )),
     },
@@ -43,11 +43,11 @@ function Budget({ budget, isZoomed }: { budget: TimeTables["budget"]; isZoomed: 
 function CriticalPath({ tables, inspector }: { tables: TimeTables; inspector: Inspector }) {
   const columns: Column<PathPart>[] = [
     {
-      name: "Prefix or delay",
+      name: "Part",
       look: "name",
       cell: ({ name, tone, longest }) => (
-        <>
-          <Swatch shape="bar" tone={tone} />{" "}
+        <span class="swatched">
+          <Swatch shape={longest ? "bar" : "band"} tone={tone} />{" "}
           {longest ? (
             <button
               type="button"
@@ -62,7 +62,7 @@ function CriticalPath({ tables, inspector }: { tables: TimeTables; inspector: In
           ) : (
             name
           )}
-        </>
+        </span>
       ),
     },
     {
@@ -72,8 +72,8 @@ function CriticalPath({ tables, inspector }: { tables: TimeTables; inspector: In
         <Meter share={seconds / tables.seconds} tone={tone} text={formatDuration(seconds)} />
       ),
     },
-    { name: "Tasks", look: "numeric", cell: ({ tasks }) => tasks > 0 && formatNumber(tasks) },
-    { name: "Line", look: "lines", cell: ({ source }) => source && <SourceLink source={source} /> },
+    { name: "Tasks", look: "numeric minor", cell: ({ tasks }) => tasks > 0 && formatNumber(tasks) },
+    { name: "Line", look: "source", cell: ({ source }) => <ShortSourceLink source={source} /> },
   ];
   return <Listing title="Critical path" columns={columns} rows={tables.path} total={tables.path.length} />;
 }

@@ -59,11 +59,9 @@ function tally({ model, execution }: Profiler, request: FlameRequest) {
   const wanted = taskTest(model, view);
   const seconds = { tasks: 0, script: 0, dask: 0 };
   const stacks = new Map<Group | string, Map<number, number>>();
-  const from = Math.max(request.from, execution.clock.recorded(execution.start));
-  const to = Math.min(request.to, execution.clock.recorded(execution.end));
   for (const node of model.roster.nodes) {
     if (!view.filter.workers(node.incarnation)) continue;
-    for (const sample of model.samples.ofNode(node, from, to)) {
+    for (const sample of model.samples.ofNode(node, request.from, request.to)) {
       const { key, role, stack } = sample;
       if (key === 0 ? view.filter.namesKeys : !wanted(key)) continue;
       seconds[kindOf(sample)] += sample.seconds;
@@ -88,7 +86,7 @@ function boxesUnder({ children }: Branch, depth: number, left: number, leastSeco
     });
 }
 
-/** The widest of each row is on the left. Starting and closing the cluster are left out. */
+/** The widest of each row is on the left. */
 export function flame(
   { profiler }: Profiled,
   request: FlameRequest,

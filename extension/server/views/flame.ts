@@ -2,13 +2,14 @@
 import type { Flame } from "../../protocol/profile-views.ts";
 import type { Question } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
+import type { Document } from "../document.ts";
 import { toneFinder } from "./profile.ts";
 
 /** A narrower box is left out. */
 const LEAST_PIXELS = 3;
 
-export function flameView(profile: query.Profiled, { pixels, ...request }: Question<"flame">): Flame {
-  const { seconds, boxes } = query.flame(profile, { ...request, leastShare: LEAST_PIXELS / pixels });
+function coloured(profile: query.Profiled, request: query.FlameRequest): Flame {
+  const { seconds, boxes } = query.flame(profile, request);
   const toneOf = toneFinder(profile.analysis);
   return {
     threads: request.threads,
@@ -17,4 +18,17 @@ export function flameView(profile: query.Profiled, { pixels, ...request }: Quest
       box.taskPrefix === undefined ? box : { ...box, tone: toneOf(box.taskPrefix) },
     ),
   };
+}
+
+/** Starting and closing the cluster are left out. That also keeps the request the same while a live view grows. */
+export function flameView(document: Document, { pixels, from, to, ...rest }: Question<"flame">): Flame {
+  const { profile } = document;
+  const { start, end } = profile.data;
+  const request = {
+    ...rest,
+    from: Math.max(from, start),
+    to: Math.min(to, end),
+    leastShare: LEAST_PIXELS / pixels,
+  };
+  return document.rationed("flame", JSON.stringify(request), () => coloured(profile, request), 0);
 }

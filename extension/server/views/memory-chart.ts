@@ -5,9 +5,9 @@ import { count, formatBytes } from "../../words/format.ts";
 import { Layout, prefixTone, share, withHeading } from "./lanes.ts";
 import { prefixLabel } from "./profile.ts";
 
-const CLUSTER_HEIGHT = 136;
+const CLUSTER_HEIGHT = 150;
 /** The workers' lanes share this many pixels, within these bounds for each. */
-const WORKERS_HEIGHT = { together: 150, least: 40, most: 72 };
+const WORKERS_HEIGHT = { together: 130, least: 40, most: 64 };
 /** Above the highest stack, for the peak's label. */
 const HEADROOM = 1.16;
 
@@ -52,7 +52,7 @@ function topOf(layers: query.MemoryLayers, looks: Look[]): number {
   return HEADROOM * (highest > line / 4 ? Math.max(highest, line) : highest);
 }
 
-function stacked(layers: query.MemoryLayers, looks: Look[], most: number): Partial<Lane> {
+function stacked(layers: query.MemoryLayers, looks: Look[], most: number, hasRoom: boolean): Partial<Lane> {
   const lines = { spill: layers.spillLine, pause: layers.pauseLine };
   return {
     areas: looks
@@ -64,11 +64,15 @@ function stacked(layers: query.MemoryLayers, looks: Look[], most: number): Parti
     scale: { most, unit: "bytes" },
     rules: Object.entries(lines)
       .filter(([, bytes]) => bytes > 0 && bytes <= most)
-      .map(([name, bytes]) => ({ label: `${name} ${formatBytes(bytes)}`, at: bytes / most })),
+      .map(([name, bytes]) => ({
+        label: hasRoom ? `${name} ${formatBytes(bytes)}` : name,
+        at: bytes / most,
+      })),
   };
 }
 
 function peakNote(bytes: number, limit: number): string {
+  if (bytes === 0) return "";
   return `peak ${formatBytes(bytes)}${limit > 0 ? ` of ${formatBytes(limit)}` : ""}`;
 }
 
@@ -95,7 +99,7 @@ export function memoryChart(profile: query.Profiled, request: ChartRequest): Cha
   const looks = [...results, ...OTHER_LOOKS];
   const [{ peak }, most] = [profile.data, topOf(cluster, looks)];
   const isWhole = workers.length === query.workers(profile.analysis, { count: 0 }).total || !request.filter;
-  const whole = stacked(cluster, looks, most);
+  const whole = stacked(cluster, looks, most, true);
   layout.add(CLUSTER_HEIGHT, () => ({
     label: isWhole ? "Cluster" : count(workers.length, "worker"),
     note: isWhole ? peakNote(peak.bytes, cluster.limit) : "",
@@ -115,7 +119,7 @@ export function memoryChart(profile: query.Profiled, request: ChartRequest): Cha
       label: worker.label,
       note: peakNote(worker.peakBytes, worker.limit),
       select: { kind: "worker", id: worker.id },
-      ...stacked(worker, looks, mostOfOne),
+      ...stacked(worker, looks, mostOfOne, false),
     }));
   const { chart } = layout;
   chart.legend.push(

@@ -2,12 +2,15 @@
 import type { InsightData, ProfileData } from "../../protocol/profile.ts";
 import type { InsightCard, ProfilePage } from "../../protocol/profile-views.ts";
 import type { Health, ProfileTab, Tone } from "../../protocol/queries.ts";
+import type { Verdict } from "../../protocol/verdict.ts";
 import * as query from "../../query/index.ts";
 import { blindText, describeInsight } from "../../text/profile.ts";
 import { count, formatBytes, formatDuration, formatList, formatTime } from "../../words/format.ts";
 import type { Document } from "../document.ts";
 import { prefixTone } from "./lanes.ts";
 
+/** The headline gives no figure for a smaller part of the peak. */
+const NAMED_SHARE = 0.01;
 const WOULD_SHOW: Record<ProfileTab, string> = {
   Time: "where the threads' time went, the critical path, and what would make the job faster",
   Memory: "what filled the workers, which line made it, and why it was kept",
@@ -41,16 +44,19 @@ function emptyText(health: Health, tab: ProfileTab): string {
   return `No task was seen to run. The Findings tab may say why. For a job whose tasks ran, this tab shows ${shown}.`;
 }
 
-function timeHeadline({ seconds, workers, threads }: ProfileData, isOver: boolean): string {
+function timeHeadline({ seconds, workers, threads }: ProfileData, { state }: Verdict): string {
   const cluster = `${count(Math.max(1, Math.round(workers)), "worker")} with ${count(Math.max(1, Math.round(threads)), "thread")}`;
-  return `The job ${isOver ? "took" : "has run for"} ${formatDuration(seconds)}, on ${cluster}.`;
+  const verb = state === "running" ? "has run for" : state === "finished" ? "took" : "ran for";
+  return `The job ${verb} ${formatDuration(seconds)}, on ${cluster}.`;
 }
 
 function memoryHeadline({ peak: { bytes, at, workers } }: ProfileData): string {
   if (bytes === 0) return "No worker's memory was measured during the job.";
   const total = (name: "managed" | "spilled") => workers.reduce((sum, worker) => sum + worker[name], 0);
-  const disk = total("spilled") > 0 ? `, with ${formatBytes(total("spilled"))} more on disk` : "";
-  return `Memory peaked at ${formatBytes(bytes)}, at ${formatTime(at)}. Results were ${formatBytes(total("managed"))} of that${disk}.`;
+  const least = NAMED_SHARE * bytes;
+  const results = total("managed") > least ? formatBytes(total("managed")) : "next to none";
+  const disk = total("spilled") > least ? `, with ${formatBytes(total("spilled"))} more on disk` : "";
+  return `Memory peaked at ${formatBytes(bytes)}, at ${formatTime(at)}. Results were ${results} of that${disk}.`;
 }
 
 function noInsightText({ blind }: ProfileData, tab: ProfileTab, isFinished: boolean): string {
@@ -69,7 +75,7 @@ export function profilePage(document: Document, tab: ProfileTab): ProfilePage {
   }
   return {
     empty: "",
-    headline: tab === "Time" ? timeHeadline(data, verdict.state !== "running") : memoryHeadline(data),
+    headline: tab === "Time" ? timeHeadline(data, verdict) : memoryHeadline(data),
     job: [data.start, data.end],
     peakAt: data.peak.at,
     insights: data.insights.map(cardOf),

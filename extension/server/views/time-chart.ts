@@ -13,24 +13,29 @@ import { DELAY_NAMES, USE_NAMES } from "../../words/profile.ts";
 import { type LaneContent, Layout, share, withHeading } from "./lanes.ts";
 import { prefixLabel } from "./profile.ts";
 import { addThreads, LABEL_PIXELS, type Thread } from "./tasks.ts";
-import { NAMED_SHARE } from "./time-tables.ts";
 
 const [USE_HEIGHT, PATH_HEIGHT] = [84, 24];
 /** The path is drawn in pieces of at least this width. */
 const PIECE_PIXELS = 2;
 /** Arrows between narrower runs would hide them. */
 const ARROW_PIXELS = 14;
+/** Thread use is averaged over this many pixels. Less would be noise where tasks are short. */
+const USE_PIXELS = 6;
+/** A use or a delay with a smaller share of what is in view is named only by its tooltip. */
+const LEGEND_SHARE = 0.02;
 
 function useLane(layout: Layout, profile: query.Profiled): LaneContent {
-  const bins = query.binsOf(layout.bins).map((bin) => query.usesBetween(profile, bin));
-  const width = (layout.bins.to - layout.bins.from) / layout.bins.bins;
+  const { from, to, pixels } = layout.request;
+  const intervals = query.binsOf({ from, to, bins: Math.ceil(pixels / USE_PIXELS) });
+  const bins = intervals.map((bin) => query.usesBetween(profile, bin));
+  const width = (to - from) / bins.length;
   const totals = bins.map((uses) => ALL_USES.reduce((sum, use) => sum + uses[use], 0));
   const [most, whole] = [Math.max(...totals), totals.reduce((sum, each) => sum + each, 0)];
   const areas = ALL_USES.map((use) => ({
     name: USE_NAMES[use],
     tone: `use-${use}` as const,
     values: bins.map((uses) => share(uses[use], most)),
-    isNamed: bins.reduce((sum, uses) => sum + uses[use], 0) > NAMED_SHARE * whole,
+    isNamed: bins.reduce((sum, uses) => sum + uses[use], 0) > LEGEND_SHARE * whole,
   }));
   const named = areas.filter(({ isNamed }) => isNamed);
   layout.chart.legend.push(
@@ -71,7 +76,7 @@ function delayMarks({ analysis }: Layout, spans: query.PathSpan[]): Mark[] {
     if (!delay) return [];
     const [label, key] = [DELAY_NAMES[delay], query.keyName(analysis, keyId)];
     const tip = `${label}: ${formatDuration(seconds)} before ${key}`;
-    return [{ start, end, shape: "bar", tone: `delay-${delay}`, label, tip, select: { kind: "task", key } }];
+    return [{ start, end, shape: "band", tone: `delay-${delay}`, label, tip, select: { kind: "task", key } }];
   });
 }
 
@@ -91,10 +96,12 @@ function arrowsOf(layout: Layout, runs: query.PathSpan[], yOf: (run: query.PathS
 }
 
 function delayLegend(spans: query.PathSpan[]): Chart["legend"] {
-  const drawn = DELAYS.filter((delay) => spans.some((span) => span.delay === delay));
+  const length = (some: query.PathSpan[]) => some.reduce((sum, { start, end }) => sum + end - start, 0);
+  const least = LEGEND_SHARE * length(spans);
+  const drawn = DELAYS.filter((delay) => length(spans.filter((span) => span.delay === delay)) > least);
   return withHeading(
     "Delays",
-    drawn.map((delay) => ({ label: DELAY_NAMES[delay], tone: `delay-${delay}`, shape: "bar" })),
+    drawn.map((delay) => ({ label: DELAY_NAMES[delay], tone: `delay-${delay}`, shape: "band" })),
   );
 }
 

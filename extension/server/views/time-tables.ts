@@ -6,7 +6,7 @@ import { DELAY_NAMES, predictionText, USE_NAMES } from "../../words/profile.ts";
 import { toneFinder } from "./profile.ts";
 
 /** A smaller part of the budget or of the path is not named. */
-export const NAMED_SHARE = 0.005;
+const NAMED_SHARE = 0.005;
 
 function budgetOf(uses: Record<Use, number>): TimeTables["budget"] {
   const secondsOf = (some: Use[]) => some.reduce((sum, use) => sum + uses[use], 0);
