@@ -7,12 +7,12 @@ import type { CheckSettings } from "../protocol/findings.ts";
 import { METHODS, type QueryName } from "../protocol/queries.ts";
 import { startBugLog } from "../session/bug-log.ts";
 import { isLocalFile } from "../session/local-files.ts";
-import { diagnosticsOf, filesOf as filesWithTasks, hoverOf, lensesOf, sameFile } from "./annotations.ts";
+import { diagnosticsOf, filesOf, lensesOf } from "./all-annotations.ts";
+import { hoverOf, sameFile } from "./annotations.ts";
 import { LensReminders } from "./code-lenses.ts";
+import { compareFiles } from "./comparison.ts";
 import { Document } from "./document.ts";
-import { costLensesOf, hintsOf, profiledFiles } from "./profile-annotations.ts";
 import { answer } from "./queries.ts";
-import { compareFiles } from "./views/comparison.ts";
 
 const CHANGE_MS = 60;
 const ANNOTATE_MS = 500;
@@ -63,10 +63,6 @@ function throttled(what: string, work: () => void, interval: number): () => void
   return run;
 }
 
-function filesOf(document: Document): string[] {
-  return [...filesWithTasks(document), ...profiledFiles(document)];
-}
-
 /** A file is annotated from the latest run that mentions it. */
 function latestFor(file: string): [string, Document] | undefined {
   return [...documents].findLast(([, document]) => filesOf(document).some((known) => sameFile(known, file)));
@@ -82,7 +78,7 @@ const annotate = throttled(
     );
     for (const file of new Set([...published.keys(), ...owners.keys()])) {
       const owner = owners.get(file);
-      const diagnostics = owner ? [diagnosticsOf, hintsOf].flatMap((of) => of(owner, file, isLocalFile)) : [];
+      const diagnostics = owner ? diagnosticsOf(owner, file, isLocalFile) : [];
       if ((published.get(file) ?? "[]") === JSON.stringify(diagnostics)) continue;
       published.set(file, JSON.stringify(diagnostics));
       void connection.sendDiagnostics({ uri: pathToFileURL(file).href, diagnostics });
@@ -94,7 +90,7 @@ const annotate = throttled(
 
 function lensesIn(file: string): CodeLens[] {
   const [id, document] = latestFor(file) ?? [];
-  return id && document ? [lensesOf, costLensesOf].flatMap((of) => of(id, document, file)) : [];
+  return id && document ? lensesOf(id, document, file) : [];
 }
 
 // Each refresh restarts the editor's own delay, so frequent ones would keep any from showing.
@@ -135,6 +131,8 @@ connection.onRequest(
   },
 );
 
+connection.onRequest(METHODS.compare, compareFiles);
+
 connection.onRequest(METHODS.close, async ({ id }: { id: string }) => {
   await close(id);
   annotate();
@@ -147,14 +145,12 @@ connection.onRequest(
     if (!document) throw new ResponseError(NOT_OPEN, "This recording is no longer open.");
     // Commands ask these once, so they must be answered from all that has been written.
     if (name === "status" || name === "why" || name === "keys") await document.catchUp(name !== "status");
-    // A large run gets its lenses and hints only once a tab has asked for its profile.
     const result = answer(document, name, args);
+    // A large run gets its lenses and hints only once a tab has asked for its profile.
     if (name === "profile" && document.loading === undefined) annotate();
     return result as object;
   },
 );
-
-connection.onRequest(METHODS.compare, compareFiles);
 
 connection.onCodeLens(({ textDocument }) => reminders.take(fileURLToPath(textDocument.uri)));
 

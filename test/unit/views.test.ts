@@ -37,7 +37,7 @@ test.each(CASES.map(nameOf))(
     };
     const tabs = TABS.filter((tab) => tab !== "Findings" && tab !== "Graph");
     const charts = tabs.map((tab) => ask("chart", { tab, filter: "", cursor: null, ...view }));
-    const rows = tabs.flatMap((tab) => rowsOf(ask, tab));
+    const rows = tabs.flatMap((tab) => (tab === "Time" || tab === "Memory" ? [] : rowsOf(ask, tab)));
     const findings = ask("findings", { filter: "" });
     const offered = [
       ...[...rows, ...charts.flatMap(({ lanes, arrows }) => [...lanes, ...arrows])].map(
@@ -52,6 +52,10 @@ test.each(CASES.map(nameOf))(
       .slice(0, 1)
       .map(({ id }) => ask("neighbourhood", { ...WHOLE, group: id, breadth: 3 }));
     const work = ask("work", { filter: "" });
+    const profile = [
+      ...["Time", "Memory"].map((tab) => ask("profile", { tab })),
+      ...["time", "holders", "flame"].map((part) => ask(part, { ...WHOLE, ...view, threads: "tasks" })),
+    ];
     // A job that finished shows no failure but those that its findings tell of.
     if (overview.verdict.tone === "good" && findings.length === 0)
       expect(charts.flatMap(({ legend }) => legend).filter(({ label }) => FAILURES.includes(label))).toEqual(
@@ -65,7 +69,7 @@ test.each(CASES.map(nameOf))(
     // In this release, "undefined" is Dask's own name for a node's first status.
     const mistake = name.endsWith("2022.4.2") ? /\bNaN\b|\[object / : /\bundefined\b|\bNaN\b|\[object /;
     expect(
-      blemishes([overview, charts, rows, findings, details, reports, graph, opened, work], mistake),
+      blemishes([overview, charts, rows, findings, details, reports, graph, opened, work, profile], mistake),
     ).toEqual([]);
   },
 );

@@ -1,14 +1,14 @@
 /** Two recordings side by side, as `daskscope diff` has them. */
 import { basename } from "node:path";
-import type { Pair } from "../../protocol/comparison.ts";
-import type { CheckSettings } from "../../protocol/findings.ts";
-import type { InsightData } from "../../protocol/profile.ts";
-import type { ComparisonView } from "../../protocol/profile-views.ts";
-import * as query from "../../query/index.ts";
-import { openFiles } from "../../session/sources.ts";
-import { changeCells, comparisonHeadlines, notableChanges } from "../../text/comparison.ts";
-import { findingMessage } from "../../text/findings.ts";
-import { describeInsight, plainComparison } from "../../text/profile.ts";
+import type { Pair } from "../protocol/comparison.ts";
+import type { CheckSettings } from "../protocol/findings.ts";
+import type { InsightData } from "../protocol/profile.ts";
+import type { ComparisonView } from "../protocol/profile-views.ts";
+import * as query from "../query/index.ts";
+import { openFiles } from "../session/sources.ts";
+import { changeCells, comparisonHeadlines, notableChanges } from "../text/comparison.ts";
+import { findingMessage } from "../text/findings.ts";
+import { describeInsight, plainComparison } from "../text/profile.ts";
 
 const CHANGES_LISTED = 200;
 
