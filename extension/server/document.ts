@@ -17,7 +17,7 @@ const LIVE_MS = 5000;
 /** With fewer tasks, a summary takes a few milliseconds and is always made afresh. */
 const MANY_TASKS = 20_000;
 /** A profile holds up every other answer while it is made. With more tasks than this, only the user's asking makes one. */
-const PROFILED_TASKS = { growing: 10_000, over: 100_000 };
+const PROFILED_TASKS = { growing: 5000, over: 100_000 };
 
 export class Document {
   /** The share that has been read, until the first reading is done. */
@@ -77,14 +77,13 @@ export class Document {
     return this.rationed("profile", "", () => query.profiled(this.analysis), 0);
   }
 
-  /** For what the user has not asked for, such as code lenses: no profile is made that would hold up other answers. */
+  /** For what the user has not asked for, such as code lenses. Of a large run, it is the last that a tab asked for. */
   get profileIfCheap(): query.Profiled | undefined {
-    const { health, readings } = this;
+    const { health } = this;
     if (["loading", "unreadable", "dump", "log"].includes(health)) return undefined;
     const most = health === "live" || health === "paused" ? PROFILED_TASKS.growing : PROFILED_TASKS.over;
     if (query.about(this.analysis).tasks <= most) return this.profile;
-    const made = this.answers.get("profile");
-    return made?.readings === readings ? (made.answer as query.Profiled) : undefined;
+    return this.answers.get("profile")?.answer as query.Profiled | undefined;
   }
 
   /** For an answer that takes a pass over every task: while the file grows, it is given at most a tenth of the time. */

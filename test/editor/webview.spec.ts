@@ -3,7 +3,7 @@ import { test as base, expect } from "@playwright/test";
 import { showingOf } from "../../extension/host/health.ts";
 import { TABS } from "../../extension/protocol/queries.ts";
 import { corpusFile } from "../support/corpus.ts";
-import { readDocument, withKeyRenamed } from "../support/documents.ts";
+import { readDocument, withKeyRenamed, withScriptHere } from "../support/documents.ts";
 import { launchBrowser } from "../support/editor.ts";
 import { fixture } from "../support/events.ts";
 import { accessibilityProblems, openInspector, setTheme, settled } from "../support/webview.ts";
@@ -224,7 +224,7 @@ test("at 400 pixels every tab fits, shows no hash, backtick or dead link, and is
   const check = async (view) => {
     await settled(page);
     const cut = await page
-      .locator("body, .findings, .table, .machines, aside, .index")
+      .locator("body, .findings, .profile, .table, .machines, aside, .index")
       .evaluateAll((all) =>
         all
           .filter((each) => each.scrollWidth > each.clientWidth + 1)
@@ -252,5 +252,49 @@ test("at 400 pixels every tab fits, shows no hash, backtick or dead link, and is
   for (const theme of ["light", "dark"]) {
     await setTheme(page, theme);
     await check(`an opened group, its details and the completions, ${theme}`);
+  }
+});
+
+test("an insight leads from Findings to its task, and Time follows the zoom and opens a frame's line", async ({
+  open,
+}) => {
+  const page = await open(await withScriptHere("straggler_batch"));
+  await button(page, "Show in Time").click();
+  await page.locator(".profile .insight .seen").click();
+  await expect(page.locator("aside")).toContainText(/Ran.* for 9\.\d s.*CPU time/);
+  const idle = page.getByRole("row", { name: /^Idle/ });
+  await expect(idle).toContainText(/^Idle[56]\d%/);
+  // The cursor is now in the straggler's run, when the other three threads have nothing to do.
+  for (const key of "+++") await page.getByRole("slider").press(key);
+  await expect(idle).toContainText(/^Idle75%/);
+
+  await page.locator("button.frame.user", { hasText: "time.sleep" }).click();
+  expect(await page.evaluate("posted.at(-1)")).toMatchObject({
+    type: "open-source",
+    source: { file: expect.stringMatching(/straggler_batch\.py$/) },
+  });
+  expect(await accessibilityProblems(page)).toEqual([]);
+});
+
+test("Memory opens at the peak, its holders follow the cursor, and a prefix with markup stays text", async ({
+  open,
+}) => {
+  const name = "<img src=x>";
+  const path = await withKeyRenamed(corpusFile("spill_thrash"), "make_slab", `a${name}`);
+  const page = await open(path, { width: 400, theme: "light" });
+  await goTo(page, "Memory");
+  const holders = page.getByRole("region", { name: /^In memory at/ });
+  await expect(holders.getByRole("row").nth(1)).toContainText(`a${name}`);
+  await expect(button(page, "Go to the peak")).toHaveCount(0);
+  await page.getByRole("application").press("Home");
+  await expect(holders).toHaveCount(0);
+  await button(page, "Go to the peak").click();
+  await expect(holders).toContainText("a persisted collection");
+  for (const tab of ["Memory", "Time"]) {
+    await goTo(page, tab);
+    await expect(page.locator(".insight")).toContainText(name);
+    await expect(page.locator("img")).toHaveCount(0);
+    expect(await page.locator(".profile").evaluate((it) => it.scrollWidth - it.clientWidth), tab).toBe(0);
+    expect(await accessibilityProblems(page), tab).toEqual([]);
   }
 });

@@ -1,5 +1,6 @@
 /**
  * `npm run screenshots` makes the pictures in the docs from the real product.
+ * `npm run screenshots -- tabs [NAME…]` makes only those of the inspector alone, or the named ones of them.
  * `npm run screenshots -- review [NAME…]` puts contact sheets of every tab, in three themes and at two widths, into
  * .cache/screenshots. A name is one of the jobs, a case of the corpus, or a theme.
  * `npm run screenshots -- outcomes` puts there the whole window for each outcome, light and dark.
@@ -11,6 +12,7 @@ import { installCodeServer } from "../../scripts/lib/code-server.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 import { folder, lineOf } from "../support/cli.ts";
 import { corpusFile } from "../support/corpus.ts";
+import { withScriptHere } from "../support/documents.ts";
 import { Editor, launchBrowser } from "../support/editor.ts";
 import { THEMES as SHEET_THEMES } from "../support/webview.ts";
 import { JOBS, recordedJob } from "./jobs.ts";
@@ -18,14 +20,17 @@ import { makeSheets } from "./sheets.ts";
 
 const THEMES = { dark: "Dark Modern", light: "Light Modern" };
 const OUTCOMES = { finished: "collections", failed: "poison_task", unfinished: "nested_wait" };
-/** The docs' pictures of the inspector alone: each one's name, its job and its tab. */
+/** The docs' pictures of the inspector alone: each one's name, its job or its case of the corpus, and its tab. */
 const PICTURED = [
   ["summary", "xarray", "Findings"],
   ["graph", "failed", "Graph"],
   ["tasks", "array", "Tasks"],
   ["steals", "shuffle", "Steals"],
+  ["time", "straggler_batch", "Time"],
+  ["memory", "held_futures", "Memory"],
 ];
 const REVIEWED = join(ROOT, ".cache", "screenshots");
+const image = (name) => join(ROOT, "docs", "images", `${name}.png`);
 const [mode, ...named] = process.argv.slice(2);
 
 /** Pictures are no test: a moment for fades and tooltips to finish does no harm. */
@@ -45,7 +50,6 @@ async function openBesideView(editor, outcome) {
 }
 
 async function forTheDocs(editor) {
-  const image = (name) => join(ROOT, "docs", "images", `${name}.png`);
   await openBesideView(editor, "unfinished");
   await shoot(editor, image("outcome"));
   await editor.reset();
@@ -67,10 +71,16 @@ async function forTheDocs(editor) {
   await editor.variable("story").waitFor();
   await shoot(editor, image("stop"));
   await editor.reset();
+  await forTabs(editor);
+}
 
+async function forTabs(editor) {
   await editor.command("View: Toggle Primary Side Bar Visibility");
-  for (const [name, job, tab] of PICTURED) {
-    copyFileSync(await recordedJob(job), join(editor.workspace, `${name}.daskscope`));
+  for (const [name, job, tab] of PICTURED.filter(([each]) => named.length === 0 || named.includes(each))) {
+    const recording = await (JOBS.includes(job) ? recordedJob(job) : withScriptHere(job));
+    copyFileSync(recording, join(editor.workspace, `${name}.daskscope`));
+    // The profile's tabs are taller than the others.
+    await editor.page.setViewportSize({ width: 1500, height: JOBS.includes(job) ? 800 : 960 });
     await editor.open(`${name}.daskscope`);
     await editor.inspector.getByRole("status").filter({ hasText: "Ended" }).waitFor();
     await editor.tab(tab);
@@ -126,4 +136,6 @@ async function inEditor(takePictures) {
 }
 
 await build();
-await (mode === "review" ? forReview() : inEditor(mode === "outcomes" ? forOutcomes : forTheDocs));
+await (mode === "review"
+  ? forReview()
+  : inEditor({ outcomes: forOutcomes, tabs: forTabs }[mode] ?? forTheDocs));

@@ -5,10 +5,11 @@ import { Writer } from "../../extension/recording/format/writer.ts";
 import { Document } from "../../extension/server/document.ts";
 import { answer } from "../../extension/server/queries.ts";
 import { forScreen } from "../../extension/words/screen.ts";
+import { ROOT } from "../../scripts/lib/steps.ts";
 import { folder } from "./cli.ts";
-import { corpusFile, load } from "./corpus.ts";
+import { corpusFile, load, notesOf } from "./corpus.ts";
 
-function written(header, events) {
+export function written(header, events) {
   const path = join(folder(), "copy.daskscope");
   const writer = new Writer(path, header, (error) => {
     throw error;
@@ -71,4 +72,9 @@ export async function inspect(name) {
         ...items.map(({ label, text }) => `${label ? `${label}: ` : ""}${forScreen(text)}`),
       ]),
   };
+}
+
+/** A copy of a case's recording whose script is at `script`: by default, where this checkout has it. */
+export function withScriptHere(name, script = notesOf(name).script.replace("/daskscope/", ROOT)) {
+  return withKeyRenamed(corpusFile(name), notesOf(name).script, script);
 }

@@ -52,11 +52,12 @@ export async function openInspector(browser, ask, { width = 1280, height = 720, 
   });
   await page.evaluate(`
     window.asking = 0;
+    window.posted = [];
     window.acquireVsCodeApi = () => ({
       getState: () => undefined,
       setState: () => undefined,
       async postMessage(message) {
-        if (message.type !== "query") return;
+        if (message.type !== "query") return void window.posted.push(message);
         window.asking++;
         window.postMessage({ type: "answer", ...(await window.answer(message)) }, "*");
         window.asking--;
