@@ -17,7 +17,7 @@ const LIVE_MS = 5000;
 /** With fewer tasks, a summary takes a few milliseconds and is always made afresh. */
 const MANY_TASKS = 20_000;
 /** A profile holds up every other answer while it is made. With more tasks than this, only the user's asking makes one. */
-const PROFILED_TASKS = { growing: 5000, over: 100_000 };
+const PROFILED_TASKS = { growing: 2000, over: 10_000 };
 
 export class Document {
   /** The share that has been read, until the first reading is done. */

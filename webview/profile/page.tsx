@@ -4,6 +4,7 @@ import type { ProfilePage } from "../../extension/protocol/profile-views.ts";
 import type { ProfileTab } from "../../extension/protocol/queries.ts";
 import { count } from "../../extension/words/format.ts";
 import { ChartView } from "../chart.tsx";
+import { useFailures } from "../failures.tsx";
 import { useQuery } from "../host.ts";
 import { Listed } from "../outcome.tsx";
 import type { Inspector } from "../state.ts";
@@ -63,8 +64,9 @@ function Insights({ page, tab, inspector }: Omit<Props, "children"> & { page: Pr
 
 export function Page({ tab, inspector, children }: Props) {
   const page = useQuery("profile", { tab });
+  const failures = useFailures();
   const { verdict } = inspector.overview;
-  if (!page) return null;
+  if (!page) return failures.length > 0 ? null : <p class="empty">Profiling the run…</p>;
   if (page.empty) return <p class="empty">{page.empty}</p>;
   return (
     <div class="profile">

@@ -14,6 +14,8 @@ import type { Profiled } from "./profiled.ts";
 
 /** This many prefixes get a layer of their own. More could not be told apart. */
 const PREFIX_LAYERS = 8;
+/** The cluster's layers need every worker's, so many workers get fewer bins than were asked for. */
+const [MOST_CELLS, FEWEST_BINS] = [30_000, 60];
 
 /** Bytes in each bin. */
 export interface MemoryLayers {
@@ -219,14 +221,15 @@ export function memoryOverTime(
   const { clock, presences } = execution;
   const { filter } = filtered(model, request.filter);
   const levels = cachedLevels(profiler, filter);
-  const bins = binsOf(request).map(({ from, to }): Bin => {
+  const wanted = grouped([...presences.keys()])
+    .flat()
+    .filter((worker) => filter.workers(worker));
+  const most = Math.max(FEWEST_BINS, Math.floor(MOST_CELLS / wanted.length));
+  const bins = binsOf({ ...request, bins: Math.min(request.bins, most) }).map(({ from, to }): Bin => {
     const recorded = (from + to) / 2;
     if (from > model.now) return undefined;
     return { from: clock.of(from), to: clock.of(to), middle: clock.of(recorded), recorded };
   });
-  const wanted = grouped([...presences.keys()])
-    .flat()
-    .filter((worker) => filter.workers(worker));
   const workers = wanted.map((worker) => layersOf(profiler, worker, levels, bins, filter));
   return { prefixIds: levels.prefixIds, cluster: together(profiler, wanted, workers, bins), workers };
 }
