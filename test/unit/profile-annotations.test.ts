@@ -1,7 +1,7 @@
 /** What the profile puts on the user's lines, when it is made unasked, and the comparison of two files. */
 import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, test, vi } from "vitest";
 import { DiagnosticSeverity } from "vscode-languageserver";
 import { DEFAULT_CHECK_SETTINGS as settings } from "../../extension/protocol/findings.ts";
 import { diagnosticsOf, filesOf, lensesOf } from "../../extension/server/all-annotations.ts";
@@ -59,34 +59,30 @@ test("an insight is in Problems on its line, as information, if the file is here
   ]);
 });
 
-/** Half of a case's file, which seems to be live. `grow` writes the rest. */
-async function halfOf(name) {
-  const [bytes, path] = [readFileSync(corpusFile(name)), join(folder(), "growing.daskscope")];
+/** The end of a document's profile, asked for while the clock reads `began` and then `ended`. Other tests never see that clock. */
+function profiledUntil(document, began, ended = began) {
+  const clock = vi.spyOn(performance, "now").mockReturnValueOnce(began).mockReturnValue(ended);
+  try {
+    return document.profile.data.end;
+  } finally {
+    clock.mockRestore();
+  }
+}
+
+test("a growing file is profiled for a tenth of the time at most", async ({ onTestFinished }) => {
+  const [bytes, path] = [readFileSync(corpusFile("serial_chain")), join(folder(), "growing.daskscope")];
   const half = Math.floor(bytes.length / 2);
   writeFileSync(path, bytes.subarray(0, half));
   const { document } = openDocument(path);
   onTestFinished(() => document.close());
   await document.catchUp(true);
   vi.spyOn(document, "health", "get").mockReturnValue("live");
-  const grow = async () => {
-    appendFileSync(path, bytes.subarray(half));
-    await document.catchUp(true);
-  };
-  return { document, grow };
-}
+  const first = profiledUntil(document, 0, 1000);
 
-test("a growing file is profiled for a tenth of the time at most", async () => {
-  const { document, grow } = await halfOf("serial_chain");
-  // Each reading of this clock is a second after the last, so the first profile seems to take one.
-  let now = 0;
-  const clock = vi.spyOn(performance, "now").mockImplementation(() => 1000 * now++);
-  onTestFinished(() => clock.mockRestore());
-  const { end } = document.profile.data;
-  clock.mockImplementation(() => 1000 * now);
-  await grow();
-  expect(document.profile.data.end).toBe(end);
-  now += 60;
-  expect(document.profile.data.end).toBeGreaterThan(end);
+  appendFileSync(path, bytes.subarray(half));
+  await document.catchUp(true);
+  expect(profiledUntil(document, 9999)).toBe(first);
+  await vi.waitUntil(() => profiledUntil(document, 10_000) > first, { timeout: 60_000 });
 });
 
 test("a large live run is profiled for lenses and hints only if a tab has asked for that", async () => {
