@@ -45,7 +45,12 @@ function FlameBox({ box, whole, width }: { box: Box; whole: number; width: numbe
   );
   if (!source || !isHere) return <div {...props}>{label}</div>;
   return (
-    <button type="button" {...props} aria-label={title} onClick={() => post({ type: "open-source", source })}>
+    <button
+      type="button"
+      {...props}
+      aria-label={label ? undefined : title}
+      onClick={() => post({ type: "open-source", source })}
+    >
       {label}
     </button>
   );
