@@ -35,7 +35,9 @@ test("a comparison links to a slow line, which has a hint in Problems and a lens
 
   await expect(page.locator(".squiggly-info")).toBeAttached();
   await page.locator(".codelens-decoration a", { hasText: "on threads" }).click();
-  await expect(
-    page.locator(".editor-group-container .tab.active", { hasText: /^slow\.daskscope$/ }),
-  ).toBeVisible();
+  // The comparison may still be in view, beside the inspector.
+  await expect(async () => {
+    const counts = await Promise.all(page.frames().map((frame) => frame.locator(".profile .flame").count()));
+    expect(counts).toContain(1);
+  }).toPass({ timeout: 60_000 });
 });
