@@ -5,6 +5,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT } from "../lib/steps.ts";
 import { checksIndex, checksReference } from "./checks.ts";
+import { insightsTable } from "./insights.ts";
 import { exceptionsTable, messagesTable } from "./log-messages.ts";
 import { manifest, settingsTable } from "./manifest.ts";
 import { pythonSchema } from "./python.ts";
@@ -33,6 +34,11 @@ const OUTPUTS: Output[] = [
   {
     path: "docs/checks.md",
     content: (page) => withSection(withSection(page, "index", checksIndex()), "checks", checksReference()),
+  },
+  { path: "docs/slow-job.md", content: (page) => withSection(page, "insights", insightsTable("time")) },
+  {
+    path: "docs/out-of-memory.md",
+    content: (page) => withSection(page, "insights", insightsTable("memory")),
   },
   {
     path: "docs/log-messages.md",

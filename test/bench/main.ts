@@ -5,6 +5,7 @@ import { StepFailed } from "../../scripts/lib/steps.ts";
 import { makeRunFolder } from "../support/global.ts";
 import { attaching } from "./attaching.ts";
 import { graph } from "./graph.ts";
+import { insights, whatIf } from "./insights.ts";
 import { debugging, dump, large, real } from "./large.ts";
 import { logs } from "./logs.ts";
 import { overhead, rivals, transition } from "./overhead.ts";
@@ -26,6 +27,8 @@ const PARTS = {
   dump,
   logs,
   quiet,
+  insights,
+  whatIf,
 };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (chosen.some((name) => !(name in PARTS)))

@@ -39,6 +39,14 @@ export interface ExpectedWhy {
   says: RegExp;
 }
 
+export interface ExpectedInsight {
+  id: string;
+  prefix: string;
+  /** A comment on the line of the script that it points at. */
+  line: string;
+  says: RegExp;
+}
+
 /** What a case can keep of its run, and how the file's name ends. */
 export const ENDINGS = { recording: "daskscope", msgpack: "msgpack.gz", yaml: "yaml.gz", log: "log" };
 
@@ -73,15 +81,20 @@ export interface Case {
   has?: { tasks?: number; workers?: number };
   /** The checks that must stay quiet although the run comes close to their fault, and how it comes close. */
   nearMisses?: Record<string, string>;
+  /** The first insight, or null if there must be none. Such a case is recorded with no other beside it. */
+  insight?: ExpectedInsight | null;
+  /** The insights that it must not get, although it comes close to them. */
+  spared?: string[];
 }
 
 export function onReleases(releases: Release[], each: Case): Case[] {
   return releases.map((release) => ({ ...each, release }));
 }
 
-/** The scenario's case or else the script; then what is kept and the release, unless they are the defaults. */
+/** The scenario's case, or else the script and whether it is cured; then what is kept and the release, unless they are the defaults. */
 export function nameOf({ run, keeps, release }: Case): string {
-  const [script, name = script] = run.split(" ");
+  const [script = "", argument] = run.replace(/^\w+\//, "").split(" ");
+  const name = argument === "fixed" ? `${script}-fixed` : (argument ?? script);
   return [name, keeps, release].filter((part) => part && part !== "recording" && part !== "newest").join("-");
 }
 

@@ -11,6 +11,7 @@ import { HEALTHY } from "./cases/healthy.ts";
 import { NODES } from "./cases/nodes.ts";
 import { REPORTS } from "./cases/reports.ts";
 import { RESOURCES } from "./cases/resources.ts";
+import { SLOW } from "./cases/slow.ts";
 import { STARTS } from "./cases/starts.ts";
 import { STATE } from "./cases/state.ts";
 import { STREAMS } from "./cases/streams.ts";
@@ -29,6 +30,7 @@ export const CASES: Case[] = [
   ...STREAMS,
   ...STATE,
   ...HEALTHY,
+  ...SLOW,
   ...ATTACHED,
   ...DUMPS_AND_LOGS,
 ];

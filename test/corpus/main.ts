@@ -20,9 +20,9 @@ const AT_ONCE = Math.min(8, 2 * availableParallelism());
 
 /** Returns the names of those that failed. */
 async function recordAll(cases: Case[], folder: string): Promise<string[]> {
-  const waiting = cases.values();
+  const isTimed = ({ insight, spared }: Case) => insight !== undefined || spared !== undefined;
   const failed: string[] = [];
-  async function work() {
+  async function work(waiting: Iterable<Case>) {
     for (const each of waiting) {
       try {
         await recordCase(each, folder);
@@ -33,7 +33,9 @@ async function recordAll(cases: Case[], folder: string): Promise<string[]> {
       }
     }
   }
-  await Promise.all(Array.from({ length: AT_ONCE }, work));
+  const shared = cases.filter((each) => !isTimed(each)).values();
+  await Promise.all(Array.from({ length: AT_ONCE }, () => work(shared)));
+  await work(cases.filter(isTimed));
   return failed;
 }
 

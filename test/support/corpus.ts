@@ -5,6 +5,7 @@ import type { Event, Header } from "../../extension/protocol/events.ts";
 import * as query from "../../extension/query/index.ts";
 import { readFiles } from "../../extension/recording/open.ts";
 import { plainFinding } from "../../extension/text/findings.ts";
+import { plainProfile } from "../../extension/text/profile.ts";
 import { plainReason } from "../../extension/text/reasons.ts";
 import { describeHappening } from "../../extension/text/story.ts";
 import { describeSummary } from "../../extension/text/summary.ts";
@@ -48,13 +49,14 @@ export async function load(path: string): Promise<Recording> {
   return { header, events: batches.flat() };
 }
 
-/** What `check`, `why` and `story` print with `--json`. */
+/** What `check`, `why`, `story` and `profile` print with `--json`. */
 export function answersOf(analysis: query.Analysis) {
   return {
     summary: describeSummary(query.summary(analysis)),
     findings: query.findings(analysis).items.map(plainFinding),
     why: (key: string) => query.explain(analysis, key)?.chain.map(plainReason) ?? [],
     story: (key: string) => query.story(analysis, key)?.items.map(describeHappening) ?? [],
+    profile: () => plainProfile(analysis),
   };
 }
 

@@ -104,6 +104,23 @@ function endingDifferences({ story }: Case, answers: Answers): string[] {
   return last === story?.ends ? [] : [`The story of ${story?.key} ends in ${last}`];
 }
 
+function insightDifferences({ insight, spared = [] }: Case, notes: RunNotes, answers: Answers): string[] {
+  if (insight === undefined && spared.length === 0) return [];
+  const { insights } = answers.profile();
+  const [first] = insights;
+  const wanted = insight && { ...insight, source: sourceOf(notes, insight.line) };
+  const isRight = wanted
+    ? first?.id === wanted.id &&
+      first.prefix === wanted.prefix &&
+      inWords(first.source ?? {}) === inWords(wanted.source) &&
+      fits(first.message, wanted.says)
+    : insight === undefined || !first;
+  const listed = insights.map(({ id, prefix, source, message }) => ({ id, prefix, source, message }));
+  return isRight && !insights.some(({ id }) => spared.includes(id))
+    ? []
+    : [`The insights are ${inWords(listed)}`];
+}
+
 export function differences(each: Case, notes: RunNotes, answers: Answers): string[] {
   return [
     ...(fits(notes.printed, each.prints) ? [] : [`The script printed "${notes.printed}"`]),
@@ -112,6 +129,7 @@ export function differences(each: Case, notes: RunNotes, answers: Answers): stri
     ...findingDifferences(each, notes, answers),
     ...whyDifferences(each, answers),
     ...endingDifferences(each, answers),
+    ...insightDifferences(each, notes, answers),
   ];
 }
 

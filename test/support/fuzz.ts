@@ -4,8 +4,10 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { gunzipSync } from "node:zlib";
 import { why } from "../../extension/analysis/explain/why.ts";
 import { junitXml } from "../../extension/cli/junit.ts";
+import { profileLines } from "../../extension/cli/profile-report.ts";
 import { reportLines, reportOf } from "../../extension/cli/report.ts";
 import { csv } from "../../extension/export/csv.ts";
+import { profile } from "../../extension/query/index.ts";
 import { encode } from "../../extension/recording/format/codec.ts";
 import { msgpack, preamble, sealBlock } from "../../extension/recording/format/format.ts";
 import { startBugLog } from "../../extension/session/bug-log.ts";
@@ -54,6 +56,7 @@ for (const [index, edits] of JSON.parse(readFileSync(path, "utf8")).entries()) {
       reportLines(report);
       junitXml(path, report);
       why(analysis, 1).map(plainReason);
+      profileLines(analysis, profile(analysis));
       [...csv(analysis.model)].join("");
       tally.read++;
     } catch (error) {

@@ -1,10 +1,10 @@
-import { group, sum } from "d3-array";
+import { disjoint, group, sum } from "d3-array";
 import type { Source } from "../../protocol/findings.ts";
 import { count, formatDuration, formatNumber } from "../../words/format.ts";
 import { quote, text } from "../../words/text.ts";
 import { type Insight, most, type Suggestion, worthSeconds } from "../profile/insight.ts";
 import type { Profiler } from "../profile/profiler.ts";
-import { LineTally } from "../profile/sampled.ts";
+import { ScriptSamples } from "../profile/sampled.ts";
 import type { Submission } from "../profile/submissions.ts";
 
 /** It takes this many rounds to be a loop. */
@@ -16,13 +16,12 @@ type Facts = { threads: number } & (
 );
 
 const nameOf = (source: Source | null) => (source ? `${source.line}:${source.file}` : "");
-const noLines = () => ({ waiting: new LineTally(), working: new LineTally() });
 
 /** The client waits for each round's results before it submits the next. */
 function waiting(profiler: Profiler): Suggestion<Facts>[] {
   const { execution, replay, budget } = profiler;
   const { threads, sampled } = execution;
-  if (budget.between().unsubmitted < worthSeconds(profiler)) return [];
+  if (threads === 1 || budget.between().unsubmitted < worthSeconds(profiler)) return [];
   const gated = execution.submissions.filter(
     ({ awaited, attempts, client }) => awaited.length * attempts.length > 0 && !client.servesTasks,
   );
@@ -32,16 +31,20 @@ function waiting(profiler: Profiler): Suggestion<Facts>[] {
   return loops.flatMap((rounds) => {
     // Rounds that build on one another cannot overlap, and those that fill the cluster gain nothing from it.
     const usesLast = ({ attempts, awaited }: Submission) =>
-      attempts.some(({ inputs }) => inputs.some((input) => awaited.includes(input)));
+      !disjoint(
+        awaited,
+        attempts.flatMap(({ inputs }) => inputs),
+      );
     const attempts = rounds.flatMap((round) => round.attempts);
     const example = most(attempts, ({ seconds }) => seconds);
     const busy = attempts.filter((attempt) => attempt.group === example.group).length / rounds.length;
-    if (busy >= 2 * threads || rounds.slice(0, 50).filter(usesLast).length > Math.min(50, rounds.length) / 2)
-      return [];
+    if (busy >= 2 * threads || rounds.filter(usesLast).length > rounds.length / 2) return [];
     const eager = new Set(rounds);
-    const lines = noLines();
+    const lines = new ScriptSamples();
     for (const { client, previous, began } of rounds)
       sampled.script(client, previous?.sent ?? began, began, lines);
+    // Results also come in between two graphs when the client is merely slow to make them.
+    if (lines.inDask + lines.working.seconds > lines.waiting.seconds) return [];
     const facts = {
       kind: "waits" as const,
       prefix: example.group.prefix,
@@ -57,7 +60,7 @@ function waiting(profiler: Profiler): Suggestion<Facts>[] {
 /** The script does work of its own, while the cluster has none. */
 function working({ execution, path }: Profiler): Suggestion<Facts>[] {
   const pauses = path.filter(({ delays }) => delays.client > 0);
-  const lines = noLines();
+  const lines = new ScriptSamples();
   for (const { attempt, delays } of pauses) {
     const { submission } = attempt;
     if (submission)

@@ -45,7 +45,7 @@ export const heldResults: Insight<Facts> = {
       const stored = model.workload.callAt(asked)?.stored;
       const facts = {
         prefix: group.prefix,
-        results: spent.length,
+        results: new Set(spent.map(({ key }) => key)).size,
         bytes: peakOf(spent).bytes,
         persisted: memory.keeping(first, peak.time).why === "persisted",
         variable: stored?.variable ?? "",

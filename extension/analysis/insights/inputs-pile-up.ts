@@ -46,9 +46,9 @@ export const inputsPileUp: Insight<Facts> = {
       const waiting = stays.flatMap((stay) => {
         const consumer = consumerOf(stay);
         const begins = consumer && (consumer.episode.attempt?.start ?? Number.POSITIVE_INFINITY);
-        return consumer && begins !== undefined
-          ? { stay, consumer, begins, ready: consumer.episode.ready <= peak.time + RELEASE_SECONDS / 10 }
-          : [];
+        if (!consumer || begins === undefined) return [];
+        const waited = Math.min(begins, execution.end) - stay.start;
+        return { stay, consumer, begins, ready: consumer.episode.ready - stay.start <= waited / 4 };
       });
       const piled = waiting.filter(
         ({ stay, begins }) => stay.start <= peak.time && peak.time < Math.min(stay.end, begins),

@@ -1,13 +1,13 @@
-import { sum } from "d3-array";
+import { greatest, group as groupBy, sum } from "d3-array";
 import { count, formatBytes } from "../../words/format.ts";
 import { quote, text } from "../../words/text.ts";
 import type { Attempt } from "../profile/attempts.ts";
-import { type Insight, lineOfChunks, most } from "../profile/insight.ts";
+import { type Insight, lineOfChunks, most, roomOf } from "../profile/insight.ts";
 import { peakOf } from "../profile/stays.ts";
 
 /** Dask's advice is chunks of at most 1 GB, and room for about ten for each thread. Room for fewer than four is too little. */
 const [MOST_BYTES, GOOD_CHUNKS, LEAST_CHUNKS] = [1e9, 10, 4];
-const USUAL_BYTES = 128e6;
+const [USUAL_BYTES, COPIES] = [128e6, 2];
 
 interface Facts {
   prefix: string;
@@ -16,44 +16,51 @@ interface Facts {
   room: number;
   good: number;
   chunks: number;
+  /** The bytes are what a fused task took, and not its result. */
+  fused: boolean;
   /** The task joins a whole collection, to send it to the client. */
   joins: boolean;
 }
-
-const roomOf = ({ worker }: Attempt) => worker.memoryLimit / worker.threads;
 
 export const largeChunk: Insight<Facts> = {
   id: "large-chunk",
   title: "Chunks are too large for the workers",
   docs: {
     about: "memory",
-    finds: "A result is over 1 GB, or over a quarter of the memory that its worker has for each thread.",
+    finds:
+      "A result is over 1 GB, or over a quarter of the memory that its worker has for each thread. A fused task, whose chunks are no results, must take twice that.",
     remedy: "Use smaller chunks, or write the result out and do not gather it.",
   },
 
   find(profiler) {
     const { execution, memory, model } = profiler;
-    const bytesOf = ({ key }: Attempt) => model.tasks.bytes.get(key);
+    // A fused task's chunks are no results. A library's steps have about two of them at a time.
+    const inside = ({ growth, group }: Attempt) =>
+      growth && !growth.file && group.step?.parts.length ? growth.bytes : 0;
+    const bytesOf = (each: Attempt) => Math.max(model.tasks.bytes.get(each.key), inside(each) / COPIES);
     const isLarge = (each: Attempt) =>
       bytesOf(each) > Math.min(MOST_BYTES, roomOf(each) / LEAST_CHUNKS || MOST_BYTES);
     // What is made of a large chunk is large too, so only the first counts.
     const large = execution.attempts.filter(isLarge);
     const origins = large.filter(({ inputs }) => !inputs.some(isLarge));
     if (origins.length === 0) return [];
-    const weight = (each: Attempt) =>
-      sum(origins.slice(0, 1000), (other) => (other.group === each.group ? bytesOf(other) : 0));
-    const { group } = most([...new Map(origins.map((each) => [each.group, each])).values()], weight);
-    const own = origins.filter((each) => each.group === group);
+    const own =
+      greatest(groupBy(origins, ({ group }) => group).values(), (each) => sum(each, bytesOf)) ?? origins;
     const example = most(own, bytesOf);
+    const { group } = example;
     const good = Math.min(USUAL_BYTES, roomOf(example) / GOOD_CHUNKS || USUAL_BYTES);
     const keys = new Set(large.map(({ key }) => key));
-    const peak = peakOf(
-      memory.stays.filter(({ key }) => keys.has(key)).map((stay) => ({ ...stay, bytes: stay.bytes - good })),
-    );
+    const chunks = [
+      ...memory.stays.filter(({ key }) => keys.has(key)),
+      ...large.map((each) => ({ start: each.start, end: each.end, bytes: inside(each) })),
+    ];
+    const peak = peakOf(chunks.map((chunk) => ({ ...chunk, bytes: Math.max(0, chunk.bytes - good) })));
+    const fused = bytesOf(example) > model.tasks.bytes.get(example.key);
     const joins = group.taskPrefix.startsWith("finalize");
     const facts = {
       prefix: group.prefix,
-      bytes: bytesOf(example),
+      bytes: fused ? inside(example) : bytesOf(example),
+      fused,
       room: roomOf(example),
       good,
       chunks: own.length,
@@ -72,7 +79,7 @@ export const largeChunk: Insight<Facts> = {
     ];
   },
 
-  describe({ prefix, bytes, room, good, chunks, joins }, where) {
+  describe({ prefix, bytes, room, good, chunks, fused, joins }, where) {
     const against = room > 0 && `, and a worker has ${formatBytes(room)} for each thread`;
     if (joins)
       return {
@@ -80,7 +87,7 @@ export const largeChunk: Insight<Facts> = {
         advice: `Write the collection out${where} and do not compute it whole, or reduce it first.`,
       };
     return {
-      message: text`${quote(prefix)} made ${count(chunks, "result")} of up to ${formatBytes(bytes)}${against}.`,
+      message: text`${quote(prefix)} ${fused ? `ran ${count(chunks, "task")} whose chunks took` : `made ${count(chunks, "result")} of`} up to ${formatBytes(bytes)}${against}.`,
       advice: `Make the chunks or partitions${where} about ${formatBytes(good)} each.`,
     };
   },

@@ -1,9 +1,16 @@
-import { rollup, sum } from "d3-array";
+import { sum } from "d3-array";
 import { count, formatDuration, formatNumber } from "../../words/format.ts";
 import { quote, text } from "../../words/text.ts";
 import type { Attempt } from "../profile/attempts.ts";
 import type { Group } from "../profile/groups.ts";
-import { type Insight, lineOfInputs, most, mostAtStake, type Suggestion } from "../profile/insight.ts";
+import {
+  criticalRuns,
+  type Insight,
+  lineOfChunks,
+  most,
+  mostAtStake,
+  type Suggestion,
+} from "../profile/insight.ts";
 import type { Profiler } from "../profile/profiler.ts";
 import { peakOf } from "../profile/stays.ts";
 
@@ -30,16 +37,12 @@ function shapeOf(group: Group, critical: Attempt[]): Facts["kind"] {
 }
 
 function judge(profiler: Profiler, group: Group, critical: Attempt[]): Suggestion<Facts> | [] {
-  const { execution, budget } = profiler;
+  const { execution, budget, model } = profiler;
   const { threads } = execution;
   const { attempts, prefix, lazy } = group;
   const kind = shapeOf(group, critical);
   const width = peakOf(attempts.map(({ start, end }) => ({ start, end, bytes: 1 }))).bytes;
-  const graphs = rollup(
-    attempts,
-    () => 0,
-    ({ submission }) => submission,
-  ).size;
+  const graphs = new Set(attempts.map(({ submission }) => submission)).size;
   const isDealtOut = kind === "few" && graphs > FEW_GRAPHS && attempts.length / graphs < threads && !lazy;
   if (
     (kind !== "fold" && width > threads / 2) ||
@@ -47,6 +50,10 @@ function judge(profiler: Profiler, group: Group, critical: Attempt[]): Suggestio
     critical.some(({ restrictions }) => restrictions)
   )
     return [];
+  // Nothing shows that a function which was submitted alone can be split, unless many tasks meet in it.
+  const [{ key, inputs }] = critical as [Attempt];
+  const isAlone = attempts.length === 1 && !group.step?.parts.length && !model.keyText(key).startsWith("(");
+  if (isAlone && inputs.length + model.tasks.dependentsOf(key).length < threads) return [];
   const own = (each: Attempt) => each.seconds - each.lock - execution.sampled.importSeconds(each);
   const idleBeside = (each: Attempt) => {
     const { unready, unsubmitted } = budget.between(each.start, each.end);
@@ -66,7 +73,7 @@ function judge(profiler: Profiler, group: Group, critical: Attempt[]): Suggestio
     threads,
     seconds,
   };
-  const source = kind === "few" ? lineOfInputs(profiler, group) : group.source;
+  const source = kind === "few" ? lineOfChunks(profiler, group) : group.source;
   return { facts, example: most(critical, own), source, savesSeconds };
 }
 
@@ -81,7 +88,7 @@ export const lowParallelism: Insight<Facts> = {
   },
 
   find(profiler) {
-    const critical = new Set(profiler.path.map(({ attempt }) => attempt));
+    const critical = criticalRuns(profiler);
     return mostAtStake(profiler, (attempt) => (critical.has(attempt) ? attempt.seconds : 0)).flatMap(
       ([group]) =>
         judge(

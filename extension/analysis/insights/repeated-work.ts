@@ -21,9 +21,9 @@ interface Facts {
  */
 function workOf({ model, groups }: Execution, { key }: Attempt): string[] {
   const text = model.keyText(key);
-  const first = text.startsWith("(") ? groups.stepOf(key)?.first : undefined;
-  if (!first?.length || model.tasks.declarationAt(key).dependencies.length > 0) return [text];
-  return first.map((name) => text.replace(stepNameOf(text), () => name));
+  const step = text.startsWith("(") ? groups.stepOf(key) : undefined;
+  if (!step?.first.length || step.shifted) return [text];
+  return step.first.map((name) => text.replace(stepNameOf(text), () => name));
 }
 
 /** Of a fused task, the share that is not in the user's functions of its later steps. */
@@ -44,8 +44,8 @@ function repeatsIn(execution: Execution): Map<Attempt, number> {
   const done = new Map<string, Attempt>();
   const repeats = new Map<Attempt, number>();
   for (const attempt of execution.attempts) {
-    const { submission, failed, key } = attempt;
-    if (!submission || failed) continue;
+    const { submission, finished, key } = attempt;
+    if (!submission || !finished) continue;
     const earlier = workOf(execution, attempt).map((name) => getOrAdd(done, name, () => attempt));
     // What is computed again because its worker has left is no fault of the script's.
     const isRepeat = (first: Attempt) =>

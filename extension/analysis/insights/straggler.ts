@@ -2,7 +2,7 @@ import { median, sum } from "d3-array";
 import { count, formatDuration } from "../../words/format.ts";
 import { quote, text } from "../../words/text.ts";
 import type { Attempt } from "../profile/attempts.ts";
-import { type Insight, lineOfInputs, most, mostAtStake } from "../profile/insight.ts";
+import { criticalRuns, type Insight, lineOfInputs, most, mostAtStake } from "../profile/insight.ts";
 
 /** A straggler takes this many times as long as the usual task of a group with at least `SIBLINGS`. */
 const [SLOWER, SIBLINGS] = [3, 4];
@@ -30,8 +30,8 @@ export const straggler: Insight<Facts> = {
   },
 
   find(profiler) {
-    const { execution, replay, budget, path } = profiler;
-    const critical = new Set(path.map(({ attempt }) => attempt));
+    const { execution, replay, budget } = profiler;
+    const critical = criticalRuns(profiler);
     return mostAtStake(profiler, (attempt) => (critical.has(attempt) ? attempt.seconds : 0)).flatMap(
       ([group]) => {
         const { attempts, prefix, lazy } = group;

@@ -2,7 +2,7 @@ import { median } from "d3-array";
 import { formatBytes } from "../../words/format.ts";
 import { quote, text } from "../../words/text.ts";
 import type { Attempt } from "../profile/attempts.ts";
-import { type Insight, most } from "../profile/insight.ts";
+import { type Insight, most, roomOf } from "../profile/insight.ts";
 import { LineTally } from "../profile/sampled.ts";
 import { peakOf } from "../profile/stays.ts";
 
@@ -10,11 +10,13 @@ import { peakOf } from "../profile/stays.ts";
 const COPIES = 4;
 /** Less than this is within what a library's own buffers take. */
 const LEAST_BYTES = 64e6;
+/** More than this is too much for any one task, whatever its chunk. */
+const UNSEEN_BYTES = 1e9;
 
 interface Facts {
   prefix: string;
   bytes: number;
-  /** The larger of its inputs and its result. */
+  /** The larger of its inputs and its result, or 0 if that is not known. */
   data: number;
   limit: number;
   ended: boolean;
@@ -26,7 +28,7 @@ export const taskPeak: Insight<Facts> = {
   docs: {
     about: "memory",
     finds:
-      "While it runs, a task takes 64 MB or more, and four times its inputs or its result, and gives that back or dies with it.",
+      "While it runs, a task takes 64 MB or more, and four times its inputs or its result, and gives that back or dies with it. If its data is read in the same fused task, it must take a quarter of the memory for its thread, or 1 GB.",
     remedy: "Work through the chunk in slabs, or make the chunks smaller.",
   },
 
@@ -39,11 +41,14 @@ export const taskPeak: Insight<Facts> = {
       );
     const temporary = ({ growth }: Attempt) => (growth?.bytes ?? 0) - (growth?.kept ?? 0);
     return [...new Set(memory.grown.map(({ group }) => group))].flatMap((group) => {
-      // A library's fused steps make and drop whole chunks that Dask never sees, so only the user's code counts.
+      // The chunks inside a fused task are never seen, so there only the worker's room says what is too much.
+      const isSeen = ({ key }: Attempt) => !group.step?.parts.length || !execution.groups.isRoot(key);
+      const enough = (each: Attempt) =>
+        isSeen(each) ? COPIES * dataOf(each) : Math.min(UNSEEN_BYTES, roomOf(each) / COPIES || UNSEEN_BYTES);
+      // In a library's code it is the chunk that is too large.
       const hungry = group.attempts.filter(
-        (each) => each.growth?.file && temporary(each) >= Math.max(LEAST_BYTES, COPIES * dataOf(each)),
+        (each) => each.growth?.file && temporary(each) >= Math.max(LEAST_BYTES, enough(each)),
       );
-      const limit = hungry[0]?.worker.memoryLimit ?? 0;
       if (hungry.length === 0) return [];
       const example = most(hungry, temporary);
       const lines = new LineTally();
@@ -59,8 +64,8 @@ export const taskPeak: Insight<Facts> = {
       const facts = {
         prefix: group.prefix,
         bytes: temporary(example),
-        data: dataOf(example),
-        limit,
+        data: isSeen(example) ? dataOf(example) : 0,
+        limit: example.worker.memoryLimit,
         ended: example.growth?.kept !== undefined,
       };
       const moment = execution.clock.of(example.growth?.time ?? 0);
@@ -77,7 +82,7 @@ export const taskPeak: Insight<Facts> = {
   describe({ prefix, bytes, data, limit, ended }, where) {
     const room = limit > 0 && `, of a worker's ${formatBytes(limit)},`;
     return {
-      message: text`A task of ${quote(prefix)} took ${ended ? "up to" : "at least"} ${formatBytes(bytes)}${room} while it ran, for ${formatBytes(data)} of data. Dask cannot see or spill that memory.`,
+      message: text`A task of ${quote(prefix)} took ${ended ? "up to" : "at least"} ${formatBytes(bytes)}${room} while it ran${data > 0 && `, for ${formatBytes(data)} of data`}. Dask cannot see or spill that memory.`,
       advice: `Build the temporary${where} in slabs, or give the task smaller chunks.`,
     };
   },

@@ -58,7 +58,7 @@ export const tinyTasks: Insight<Facts> = {
         const { compute, io, lock, spill } = budget.between(start, end);
         return compute + io + lock + spill;
       });
-      const roots = runs.filter(({ key }) => model.tasks.declarationAt(key).dependencies.length === 0);
+      const roots = runs.filter(({ key }) => execution.groups.isRoot(key));
       const [example] =
         greatest(
           group(roots.length > 0 ? roots : runs, (each) => each.group).values(),

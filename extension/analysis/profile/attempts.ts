@@ -3,7 +3,7 @@ import { greatest } from "d3-array";
 import { getOrAdd } from "../../common/maps.ts";
 import { firstIndex } from "../../common/search.ts";
 import type { Incarnation } from "../../model/cluster/nodes.ts";
-import type { Growth, Track } from "../../model/cluster/runs.ts";
+import { type Growth, RUNNING, type Track } from "../../model/cluster/runs.ts";
 import type { Model } from "../../model/model.ts";
 import type { Restrictions } from "../../protocol/events.ts";
 import type { Clock } from "./clock.ts";
@@ -25,7 +25,8 @@ export class Attempt {
   lock = 0;
   lockName: string | undefined;
   growth: Growth | undefined;
-  failed = false;
+  /** Whether it gave a result. If not, it raised, was cut off or still runs. */
+  finished = false;
   episode: Episode | undefined;
   /** Those that can be broken are left out. */
   restrictions: Restrictions | undefined;
@@ -91,9 +92,17 @@ function attemptsOn(
 ): Attempt[] {
   const attempts: Attempt[] = [];
   const { cpu, gil, core, lock } = track.costs;
-  for (let run = 0; run < track.key.length && track.start.get(run) < until; run++) {
-    const [key, end] = [track.key.get(run), Math.min(track.end.get(run), until)];
+  const failed = new Set(track.failed);
+  // What a worker goes on with after it has left is lost to the cluster.
+  const last = Math.min(until, worker.end ?? RUNNING);
+  for (
+    let run = track.indexAfter(clock.origin - 1e-9);
+    run < track.key.length && track.start.get(run) < last;
+    run++
+  ) {
+    const [key, end] = [track.key.get(run), Math.min(track.end.get(run), last)];
     const attempt = new Attempt(key, groups.of(key), worker, clock.of(track.start.get(run)), clock.of(end));
+    attempt.finished = end < last && !failed.has(run);
     // A run that the debugger stopped, or that is cut off here, can have waited for longer than it counts.
     let left = attempt.seconds;
     const take = (seconds: number) => {
@@ -110,7 +119,6 @@ function attemptsOn(
     attempt.before = attempts.at(-1);
     attempts.push(attempt);
   }
-  for (const run of track.failed) if (attempts[run]) attempts[run].failed = true;
   return attempts;
 }
 
@@ -157,7 +165,7 @@ export function attemptsOf(
     attempt.inputs = Array.from(dependencies, (input) => lastResult.get(input)).filter((input) => !!input);
     attempt.group.attempts.push(attempt);
     attempt.submission?.attempts.push(attempt);
-    if (!attempt.failed) lastResult.set(key, attempt);
+    if (attempt.finished) lastResult.set(key, attempt);
   }
   linkResources(attempts);
   return attempts;

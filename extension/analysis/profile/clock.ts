@@ -4,9 +4,14 @@ import type { Model } from "../../model/model.ts";
 export class Clock {
   constructor(private readonly model: Model) {}
 
+  /** When full recording began. Anything earlier is taken to have happened then. */
+  get origin(): number {
+    return this.model.attachedAt ?? this.model.start;
+  }
+
   of(recorded: number): number {
     const { pauses, start, now } = this.model;
-    const time = Math.min(recorded, now);
+    const time = Math.max(this.origin, Math.min(recorded, now));
     return pauses.all.length === 0 ? time : start + pauses.elapsed(start, time);
   }
 

@@ -78,7 +78,7 @@ export class Execution implements Period {
     const began = min(this.attempts, ({ submission, created }) =>
       Math.min(submission?.began ?? created, created),
     );
-    this.start = Math.max(began ?? 0, clock.of(model.attachedAt ?? model.start));
+    this.start = began ?? clock.of(clock.origin);
     this.end = Math.max(this.start, max(this.attempts, ({ end }) => end) ?? 0);
     for (const worker of model.roster.incarnations) this.presences.set(worker, this.presenceOf(worker));
     this.linkAwaited();

@@ -52,7 +52,8 @@ export class Groups {
     const own = functions.find((name) => taskPrefix.includes(name)) ?? functions[0];
     // A function that is submitted under a key of the user's choosing keeps that name.
     const isHidden = own !== undefined && (model.keyText(key).startsWith("(") || taskPrefix.includes(own));
-    const reading = own === undefined ? this.firstStep(key, step) : undefined;
+    // A fused task is named for its last step, but the one that reads or makes its data says more.
+    const reading = own === undefined && this.isRoot(key) ? step?.first[0] : undefined;
     const prefix = isHidden ? own : reading ? prefixOf(reading) : taskPrefix;
     const read = reading && lineOfStep(model.origins, reading);
     const built = read || (model.origins.version === 0 ? null : this.builtLine(key, own, step));
@@ -64,9 +65,12 @@ export class Groups {
     });
   }
 
-  /** A fused task is named for its last step. If it needs no other task, its first reads or makes its data, and says more. */
-  private firstStep(key: number, step: Group["step"]): string | undefined {
-    return this.model.tasks.declarationAt(key).dependencies.length === 0 ? step?.first[0] : undefined;
+  /** Whether a task needs no chunk of another step. It may need the object that its data is read from. */
+  isRoot(key: number): boolean {
+    const { model } = this;
+    return model.tasks
+      .declarationAt(key)
+      .dependencies.every((input) => /^original-/.test(model.keyText(input)));
   }
 
   /** For a recording that does not say what its tasks are made of. */

@@ -53,6 +53,11 @@ export function mostAtStake(profiler: Profiler, secondsOf: (attempt: Attempt) =>
     .slice(0, 3);
 }
 
+/** The runs on the critical path. One that never finished is hung or has failed, which is for a check to say. */
+export function criticalRuns({ path }: Profiler): Set<Attempt> {
+  return new Set(path.map(({ attempt }) => attempt).filter(({ finished }) => finished));
+}
+
 /** The few groups whose results come to the most at once, if that is enough, each with its stays. */
 export function largestGroups(profiler: Profiler): [Group, Stay[]][] {
   const enough = worthBytes(profiler);
@@ -68,6 +73,11 @@ export function largestGroups(profiler: Profiler): [Group, Stay[]][] {
 /** The run that made a result. Scattered data has none. */
 export function runOf({ group, key }: Stay): Attempt | undefined {
   return group.attempts.find((attempt) => attempt.key === key);
+}
+
+/** The memory that a run's worker has for each of its threads, or 0 if it has no limit. */
+export function roomOf({ worker }: Attempt): number {
+  return worker.memoryLimit / worker.threads;
 }
 
 /** The one of some runs, of which there must be any, that has the most of something. */
@@ -92,8 +102,14 @@ export function lineOfInputs(profiler: Profiler, { source, lazy }: Group): Sourc
   return lazy ? source : lineOfArgument(profiler, source, (passes) => passes.find(({ keyword }) => !keyword));
 }
 
-/** Chunks are chosen where a collection begins, which for a fused task is its first step. */
-export function lineOfChunks(profiler: Profiler, group: Group): Source | null {
+/** Chunks are chosen at the first of the steps that have as many, which for a fused task is inside it. */
+export function lineOfChunks(profiler: Profiler, last: Group): Source | null {
+  const chain = new Set([last]);
+  for (const each of chain) {
+    const input = each.attempts[0]?.lastInput?.group;
+    if (each.lazy && input?.attempts.length === each.attempts.length) chain.add(input);
+  }
+  const group = [...chain].at(-1) ?? last;
   const lines = group.step?.first.map((name) => lineOfStep(profiler.model.origins, name)) ?? [];
   return lines.find(Boolean) ?? lineOfInputs(profiler, group);
 }

@@ -46,6 +46,14 @@ export class GroupSamples {
   readonly byFunction = new Map<string, number>();
 }
 
+/** Sampled seconds of a client's script. */
+export class ScriptSamples {
+  readonly waiting = new LineTally();
+  readonly working = new LineTally();
+  /** In Dask's code, and not waiting. */
+  inDask = 0;
+}
+
 const isImporting = (frames: Frame[]) => frames.some(({ file }) => file.startsWith("<frozen importlib"));
 const isDasks = ({ file, user }: Frame) => !user && /[\\/](dask|distributed)[\\/]/.test(file);
 
@@ -102,12 +110,7 @@ export class Sampled {
   }
 
   /** Where a script was between two times: waiting in a call into Dask, or at work of its own. Sleeping is neither. */
-  script(
-    client: Node,
-    from: number,
-    to: number,
-    found = { waiting: new LineTally(), working: new LineTally() },
-  ) {
+  script(client: Node, from: number, to: number, found = new ScriptSamples()): ScriptSamples {
     const { samples } = this.model;
     for (const sample of samples.ofNode(client, this.clock.recorded(from), this.clock.recorded(to))) {
       const frames = samples.stacks.framesOf(sample.stack);
@@ -115,8 +118,10 @@ export class Sampled {
       if (sample.role !== "client" || !place || isImporting(frames)) continue;
       const code = place.source[place.line - place.firstLine] ?? "";
       const rests =
-        sample.block?.kind === "sleep" || (!isComputing(sample) && /\b(sleep|input)\(/.test(code));
-      if (frames.slice(0, frames.indexOf(place)).some(isDasks)) found.waiting.add(place, sample.seconds);
+        sample.block?.kind === "sleep" || (!isComputing(sample) && /\b(sleep|input)\(|stdin/.test(code));
+      const inDask = frames.slice(0, frames.indexOf(place)).some(isDasks);
+      if (inDask && frames[0]?.name !== "wait") found.inDask += sample.seconds;
+      else if (inDask) found.waiting.add(place, sample.seconds);
       else if (!rests) found.working.add(place, sample.seconds);
     }
     return found;

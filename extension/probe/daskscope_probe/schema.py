@@ -434,6 +434,7 @@ if TYPE_CHECKING:
         "name": str,
         "parts": Sequence[str],
         "first": Sequence[str],
+        "shifted": NotRequired[bool],
         "functions": Sequence[str],
         "large": NotRequired[StepEventLarge],
     })

@@ -442,6 +442,8 @@ export const PROBE_EVENTS = {
     /** The steps that were fused into it, and those of them that need no other. */
     parts: texts,
     first: texts,
+    /** A first step works on another chunk than the task's own index, as after slicing. */
+    shifted: maybeFlag,
     /** The names of the user's functions in it. */
     functions: texts,
     /** A large value in the task itself, and the line of a function that takes it from outside. */

@@ -75,7 +75,7 @@ export function prefixProfiles(analysis: Analysis): PrefixProfile[] {
       runs: group.attempts.length,
       seconds: sum(group.attempts, ({ seconds }) => seconds),
       cpuSeconds: sum(group.attempts, ({ cpu }) => cpu),
-      bytes: sum(group.attempts, ({ key, failed }) => (failed ? 0 : model.tasks.bytes.get(key))),
+      bytes: sum(group.attempts, ({ key, finished }) => (finished ? model.tasks.bytes.get(key) : 0)),
       criticalSeconds: critical.get(group) ?? 0,
     }));
   // Totals know only prefixes, so each takes the place of all the groups that have its prefix.

@@ -53,13 +53,16 @@ def module_of(frame: FrameType) -> str:
 
 
 def user_frame(frame: FrameType | None) -> FrameType | None:
-    """The innermost frame of the user's own code, from `frame` outwards."""
+    """The innermost frame of the user's own code on this thread, from `frame` outwards."""
     while frame is not None and not is_user(frame.f_code.co_filename):
         frame = frame.f_back
     return frame
 
 
-def user_line(innermost: FrameType | None = None) -> tuple[str, int]:
-    """The file and line of the innermost frame of the user's own code, by default on this thread."""
-    frame = user_frame(innermost or sys._getframe(1))
+def line_of(frame: FrameType | None) -> tuple[str, int]:
     return (path_of(frame.f_code.co_filename), frame.f_lineno or 0) if frame else ("", 0)
+
+
+def user_line() -> tuple[str, int]:
+    """The file and line of the innermost frame of the user's own code on this thread."""
+    return line_of(user_frame(sys._getframe(1)))

@@ -11,6 +11,7 @@ from itertools import islice
 from types import FrameType
 from typing import TYPE_CHECKING
 
+from .frames import locals_of
 from .origins import is_user, module_of
 from .quotations import without_quoted_data
 from .urls import with_bare_urls
@@ -52,7 +53,7 @@ def _passes_data(frame: FrameType) -> bool:
 
 
 def _arguments(frame: FrameType) -> list[object]:
-    code, variables = frame.f_code, frame.f_locals
+    code, variables = frame.f_code, locals_of(frame)
     named = code.co_argcount + code.co_kwonlyargcount
     starred = bool(code.co_flags & inspect.CO_VARARGS) + bool(code.co_flags & inspect.CO_VARKEYWORDS)
     values = [variables.get(name) for name in code.co_varnames[: named + starred]]
@@ -93,7 +94,7 @@ class Redactor(reprlib.Repr):
 
     def locals_of(self, frame: FrameType) -> list[tuple[str, str]]:
         user = is_user(frame.f_code.co_filename)
-        variables = [item for item in list(frame.f_locals.items()) if not item[0].startswith("__")]
+        variables = [item for item in list(locals_of(frame).items()) if not item[0].startswith("__")]
         return [(name, self._describe(name, value, user)) for name, value in variables[:LOCAL_LIMIT]]
 
     def _describe(self, name: str, value: object, user: bool) -> str:

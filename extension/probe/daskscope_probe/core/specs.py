@@ -42,13 +42,18 @@ def name_of(key: object) -> str:
     return str(key[0] if isinstance(key, tuple) and key else key)
 
 
-def steps_of(spec: Any, first_only: bool = False) -> list[str]:
-    """The names of the steps that were fused into a task, or of those that need no other of them."""
+def fused_in(spec: Any, first_only: bool = False) -> dict[Any, Any]:
+    """The tasks that were fused into one, by their keys, or those of them that need no other."""
     if not (is_node(spec, "Task") and getattr(spec.func, "__name__", "") == "_execute_subgraph"):
-        return []
+        return {}
     graph = spec.args[0]
-    chosen = [key for key, node in graph.items() if not (first_only and node.dependencies & graph.keys())]
-    return [name for key in chosen for name in steps_of(graph[key], first_only) or [name_of(key)]]
+    return {key: node for key, node in graph.items() if not (first_only and node.dependencies & graph.keys())}
+
+
+def steps_of(spec: Any, first_only: bool = False) -> list[str]:
+    """The names of those steps. One that is fused itself gives the names of its own."""
+    parts = fused_in(spec, first_only).items()
+    return [name for key, node in parts for name in steps_of(node, first_only) or [name_of(key)]]
 
 
 def _named(key: object, value: Any) -> Named:

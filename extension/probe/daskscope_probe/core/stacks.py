@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import linecache
-import sys
 import traceback
 from collections.abc import Iterator
 from itertools import takewhile
-from threading import get_ident
 from types import FrameType
 from typing import TYPE_CHECKING
 
+from .frames import frames_from
 from .origins import ERASED_FILE, is_probe, is_user, path_of
 from .redaction import Redactor
 from .values import clip
@@ -24,17 +23,6 @@ CONTEXT_LINES = 4
 
 #: A frame, and the line that it had reached.
 Place = tuple[FrameType, int]
-
-
-def other_threads() -> dict[int, FrameType]:
-    """The innermost frame of each other thread, by its ident.
-
-    With the caller's own frame among them there would be a cycle, which would keep the variables of every
-    task alive after it has returned.
-    """
-    tops = sys._current_frames()
-    del tops[get_ident()]
-    return tops
 
 
 def _without_probe(places: Iterator[Place]) -> list[Place]:
@@ -55,7 +43,7 @@ class Stack:
             tb = origin.__traceback__
             self.unwound = _without_probe(traceback.walk_tb(tb))[::-1]
             origin = tb.tb_frame.f_back if tb else None
-        self.places = self.unwound + (_without_probe(traceback.walk_stack(origin)) if origin else [])
+        self.places = self.unwound + _without_probe((frame, frame.f_lineno) for frame in frames_from(origin))
 
     @property
     def frames(self) -> list[FrameType]:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from ..audit.auditor import Audits
 from ..core.origins import is_user, path_of
 from ..core.recorder import guarded
-from ..core.specs import attributes_of, is_node, parts_of, steps_of, used_by
+from ..core.specs import attributes_of, fused_in, is_node, parts_of, steps_of, used_by
 from .hook import Hook
 from .runs import task_runner
 
@@ -34,7 +34,7 @@ def rough_size(value: Any, depth: int = 4) -> int:
         return len(value)
     if kind.__module__ == "numpy" and kind.__name__ == "ndarray":
         return int(value.nbytes)
-    if depth == 0 or isinstance(value, (type, ModuleType, FunctionType)) or is_node(value):
+    if depth == 0 or issubclass(kind, (type, ModuleType, FunctionType)) or is_node(value):
         return 8
     if kind.__module__.partition(".")[0] == "pandas" and kind.__name__ in ("DataFrame", "Series"):
         return int(value.size) * 8
@@ -77,6 +77,14 @@ def _names(steps: list[str]) -> list[str]:
     return list(dict.fromkeys(re.sub(r"(_\.\d+)+$", "", name) for name in steps))
 
 
+def _is_shifted(spec: Any, index: tuple[Any, ...]) -> bool:
+    """Whether a first step is for another chunk than the task's key says, as after slicing."""
+    return any(
+        (type(key) is tuple and key[1:] != index) or _is_shifted(node, index)
+        for key, node in fused_in(spec, first_only=True).items()
+    )
+
+
 def describe_step(name: str, spec: Any) -> StepEvent:
     values = list(_values_in(spec))
     functions = [v for _, v in values if type(v) is FunctionType and is_user(v.__code__.co_filename)]
@@ -86,6 +94,8 @@ def describe_step(name: str, spec: Any) -> StepEvent:
         "first": _names(steps_of(spec, first_only=True)),
         "functions": list(dict.fromkeys(function.__name__ for function in functions)),
     }
+    if type(key := getattr(spec, "key", None)) is tuple and _is_shifted(spec, key[1:]):
+        step["shifted"] = True
     if large := _largest(values, functions):
         step["large"] = large
     return step

@@ -5,10 +5,10 @@ Stacks are sampled, so quick tasks cost nothing, and a task that was stuck befor
 
 from __future__ import annotations
 
-import sys
 from threading import get_ident
 from typing import Any
 
+from ..core.frames import other_threads
 from ..core.stacks import Stack
 from ..core.values import key_text
 from ..hooks.locks import LockHooks
@@ -40,7 +40,7 @@ class ActivitySampler(Sampler):
             if run not in reported:
                 seen[run] = _NEW
                 continue
-            stack = Stack(sys._current_frames().get(task.thread))
+            stack = Stack(other_threads().get(task.thread))
             wait = seen[run] = wait_of(stack)
             if wait != reported[run] and task.still_running:
                 frames = stack.capture(limit=FRAMES_SHOWN)

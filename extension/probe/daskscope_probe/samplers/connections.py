@@ -7,31 +7,23 @@ from __future__ import annotations
 
 import asyncio
 import weakref
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from types import FrameType
 from typing import Any
 
 from ..core.context import Context, Part
+from ..core.frames import awaited_frames, locals_of
 from ..core.nodes import Node
 from ..hooks.worker_node import WorkerNode
-
-
-def _awaited(task: asyncio.Task[Any]) -> Iterator[FrameType]:
-    link: Any = task.get_coro()
-    while (frame := getattr(link, "cr_frame", None)) is not None:
-        yield frame
-        link = link.cr_await
 
 
 def _peer_of(task: asyncio.Task[Any], server: Any) -> str | None:
     """The peer that `task` is connecting to, if it is one of `server`'s transfers."""
     fetch = None
-    for frame in _awaited(task):
+    for frame in reversed(awaited_frames(task.get_coro())):
         if frame.f_code.co_name == "gather_dep":
             fetch = frame
         elif fetch is not None and frame.f_code.co_name == "connect":
-            given = fetch.f_locals
+            given = locals_of(fetch)
             return str(given["worker"]) if given["self"] is server else None
     return None
 

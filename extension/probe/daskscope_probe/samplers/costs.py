@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
 #: A shorter run has no record of its cost, and a shorter wait is left out of one.
 SHORTEST_SECONDS = 0.001
-#: A thread that mostly sleeps waits for a core far longer than it computes, which says little of the others.
-MOST_CROWDING = 4
+#: A thread that computes for less of its time says nothing of how busy the machine is.
+COMPUTING_SHARE = 0.02
 
 #: The clock, the thread's CPU time, the process's, and how often the thread has gone to sleep.
 Reading = tuple[float, float, float, int]
@@ -49,9 +49,10 @@ def gil_wait(waited: float, sleeps: int, others_cpu: float) -> float:
     """How much of a wait was for the GIL.
 
     A thread that wants the GIL wakes once in every switch interval to ask for it, whereas one that reads or
-    sleeps wakes once. And it can have waited only while another thread computed.
+    sleeps wakes once. And it can have waited only for the share of the time in which other threads computed.
     """
-    return min(waited, max(0, sleeps - 1) * sys.getswitchinterval(), others_cpu)
+    asking = min(waited, max(0, sleeps - 1) * sys.getswitchinterval())
+    return asking * min(1, others_cpu / waited) if waited > 0 else 0
 
 
 class CostSampler(Sampler):
@@ -97,7 +98,7 @@ class CostSampler(Sampler):
         waited = max(0, seconds - cpu)
         core = min(waited, self._new_wait_for_core()) if waited >= SHORTEST_SECONDS else 0
         # On a busy machine, the thread that has the GIL waits for a core too.
-        others = (process - cpu) * min(MOST_CROWDING, 1 + core / max(cpu, SHORTEST_SECONDS))
+        others = (process - cpu) * (1 + core / cpu if cpu > COMPUTING_SHARE * seconds else 1)
         cost: CostEvent = {"key": self.recorder.key_text(key), "cpu": round(cpu, 6)}
         if core >= SHORTEST_SECONDS:
             cost["core"] = round(core, 4)

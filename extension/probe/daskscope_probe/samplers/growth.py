@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from time import monotonic
 from typing import Any
 
-from ..core.origins import user_line
+from ..core.frames import frames_from, other_threads
+from ..core.origins import is_user, line_of
 from ..core.recorder import Recorder, guarded
-from ..core.stacks import other_threads
 from ..core.values import key_text
 from ..hooks.worker_node import WorkerNode
 from .cpu import cpu_seconds
@@ -78,7 +78,8 @@ class GrowthTracker:
                 run.level = max(0, run.level + share)
                 if share > 0 and ident in frames:
                     weight = 1 if used[ident] > BUSY_SHARE * seconds else MOVED_ON_WEIGHT
-                    run.by_line[user_line(frames[ident])] += int(share * weight)
+                    own = (each for each in frames_from(frames[ident]) if is_user(each.f_code.co_filename))
+                    run.by_line[line_of(next(own, None))] += int(share * weight)
                     self._record(running[ident][0], run, memory)
 
     def _cpu_used(self, running: dict[int, tuple[WorkerNode, Any]]) -> dict[int, float]:

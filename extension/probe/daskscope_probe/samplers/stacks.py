@@ -6,7 +6,6 @@ It has a thread of its own, so it needs no event loop, and a slow look at a thre
 from __future__ import annotations
 
 import itertools
-import sys
 import threading
 import weakref
 from collections import defaultdict
@@ -16,6 +15,7 @@ from time import monotonic, sleep, thread_time
 from typing import TYPE_CHECKING, Any
 
 from ..core.context import Context, Part
+from ..core.frames import awaited_frames, frames_from, other_threads
 from ..core.nodes import Node
 from ..core.recorder import guarded
 from ..core.values import key_text
@@ -24,7 +24,7 @@ from .blocking.coroutines import block_of_coroutine
 from .blocking.threads import Scene, block_of_thread, refreshed, standing_wait
 from .cpu import cpu_seconds
 from .stack_table import StackTable
-from .targets import Target, awaited_frames, find_targets, frames_from
+from .targets import Target, find_targets
 
 if TYPE_CHECKING:
     from ..schema import Block, ThreadSample
@@ -105,7 +105,7 @@ class StackSampler(Part):
         if all(node.role == "nanny" for node in nodes) and not self._watches:
             return
         threads = {thread.ident: thread for thread in threading.enumerate()}
-        targets = list(find_targets(nodes, threads, sys._current_frames()))
+        targets = list(find_targets(nodes, threads, other_threads()))
         targets += self._helpers(targets)
 
         before, self._watches = self._watches, {}
@@ -191,7 +191,7 @@ class StackSampler(Part):
             frames = frames_from(scene.top_of(runner))
             wait = standing_wait(frames)
         else:
-            frames, wait = awaited_frames(runner), getattr(runner, "_fut_waiter", None)
+            frames, wait = awaited_frames(runner.get_coro()), getattr(runner, "_fut_waiter", None)
         if not frames or not scene.is_current(target):
             return False
         if target.node not in self._tables:
@@ -209,7 +209,7 @@ class StackSampler(Part):
         known = watch.block if watch.checked_at >= watch.still_since else None
         watch.checked_at = now
         if not isinstance(target.runner, threading.Thread):
-            watch.block = block_of_coroutine(awaited_frames(target.runner))
+            watch.block = block_of_coroutine(awaited_frames(target.runner.get_coro()))
         elif known and (block := refreshed(known, scene)):
             watch.block = block
         else:

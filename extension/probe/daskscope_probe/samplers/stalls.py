@@ -15,9 +15,10 @@ from typing import TYPE_CHECKING
 
 from ..control.pause import Pause
 from ..core.context import Part
+from ..core.frames import other_threads
 from ..core.nodes import Node
 from ..core.recorder import guarded
-from ..core.stacks import Stack, other_threads
+from ..core.stacks import Stack
 from ..core.values import key_text
 from .cpu import cpu_seconds
 from .sampler import FRAMES_SHOWN, running_tasks
@@ -114,7 +115,7 @@ class Watchdog(Part):
                 reported.pop(node.id, None)
             elif monotonic() - max(due, awake_since) > BLOCKED_SECONDS and reported.get(node.id) != due:
                 reported[node.id] = due
-                thread = _thread(Stack(sys._current_frames().get(node.thread)))
+                thread = _thread(Stack(other_threads().get(node.thread)))
                 self.recorder.emit(
                     node.id, "stall", kind="blocked", seconds=monotonic() - due, threads=[thread]
                 )

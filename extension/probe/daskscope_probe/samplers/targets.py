@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from types import FrameType
 from typing import Any, Literal, NamedTuple
 
+from ..core.frames import awaited_frames, frames_from, locals_of
 from ..core.nodes import Node
 from ..core.origins import module_of
 from ..hooks.worker_node import WorkerNode
@@ -30,34 +31,17 @@ class Target(NamedTuple):
     key: Any = ""
 
 
-def frames_from(frame: FrameType | None) -> list[FrameType]:
-    """Innermost first."""
-    frames = []
-    while frame is not None:
-        frames.append(frame)
-        frame = frame.f_back
-    return frames
-
-
-def awaited_frames(task: asyncio.Task[Any]) -> list[FrameType]:
-    """The frames of a suspended coroutine and of those that it awaits, innermost first."""
-    frames = []
-    link: Any = task.get_coro()
-    while (frame := getattr(link, "cr_frame", None)) is not None:
-        frames.append(frame)
-        link = link.cr_await
-    return frames[::-1]
-
-
 def _coroutines(node: WorkerNode, on_threads: int) -> Iterator[Target]:
     # The worker has one asyncio task for each task that it runs, and one for each transfer.
     instructions = list(getattr(node.ref(), "_async_instructions", ()))
     if len(instructions) <= on_threads:
         return
     for task in instructions:
-        by_name = {frame.f_code.co_name: frame for frame in awaited_frames(task)[::-1] if _is_dasks(frame)}
+        by_name = {
+            frame.f_code.co_name: frame for frame in awaited_frames(task.get_coro())[::-1] if _is_dasks(frame)
+        }
         if "execute" in by_name and any(name in by_name for name in _ASYNC_RUNNERS):
-            key = by_name["execute"].f_locals.get("key")
+            key = locals_of(by_name["execute"]).get("key")
             if key is not None:  # it has not ended meanwhile
                 yield Target(node, "coroutine", task, key)
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from types import FrameType, MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal
 
+from ..core.frames import locals_of
 from ..core.origins import is_user, module_of
 from ..core.stacks import Stack
 from ..core.values import key_texts
@@ -30,7 +31,7 @@ def _has_deadline(owner: Any) -> bool:
 def _waits_for(frame: FrameType) -> Wait | None:
     from distributed import Future, futures_of
 
-    name, variables = frame.f_code.co_name, frame.f_locals
+    name, variables = frame.f_code.co_name, locals_of(frame)
     owner: Any = variables.get("self")
     kind = next(
         (cls.__name__ for cls in type(owner).__mro__ if cls.__module__.startswith("distributed.")), ""

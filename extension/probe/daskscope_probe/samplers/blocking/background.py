@@ -12,9 +12,9 @@ from collections.abc import Iterable, Mapping
 from time import monotonic, process_time
 from types import FrameType
 
+from ...core.frames import frames_from
 from ...core.origins import is_user, module_of
 from ..cpu import cpu_seconds, process_cpu_seconds
-from ..targets import frames_from
 from .syscalls import syscall_of, timeout_of
 
 #: An answer is reused for this long, so that many blocked tasks cost no more than one.

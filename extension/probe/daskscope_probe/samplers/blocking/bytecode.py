@@ -13,6 +13,8 @@ from collections.abc import Iterator
 from types import CodeType, FrameType, MemberDescriptorType
 from typing import Any, NamedTuple
 
+from ...core.frames import locals_of
+
 _VARIABLES = ("LOAD_FAST", "LOAD_DEREF", "LOAD_NAME")
 _ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
 _CONSTANTS = ("LOAD_CONST", "LOAD_SMALL_INT")
@@ -102,7 +104,7 @@ def _evaluate(frame: FrameType, steps: list[dis.Instruction]) -> Expression | No
         name, argument = step.opname, step.argval
         if name.startswith(_VARIABLES):
             for variable in argument if isinstance(argument, tuple) else (argument,):
-                value = frame.f_locals.get(variable, frame.f_globals.get(variable, UNKNOWN))
+                value = locals_of(frame).get(variable, frame.f_globals.get(variable, UNKNOWN))
                 stack.append(Expression(variable, value))
         elif name == "LOAD_GLOBAL":
             stack.append(Expression(argument, frame.f_globals.get(argument, UNKNOWN)))

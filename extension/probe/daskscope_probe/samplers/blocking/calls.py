@@ -8,6 +8,7 @@ from datetime import timedelta
 from types import FrameType
 from typing import TYPE_CHECKING
 
+from ...core.frames import locals_of
 from ...core.origins import module_of
 
 if TYPE_CHECKING:
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
 def name_of(frame: FrameType) -> str:
     """Such as "Variable.get"."""
     code = frame.f_code
-    if code.co_varnames[:1] == ("self",) and "self" in frame.f_locals:
-        return f"{type(frame.f_locals['self']).__name__}.{code.co_name}"
+    if code.co_varnames[:1] == ("self",) and "self" in locals_of(frame):
+        return f"{type(locals_of(frame)['self']).__name__}.{code.co_name}"
     return code.co_name
 
 
@@ -27,7 +28,7 @@ def timeout_given(frames: Sequence[FrameType], names: Sequence[str] = ("timeout"
     for frame in reversed(frames):
         code = frame.f_code
         for name in set(names).intersection(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]):
-            value = frame.f_locals.get(name)
+            value = locals_of(frame).get(name)
             if isinstance(value, (str, timedelta)) and module_of(frame).startswith("distributed."):
                 try:
                     value = sys.modules["dask.utils"].parse_timedelta(value)

@@ -6,6 +6,7 @@ from itertools import takewhile
 from types import FrameType
 from typing import TYPE_CHECKING
 
+from ...core.frames import locals_of
 from ...core.origins import is_user, module_of
 from .calls import dask_call, name_of, timeout_given
 
@@ -22,7 +23,7 @@ def _awaited(frame: FrameType) -> Block:
     if module == "asyncio.locks":
         return {"kind": "lock" if name.endswith("acquire") else "event", "name": ""}
     if module == "asyncio.streams":
-        transport = getattr(frame.f_locals.get("self"), "_transport", None)
+        transport = getattr(locals_of(frame).get("self"), "_transport", None)
         peer = transport and transport.get_extra_info("peername")
         if isinstance(peer, tuple):
             return {"kind": "socket", "name": f"{peer[0]}:{peer[1]}"}

@@ -9,8 +9,8 @@ from functools import cached_property
 from types import FrameType
 from typing import Any
 
+from ...core.frames import frames_from, locals_of
 from ...core.origins import is_probe, module_of
-from ..targets import frames_from
 from .bytecode import attribute_of, entered_by
 
 LOCK, RLOCK = type(threading.Lock()), type(threading.RLock())
@@ -53,6 +53,6 @@ class Owners:
                 is_work_item = (
                     frame.f_code.co_name == "run" and module_of(frame) == "concurrent.futures.thread"
                 )
-                if is_work_item and getattr(frame.f_locals.get("self"), "future", None) is future:
+                if is_work_item and getattr(locals_of(frame).get("self"), "future", None) is future:
                     return ident
         return None

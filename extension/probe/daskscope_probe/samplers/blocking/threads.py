@@ -12,9 +12,10 @@ from itertools import takewhile
 from types import FrameType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ...core.frames import locals_of, other_threads
 from ...core.nodes import Node
 from ...core.origins import is_user, module_of
-from ...core.stacks import Stack, other_threads
+from ...core.stacks import Stack
 from ...hooks.worker_node import WorkerNode
 from ..targets import Target
 from ..waits import wait_of
@@ -87,7 +88,7 @@ def _sync_frame(frames: list[FrameType]) -> FrameType | None:
 
 def standing_wait(frames: list[FrameType]) -> object | None:
     """An object that stays the same for as long as one wait lasts, if the thread wakes during that wait."""
-    return frames[1].f_locals.get("self") if _sync_frame(frames) else None
+    return locals_of(frames[1]).get("self") if _sync_frame(frames) else None
 
 
 def _in_library(frames: list[FrameType], scene: Scene) -> _Found | None:
@@ -95,19 +96,21 @@ def _in_library(frames: list[FrameType], scene: Scene) -> _Found | None:
     for frame in reversed(frames):
         module, name = module_of(frame), frame.f_code.co_name
         if module == "subprocess" and name in ("communicate", "wait"):
-            return _Found({"kind": "subprocess", "name": ""}, child=frame.f_locals["self"].pid)
+            return _Found({"kind": "subprocess", "name": ""}, child=locals_of(frame)["self"].pid)
         if module in ("queue", "multiprocessing.queues") and name in ("get", "put", "join"):
             return _Found({"kind": "queue", "name": ""})
         if module == "concurrent.futures._base" and name in ("result", "exception", "wait", "as_completed"):
-            return _Found({"kind": "thread", "name": ""}, scene.owners.of_future(frame.f_locals.get("self")))
+            return _Found(
+                {"kind": "thread", "name": ""}, scene.owners.of_future(locals_of(frame).get("self"))
+            )
         if module == "threading" and name == "join":
-            return _Found({"kind": "thread", "name": ""}, frame.f_locals["self"].ident)
+            return _Found({"kind": "thread", "name": ""}, locals_of(frame)["self"].ident)
         if module == "threading" and name == "acquire":
             return _Found({"kind": "lock", "name": ""})  # a semaphore
         if module == "threading" and name == "wait":
             return _Found({"kind": "event", "name": ""})
-        if module == "socket" and name == "create_connection" and "sa" in frame.f_locals:
-            return _Found({"kind": "socket", "name": "{}:{}".format(*frame.f_locals["sa"])})
+        if module == "socket" and name == "create_connection" and "sa" in locals_of(frame):
+            return _Found({"kind": "socket", "name": "{}:{}".format(*locals_of(frame)["sa"])})
     return None
 
 
