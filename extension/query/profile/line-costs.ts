@@ -46,7 +46,7 @@ function costsOf({ model, execution }: Profiler): LineCost[] {
       tasks: new Set(attempts.map((each) => each.key)).size,
       runs: attempts.length,
       seconds: attempts.reduce((sum, { seconds }) => sum + seconds, 0),
-      bytes: attempts.reduce((sum, each) => sum + (each.failed ? 0 : model.tasks.bytes.get(each.key)), 0),
+      bytes: attempts.reduce((sum, each) => sum + (each.finished ? model.tasks.bytes.get(each.key) : 0), 0),
       longest: { key: model.keyText(key), moment: execution.clock.recorded((start + end) / 2) },
     };
   });

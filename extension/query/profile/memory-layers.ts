@@ -150,7 +150,9 @@ function layersOf(profiler: Profiler, worker: Incarnation, levels: Levels, bins:
   const { memory, execution } = profiler;
   const own = levels.ofWorker.get(worker) ?? [];
   const results = bins.map((bin) =>
-    bin && memory.isThere(worker, bin.middle) ? resultsAt(profiler, worker, own, bin) : undefined,
+    bin && bin.recorded >= execution.clock.origin && memory.isThere(worker, bin.middle)
+      ? resultsAt(profiler, worker, own, bin)
+      : undefined,
   );
   const process = bins.map((bin, i) =>
     bin && results[i] ? memory.processBytes(worker, bin.from, bin.to) : 0,
