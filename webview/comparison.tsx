@@ -10,8 +10,7 @@ import { Sentence, ShortSourceLink, SourceLink } from "./text.tsx";
 
 type Change = ComparisonView["changes"][number];
 
-function changeColumns(changes: Change[]): Column<Change>[] {
-  const most = Math.max(...changes.map(({ moreSeconds }) => Math.abs(moreSeconds)));
+function changeColumns({ seconds }: ComparisonView): Column<Change>[] {
   const measure = (name: string, index: number): Column<Change> => ({
     name,
     look: index === 1 ? "numeric" : "numeric minor",
@@ -21,12 +20,12 @@ function changeColumns(changes: Change[]): Column<Change>[] {
     { name: "Prefix", look: "name", cell: ({ prefix }) => forScreen(prefix) },
     ...["Runs", "On threads", "Results"].map(measure),
     {
-      name: "Time gained or lost",
+      name: "Change on threads",
       look: "metered minor",
       cell: ({ moreSeconds: more }) =>
         more !== 0 && (
           <Meter
-            share={Math.abs(more) / most}
+            share={Math.abs(more) / seconds}
             tone={more > 0 ? "red" : "green"}
             text={`${more > 0 ? "+" : "−"}${formatDuration(Math.abs(more))}`}
           />
@@ -81,7 +80,7 @@ export function ComparisonPage() {
       {changeCount === 0 && (
         <p class="muted">No prefix has changed much in its runs, its time or its results.</p>
       )}
-      <Listing title="By prefix" columns={changeColumns(changes)} rows={changes} total={changes.length} />
+      <Listing title="By prefix" columns={changeColumns(comparison)} rows={changes} total={changes.length} />
       {changeCount > changes.length && (
         <p class="muted">daskscope diff --json has all {formatNumber(changeCount)} changes.</p>
       )}

@@ -108,6 +108,8 @@ export interface ComparisonView {
   /** The prefixes that have changed. Their cells are the runs, the time on threads and the results. */
   changes: { prefix: string; cells: string[]; source: Source | null; moreSeconds: number }[];
   changeCount: number;
+  /** The time on threads of all prefixes, in the run that has more. */
+  seconds: number;
   /** The findings and the insights that came and went. */
   lists: { title: string; isNew: boolean; items: (Omit<Listed, "message"> & { message: Text })[] }[];
   unseen: { title: string; lines: string[] }[];

@@ -43,6 +43,8 @@ export async function compareFiles({
   const comparison = plainComparison(compared);
   const [{ findings, insights }, { unseen }] = [compared, comparison];
   const changes = notableChanges(comparison);
+  const onThreads = (run: keyof Pair<unknown>) =>
+    comparison.prefixes.reduce((sum, change) => sum + change[run].seconds, 0);
   const nameOf = (path: string) => (basename(paths.before) === basename(paths.after) ? path : basename(path));
   return {
     before: nameOf(paths.before),
@@ -55,6 +57,7 @@ export async function compareFiles({
       moreSeconds: change.after.seconds - change.before.seconds,
     })),
     changeCount: changes.length,
+    seconds: Math.max(onThreads("before"), onThreads("after")),
     lists: [
       { title: "New findings", isNew: true, items: findings.new.map(findingItem) },
       { title: "Findings that have gone", isNew: false, items: findings.gone.map(findingItem) },

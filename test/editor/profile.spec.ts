@@ -34,7 +34,13 @@ test("a comparison links to a slow line, which has a hint in Problems and a lens
   await expect(page.locator(".statusbar")).toContainText(`Ln ${line},`);
 
   await expect(page.locator(".squiggly-info")).toBeAttached();
-  await page.locator(".codelens-decoration a", { hasText: "on threads" }).click();
+  // VS Code asks for no lenses once an editor has lost the focus, until it has that again.
+  await expect(async () => {
+    await page
+      .locator(".view-line", { hasText: "# culprit" })
+      .click({ position: { x: 20, y: 5 }, timeout: 10_000 });
+    await page.locator(".codelens-decoration a", { hasText: "on threads" }).click({ timeout: 10_000 });
+  }).toPass({ timeout: 90_000 });
   // The comparison may still be in view, beside the inspector.
   await expect(async () => {
     const counts = await Promise.all(page.frames().map((frame) => frame.locator(".profile .flame").count()));
