@@ -13,7 +13,7 @@ type Change = ComparisonView["changes"][number];
 function changeColumns({ seconds }: ComparisonView): Column<Change>[] {
   const measure = (name: string, index: number): Column<Change> => ({
     name,
-    look: index === 1 ? "numeric" : "numeric minor",
+    look: "numeric",
     cell: ({ cells }) => cells[index],
   });
   return [
