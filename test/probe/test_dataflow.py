@@ -1,6 +1,7 @@
 import linecache
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
 from daskscope_probe.core.dataflow import describe_call
@@ -102,6 +103,15 @@ def test_it_finds_where_futures_are_kept_and_not_where_they_are_only_used(keepin
             {keeping}  # keeps
     """
     assert described(source, tmp_path) == [(None, "kept", "keeps")]
+
+
+def test_an_invalid_escape_is_not_warned_of_again(tmp_path, recwarn):
+    source = r"""
+        items = ["\d", "\\", 'it\'s']  # set
+        submit(items)
+    """
+    assert described(source, tmp_path) == [("", "items", "set")]
+    assert [Path(warning.filename).name for warning in recwarn] == ["job.py"]
 
 
 def test_source_that_cannot_be_read_says_nothing():

@@ -102,10 +102,10 @@ test("diff matches prefixes whose hashes, folders and lines have changed", async
   );
 });
 
-test("diff lists what became more numerous, and the findings that came", async () => {
-  expect(
-    printed(comparisonLines(await compared("recompute_dataframe-fixed", "recompute_dataframe"))),
-  ).toMatch(/times as long.*`read_month` +12 → 72 .*New insights:\n {2}\[repeated-work\]/s);
+test("diff lists each prefix's change, and the findings that came", async () => {
+  expect(printed(comparisonLines(await compared("straggler_batch-fixed", "straggler_batch")))).toMatch(
+    /times as long.*`invoice` +53 → 24 .*New insights:\n {2}\[straggler\]/s,
+  );
   expect(printed(comparisonLines(await compared("serial_chain", "missing_resource")))).toMatch(
     /^Outcome: finished → unfinished.*New findings:\n {2}\[unrunnable-task\]/s,
   );

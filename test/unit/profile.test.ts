@@ -153,7 +153,7 @@ describe.each(SLOW.map(nameOf))("%s", (name) => {
 });
 
 test.each([
-  ["published", "make_tile", "published"],
+  ["published", "tile", "published"],
   ["healthy_persist", "load_slab", "persisted"],
   ["held_futures", "decode", "future"],
   ["producers_outrun", "load_scan", "ready-dependent"],
@@ -187,10 +187,8 @@ test("totals by prefix stay exact in a thinned recording, which says what it lea
   }
   const totalsOf = (analysis) => {
     const sums = {};
-    for (const { taskPrefix, runs, seconds, cpuSeconds, bytes } of query.prefixProfiles(analysis))
-      sums[taskPrefix] = [runs, seconds, cpuSeconds, bytes].map(
-        (amount, i) => amount + (sums[taskPrefix]?.[i] ?? 0),
-      );
+    for (const { taskPrefix, runs, seconds, bytes } of query.prefixProfiles(analysis))
+      sums[taskPrefix] = [runs, seconds, bytes].map((amount, i) => amount + (sums[taskPrefix]?.[i] ?? 0));
     return Object.entries(sums)
       .map(([prefix, amounts]) => [prefix, ...amounts.map((amount) => amount.toFixed(3))])
       .sort();

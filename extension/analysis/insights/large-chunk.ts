@@ -52,7 +52,11 @@ export const largeChunk: Insight<Facts> = {
     const keys = new Set(large.map(({ key }) => key));
     const chunks = [
       ...memory.stays.filter(({ key }) => keys.has(key)),
-      ...large.map((each) => ({ start: each.start, end: each.end, bytes: inside(each) })),
+      ...large.map((each) => ({
+        start: each.start,
+        end: each.end,
+        bytes: Math.max(inside(each), bytesOf(each)),
+      })),
     ];
     const peak = peakOf(chunks.map((chunk) => ({ ...chunk, bytes: Math.max(0, chunk.bytes - good) })));
     const fused = bytesOf(example) > model.tasks.bytes.get(example.key);

@@ -10,8 +10,8 @@ import ast
 import functools
 import linecache
 import operator
+import re
 import sys
-import warnings
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import FrameType, MappingProxyType
@@ -30,6 +30,7 @@ _SCALARS = (bool, int, float, str, type(None))
 _COMPARISONS: Mapping[type, Callable[[Any, Any], bool]] = MappingProxyType(
     {ast.Eq: operator.eq, ast.NotEq: operator.ne, ast.Is: operator.is_, ast.IsNot: operator.is_not}
 )
+_ESCAPE = re.compile(r"\\(.)")
 _UNKNOWN = object()
 
 Variables = Mapping[str, Any]
@@ -38,9 +39,8 @@ Variables = Mapping[str, Any]
 @functools.lru_cache(maxsize=8)
 def _parsed(source: str) -> ast.Module | None:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Python has shown them once already
-            return ast.parse(source)
+        # An invalid escape would be warned of a second time. `catch_warnings` is not safe among threads.
+        return ast.parse(_ESCAPE.sub(lambda found: found[0] if found[1] in "\\'\"" else "_", source))
     except (SyntaxError, ValueError):  # a notebook's magic, or a file that was edited since
         return None
 

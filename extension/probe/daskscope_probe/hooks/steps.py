@@ -72,6 +72,11 @@ def _largest(values: list[tuple[str, Any]], functions: list[FunctionType]) -> St
     return {"variable": name if name.isidentifier() else "", "bytes": size, "file": file, "line": line}
 
 
+def _name_in(key: Any) -> str:
+    """Until 2023 a tuple key reaches a worker as its `repr`."""
+    return key[2:].partition("'")[0] if type(key) is str and key.startswith("('") else ""
+
+
 def _names(steps: list[str]) -> list[str]:
     """Blockwise fusion puts a step's axes after its name, as in `tile_.0_.1`."""
     return list(dict.fromkeys(re.sub(r"(_\.\d+)+$", "", name) for name in steps))
@@ -119,7 +124,7 @@ class StepHooks(Hook):
 
         def run_task(*args: Any) -> Any:
             key = args[key_at]
-            name = key[0] if type(key) is tuple and key else key_split(key)
+            name = key[0] if type(key) is tuple and key else _name_in(key) or key_split(key)
             if name not in seen:
                 self._first_of_step(name, args[: key_at - 1], args[key_at - 1])
             return original(*args)
