@@ -1,28 +1,46 @@
 /** Bundles the extension, the language server, the command line and the inspector into `dist`. */
+import { existsSync, readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { type BuildOptions, build as esbuild } from "esbuild";
-import { ROOT, tool } from "./steps.ts";
+import { ROOT, run, tool } from "./steps.ts";
 
 export const VSIX = `${ROOT}daskscope.vsix`;
 
+const DIST = join(ROOT, "dist");
+
 export async function build(): Promise<void> {
-  const common: BuildOptions = { absWorkingDir: ROOT, bundle: true, outdir: "dist", logLevel: "warning" };
+  // V8 would take a stale code cache for any bundle of the same length.
+  for (const name of existsSync(DIST) ? readdirSync(DIST) : [])
+    if (name.endsWith(".cache")) rmSync(join(DIST, name), { force: true });
+  const common: BuildOptions = { absWorkingDir: ROOT, bundle: true, outdir: DIST, logLevel: "warning" };
+  const forNode: BuildOptions = {
+    ...common,
+    platform: "node",
+    target: "node20",
+    // msgpackr works without its native addon, which would tie the package to one platform.
+    external: ["vscode", "msgpackr-extract"],
+    define: { "process.env.MSGPACKR_NATIVE_ACCELERATION_DISABLED": '"true"' },
+  };
   await Promise.all([
     esbuild({
-      ...common,
+      ...forNode,
       entryPoints: {
         extension: "extension/host/main.ts",
         server: "extension/server/main.ts",
-        cli: "extension/cli/main.ts",
+        command: "extension/cli/main.ts",
       },
-      platform: "node",
-      target: "node20",
+    }),
+    esbuild({
+      ...forNode,
+      entryPoints: { cli: "extension/cli/start.ts" },
       banner: { js: "#!/usr/bin/env node" },
-      // msgpackr works without its native addon, which would tie the package to one platform.
-      external: ["vscode", "msgpackr-extract"],
-      define: { "process.env.MSGPACKR_NATIVE_ACCELERATION_DISABLED": '"true"' },
     }),
     esbuild({ ...common, entryPoints: { inspector: "webview/main.tsx" }, target: "es2022", minify: true }),
   ]);
+  run(process.execPath, [join(DIST, "cli.js"), "--version"], {
+    env: { ...process.env, DASKSCOPE_WRITE_CODE_CACHE: "1" },
+    stdio: ["ignore", "ignore", "inherit"],
+  });
 }
 
 export function packageVsix(): void {
