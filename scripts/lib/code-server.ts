@@ -1,5 +1,6 @@
 /** A real VS Code from npm alone: code-server, on the Node release that it needs. */
 import { type ChildProcess, spawn } from "node:child_process";
+import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { CACHE, ensureFolder, run, StepFailed } from "./steps.ts";
@@ -74,7 +75,8 @@ export async function startCodeServer(
     ...Object.fromEntries(inherited),
     ...options.env,
     EXTENSIONS_GALLERY: "{}",
-    PASSWORD: options.password,
+    // Given the password itself, code-server runs Argon2 for every request. A random one needs no slow hash.
+    HASHED_PASSWORD: createHash("sha256").update(options.password).digest("hex"),
   };
   const args = [
     ENTRY,

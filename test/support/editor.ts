@@ -18,6 +18,19 @@ const QUIET = [
   "--disable-sync",
 ];
 
+/** Built-in extensions that start by themselves in every window. */
+const UNUSED_EXTENSIONS = [
+  "GitHub.copilot-chat",
+  "vscode.debug-auto-launch",
+  "vscode.emmet",
+  "vscode.git",
+  "vscode.git-base",
+  "vscode.github",
+  "vscode.json-language-features",
+  "vscode.merge-conflict",
+  "vscode.terminal-suggest",
+];
+
 const SETTINGS = {
   "security.workspace.trust.enabled": false,
   "workbench.startupEditor": "none",
@@ -56,7 +69,7 @@ export class Editor {
       password: "test",
       settings: all,
       open: workspace,
-      env,
+      env: { VSCODE_SKIP_BUILTIN_EXTENSIONS: UNUSED_EXTENSIONS.join(), ...env },
     });
     editor.server = server;
     editor.browser = await launchBrowser();
