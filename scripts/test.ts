@@ -42,6 +42,7 @@ async function runScript(script: string, stage: string): Promise<boolean> {
 delete process.env.PYTHONDONTWRITEBYTECODE;
 await build();
 pythonFor("newest");
+pythonFor("lean");
 barePython();
 if (!["bzip2", "xz", "zstd", "lz4"].every((packer) => onPath(packer)))
   installPackages("bzip2", "xz-utils", "zstd", "lz4");

@@ -1,7 +1,7 @@
 /** The Python environments that the examples, the tests and the benchmarks run in. */
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { CACHE, ensureFolder, output, ROOT, run, StepFailed, WINDOWS } from "./steps.ts";
 
 /** Dependencies that have since dropped what the 2022 releases need. */
@@ -15,10 +15,15 @@ export const OLD_RELEASES = {
   "2025.1.0": { python: "3.13", packages: [] },
 } satisfies Record<string, { python: string; packages: string[] }>;
 
-export type Release = keyof typeof OLD_RELEASES | "newest";
+/** "lean" is the newest release too, in an environment that costs less: see `pythonFor`. */
+export type Release = keyof typeof OLD_RELEASES | "newest" | "lean";
 export const RELEASES = [...Object.keys(OLD_RELEASES), "newest"] as Release[];
 
-const NEWEST = ["distributed", "debugpy", "numpy", "pandas", "pyarrow"];
+const SYSTEM_PYTHON = "/usr/bin/python3";
+const LEAN = ["distributed", "debugpy"];
+/** Dask reads this folder of its environment. The profiler wakes each worker a hundred times a second. */
+const LEAN_CONFIGURATION = { "etc/dask/lean.yaml": "distributed: {worker: {profile: {enabled: false}}}\n" };
+const NEWEST = [...LEAN, "numpy", "pandas", "pyarrow"];
 const TOOLS = ["pytest", "ruff", "mypy", "import-linter"];
 
 function interpreterIn(folder: string): string {
@@ -46,16 +51,18 @@ function environmentByPip(folder: string, title: string, packages: string[]): st
 const uvPython = (): string => environmentByPip(join(CACHE, "uv"), "uv", ["uv"]);
 
 /** uv makes an environment in a tenth of pip's time. It is told of the index that pip was set up to use. */
+function install(folder: string, packages: string[], base: () => string): void {
+  const index =
+    process.env.PIP_INDEX_URL ?? output(uvPython(), "-m pip config get global.index-url".split(" "));
+  const env = { ...(index && { UV_DEFAULT_INDEX: index }), ...process.env };
+  const uv = (...args: string[]) => run(uvPython(), ["-m", "uv", "--quiet", ...args], { env });
+  const python = output(base(), ["-c", "import sys; print(sys.executable)"]) ?? "python3";
+  uv("venv", "--no-project", "--seed", "--python", python, folder);
+  if (packages.length > 0) uv("pip", "install", "--python", interpreterIn(folder), ...packages);
+}
+
 function environment(folder: string, title: string, packages: string[], base = defaultPython): string {
-  ensureFolder(folder, title, packages, () => {
-    const index =
-      process.env.PIP_INDEX_URL ?? output(uvPython(), "-m pip config get global.index-url".split(" "));
-    const env = { ...(index && { UV_DEFAULT_INDEX: index }), ...process.env };
-    const uv = (...args: string[]) => run(uvPython(), ["-m", "uv", "--quiet", ...args], { env });
-    const python = output(base(), ["-c", "import sys; print(sys.executable)"]) ?? "python3";
-    uv("venv", "--no-project", "--seed", "--python", python, folder);
-    if (packages.length > 0) uv("pip", "install", "--python", interpreterIn(folder), ...packages);
-  });
+  ensureFolder(folder, title, packages, () => install(folder, packages, base));
   return interpreterIn(folder);
 }
 
@@ -79,15 +86,47 @@ export function privatePython(): string {
   return environmentByPip(join(ROOT, ".venv"), "Dask and debugpy", ["distributed", "debugpy"]);
 }
 
-/** A Python with one release of `distributed`. The newest also holds the linters and pytest. */
+/** The system's build of the default Python, if it has one. That is optimised, and pyenv's takes a quarter longer. */
+function fastestPython(): string {
+  const usual = defaultPython();
+  return minorOf(SYSTEM_PYTHON) === minorOf(usual) ? SYSTEM_PYTHON : usual;
+}
+
+function releaseEnvironment(release: Release, packages: string[], base: () => string, files = {}): string {
+  const folder = join(CACHE, "releases", `distributed-${release}`);
+  const site = {
+    "quick_import.py": readFileSync(join(ROOT, "scripts", "lib", "quick_import.py"), "utf8"),
+    "quick_import.pth": 'import os; "DASKSCOPE_QUICK_IMPORT" in os.environ and __import__("quick_import")\n',
+  };
+  ensureFolder(folder, `distributed (${release})`, [packages, site, files], () => {
+    install(folder, packages, base);
+    const sitePackages = output(interpreterIn(folder), [
+      "-c",
+      "import sysconfig; print(sysconfig.get_path('purelib'))",
+    ]);
+    if (!sitePackages) throw new StepFailed(`The Python in ${folder} does not run.`);
+    writeFiles(sitePackages, site);
+    writeFiles(folder, files);
+  });
+  return interpreterIn(folder);
+}
+
+function writeFiles(folder: string, files: Record<string, string>): void {
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), content);
+  }
+}
+
+/**
+ * A Python with one release of `distributed`. The newest also holds NumPy, pandas, the linters and pytest.
+ * The lean one lacks those, which saves a fifth of each start, and has Dask's profiler off.
+ */
 export function pythonFor(release: Release): string {
-  const folder = join(CACHE, `distributed-${release}`);
-  if (release === "newest")
-    return environment(folder, "the newest Dask and test tools", [...NEWEST, ...TOOLS]);
+  if (release === "newest") return releaseEnvironment(release, [...NEWEST, ...TOOLS], fastestPython);
+  if (release === "lean") return releaseEnvironment(release, LEAN, fastestPython, LEAN_CONFIGURATION);
   const { python, packages } = OLD_RELEASES[release];
-  return environment(folder, `distributed ${release}`, [`distributed==${release}`, ...packages], () =>
-    pythonOfVersion(python),
-  );
+  return releaseEnvironment(release, [`distributed==${release}`, ...packages], () => pythonOfVersion(python));
 }
 
 /** A Python with no Dask in it, for the tests of bad input. */

@@ -78,7 +78,7 @@ class Round {
   }
 
   private async attached(): Promise<void> {
-    this.job = start(pythonFor("newest"), this.jobArguments(), { cwd: this.cwd });
+    this.job = start(pythonFor("lean"), this.jobArguments(), { cwd: this.cwd });
     const [, port] = await this.job.printed(/ADDRESS \S+:(\d+)\n/);
     this.relay = await Relay.to(async () => Number(port));
     this.daskscope = this.command("attach", [`tcp://127.0.0.1:${this.relay.port}`]);
@@ -101,7 +101,7 @@ class Round {
   }
 
   private command(name: string, args: string[]) {
-    const options = ["--python", pythonFor("newest"), "--out", this.file, "--require-complete"];
+    const options = ["--python", pythonFor("lean"), "--out", this.file, "--require-complete"];
     // A collector that is killed leaves its scratch folder to others, so that goes inside the round's own.
     const env = { ...process.env, TMPDIR: this.cwd };
     return start(process.execPath, [CLI, name, ...options, ...args], { cwd: this.cwd, env });

@@ -10,7 +10,7 @@ import { analysisOf, eventsOf } from "../support/events.ts";
 
 const jobs = scenario("jobs");
 
-async function stuck(how, onTestFinished, release = "newest", env = {}) {
+async function stuck(how, onTestFinished, release = "lean", env = {}) {
   const cwd = folder();
   const cluster = start(pythonFor(release), [jobs, "stuck", how], { cwd, env: { ...process.env, ...env } });
   onTestFinished(async () => {
@@ -22,7 +22,7 @@ async function stuck(how, onTestFinished, release = "newest", env = {}) {
   return { address, ask, file: join(cwd, "attached.daskscope") };
 }
 
-function attach(target, file, { release = "newest", ...options } = {}) {
+function attach(target, file, { release = "lean", ...options } = {}) {
   return start(
     process.execPath,
     [CLI, "attach", target, "--python", pythonFor(release), "--out", file],
@@ -109,7 +109,7 @@ test("an attached cluster covers later workers, corrects their clocks, and is ne
     "sitecustomize.py",
     "import sys, time\nif '--multiprocessing-fork' in sys.argv:\n    real = time.time\n    time.time = lambda: real() - 3600\n",
   );
-  const { address, ask, file } = await stuck("resource", onTestFinished, "newest", {
+  const { address, ask, file } = await stuck("resource", onTestFinished, "lean", {
     PYTHONPATH: join(skewed, ".."),
   });
   const dap = new Dap();
@@ -140,7 +140,7 @@ test("an attached cluster covers later workers, corrects their clocks, and is ne
   expect(dap.events.filter(({ event }) => event === "stopped")).toEqual([]);
 });
 
-for (const release of ["2022.4.2", "newest"]) {
+for (const release of ["2022.4.2", "lean"]) {
   test(`on ${release}, a task's argument stays out of the stack that a breakpoint captures`, async ({
     expect,
     onTestFinished,
@@ -208,7 +208,7 @@ test("attaching works over TLS, from a scheduler file, and says so when the cert
       [`DASK_DISTRIBUTED__COMM__TLS__${role}__CERT`]: certificate,
       [`DASK_DISTRIBUTED__COMM__TLS__${role}__KEY`]: key,
     });
-  const cluster = start(pythonFor("newest"), [jobs, "secure"], { cwd, env });
+  const cluster = start(pythonFor("lean"), [jobs, "secure"], { cwd, env });
   onTestFinished(() => cluster.child.stdin.end() && cluster.ended);
   await cluster.printed(/READY/);
   expect(await attach(join(cwd, "scheduler.json"), `${file}.refused`).ended).toMatchObject({
@@ -227,7 +227,7 @@ test("what is not a scheduler's address is refused with the reason", async ({ ex
     ["absent.json", /there is no such file/],
     [write("other.json", "{}"), /not a scheduler file/],
   ]) {
-    const { code, stderr } = await daskscope(["attach", target, "--python", pythonFor("newest")], {
+    const { code, stderr } = await daskscope(["attach", target, "--python", pythonFor("lean")], {
       cwd: folder(),
     });
     expect([code, message.test(stderr)], stderr).toEqual([2, true]);
@@ -238,7 +238,7 @@ test("on an attached cluster, a backlog is no fault and a lost message is", asyn
   expect,
   onTestFinished,
 }) => {
-  const cluster = start(pythonFor("newest"), [scenario("backlogs"), "attached_to"]);
+  const cluster = start(pythonFor("lean"), [scenario("backlogs"), "attached_to"]);
   onTestFinished(async () => {
     cluster.child.stdin.end();
     await cluster.ended;

@@ -26,7 +26,7 @@ test("a script that logs while its interpreter ends still exits", async ({ expec
 });
 
 test("--fail-on turns findings into an exit code, and --level re-ranks them", async ({ expect }) => {
-  const run = (options) => record(scenario("faults"), { args: ["collisions"], options });
+  const run = (options) => record(scenario("faults"), { release: "lean", args: ["collisions"], options });
   const [lenient, strict] = [
     await run(["--fail-on", "error"]),
     await run(["--fail-on", "error", "--level", "key-collision=error"]),
@@ -86,7 +86,7 @@ test("the user's own sitecustomize and preloads still run", async ({ expect }) =
       write("mine.py", "import os\nos.environ['PRELOADED'] = 'too'\n"),
     ]),
   };
-  const { stdout, summary } = await record(script, { env });
+  const { stdout, summary } = await record(script, { release: "lean", env });
   expect([stdout, summary.tasks]).toEqual(["ran too\n", 1]);
 });
 
@@ -96,6 +96,7 @@ test("a release that lacks a hook loses only that feature, with one notice", asy
     "import distributed.stealing\ndel distributed.stealing.WorkStealing.log\n",
   );
   const { summary, faults } = await record(scenario("faults"), {
+    release: "lean",
     args: ["collisions"],
     env: { PYTHONPATH: join(site, "..") },
   });

@@ -12,6 +12,7 @@ async function must(program, args, cwd) {
   const env = Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local)/.test(name)),
   );
+  env.NODE_EXTRA_CA_CERTS = process.env.DASKSCOPE_NPM_CA_CERTS;
   const { code, stdout, stderr } = await start(program, args, { cwd, env }).ended;
   if (code !== 0) throw new Error(`${program} ${args.join(" ")}\n${stdout}${stderr}`);
   return stdout;
@@ -56,11 +57,7 @@ for (const [name, make] of Object.entries(SOURCES)) {
     await must("npm", ["install", "--no-audit", "--no-fund", "--prefer-offline", await make()], cwd);
     const command = join(cwd, "node_modules", ".bin", "daskscope");
     cpSync(example("invalid_transition"), join(cwd, "tâche 1.py"));
-    await must(
-      command,
-      ["run", "--python", pythonFor("newest"), "--out", "run.daskscope", "tâche 1.py"],
-      cwd,
-    );
+    await must(command, ["run", "--python", pythonFor("lean"), "--out", "run.daskscope", "tâche 1.py"], cwd);
     const { code, stdout } = await start(command, ["check", "run.daskscope"], { cwd }).ended;
     expect([code, stdout]).toEqual([1, expect.stringMatching(/\[invalid-transition\] .*tâche 1\.py:\d+/)]);
   });

@@ -25,7 +25,7 @@ test("a scheduler that is lost while attached is the same note to attach and to 
   expect,
   onTestFinished,
 }) => {
-  const [python, cwd] = [pythonFor("newest"), folder()];
+  const [python, cwd] = [pythonFor("lean"), folder()];
   const file = join(cwd, "attached.daskscope");
   const cluster = start(python, [write("cluster.py", CLUSTER, cwd)], { cwd });
   onTestFinished(() => void cluster.child.kill("SIGKILL"));

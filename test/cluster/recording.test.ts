@@ -84,7 +84,7 @@ test("arguments and results stay out of the file, which only its owner can read"
 });
 
 test("--no-locals keeps stacks and leaves out their variables", async ({ expect }) => {
-  const { findings } = await record(jobs, { args: ["secrets"], options: ["--no-locals"] });
+  const { findings } = await record(jobs, { release: "lean", args: ["secrets"], options: ["--no-locals"] });
   const frames = findings.flatMap(({ stack }) => stack);
   expect(frames.length).toBeGreaterThan(5);
   expect(frames.flatMap(({ locals }) => locals)).toEqual([]);
@@ -96,7 +96,7 @@ function running(name) {
   return {
     cwd,
     file,
-    ...start(process.execPath, [CLI, "run", "--python", pythonFor("newest"), "--out", file, jobs, name], {
+    ...start(process.execPath, [CLI, "run", "--python", pythonFor("lean"), "--out", file, jobs, name], {
       cwd,
     }),
   };
@@ -161,7 +161,7 @@ test("a full disk costs only the rest of the recording", async ({ expect }) => {
     CLI,
     "run",
     "--python",
-    pythonFor("newest"),
+    pythonFor("lean"),
     "--out",
     file,
     script,
@@ -176,6 +176,7 @@ test("near its size cap, a recording keeps a task in trouble with its story, and
   expect,
 }) => {
   const { summary, faults, file, why } = await record(jobs, {
+    release: "lean",
     args: ["long_run"],
     options: ["--max-size", "0.2"],
   });
@@ -203,7 +204,7 @@ test("the prefix that is read from a key is the one that Dask gives it", async (
 from dask.utils import key_split
 keys = [key for name in json.loads(sys.stdin.buffer.read()) for key in (name, (name, 0))]
 print(json.dumps([[str(key), key_split(key)] for key in keys]))`;
-  const { child, ended } = start(pythonFor("newest"), ["-c", program]);
+  const { child, ended } = start(pythonFor("lean"), ["-c", program]);
   child.stdin.end(JSON.stringify(names.map((words) => words.flat().join("-"))));
   const pairs = JSON.parse((await ended).stdout);
   expect(pairs).toHaveLength(600);

@@ -4,7 +4,7 @@ import { test } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { CLI, folder, scenario, start, startInTerminal, write } from "../support/cli.ts";
 
-const PYTHON = ["--python", pythonFor("newest")];
+const PYTHON = ["--python", pythonFor("lean")];
 const CTRL_C = "\x03";
 const CTRL_BACKSLASH = "\x1c";
 
@@ -81,7 +81,7 @@ test("Ctrl+C reaches the workers and blames none, and a script that handles it i
 test("attach shows its progress and each finding, and leaves only the report after Ctrl+C", async ({
   expect,
 }) => {
-  const job = start(pythonFor("newest"), [scenario("jobs"), "stuck", "resource"], { cwd: folder() });
+  const job = start(pythonFor("lean"), [scenario("jobs"), "stuck", "resource"], { cwd: folder() });
   try {
     const [, address] = await job.printed(/ADDRESS (\S+)\n/);
     const { child, printed, ended } = startInTerminal(["attach", ...PYTHON, address]);

@@ -14,5 +14,11 @@ export default function setUp() {
   // The tests start Python hundreds of times. Compiling the probe and spinning OpenBLAS threads would be a fifth of each start.
   delete process.env.PYTHONDONTWRITEBYTECODE;
   process.env.OPENBLAS_NUM_THREADS = "1";
+  process.env.DASKSCOPE_QUICK_IMPORT = "1";
+  // Each of Dask's servers times its own loop 50 times a second, which is most of what an idle cluster costs.
+  process.env.DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL = "500ms";
+  // Node parses these certificates at every start, which doubles its cost. Only npm needs them.
+  if (process.env.NODE_EXTRA_CA_CERTS) process.env.DASKSCOPE_NPM_CA_CERTS = process.env.NODE_EXTRA_CA_CERTS;
+  delete process.env.NODE_EXTRA_CA_CERTS;
   return makeRunFolder();
 }
