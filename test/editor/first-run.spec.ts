@@ -1,18 +1,53 @@
-/** Editors that start out unready: with no Dask, or with no trust. */
+/** An editor that starts out unready: with no trust, and with no Dask. */
 import { copyFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "@playwright/test";
 import { barePython } from "../../scripts/lib/python.ts";
 import { output } from "../../scripts/lib/steps.ts";
 import { isAlive } from "../support/cli.ts";
-import { Editor } from "../support/editor.ts";
+import { Editor, SHORT_LIVED } from "../support/editor.ts";
 import { fixture } from "../support/events.ts";
 
 let editor;
-test.afterEach(async () => editor.close());
+test.beforeAll(async () => {
+  editor = await Editor.start({
+    settings: {
+      "daskscope.python": barePython(),
+      "security.workspace.trust.enabled": true,
+      "security.workspace.trust.startupPrompt": "never",
+      "workbench.editor.useModal": "off",
+    },
+    // pip would compile every module that it installs, and few of them are imported.
+    env: { PIP_COMPILE: "0" },
+    browserFlags: SHORT_LIVED,
+  });
+});
+// biome-ignore lint/correctness/noEmptyPattern: Playwright reads the pattern to learn a hook's needs
+test.afterEach(async ({}, info) => {
+  if (info.status !== info.expectedStatus)
+    await editor.page.screenshot({ path: info.outputPath("failed.png") });
+});
+test.afterAll(() => editor.close());
+
+// This comes first, since the next test trusts the workspace.
+test("in an untrusted workspace a recording can be viewed, but nothing runs", async () => {
+  await expect(editor.page.locator(".statusbar")).toContainText("Restricted Mode");
+  copyFileSync(fixture("format-1.daskscope"), join(editor.workspace, "tour.daskscope"));
+  await editor.open("tour.daskscope");
+  await expect(editor.inspector.locator(".findings")).toContainText("invalid-transition");
+  await editor.command("Dask: Launch Cluster");
+  await expect(editor.notification("needs a trusted workspace")).toBeVisible();
+});
 
 test("with no Dask, one click makes an environment; an example then runs; killing the editor leaves nothing", async () => {
-  editor = await Editor.start({ settings: { "daskscope.python": barePython() } });
+  await editor.reset();
+  await editor.command("Workspaces: Manage Workspace Trust");
+  await editor.page
+    .locator(".workspace-trust-editor")
+    .getByRole("button", { name: /^Trust\b/ })
+    .first()
+    .click();
+  await expect(editor.page.locator(".statusbar")).not.toContainText("Restricted Mode");
   await editor.command("Dask: Launch Cluster");
   await editor
     .notification('has no "distributed" package')
@@ -33,16 +68,4 @@ test("with no Dask, one click makes an environment; an example then runs; killin
     "SIGKILL",
   );
   await expect.poll(() => ours.filter(isAlive)).toEqual([]);
-});
-
-test("in an untrusted workspace a recording can be viewed, but nothing runs", async () => {
-  editor = await Editor.start({
-    settings: { "security.workspace.trust.enabled": true, "security.workspace.trust.startupPrompt": "never" },
-  });
-  await expect(editor.page.locator(".statusbar")).toContainText("Restricted Mode");
-  copyFileSync(fixture("format-1.daskscope"), join(editor.workspace, "tour.daskscope"));
-  await editor.open("tour.daskscope");
-  await expect(editor.inspector.locator(".findings")).toContainText("invalid-transition");
-  await editor.command("Dask: Launch Cluster");
-  await expect(editor.notification("needs a trusted workspace")).toBeVisible();
 });

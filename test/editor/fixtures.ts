@@ -1,6 +1,6 @@
 import { test as base } from "@playwright/test";
 import { watchForBugs } from "../support/bugs.ts";
-import { Editor } from "../support/editor.ts";
+import { Editor, SHORT_LIVED } from "../support/editor.ts";
 
 export { expect } from "@playwright/test";
 
@@ -11,7 +11,7 @@ export const test = base.extend({
   shared: [
     // biome-ignore lint/correctness/noEmptyPattern: Playwright reads the pattern to learn a fixture's needs
     async ({}, use) => {
-      const editor = await Editor.start();
+      const editor = await Editor.start({ browserFlags: SHORT_LIVED });
       await use(editor);
       await editor.close();
     },

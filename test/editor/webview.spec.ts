@@ -4,7 +4,7 @@ import { showingOf } from "../../extension/host/health.ts";
 import { TABS } from "../../extension/protocol/queries.ts";
 import { corpusFile } from "../support/corpus.ts";
 import { readDocument, withKeyRenamed } from "../support/documents.ts";
-import { launchBrowser } from "../support/editor.ts";
+import { launchBrowser, SHORT_LIVED } from "../support/editor.ts";
 import { fixture } from "../support/events.ts";
 import { accessibilityProblems, openInspector, setTheme, settled } from "../support/webview.ts";
 
@@ -15,7 +15,7 @@ const test = base.extend({
   browser: [
     // biome-ignore lint/correctness/noEmptyPattern: Playwright reads the pattern to learn a fixture's needs
     async ({}, use) => {
-      const browser = await launchBrowser();
+      const browser = await launchBrowser(SHORT_LIVED);
       await use(browser);
       await browser.close();
     },

@@ -9,13 +9,44 @@ import { pythonFor } from "../../scripts/lib/python.ts";
 import { output, ROOT } from "../../scripts/lib/steps.ts";
 import { folder, isAlive } from "./cli.ts";
 
+const UNUSED_FEATURES = [
+  // Each window would start a process for its address bar.
+  "WebUIOmniboxPopup",
+  "WebUIOmniboxAimPopup",
+  "PreloadTopChromeWebUI",
+  // This list replaces Playwright's, which has these.
+  "AimEnabled",
+  "AvoidCorsURLLoaderRestartOnRedirect",
+  "AvoidUnnecessaryBeforeUnloadCheckSync",
+  "DestroyProfileOnBrowserClose",
+  "HttpsFirstBalancedModeAutoEnable",
+  "HttpsUpgrades",
+  "LensOverlay",
+  "MediaRouter",
+  "NetworkTimeServiceQuerying",
+  "OptimizationHints",
+  "PaintHolding",
+  "PreconnectToSearch",
+  "ThirdPartyStoragePartitioning",
+];
+
 const QUIET = [
+  `--disable-features=${UNUSED_FEATURES.join()}`,
   "--disable-gpu",
   "--disable-quic",
   "--no-first-run",
   "--disable-background-networking",
   "--disable-component-update",
   "--disable-sync",
+];
+
+/** For a browser that is not being timed. A test ends before V8's optimising and caching pay for themselves. */
+export const SHORT_LIVED = [
+  "--js-flags=--max-optimized-bytecode-size=0 --no-maglev --min-semi-space-size=64 --no-flush-bytecode --no-memory-reducer",
+  "--v8-cache-options=none",
+  "--disable-smooth-scrolling",
+  // Pages still see one device pixel for each of theirs, and a quarter as many are painted.
+  "--force-device-scale-factor=0.5",
 ];
 
 /** Built-in extensions that start by themselves in every window. */
@@ -51,13 +82,27 @@ const SETTINGS = {
   "editor.cursorBlinking": "solid",
 };
 
-export function launchBrowser() {
-  return chromium.launch({ executablePath: findChromium(), args: QUIET });
+/** The workbench's progress bars and spinners move even when motion is reduced. */
+const STILL = `if (window === top) {
+  const sheet = new CSSStyleSheet();
+  sheet.replaceSync(".progress-bit, .codicon, .codicon::before { animation: none !important }");
+  document.adoptedStyleSheets.push(sheet);
+}`;
+
+export function launchBrowser(flags = []) {
+  return chromium.launch({ executablePath: findChromium(), args: [...QUIET, ...flags] });
 }
 
 /** A real VS Code with the packaged extension installed, on a workspace that holds the examples. */
 export class Editor {
-  static async start({ settings = {}, width = 1500, height = 950, workspace = folder(), env = {} } = {}) {
+  static async start({
+    settings = {},
+    width = 1500,
+    height = 950,
+    workspace = folder(),
+    env = {},
+    browserFlags = [],
+  } = {}) {
     const editor = new Editor();
     editor.workspace = workspace;
     editor.profile = folder();
@@ -72,7 +117,7 @@ export class Editor {
       env: { VSCODE_SKIP_BUILTIN_EXTENSIONS: UNUSED_EXTENSIONS.join(), ...env },
     });
     editor.server = server;
-    editor.browser = await launchBrowser();
+    editor.browser = await launchBrowser(browserFlags);
     const context = await editor.browser.newContext({
       viewport: { width, height },
       reducedMotion: "reduce",
@@ -80,6 +125,7 @@ export class Editor {
       extraHTTPHeaders: { "Accept-Encoding": "identity" },
       permissions: ["clipboard-read", "clipboard-write"],
     });
+    await context.addInitScript(STILL);
     editor.page = await context.newPage();
     editor.page.setDefaultTimeout(60_000);
     await editor.page.goto(url);
