@@ -107,6 +107,8 @@ function releaseEnvironment(release: Release, packages: string[], base: () => st
     if (!sitePackages) throw new StepFailed(`The Python in ${folder} does not run.`);
     writeFiles(sitePackages, site);
     writeFiles(folder, files);
+    // Otherwise each of the first tests' processes compiles the same modules, all at once.
+    run(interpreterIn(folder), ["-c", "import sys; sys.dont_write_bytecode = False; import distributed"]);
   });
   return interpreterIn(folder);
 }
