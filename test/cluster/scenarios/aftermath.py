@@ -7,8 +7,8 @@ import tempfile
 import time
 
 import dask
-from common import at_gate, in_process, machine, main, processes, until
-from distributed import wait
+from common import at_gate, in_process, machine, main, processes, until, wait_until
+from distributed import get_worker, wait
 
 
 def parse(text):
@@ -65,14 +65,23 @@ def own_errors():
         return client.gather(client.map(audit, [{"id": 7}, {"id": 81}, {"id": 9, "total": 3}]))
 
 
+def end_worker():
+    """Waits for its nanny to have heard of this worker. One that dies sooner can leave Dask hanging."""
+    wait_until(lambda: os.path.exists(f"heard-of-{get_worker().port}"))
+    os._exit(1)
+
+
 def failed_tasks():
     """One task raises, and one ends each worker that runs it."""
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 1}),
         processes(n_workers=1, silence_logs=logging.INFO) as client,
     ):
-        poison = client.submit(os._exit, 1, key="poison")
-        wait(poison)
+        poison = client.submit(end_worker, key="poison")
+        while not poison.done():
+            if address := client.cluster.workers[0].worker_address:
+                open(f"heard-of-{address.split(':')[-1]}", "w").close()
+            time.sleep(0.05)
         number = client.submit(parse, "12a", key="parse")
         wait(number)
         client.dump_cluster_state("dump")
