@@ -54,6 +54,8 @@ export interface Case {
     env?: Record<string, string>;
     /** What `attach` prints. */
     says?: RegExp;
+    /** It stays attached until it has printed this. */
+    awaits?: RegExp;
   };
   /** The one thing that makes the recording incomplete, as it is listed among the unseen. */
   gap?: RegExp;

@@ -47,8 +47,8 @@ function notesOn(each: Case, { code, stdout, stderr }: Ran): RunNotes {
 export async function watch(each: Case): Promise<{ cwd: string; notes: RunNotes; content: Recording }> {
   const { script, args } = commandOf(each);
   if (each.attach) {
-    const { env, says = /recorded/ } = each.attach;
-    const { attached, ...ran } = await attachTo([script, ...args], { release: each.release, env });
+    const { env, awaits, says = /recorded/ } = each.attach;
+    const { attached, ...ran } = await attachTo([script, ...args], { release: each.release, env, awaits });
     if (attached.code !== 0 || !says.test(attached.stderr))
       throw new Error(
         `Attaching ended with code ${attached.code}, and had to say ${says}:\n${attached.stderr}`,

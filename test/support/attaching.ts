@@ -16,7 +16,13 @@ async function coversAll(file: string): Promise<boolean> {
 
 export async function attachTo(
   command: string[],
-  { release = "newest" as Release, env = {}, options = [] as string[], isReady = coversAll } = {},
+  {
+    release = "newest" as Release,
+    env = {},
+    options = [] as string[],
+    isReady = coversAll,
+    awaits = /attached to/,
+  } = {},
 ) {
   const [cwd, python, timeout] = [folder(), pythonFor(release), 2 * SCRIPT_TIMEOUT];
   const file = join(cwd, "attached.daskscope");
@@ -28,7 +34,9 @@ export async function attachTo(
     await session.printed(/attached to/);
     while (session.child.exitCode === null && !(await isReady(file))) await setTimeout(250);
     script.child.stdin.write("go\n");
-    await script.printed(/DONE\n/).finally(() => session.child.kill("SIGINT"));
+    await Promise.all([script.printed(/DONE\n/), session.printed(awaits)]).finally(() =>
+      session.child.kill("SIGINT"),
+    );
     const attached = await session.ended;
     script.child.stdin.end();
     return { ...(await script.ended), cwd, file, attached };

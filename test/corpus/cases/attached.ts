@@ -102,7 +102,7 @@ export const ATTACHED: Case[] = [
   },
   {
     run: "attached scheduler_killed",
-    attach: { says: /has gone/ },
+    attach: { awaits: /has gone/ },
     gap: /on, the scheduler was gone/,
     prints: "nothing logged",
     outcome: "unfinished",
@@ -110,7 +110,7 @@ export const ATTACHED: Case[] = [
   },
   {
     run: "attached scheduler_closes",
-    attach: { says: /has closed/ },
+    attach: { awaits: /has closed/ },
     prints: "nothing logged",
     outcome: "unfinished",
     findings: [{ check: "scheduler-died", severity: "info", key: "pending", says: /closed on a signal/ }],
