@@ -10,7 +10,7 @@ import { build } from "../../scripts/lib/build.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { StepFailed, tool } from "../../scripts/lib/steps.ts";
 import { CORPUS } from "../support/corpus.ts";
-import setUp from "../support/global.ts";
+import { setUpQuickStarts } from "../support/global.ts";
 import { type Case, nameOf } from "./case.ts";
 import { CASES, caseNamed } from "./cases.ts";
 import { recordCase } from "./record.ts";
@@ -47,7 +47,7 @@ for (const { release = "newest" } of chosen) pythonFor(release);
 
 const folder = values.verify ? mkdtempSync(join(tmpdir(), "daskscope-corpus-")) : CORPUS;
 console.log(`Recording into ${folder}`);
-const tearDown = setUp();
+const tearDown = setUpQuickStarts();
 const failed = await recordAll(chosen, folder).finally(tearDown);
 
 process.env.DASKSCOPE_CORPUS = folder;

@@ -8,7 +8,7 @@ import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { build } from "../../scripts/lib/build.ts";
 import { StepFailed } from "../../scripts/lib/steps.ts";
-import setUp from "../support/global.ts";
+import { setUpQuickStarts } from "../support/global.ts";
 import { capture, DUMP, folderOf, LATE_DUMP, LEVELS, LOG } from "./capture.ts";
 import { SCENARIOS, type Scenario } from "./scenarios.ts";
 import { verdictOn } from "./verdict.ts";
@@ -57,7 +57,7 @@ async function rowOf(scenario: Scenario): Promise<string> {
   return `| ${cells.join(" | ")} |`;
 }
 
-const tearDown = setUp();
+const tearDown = setUpQuickStarts();
 await captureAll().finally(tearDown);
 await build();
 console.log(
