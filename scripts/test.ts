@@ -13,9 +13,9 @@ const LANES = [
 ];
 /**
  * The editor's tests run one at a time, and an editor that shows a live run costs most of a core for as long as it is
- * open. So the stages that run many tests at once give way to it.
+ * open. So the stage that runs many clusters at once gives way to it.
  */
-const NICENESS: Record<string, number> = { unit: 5, cluster: 5 };
+const NICENESS: Record<string, number> = { cluster: 5 };
 /** What a stage waits for. All of it is installed at once, from the start. */
 const NEEDS: Record<string, string[]> = {
   cluster: ["releases"],
