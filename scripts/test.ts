@@ -1,7 +1,6 @@
 /** Installs what the tests need, and runs lint, types and every test. Arguments choose stages by name. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { constants, getPriority, setPriority } from "node:os";
 import { build } from "./lib/build.ts";
 import { barePython, pythonFor } from "./lib/python.ts";
 import { installPackages, onPath, ROOT, StepFailed } from "./lib/steps.ts";
@@ -11,11 +10,6 @@ const LANES = [
   ["lint", "types", "probe", "editor"],
   ["unit", "cluster"],
 ];
-/**
- * The editor's tests run one at a time, and an editor that shows a live run costs most of a core for as long as it is
- * open. So the stage that runs many clusters at once gives way to it.
- */
-const NICENESS: Record<string, number> = { cluster: 5 };
 /** What a stage waits for. All of it is installed at once, from the start. */
 const NEEDS: Record<string, string[]> = {
   cluster: ["releases"],
@@ -34,9 +28,6 @@ async function runScript(script: string, stage: string): Promise<boolean> {
     cwd: ROOT,
     stdio: chosen.length > 1 ? ["ignore", "pipe", "pipe"] : "inherit",
   });
-  const niceness = NICENESS[stage];
-  if (niceness && child.pid)
-    setPriority(child.pid, Math.min(getPriority() + niceness, constants.priority.PRIORITY_LOW));
   const printed: Buffer[] = [];
   for (const stream of [child.stdout, child.stderr]) stream?.on("data", (chunk) => printed.push(chunk));
   const [code] = await once(child, "close");
