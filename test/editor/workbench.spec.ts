@@ -179,8 +179,11 @@ test("a script in a new terminal finds the launched cluster, beside a second one
     'from distributed import Client\nprint("at", Client().scheduler.address, "now")\n',
     editor.workspace,
   );
+  // The inspector takes the focus as it opens.
+  await expect(editor.inspector.getByRole("status")).toHaveText("Live");
   await editor.command("Terminal: Create New Terminal");
   await expect(page.locator(".xterm-rows:visible")).toContainText(/[$#] /);
+  await page.locator(".xterm:visible").click();
   await page.keyboard.type(`${pythonFor("newest")} bare.py\n`);
   await expect(page.locator(".xterm-rows:visible")).toContainText(`at ${address} now`);
   await editor.command("Terminal: Kill All Terminals");
