@@ -4,7 +4,7 @@ import { outcomeIn } from "../corpus/record.ts";
 import { json, record, scenario } from "../support/cli.ts";
 
 test("the totals of compute, transfers and spills agree with Dask's own within 5%", async ({ expect }) => {
-  const { file, stdout, stderr, summary } = await record(scenario("metered"));
+  const { file, stdout, stderr, summary } = await record(scenario("metered"), { release: "lean" });
   expect(summary.notices, stderr).toEqual([]);
   const dasks = JSON.parse(outcomeIn(stdout));
   const { time, totals } = await json("profile", file);
