@@ -12,7 +12,7 @@ import {
   type Suggestion,
 } from "../profile/insight.ts";
 import type { Profiler } from "../profile/profiler.ts";
-import { peakOf } from "../profile/stays.ts";
+import { mostAtOnce } from "../profile/stays.ts";
 
 /** A shorter chain gains little from being made a tree. */
 const CHAIN_LENGTH = 5;
@@ -41,7 +41,7 @@ function judge(profiler: Profiler, group: Group, critical: Attempt[]): Suggestio
   const { threads } = execution;
   const { attempts, prefix, lazy } = group;
   const kind = shapeOf(group, critical);
-  const width = peakOf(attempts.map(({ start, end }) => ({ start, end, bytes: 1 }))).bytes;
+  const width = mostAtOnce(attempts);
   const graphs = new Set(attempts.map(({ submission }) => submission)).size;
   const isDealtOut = kind === "few" && graphs > FEW_GRAPHS && attempts.length / graphs < threads && !lazy;
   if (

@@ -77,7 +77,7 @@ export const spillBound: Insight<Facts> = {
     };
     const cure = cures[why] ?? `Work through the data${where} in parts, so that less of it waits at once.`;
     return {
-      message: text`${formatBytes(bytes)} of ${quote(prefix)} was kept on workers that spill from ${formatBytes(room)} in all. They wrote ${formatBytes(written)} to disk and read ${formatBytes(read)} back, which took ${formatDuration(seconds)}.`,
+      message: text`${formatBytes(bytes)} of ${quote(prefix)} was kept on workers that spill from ${formatBytes(room)} in all. They wrote ${formatBytes(written)} to disk and read ${formatBytes(read)} back, which took ${formatDuration(seconds)} between them.`,
       advice: `${cure} More memory would do too.`,
     };
   },

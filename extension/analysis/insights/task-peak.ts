@@ -4,7 +4,7 @@ import { quote, text } from "../../words/text.ts";
 import type { Attempt } from "../profile/attempts.ts";
 import { type Insight, most, roomOf } from "../profile/insight.ts";
 import { LineTally } from "../profile/sampled.ts";
-import { peakOf } from "../profile/stays.ts";
+import { mostAtOnce, peakOf } from "../profile/stays.ts";
 
 /** A few copies of its chunk are what any array or dataframe task needs. */
 const COPIES = 4;
@@ -20,6 +20,7 @@ interface Facts {
   data: number;
   limit: number;
   ended: boolean;
+  atOnce: number;
 }
 
 export const taskPeak: Insight<Facts> = {
@@ -65,6 +66,7 @@ export const taskPeak: Insight<Facts> = {
         prefix: group.prefix,
         bytes: temporary(example),
         data: isSeen(example) ? dataOf(example) : 0,
+        atOnce: mostAtOnce(hungry),
         limit: example.worker.memoryLimit,
         ended: example.growth?.kept !== undefined,
       };
@@ -79,10 +81,10 @@ export const taskPeak: Insight<Facts> = {
     });
   },
 
-  describe({ prefix, bytes, data, limit, ended }, where) {
+  describe({ prefix, bytes, data, limit, ended, atOnce }, where) {
     const room = limit > 0 && `, of a worker's ${formatBytes(limit)},`;
     return {
-      message: text`A task of ${quote(prefix)} took ${ended ? "up to" : "at least"} ${formatBytes(bytes)}${room} while it ran${data > 0 && `, for ${formatBytes(data)} of data`}. Dask cannot see or spill that memory.`,
+      message: text`A task of ${quote(prefix)} took ${ended ? "up to" : "at least"} ${formatBytes(bytes)}${room} while it ran${data > 0 && `, for ${formatBytes(data)} of data`}. ${atOnce > 1 && `${atOnce} such tasks ran at once. `}Dask cannot see or spill that memory.`,
       advice: `Build the temporary${where} in slabs, or give the task smaller chunks.`,
     };
   },

@@ -1,8 +1,9 @@
 /** What filled the workers at any moment, and why it was still kept. */
-import { greatest, sum } from "d3-array";
+import { greatest, group as groupBy, sum } from "d3-array";
 import { getOrAdd } from "../../common/maps.ts";
 import { firstIndex } from "../../common/search.ts";
 import { type Incarnation, processOf } from "../../model/cluster/nodes.ts";
+import type { Growth } from "../../model/cluster/runs.ts";
 import type { HolderData, Keeper, MemoryData, WorkerMemory } from "../../protocol/profile.ts";
 import type { Attempt } from "./attempts.ts";
 import type { Execution } from "./execution.ts";
@@ -19,6 +20,11 @@ export interface Keeping {
 interface Reading {
   time: number;
   bytes: number;
+}
+
+/** How much of its growth a run had taken when its process was this large. */
+export function takenAt(growth: Growth, processBytes: number): number {
+  return Math.max(0, Math.min(growth.bytes, growth.bytes + processBytes - growth.process));
 }
 
 export class Memory {
@@ -88,6 +94,12 @@ export class Memory {
     return clock.of(start) <= time && (end === undefined || time <= clock.of(end));
   }
 
+  /** At a recorded time. Without a record of each result and each spill, only the worker's own counts are left. */
+  knowsEachResult({ node }: Incarnation, recorded: number): boolean {
+    const { model, cutoff } = this.execution;
+    return node?.about?.cores !== undefined && model.attachedAt === undefined && recorded < cutoff;
+  }
+
   keeping(stay: Stay, time: number): Keeping {
     const { execution } = this;
     const { model, clock } = execution;
@@ -140,15 +152,12 @@ export class Memory {
     const workers = [...presences.keys()].filter(
       (worker) => wanted.worker(worker) && this.isThere(worker, time),
     );
-    const byWorker = workers.map((worker) => this.ofWorker(worker, time, present));
+    const stays = groupBy(present, ({ worker }) => worker);
+    const byWorker = workers.map((worker) => this.ofWorker(worker, time, stays.get(worker) ?? []));
     for (const { key, group, worker, start, end, growth } of this.grown) {
       const unmanaged = byWorker[workers.indexOf(worker)]?.unmanaged;
       if (growth && unmanaged && start <= time && time <= end && wanted.key(key)) {
-        const taken = Math.min(
-          growth.bytes,
-          growth.bytes + this.processBytes(worker, time) - growth.process,
-          unmanaged,
-        );
+        const taken = Math.min(takenAt(growth, this.processBytes(worker, time)), unmanaged);
         const source = growth.file ? { file: growth.file, line: growth.line } : group.source;
         if (taken > 0) add({ ...group, source }, key, { why: "temporary", by: null }, taken, false);
       }
@@ -166,15 +175,10 @@ export class Memory {
     };
   }
 
-  private ofWorker(worker: Incarnation, time: number, present: Stay[]): WorkerMemory {
-    const own = present.filter((stay) => stay.worker === worker);
-    const { model, clock } = this.execution;
-    const { memory, about } = worker.node ?? {};
-    // Without a record of each spill, or of each result, only the worker's own count is left.
-    const isWhole =
-      about?.cores !== undefined &&
-      model.attachedAt === undefined &&
-      clock.recorded(time) < this.execution.cutoff;
+  private ofWorker(worker: Incarnation, time: number, own: Stay[]): WorkerMemory {
+    const { clock } = this.execution;
+    const { memory } = worker.node ?? {};
+    const isWhole = this.knowsEachResult(worker, clock.recorded(time));
     const counted = (name: "managed" | "spilled") => memory?.at(name, clock.recorded(time)) ?? 0;
     const spilled = isWhole
       ? sum(own, (stay) => (isSpilled(stay, time) ? stay.bytes : 0))

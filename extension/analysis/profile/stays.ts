@@ -102,3 +102,7 @@ export function peakOf(stays: (Period & { bytes: number })[]): { bytes: number; 
   }
   return peak;
 }
+
+export function mostAtOnce(periods: Period[]): number {
+  return peakOf(periods.map(({ start, end }) => ({ start, end, bytes: 1 }))).bytes;
+}

@@ -1,6 +1,6 @@
 /** The workers' memory over time, in layers: results by prefix, what tasks take, the rest, and the disk. */
 import { greatest, max, sum } from "d3-array";
-import { spillLineOf } from "../../analysis/profile/memory.ts";
+import { spillLineOf, takenAt } from "../../analysis/profile/memory.ts";
 import type { Profiler } from "../../analysis/profile/profiler.ts";
 import type { Stay } from "../../analysis/profile/stays.ts";
 import { getOrAdd } from "../../common/maps.ts";
@@ -114,14 +114,13 @@ function cachedLevels(profiler: Profiler, filter: Filter): Levels {
 type Bin = (Interval & { middle: number; recorded: number }) | undefined;
 
 /** The bytes of each level. Without a record of each result and each spill, the worker's own counts decide the totals. */
-function resultsAt({ model, execution }: Profiler, worker: Incarnation, levels: Level[], bin: Bin & object) {
+function resultsAt(profiler: Profiler, worker: Incarnation, levels: Level[], bin: Bin & object) {
   const inMemory = levels.map((level) => level.at(bin.middle));
   const onDisk = inMemory.pop() ?? 0;
-  const { about, memory } = worker.node ?? {};
-  const isWhole =
-    about?.cores !== undefined && model.attachedAt === undefined && bin.recorded < execution.cutoff;
+  const { memory } = worker.node ?? {};
   const known = sum(inMemory);
-  if (isWhole) return { inMemory, managed: known, spilled: onDisk };
+  if (profiler.memory.knowsEachResult(worker, bin.recorded))
+    return { inMemory, managed: known, spilled: onDisk };
   const managed = memory?.at("managed", bin.recorded) ?? 0;
   return {
     inMemory: known > managed ? inMemory.map((bytes) => (bytes * managed) / known) : inMemory,
@@ -136,11 +135,11 @@ function takenByTasks(grown: Profiler["memory"]["grown"], bins: Bin[], process: 
   for (const { start, end, growth } of grown) {
     let index = firstIndex(bins.length, (i) => (bins[i]?.to ?? Number.POSITIVE_INFINITY) >= start);
     for (; growth && (bins[index]?.from ?? Number.POSITIVE_INFINITY) <= end; index++) {
-      const bytes = Math.min(growth.bytes, growth.bytes + (process[index] ?? 0) - growth.process);
+      const bytes = takenAt(growth, process[index] ?? 0);
       // Runs that follow each other within one bin take the same memory in turn.
       const covers = start <= (bins[index]?.from ?? 0) && (bins[index]?.to ?? 0) <= end;
       const before = taken[index] ?? 0;
-      taken[index] = covers ? before + Math.max(0, bytes) : Math.max(before, bytes);
+      taken[index] = covers ? before + bytes : Math.max(before, bytes);
     }
   }
   return taken;

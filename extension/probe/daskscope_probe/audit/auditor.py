@@ -179,14 +179,16 @@ class AuditedNode(Node):
             self.recorder.emit(self.id, "audited", tasks=len(machine.tasks))
 
     def _check_identities(self, server: Any) -> Steps:
-        found = Found()
+        found, before = Found(), self._published
         yield from self.walk(server, found)
         if found - self._published:
             # The state changes between the slices of a walk, so a sighting counts only if it is repeated.
             yield CONFIRM_SECONDS
             again = Found()
             yield from self.walk(server, again)
-            found = Found(again & found)
+            found = again.also_in(found | self._published)
+        # What a hook has reported meanwhile may be in a part that the walk had passed.
+        found |= self._published - before
         if found != self._published:
             self.publish(found, partial=False)
 

@@ -50,6 +50,11 @@ class Sighting:
 
 
 class Found(set[Sighting]):
+    def also_in(self, others: set[Sighting]) -> Found:
+        """It is the same stray object even if its successor has changed."""
+        places = {(seen.holder, seen.worker, seen.key) for seen in others}
+        return Found(seen for seen in self if (seen.holder, seen.worker, seen.key) in places)
+
     def as_event(self) -> dict[str, Any]:
         stale: dict[int, dict[str, Any]] = {}
         duplicates: dict[str, dict[str, Any]] = {}
