@@ -266,6 +266,9 @@ export class Ingest {
       case "cluster":
         if (event.file) model.workload.cluster = { file: event.file, line: event.line };
         return;
+      case "rewritten":
+        model.origins.rewritten(event);
+        return;
       case "graph":
         model.workload.sent(event);
         return;

@@ -174,6 +174,12 @@ test("a copy that its worker has finished with is a spare replica", async () => 
   expect(holders[0]).toMatchObject({ prefix: "advance", why: "replica", count: 3 });
 });
 
+test("the critical path goes through a P2P shuffle, whose tasks are rescheduled", async () => {
+  const { criticalPath, seconds } = query.profile(await analysisOf(corpusFile("other_columns")));
+  expect(total(criticalPath.map(({ delays }) => delays.client ?? 0))).toBeLessThan(seconds / 10);
+  expect(criticalPath.filter(({ prefix }) => prefix === "shuffle-barrier")).toHaveLength(4);
+});
+
 test("totals by prefix stay exact in a thinned recording, which says what it leaves out", async () => {
   const { header, events } = await load(corpusFile("recompute_dataframe"));
   const [whole, thinned] = [new Analysis(), new Analysis()];

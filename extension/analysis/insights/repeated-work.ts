@@ -1,6 +1,6 @@
 import { sum } from "d3-array";
 import { getOrAdd } from "../../common/maps.ts";
-import { prefixOf, stepNameOf } from "../../protocol/keys.ts";
+import { prefixOf } from "../../protocol/keys.ts";
 import { count, formatDuration } from "../../words/format.ts";
 import { quote, text } from "../../words/text.ts";
 import type { Attempt } from "../profile/attempts.ts";
@@ -8,6 +8,9 @@ import type { Execution } from "../profile/execution.ts";
 import { type Insight, most, worthSeconds } from "../profile/insight.ts";
 import { spillLineOf } from "../profile/memory.ts";
 import type { Submission } from "../profile/submissions.ts";
+
+/** The steps that pick some partitions of a dataframe. The optimiser numbers those anew. */
+const SELECTIONS = ["partitions", "head", "tail", "loc", "locslice", "loclist", "locelement"];
 
 interface Facts {
   prefix: string;
@@ -19,11 +22,14 @@ interface Facts {
  * Names for what a run computed. A fused task is named for its last step, so it goes by its first ones, with the
  * index of its chunk. Steps with the same hash do the same work.
  */
-function workOf({ model, groups }: Execution, { key }: Attempt): string[] {
+function workOf({ model, groups }: Execution, { key }: Attempt, selects: boolean): string[] {
   const text = model.keyText(key);
   const step = text.startsWith("(") ? groups.stepOf(key) : undefined;
-  if (!step?.first.length || step.shifted) return [text];
-  return step.first.map((name) => text.replace(stepNameOf(text), () => name));
+  if (!step || step.shifted) return [text];
+  // A function of the user's does the same work whichever other columns were dropped before it.
+  const isUnchanged = step.parts.length === 0 && !selects && !groups.isRoot(key);
+  const names = isUnchanged ? [model.origins.originalOf(step.name)] : step.first;
+  return names.length > 0 ? names.map((name) => text.replace(step.name, () => name)) : [text];
 }
 
 /** Of a fused task, the share that is not in the user's functions of its later steps. */
@@ -41,12 +47,13 @@ function repeatedShare({ sampled }: Execution, { group }: Attempt, isSameKey: bo
 
 /** The runs that did what an earlier graph had done, with the share of each that was repeated. */
 function repeatsIn(execution: Execution): Map<Attempt, number> {
+  const selects = SELECTIONS.some((prefix) => execution.model.origins.linesWithPrefix(prefix).length > 0);
   const done = new Map<string, Attempt>();
   const repeats = new Map<Attempt, number>();
   for (const attempt of execution.attempts) {
     const { submission, finished, key } = attempt;
     if (!submission || !finished) continue;
-    const earlier = workOf(execution, attempt).map((name) => getOrAdd(done, name, () => attempt));
+    const earlier = workOf(execution, attempt, selects).map((name) => getOrAdd(done, name, () => attempt));
     // What is computed again because its worker has left is no fault of the script's.
     const isRepeat = (first: Attempt) =>
       first.submission !== submission &&
@@ -63,7 +70,7 @@ export const repeatedWork: Insight<Facts> = {
   docs: {
     about: "time",
     finds:
-      "A later graph computes the same tasks, or the same first step of fused tasks, as an earlier one. Results that would not fit in memory are left alone.",
+      "A later graph computes the same tasks, or the same first step of fused tasks, as an earlier one, also where Dask has dropped other columns before your function. Results that would not fit in memory are left alone.",
     remedy: "Persist the shared part, or compute the results together.",
   },
 

@@ -57,10 +57,7 @@ export class Attempt {
 
   /** When the scheduler had it. */
   get created(): number {
-    return Math.min(
-      this.start,
-      Math.max(this.episode?.created ?? this.start, this.submission?.made ?? -Infinity),
-    );
+    return Math.min(this.start, this.submission?.made ?? this.episode?.created ?? this.start);
   }
 
   /** When nothing but Dask's own work stood in its way any more. */

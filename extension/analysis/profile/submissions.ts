@@ -99,5 +99,9 @@ export function submissionsOf(model: Model, clock: Clock, episodes: Episodes): S
     return submission;
   });
   claimTasks(model, episodes, submissions);
+  // A task that is rescheduled, as those after a P2P shuffle are, or that is computed again for a lost worker.
+  for (const [key, last] of episodes.latest.entries())
+    for (const episode of last?.previous ? [...episodes.all(key)].reverse() : [])
+      episode.submission ??= episode.previous?.submission;
   return submissions;
 }

@@ -18,6 +18,7 @@ export class Origins {
   version = 0;
   readonly traces = new Map<number, Traces>();
 
+  private readonly originals = new Map<string, string>();
   private readonly names = new Interner();
   private readonly lineOfName = integers();
   /** Each line is one object, so that lines can be compared and put in sets. */
@@ -33,6 +34,15 @@ export class Origins {
     const id = getOrAdd(this.lineIds, `${line}:${file}`, () => this.lines.push({ file, line }) - 1);
     for (const name of names) this.lineOfName.set(this.names.id(name), id);
     this.version++;
+  }
+
+  rewritten({ steps }: EventOf<"rewritten">): void {
+    for (const [name, earlier] of steps) this.originals.set(name, this.originalOf(earlier));
+  }
+
+  /** The step that the user built, of which this may be the optimiser's version. */
+  originalOf(name: string): string {
+    return this.originals.get(name) ?? name;
   }
 
   traced(key: number, by: keyof Traces, event: EventOf<"trace">): void {

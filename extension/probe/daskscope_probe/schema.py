@@ -317,6 +317,9 @@ if TYPE_CHECKING:
         "file": str,
         "line": float,
     })
+    RewrittenEvent = TypedDict("RewrittenEvent", {
+        "steps": Sequence[tuple[str, str]],
+    })
     TraceEvent = TypedDict("TraceEvent", {
         "key": str,
         "fused": bool,
@@ -670,6 +673,8 @@ if TYPE_CHECKING:
         def __call__(self, node: int, name: Literal["inherited-client"], /, **fields: Unpack[InheritedClientEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["built"], /, **fields: Unpack[BuiltEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["rewritten"], /, **fields: Unpack[RewrittenEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["trace"], /, **fields: Unpack[TraceEvent]) -> Row: ...
         @overload

@@ -367,6 +367,8 @@ export const PROBE_EVENTS = {
   "inherited-client": { file: text, line: number },
   /** The line that built some steps of lazy collections. A step's name is its keys without their indices. */
   built: { names: texts, file: text, line: number },
+  /** Steps that the optimiser made anew, as when it drops unused columns, each with the one that it stands for. */
+  rewritten: { steps: z.array(z.tuple([text, text])) },
   /** Where a task in trouble comes from. A worker tells from its exception, and a scheduler from its graph. */
   trace: {
     key: text,

@@ -170,6 +170,35 @@ def fused_again():
         return [int((bands > n).sum().compute()) for n in range(5)]  # culprit: fused_again
 
 
+def convert(prices):
+    time.sleep(0.4)
+    return prices * 2
+
+
+def projected():
+    """Dask reads only the columns that each graph needs, which gives the steps after that new names."""
+    table = dd.from_pandas(orders(0, 16_000).assign(day=1, till=2, clerk=3), npartitions=16)
+    return table.assign(cost=table.price.map_partitions(convert, meta=("price", float)))
+
+
+def other_columns():
+    with processes(threads_per_worker=2) as client:
+        warm(client)
+        table, sizes = projected(), []
+        for column in ("shop", "day", "till", "clerk"):
+            sizes.append(len(table.groupby(column).cost.sum().compute()))  # culprit: other_columns
+        return sizes
+
+
+def partitions_in_turn():
+    with processes(threads_per_worker=2) as client:
+        warm(client)
+        table = projected()
+        return [
+            len(table.partitions[n : n + 4].groupby("shop").cost.sum().compute()) for n in range(0, 16, 4)
+        ]
+
+
 def slices_in_turn():
     """Each graph reads other chunks of one array."""
     with processes(threads_per_worker=2) as client:

@@ -51,6 +51,7 @@ const OTHERS: Row[] = [
     /^6 graphs came to .* since `table` is part of the `look_up` tasks/,
     { spared: ["client-bound"] },
   ],
+  ["other_columns", "repeated-work", "convert", /was computed 4 times over/],
   ["fused_again", "repeated-work", "read_band", /was computed 5 times over/],
   ["waits_for_the_mean", "inputs-pile-up", "make_tile", /which also needs something that was not there yet/],
   ["persisted_twice", "held-results", "make_tile", /^20 results .* since they are persisted/],
@@ -85,6 +86,7 @@ const TUNED: Record<string, string[]> = {
   "tuning tuned_bag": ["gil-bound", "tiny-tasks"],
   "tuning tuned_rounds": ["client-bound"],
   "tuning slices_in_turn": ["repeated-work"],
+  "tuning partitions_in_turn": ["repeated-work"],
   "tuning lost_once": ["repeated-work"],
   "tuning published": ["held-results"],
 };

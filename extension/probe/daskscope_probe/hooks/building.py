@@ -43,6 +43,8 @@ class BuildingHooks(Hook):
         super().__init__(audits)
         self._lines: dict[str, Line] = {}
         self._unsent: deque[tuple[str, Line]] = deque(maxlen=STEP_LIMIT)
+        #: Each step that the optimiser has made anew, with the one that it stands for.
+        self._rewritten: deque[tuple[str, str]] = deque(maxlen=NAMES_PER_EVENT)
         #: Its `began` is the thread's CPU time at the first step that it has built since it last submitted.
         self._thread = threading.local()
 
@@ -145,12 +147,17 @@ class BuildingHooks(Hook):
         # A rule that swaps two steps makes both anew, and each keeps the line of its own class.
         near = origins + [each for origin in origins for each in origin.operands if isinstance(each, base)]
         alike = [each for each in near if type(each) is type(expr)]
+        if alike and alike[0]._name != expr._name:
+            self._rewritten.append((expr._name, alike[0]._name))
         return next(filter(None, (self._lines.get(each._name) for each in alike + origins)), None)
 
     def _submitting(self, client: Any, *args: Any, **kwargs: Any) -> None:
         node = self.nodes.of(client) if self._unsent else None
         if node is None:
             return
+        rewritten, self._rewritten = self._rewritten, deque(maxlen=NAMES_PER_EVENT)
+        if rewritten:
+            self.recorder.emit(node.id, "rewritten", steps=list(rewritten))
         by_line: dict[Line, list[str]] = {}
         while self._unsent:
             try:
