@@ -29,7 +29,13 @@ const CLUSTER = [
   on(1, 0, "worker-joined", { worker: 1, ...WORKER, status: "running", registered: true }),
 ];
 const moved = (time, key, from, to) =>
-  on(1, time, "transition", { key, from, to, worker: to === "waiting" ? 0 : 1 });
+  on(1, time, "transition", {
+    key,
+    from,
+    to,
+    stimulus: to === "waiting" ? `update-graph-${time}` : "",
+    worker: to === "waiting" ? 0 : 1,
+  });
 const submitted = (time, keys) => on(3, time, "submit", { keys, file: "job.py", line: 7 });
 
 function task(key, { at, ready = at, start = ready, end, cpu = end - start, needs = [], thread = 1 }) {
@@ -116,6 +122,18 @@ test("a result is kept for its dependent, then by it, and then by the client's f
   expect(keepers(3.25)).toEqual([["load", "ready-dependent", "fit"]]);
   expect(keepers(4)).toEqual([["load", "in-use", "fit"]]);
   expect(keepers(5.5)).toContainEqual(["fit", "future", "Client-1"]);
+});
+
+test("an output that a later graph computes again, on its way, is that graph's repeat", () => {
+  const analysis = jobOf(
+    submitted(0, ["load"]),
+    task("load", { at: 0, end: 4 }),
+    moved(4.5, "load", "memory", "released"),
+    submitted(5, ["fit"]),
+    task("load", { at: 5, end: 9 }),
+    task("fit", { at: 5, ready: 9, end: 10, needs: ["load"] }),
+  );
+  expect(query.insights(analysis)).toMatchObject([{ id: "repeated-work", prefix: "load", savesSeconds: 4 }]);
 });
 
 test("a long chain is profiled without recursion", () => {

@@ -52,7 +52,8 @@ function judge(profiler: Profiler, group: Group, critical: Attempt[]): Suggestio
     return [];
   // Nothing shows that a function which was submitted alone can be split, unless many tasks meet in it.
   const [{ key, inputs }] = critical as [Attempt];
-  const isAlone = attempts.length === 1 && !group.step?.parts.length && !model.keyText(key).startsWith("(");
+  const isAlone =
+    attempts.length === graphs && !group.step?.parts.length && !model.keyText(key).startsWith("(");
   if (isAlone && inputs.length + model.tasks.dependentsOf(key).length < threads) return [];
   const own = (each: Attempt) => each.seconds - each.lock - execution.sampled.importSeconds(each);
   const idleBeside = (each: Attempt) => {

@@ -19,20 +19,33 @@ export class Episode {
 
   constructor(
     readonly created: number,
+    readonly stimulus: string,
     readonly previous: Episode | undefined,
   ) {}
 }
 
 export class Episodes {
+  /** As they were created. */
+  readonly inOrder: Episode[] = [];
   /** By key. */
-  readonly latest: (Episode | undefined)[];
+  private readonly latest: (Episode | undefined)[];
 
-  constructor({ history, timeline, tasks }: Model, clock: Clock) {
+  constructor(
+    private readonly model: Model,
+    clock: Clock,
+  ) {
+    const { history, timeline, tasks } = model;
     this.latest = new Array(tasks.keys.texts.length).fill(undefined);
-    for (const row of timeline.rows()) {
-      const { view, to } = history.edgeOf(row);
-      if (view === "scheduler") this.move(history.keyOf(row), to, clock.of(history.timeOf(row)));
-    }
+    for (const row of timeline.rows())
+      if (history.edgeOf(row).view === "scheduler") this.move(row, clock.of(history.timeOf(row)));
+  }
+
+  /** The first one that began at `time` or later. */
+  next(key: number, time: number): Episode | undefined {
+    let found: Episode | undefined;
+    for (let each = this.latest[key]; each && each.created >= time - SKEW_SECONDS; each = each.previous)
+      found = each;
+    return found;
   }
 
   /** The last one that had begun by `time`. */
@@ -46,10 +59,16 @@ export class Episodes {
     for (let episode = this.latest[key]; episode; episode = episode.previous) yield episode;
   }
 
-  private move(key: number, to: string, time: number): void {
+  private move(row: number, time: number): void {
+    const { history } = this.model;
+    const [key, { to }] = [history.keyOf(row), history.edgeOf(row)];
     let episode = this.latest[key];
     if (to === "waiting" || to === "processing" || to === "queued" || to === "no-worker") {
-      if (episode?.done !== NEVER) episode = this.latest[key] = new Episode(time, episode);
+      if (episode?.done !== NEVER) {
+        episode = new Episode(time, history.stimulusOf(row), episode);
+        this.latest[key] = episode;
+        this.inOrder.push(episode);
+      }
       if (to !== "waiting") episode.ready = Math.min(episode.ready, time);
     } else if (episode?.done === NEVER) episode.done = time;
   }

@@ -7,7 +7,7 @@ import type { Model } from "../../model/model.ts";
 import type { Source } from "../../protocol/findings.ts";
 import type { Attempt } from "./attempts.ts";
 import type { Clock } from "./clock.ts";
-import { type Episodes, SKEW_SECONDS } from "./episodes.ts";
+import type { Episodes } from "./episodes.ts";
 
 export interface Submission {
   /** The scheduler, where the client was not watched. */
@@ -47,29 +47,22 @@ function paired(requests: Request[]): [Request, Request?][] {
   return [...pairs, ...unheard].sort(([a], [b]) => a.time - b.time);
 }
 
-/** A graph names only its outputs, so the new tasks upstream of those are its own too. */
-function claimTasks({ tasks }: Model, episodes: Episodes, submissions: Submission[]): void {
-  for (const submission of submissions.toReversed())
-    for (const key of submission.keys)
-      for (const episode of episodes.all(key))
-        if (episode.created >= submission.received - SKEW_SECONDS) episode.submission ??= submission;
-  for (const submission of submissions) {
-    const pending = submission.keys.flatMap((key) => {
-      const first = [...episodes.all(key)].findLast((episode) => episode.submission === submission);
-      return first ? { key, created: first.created } : [];
-    });
-    for (let task = pending.pop(); task; task = pending.pop()) {
-      submission.made = Math.max(submission.made, task.created);
-      for (const key of tasks.declarationAt(task.key, task.created + SKEW_SECONDS).dependencies)
-        for (const episode of episodes.all(key)) {
-          const isNew = !episode.submission && episode.created >= submission.received - SKEW_SECONDS;
-          // An earlier one that is still to be claimed belongs to this graph, and a later one to another.
-          if (!isNew || (episode.previous?.created ?? Number.NEGATIVE_INFINITY) >= submission.received)
-            continue;
-          episode.submission = submission;
-          pending.push({ key, created: episode.created });
-        }
+/**
+ * A graph names only its outputs, but all the tasks that it makes have one stimulus. An output that was there already
+ * leads to the stimulus of a later graph, which then takes that back.
+ */
+function claimTasks(episodes: Episodes, submissions: Submission[]): void {
+  const byStimulus = new Map<string, Submission>();
+  for (const submission of submissions.toSorted((a, b) => a.received - b.received))
+    for (const key of submission.keys) {
+      const made = episodes.next(key, submission.received);
+      if (made?.stimulus.startsWith("update-graph")) byStimulus.set(made.stimulus, submission);
     }
+  for (const episode of episodes.inOrder) {
+    const own = byStimulus.get(episode.stimulus);
+    if (own) own.made = Math.max(own.made, episode.created);
+    // Otherwise it was rescheduled, as the tasks after a P2P shuffle are, or computed again for a lost worker.
+    episode.submission = own ?? episode.previous?.submission;
   }
 }
 
@@ -98,10 +91,6 @@ export function submissionsOf(model: Model, clock: Clock, episodes: Episodes): S
     lastOfClient.set(node, submission);
     return submission;
   });
-  claimTasks(model, episodes, submissions);
-  // A task that is rescheduled, as those after a P2P shuffle are, or that is computed again for a lost worker.
-  for (const [key, last] of episodes.latest.entries())
-    for (const episode of last?.previous ? [...episodes.all(key)].reverse() : [])
-      episode.submission ??= episode.previous?.submission;
+  claimTasks(episodes, submissions);
   return submissions;
 }
