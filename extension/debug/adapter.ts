@@ -6,7 +6,8 @@ import type { Configuration } from "../protocol/session.ts";
 import { parseConfiguration } from "../session/options.ts";
 import { LaunchError } from "../session/python.ts";
 import { Breakpoints } from "./breakpoints/breakpoints.ts";
-import { CAPABILITIES } from "./capabilities.ts";
+import { Cancellation } from "./cancellation.ts";
+import { CAPABILITIES, LACKS } from "./capabilities.ts";
 import type { Debuggee, Editor, Motion, Requests } from "./debuggee.ts";
 import { Live } from "./live/live.ts";
 import { runOptions } from "./live/target.ts";
@@ -24,11 +25,18 @@ const MOTIONS = new Set<string>([
 ] satisfies Motion[]);
 
 // biome-ignore lint/suspicious/noExplicitAny: each handler names the type of its own arguments
-type Handler = (args: any) => unknown;
+type Handler = (args: any, cancelled: AbortSignal) => unknown;
+
+/** A shell can take long to start. */
+const TERMINAL_MS = 120_000;
 
 class Adapter extends DebugSession {
   private readonly breakpoints = new Breakpoints();
   private readonly references = new References();
+  private readonly cancellation = new Cancellation((event, body) => this.announce(event, body));
+  /** The lines that the editor has asked to jump to. A target's id is its index. */
+  private readonly jumpTargets: { path: string; line: number }[] = [];
+  private editorHasTerminals = false;
   private debuggee: Debuggee | undefined;
   private onDebuggee = (_: Debuggee) => {};
   private readonly created = new Promise<Debuggee>((done) => {
@@ -44,7 +52,7 @@ class Adapter extends DebugSession {
   private editorShowsProblems = false;
 
   private readonly editor: Editor = {
-    stopped: ({ thread, reason, description, hit }) =>
+    stopped: ({ thread, reason, description, hit, quiet }) =>
       this.announce("stopped", {
         threadId: thread,
         reason,
@@ -52,6 +60,7 @@ class Adapter extends DebugSession {
         // The editor puts this beside the thread's name, which a sentence would push out of sight.
         description: hit?.reason === "exception" ? hit.name : undefined,
         allThreadsStopped: true,
+        preserveFocusHint: quiet,
         hitBreakpointIds: hit?.id ? [hit.id] : undefined,
       }),
     continued: () => this.announce("continued", { threadId: 0, allThreadsContinued: true }),
@@ -59,6 +68,14 @@ class Adapter extends DebugSession {
     thread: (threadId, reason) => this.announce("thread", { threadId, reason }),
     output: (output, category = "console") => this.announce("output", { output, category }),
     tell: (name, body) => this.announce(name, body),
+    runInTerminal: (command) =>
+      new Promise((done, reject) => {
+        if (!this.editorHasTerminals)
+          throw new LaunchError('This editor has no terminal to run the script in. Remove "console".');
+        this.runInTerminalRequest(command, TERMINAL_MS, ({ success, message }) =>
+          success ? done() : reject(new LaunchError(`The terminal could not be opened: ${message}`)),
+        );
+      }),
     ended: (exitCode) => {
       if (exitCode !== null) this.announce("exited", { exitCode });
       this.announce("terminated");
@@ -66,7 +83,12 @@ class Adapter extends DebugSession {
   };
 
   private readonly handlers: Record<string, Handler> = {
-    initialize: () => CAPABILITIES,
+    initialize: (editor: Dap.InitializeRequestArguments) => {
+      this.editorHasTerminals = editor.supportsRunInTerminalRequest === true;
+      this.cancellation.editorShowsProgress = editor.supportsProgressReporting === true;
+      return CAPABILITIES;
+    },
+    cancel: (args: Dap.CancelArguments) => this.cancellation.cancel(args),
     launch: (config: Configuration) => this.begin({ ...config, request: "launch" }),
     attach: (config: Configuration) => this.begin({ ...config, request: "attach" }),
     configurationDone: () => this.onConfigured(),
@@ -85,7 +107,15 @@ class Adapter extends DebugSession {
       this.references.stackTrace((await this.debuggee?.stack(args.threadId)) ?? [], args),
     scopes: (args: Dap.ScopesArguments) => this.references.scopes(args),
     variables: (args: Dap.VariablesArguments) => this.references.variables(args),
-    evaluate: (args: Dap.EvaluateArguments) => this.references.evaluate(args),
+    evaluate: (args: Dap.EvaluateArguments, cancelled) => this.references.evaluate(args, cancelled),
+    setVariable: (args: Dap.SetVariableArguments, cancelled) => this.references.setVariable(args, cancelled),
+    setExpression: (args: Dap.SetExpressionArguments, cancelled) =>
+      this.references.setExpression(args, cancelled),
+    completions: (args: Dap.CompletionsArguments) => this.references.completions(args),
+    stepInTargets: (args: Dap.StepInTargetsArguments) => this.references.stepInTargets(args),
+    gotoTargets: ({ source: { path = "" }, line }: Dap.GotoTargetsArguments) => ({
+      targets: [{ id: this.jumpTargets.push({ path, line }) - 1, label: `Line ${line}`, line }],
+    }),
     source: (args: Dap.SourceArguments) => this.references.source(args),
     exceptionInfo: ({ threadId }: Dap.ExceptionInfoArguments) =>
       this.debuggee?.exception(threadId) ?? { exceptionId: "Paused", breakMode: "always" },
@@ -95,8 +125,9 @@ class Adapter extends DebugSession {
   protected override dispatchRequest(request: Dap.Request): void {
     const { command, arguments: args = {} } = request;
     const response: Dap.Response = new Response(request);
-    if (MOTIONS.has(command)) void this.move(command as Motion, args?.threadId, response);
-    else void this.answer(command, args, response);
+    if (MOTIONS.has(command) || command === "goto")
+      void this.move(command as Motion | "goto", args ?? {}, response);
+    else void this.answer(request, args, response);
   }
 
   /** Also called when the editor's pipe closes. */
@@ -111,13 +142,14 @@ class Adapter extends DebugSession {
     else this.sendEvent(event);
   }
 
-  private async answer(command: string, args: unknown, response: Dap.Response): Promise<void> {
+  private async answer(request: Dap.Request, args: unknown, response: Dap.Response): Promise<void> {
+    const { command } = request;
     const own = Object.hasOwn(this.handlers, command) ? this.handlers[command] : undefined;
     const handler: Handler | undefined =
       own ?? (command.startsWith("dask/") ? this.debuggee?.requests[command as keyof Requests] : undefined);
     try {
       if (!handler) throw new Error(`This session cannot do ${command}.`);
-      response.body = await handler(args);
+      response.body = await this.cancellation.run(request, (cancelled) => handler(args, cancelled));
       this.sendResponse(response);
     } catch (error) {
       this.fail(response, error as Error);
@@ -125,19 +157,33 @@ class Adapter extends DebugSession {
     if (command === "disconnect") this.shutdown();
   }
 
-  private async move(motion: Motion, thread: number, response: Dap.Response): Promise<void> {
+  private async move(
+    motion: Motion | "goto",
+    { threadId, targetId }: Dap.StepInArguments,
+    response: Dap.Response,
+  ): Promise<void> {
     const stops: Dap.Event[] = [];
     this.bufferedStops = stops;
     try {
       if (!this.debuggee) throw new Error("Nothing has been launched yet.");
-      if (motion !== "pause") this.references.reset();
-      await this.debuggee.move(motion, thread);
+      if (motion !== "pause") this.cancellation.cancelAll();
+      if (motion === "goto") await this.jump(this.debuggee, threadId, targetId);
+      else {
+        if (motion !== "pause") this.references.reset();
+        await this.debuggee.move(motion, threadId, targetId);
+      }
       this.sendResponse({ ...response, body: { allThreadsContinued: true } });
     } catch (error) {
       this.fail(response, error as Error);
     }
     if (this.bufferedStops === stops) this.bufferedStops = undefined;
     for (const event of stops) this.sendEvent(event);
+  }
+
+  private async jump(debuggee: Debuggee, thread: number, id = -1): Promise<void> {
+    const target = this.jumpTargets[id];
+    if (!debuggee.jump || !target) throw new Error("Only a thread that is stopped in live Python can jump.");
+    await debuggee.jump(thread, target.path, target.line);
   }
 
   private fail(response: Dap.Response, error: Error): void {
@@ -161,7 +207,7 @@ class Adapter extends DebugSession {
     const debuggee: Debuggee = config.recording
       ? await Replay.open(resolve(config.cwd ?? ".", config.recording), config, this.breakpoints, this.editor)
       : await Live.create(await runOptions(config), config, this.breakpoints, this.editor);
-    if (!config.recording) this.announce("capabilities", { capabilities: { supportsStepBack: false } });
+    this.announce("capabilities", { capabilities: config.recording ? LACKS.replay : LACKS.live });
     this.debuggee = debuggee;
     this.onDebuggee(debuggee);
     this.announce("initialized");

@@ -8,9 +8,17 @@ export interface Variable {
   name: string;
   value: string;
   type?: string;
+  /** The Python that gives it, for Copy Value and Add to Watch. */
+  expression?: string;
   children?: Children;
 }
-export type Children = () => Variable[] | Promise<Variable[]>;
+export type Value = Omit<Variable, "name">;
+
+export interface Children {
+  (): Variable[] | Promise<Variable[]>;
+  /** Gives one of them a new value. Only live Python can. */
+  set?(name: string, value: string, cancelled: AbortSignal): Promise<Value>;
+}
 
 export interface Scope {
   name: string;
@@ -24,7 +32,15 @@ export interface StackFrame {
   /** A file on this machine, or text to show in place of one. */
   source: { path: string } | { name: string; text: string };
   scopes(): Scope[] | Promise<Scope[]>;
-  evaluate(expression: string, context?: string): Promise<Omit<Variable, "name">>;
+  /** Whether it is a library's, which the editor shows faintly. */
+  library?: boolean;
+  evaluate(expression: string, context?: string, cancelled?: AbortSignal): Promise<Value>;
+  // Only live Python has these.
+  assign?(expression: string, value: string, cancelled: AbortSignal): Promise<Value>;
+  completions?(
+    typed: Omit<DebugProtocol.CompletionsArguments, "frameId">,
+  ): Promise<DebugProtocol.CompletionItem[]>;
+  stepInTargets?(): Promise<DebugProtocol.StepInTarget[]>;
 }
 
 export type Motion = "continue" | "next" | "stepIn" | "stepOut" | "pause" | "stepBack" | "reverseContinue";
@@ -34,6 +50,8 @@ export interface Stopped {
   reason: Hit["reason"] | "breakpoint" | "pause" | "entry" | "goto";
   description: string;
   hit?: Hit;
+  /** The editor is to keep showing the thread that it shows. */
+  quiet?: boolean;
 }
 
 export type ExceptionInfo = DebugProtocol.ExceptionInfoResponse["body"];
@@ -56,7 +74,10 @@ export interface Debuggee {
   threads(): Promise<DebugProtocol.Thread[]>;
   stack(thread: number): Promise<StackFrame[]>;
   exception(thread: number): ExceptionInfo | undefined;
-  move(motion: Motion, thread: number): Promise<void>;
+  /** `target` is one of a frame's `stepInTargets`. */
+  move(motion: Motion, thread: number, target?: number): Promise<void>;
+  /** Makes a line the next that a thread runs. */
+  jump?(thread: number, path: string, line: number): Promise<void>;
   /** The filters or the state breakpoints have changed. */
   breakpointsChanged?(): Promise<void>;
   setSourceBreakpoints(path: string, points: SourcePoint[]): Promise<DebugProtocol.Breakpoint[]>;
@@ -72,5 +93,6 @@ export interface Editor {
   thread(id: number, reason: "started" | "exited"): void;
   output(text: string, category?: "console" | "stdout" | "stderr"): void;
   tell<Name extends keyof SessionEvents>(name: Name, body: SessionEvents[Name]): void;
+  runInTerminal(command: DebugProtocol.RunInTerminalRequestArguments): Promise<void>;
   ended(exitCode: number | null): void;
 }

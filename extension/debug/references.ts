@@ -2,7 +2,9 @@
 import { Handles } from "@vscode/debugadapter";
 import type { DebugProtocol as Dap } from "@vscode/debugprotocol";
 import { baseName } from "../words/format.ts";
-import type { Children, StackFrame, Variable } from "./debuggee.ts";
+import type { Children, StackFrame, Value } from "./debuggee.ts";
+
+const NOT_LIVE = "Only the variables of a live Python frame can be changed.";
 
 export class References {
   private readonly frames = new Handles<StackFrame>();
@@ -46,18 +48,50 @@ export class References {
   async variables({ variablesReference }: Dap.VariablesArguments): Promise<Dap.VariablesResponse["body"]> {
     const variables = (await this.children.get(variablesReference)?.()) ?? [];
     return {
-      variables: variables.map((variable) => ({ name: variable.name, ...this.numberValue(variable) })),
+      variables: variables.map(({ name, expression, ...value }) => ({
+        name,
+        evaluateName: expression,
+        ...this.numberValue(value),
+      })),
     };
   }
 
-  async evaluate({
-    expression,
+  async setVariable(
+    { variablesReference, name, value }: Dap.SetVariableArguments,
+    cancelled: AbortSignal,
+  ): Promise<Dap.SetVariableResponse["body"]> {
+    const children = this.children.get(variablesReference);
+    if (!children?.set) throw new Error(NOT_LIVE);
+    return this.numberValue(await children.set(name, value, cancelled));
+  }
+
+  async setExpression(
+    { frameId, expression, value }: Dap.SetExpressionArguments,
+    cancelled: AbortSignal,
+  ): Promise<Dap.SetExpressionResponse["body"]> {
+    const frame = this.frameOf(frameId);
+    if (!frame?.assign) throw new Error(NOT_LIVE);
+    return this.numberValue(await frame.assign(expression, value, cancelled));
+  }
+
+  async completions({
     frameId,
-    context,
-  }: Dap.EvaluateArguments): Promise<Dap.EvaluateResponse["body"]> {
-    const frame = frameId === undefined ? this.defaultFrame : this.frames.get(frameId);
+    ...typed
+  }: Dap.CompletionsArguments): Promise<Dap.CompletionsResponse["body"]> {
+    return { targets: (await this.frameOf(frameId)?.completions?.(typed)) ?? [] };
+  }
+
+  async stepInTargets({ frameId }: Dap.StepInTargetsArguments): Promise<Dap.StepInTargetsResponse["body"]> {
+    return { targets: (await this.frameOf(frameId)?.stepInTargets?.()) ?? [] };
+  }
+
+  async evaluate(
+    { expression, frameId, context }: Dap.EvaluateArguments,
+    cancelled: AbortSignal,
+  ): Promise<Dap.EvaluateResponse["body"]> {
+    const frame = this.frameOf(frameId);
     if (!frame) throw new Error("Nothing is stopped. Pause the cluster to evaluate in it.");
-    const { value: result, ...rest } = this.numberValue(await frame.evaluate(expression, context));
+    const { value: result, ...rest } = this.numberValue(await frame.evaluate(expression, context, cancelled));
     return { result, ...rest };
   }
 
@@ -67,6 +101,10 @@ export class References {
     return { content };
   }
 
+  private frameOf(id: number | undefined): StackFrame | undefined {
+    return id === undefined ? this.defaultFrame : this.frames.get(id);
+  }
+
   private numberFrame(frame: StackFrame): Dap.StackFrame {
     const { name, line, source } = frame;
     if ("text" in source && !this.texts.has(source.text)) this.texts.set(source.text, this.texts.size + 1);
@@ -74,10 +112,11 @@ export class References {
       "path" in source
         ? { name: baseName(source.path), path: source.path }
         : { name: source.name, sourceReference: this.texts.get(source.text) };
-    return { id: this.frames.create(frame), name, line, column: 1, source: shown };
+    const presentationHint = frame.library ? "subtle" : undefined;
+    return { id: this.frames.create(frame), name, line, column: 1, source: shown, presentationHint };
   }
 
-  private numberValue({ value, type, children }: Omit<Variable, "name">) {
+  private numberValue({ value, type, children }: Value) {
     return { value, type, variablesReference: children ? this.children.create(children) : 0 };
   }
 }

@@ -229,6 +229,11 @@ export function registerCommands(
       await sessions.active.ask("dask/stepTask", {});
     },
 
+    async letTasksGo() {
+      if (!sessions.active?.live) throw new Error("No cluster is being debugged.");
+      await sessions.active.ask("dask/letGo", {});
+    },
+
     async addStateBreakpoint(given) {
       const prompt =
         "processing -> erred key=load-*,   * -> no-worker,   steal key=…,   stream closed,   worker left";

@@ -49,9 +49,9 @@ export function registerDebugger(context: ExtensionContext, documents: Documents
   ): Promise<DebugConfiguration | undefined> => {
     requireTrust();
     const { launched } = sessions;
-    const { program, args, cluster, python, env, cwd, out } = parseConfiguration(given);
+    const { program, args, cluster, python, env, cwd, out, console } = parseConfiguration(given);
     if (launched && program && !(cluster ?? python ?? env ?? cwd ?? out)) {
-      await launched.ask("dask/run", { program, args });
+      await launched.ask("dask/run", { program, args, console });
       await sessions.reveal(launched);
       return undefined;
     }

@@ -1,5 +1,6 @@
 /** Launch configurations, and what the editor and the debug adapter add to DAP. */
 import type { ResultOf } from "./schema/commands.ts";
+import type { Configuration } from "./schema/configuration.ts";
 
 export type { ClusterOptions, Configuration } from "./schema/configuration.ts";
 
@@ -33,8 +34,10 @@ export interface SessionRequests {
   "dask/restartWorker": [WorkerRef, RestartResult];
   "dask/scale": [{ workers: number }, object];
   /** Runs a script against the launched cluster, in the same recording. */
-  "dask/run": [{ program: string; args?: string[] }, object];
+  "dask/run": [{ program: string } & Pick<Configuration, "args" | "console">, object];
   "dask/stepTask": [{ key?: string; back?: boolean }, object];
+  /** Continues, and stops no more at the lines where threads are stopped now. */
+  "dask/letGo": [object, object];
   /** Moves a replay. */
   "dask/seek": [{ time: number; row?: number }, object];
   "dask/installDebugpy": [object, object];

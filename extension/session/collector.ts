@@ -343,7 +343,7 @@ export class Collector extends EventEmitter<Reports> {
       const problem = `A message from process ${probe.pid} was ignored: ${causeOf(error)}.`;
       if (row[3] === "reply" && typeof id === "number") probe.answered({ id, result: null, error: problem });
       else this.report(problem);
-      if (row[3] === "stop" && typeof stop === "number") probe.notify("resume", { stop });
+      if (typeof stop === "number") probe.notify("resume", { stop });
       return;
     }
     if (message.type === "reply") probe.answered(message);

@@ -13,6 +13,7 @@ import { Processes } from "./processes.ts";
 import { PIPED_TEXT, type Python } from "./python.ts";
 import { Recorder, type RecorderOptions } from "./recorder.ts";
 import { makeScratch } from "./scratch.ts";
+import { TerminalScripts } from "./terminal.ts";
 
 /** With the probe's 50 ms, this gets an event to the screen well within 250 ms. */
 const FLUSH_MS = 60;
@@ -50,13 +51,15 @@ export class Run {
   /** The launched cluster's address, which a bare `Client()` is sent to. */
   scheduler = "";
   port = 0;
-  private readonly scratch = makeScratch();
+  /** A private folder, which is removed with the run. */
+  readonly scratch = makeScratch();
   private readonly processes = new Processes(this.scratch);
   readonly recorder: Recorder;
   private readonly timers: NodeJS.Timeout[] = [];
   private configuration: ProbeConfiguration = { kinds: [], transitions: [], paused: false };
   private readonly prepared = new WeakSet<Probe>();
   private inForeground = false;
+  private readonly terminals = new TerminalScripts(this);
   finishing: Promise<void> | undefined;
   /** The pids of the watched processes that outlived a script in the foreground. */
   survivors: number[] = [];
@@ -134,6 +137,16 @@ export class Run {
     return startInForeground(python.executable, args, options, inheritance);
   }
 
+  /** Starts Python under the probe in a terminal, which `open` has the editor make. It ends with the run. */
+  spawnInTerminal(
+    args: string[],
+    env: Record<string, string | null>,
+    open: (command: string[]) => Promise<unknown>,
+  ) {
+    this.processes.keep();
+    return this.terminals.start(args, { ...env, ...this.probeEnvironment() }, open);
+  }
+
   /** Calls every probe, and waits at most `seconds` for their replies. */
   async callAll<C extends Command>(op: C, args: ArgumentsOf<C>, seconds: number): Promise<Answer[]> {
     return this.within(seconds, (probe) => probe.call(op, args));
@@ -151,6 +164,7 @@ export class Run {
       if (stopped) this.record({ type: "stopping" });
       await this.callAll("ping", {}, 0.5);
       if (!stopped) this.record({ type: "stopping" });
+      this.terminals.end();
       await this.processes.end(this.paused ? 0 : GRACE_SECONDS[stopped ? "stopped" : "ended"]);
       if (this.inForeground) await this.awaitWorkers();
       // A script that runs in a terminal is not ours to end; its probe finds that we have gone.

@@ -90,6 +90,18 @@ export function pythonFor(release: Release): string {
   );
 }
 
+/** The releases whose tests need a debugpy that their environments lack, and its version. */
+export const OWN_DEBUGPY = { "2022.6.0": "debugpy==1.8.5", "2025.1.0": "debugpy" };
+
+/** A folder with that debugpy, to put on PYTHONPATH. */
+export function debugpyFor(release: keyof typeof OWN_DEBUGPY): string {
+  const [folder, wanted] = [join(CACHE, `debugpy-for-${release}`), OWN_DEBUGPY[release]];
+  ensureFolder(folder, wanted, wanted, () =>
+    run(pythonFor(release), ["-m", "pip", "install", "-q", "--no-compile", "--target", folder, wanted]),
+  );
+  return folder;
+}
+
 /** A Python with no Dask in it, for the tests of bad input. */
 export function barePython(): string {
   return environment(join(CACHE, "bare"), "an empty environment", []);

@@ -7,22 +7,16 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import { test as base } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { output } from "../../scripts/lib/steps.ts";
-import { example, folder, isAlive, json, lineOf, scenario, write } from "../support/cli.ts";
-import { Dap } from "../support/dap.ts";
+import { example, isAlive, json, lineOf, scenario, write } from "../support/cli.ts";
+import { test as base } from "../support/debugging.ts";
 import { analysisOf } from "../support/events.ts";
 
 const jobs = scenario("jobs");
 
 const test = base.extend({
-  dap: async ({ expect }, use) => {
-    const dap = new Dap();
-    const cwd = folder();
-    Object.assign(dap, { cwd, file: join(cwd, "run.daskscope") });
-    dap.launch = ({ release = "newest", ...config }, breakpoints) =>
-      dap.start({ python: pythonFor(release), cwd, out: dap.file, ...config }, breakpoints);
+  dap: async ({ dap }, use) => {
     dap.job = (name, breakpoints, config = {}) =>
       dap.launch({ program: jobs, args: name.split(" "), ...config }, breakpoints);
     dap.go = ({ threadId }, motion = "continue") => dap.request(motion, { threadId });
@@ -30,10 +24,6 @@ const test = base.extend({
       ...new Set((await analysisOf(dap.file)).model.roster.nodes.flatMap(({ about }) => about?.pid ?? [])),
     ];
     await use(dap);
-    await dap.close();
-    // No test here has a failing debugpy, so a complaint about it is a false alarm.
-    const problems = dap.events.filter(({ event }) => event === "dask/problem").map(({ body }) => body.text);
-    expect(problems.filter((text) => !text.includes("ended with exit code"))).toEqual([]);
   },
 });
 

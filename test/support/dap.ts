@@ -16,6 +16,7 @@ export class Dap {
     this.writer = new StreamMessageWriter(this.process.stdin);
     new StreamMessageReader(this.process.stdout).listen((message) => {
       if (message.type === "response") this.waiting.get(message.request_seq)(message);
+      else if (message.type === "request") void this.serve(message);
       else if (message.event === "output") this.output += message.body.output;
       else this.events.push(message);
       for (const listener of this.listeners) listener();
@@ -29,6 +30,19 @@ export class Dap {
     const response = await answered;
     if (!response.success) throw new Error(response.message);
     return response.body;
+  }
+
+  /** Answers a request of the adapter's, with the test's method of that name. */
+  async serve({ seq, command, arguments: args }) {
+    const body = await this[command](args);
+    await this.writer.write({
+      seq: ++this.seq,
+      type: "response",
+      request_seq: seq,
+      command,
+      success: true,
+      body,
+    });
   }
 
   until(condition) {
@@ -58,7 +72,11 @@ export class Dap {
   }
 
   async start(config, { filters = undefined, states = [], lines = {} } = {}) {
-    await this.request("initialize", { adapterID: "dask" });
+    await this.request("initialize", {
+      adapterID: "dask",
+      supportsProgressReporting: true,
+      supportsRunInTerminalRequest: true,
+    });
     const launched = this.request(config.request ?? "launch", config);
     await Promise.race([this.event("initialized"), launched]);
     if (filters) await this.request("setExceptionBreakpoints", { filters: [], filterOptions: filters });
@@ -85,6 +103,19 @@ export class Dap {
       children = (await this.request("variables", { variablesReference })).variables;
     }
     return Object.fromEntries(children.map(({ name, value }) => [name, value]));
+  }
+
+  /** Continues or steps, and gives the stop that follows. */
+  async onTo({ threadId }, motion = "continue", args = {}) {
+    await this.request(motion, { threadId, ...args });
+    return this.stop();
+  }
+
+  /** Sets a variable of a frame's first scope. */
+  async setLocal(frame, name, value) {
+    const [{ variablesReference }] = (await this.request("scopes", { frameId: frame.id })).scopes;
+    await this.request("variables", { variablesReference });
+    return (await this.request("setVariable", { variablesReference, name, value })).value;
   }
 
   async evaluate(frame, expression) {

@@ -3,7 +3,7 @@ import type { Model } from "../../model/model.ts";
 import type { Event, EventOf, FaultKind } from "../../protocol/events.ts";
 
 /** "identity" is a stale WorkerState or TaskState in use. */
-type StopKind = FaultKind | "identity";
+type StopKind = FaultKind | "identity" | "uncaught";
 
 export interface Filter {
   label: string;
@@ -45,6 +45,13 @@ export const FILTERS: Record<string, Filter> = {
     faults: ["task-error"],
     checks: [],
   },
+  uncaught: {
+    label: "Uncaught exceptions",
+    description: "An exception that ends your script, or one of its threads",
+    onByDefault: true,
+    faults: ["uncaught"],
+    checks: [],
+  },
   "any-finding": {
     label: "Any finding",
     description: "Any warning or error from the checks",
@@ -75,6 +82,7 @@ function addsHarmfulObject(model: Model, audit: EventOf<"identity">): boolean {
 /** Undefined if the event is no fault, repeats the previous one, or is a side effect of a node's closing. */
 export function faultKindOf(model: Model, event: Event): StopKind | undefined {
   if (event.type === "identity") return addsHarmfulObject(model, event) ? "identity" : undefined;
+  if (event.type === "uncaught") return "uncaught";
   if (event.type !== "fault" || event.repeated) return undefined;
   return model.roster.node(event.node).excuses(event) ? undefined : event.kind;
 }

@@ -21,6 +21,7 @@ export function capturedFrames(frames: Frame[], situation: Situation): StackFram
     return {
       name,
       line,
+      library: !frame.user,
       source: matchesLocalFile(frame)
         ? { path: file }
         : { name: baseName(file), text: recordedSource(frame) },

@@ -8,6 +8,8 @@ export const LIMITS = {
   debugpyAnswer: 30,
   /** Importing debugpy takes a second or two, and far longer from a network drive. */
   debugpyLoad: 90,
+  /** For a process to list its threads at a Pause, which is shown only afterwards. */
+  glimpse: 10,
   /** `validate_state` visits every task. */
   validation: 120,
 };

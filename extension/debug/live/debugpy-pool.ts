@@ -1,5 +1,6 @@
 /** Loads debugpy into each process that needs it, and says why when that fails. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
+import type { Configuration } from "../../protocol/session.ts";
 import { type Probe, ProbeGone } from "../../session/probe.ts";
 import type { Context } from "./context.ts";
 import { within } from "./deadline.ts";
@@ -24,10 +25,9 @@ export class DebugpyPool {
   private readonly listener = new DebugpyListener();
   private closed = false;
 
-  /** `folder` is where the extension keeps its own copy of debugpy, if it has one. */
   constructor(
     private readonly context: Context,
-    private readonly folder: string,
+    private readonly config: Pick<Configuration, "debugpyFolder" | "justMyCode">,
     private readonly handlers: DebugpyHandlers,
   ) {}
 
@@ -70,7 +70,8 @@ export class DebugpyPool {
   private async connect(probe: Probe): Promise<Debugpy | undefined> {
     const { port, token, client, withdraw } = await this.listener.invite();
     const configured = client.then((connected) => this.configure(probe, connected));
-    const answered = probe.call("load_debugpy", { port, token, folder: this.folder }).then(
+    const { debugpyFolder: folder = "", justMyCode = true } = this.config;
+    const answered = probe.call("load_debugpy", { port, token, folder, just_my_code: justMyCode }).then(
       (installed) => (installed ? configured : this.reportMissing(probe)),
       (error) => {
         this.clients.delete(probe); // nothing was loaded, so the next stop may try again
@@ -100,7 +101,7 @@ export class DebugpyPool {
       supportsVariableType: true,
     });
     await client.request("attach", {
-      justMyCode: false,
+      justMyCode: false, // the probe applies it, to steps alone
       showReturnValue: true,
       // The probe pauses the event loops itself, between two events, and other tasks may run on.
       stopAllThreadsOnSuspend: false,

@@ -19,7 +19,9 @@ import {
   unverified,
 } from "../debuggee.ts";
 import { exceptionOf } from "../frames/exception.ts";
+import { askAbout } from "./asking.ts";
 import type { Context } from "./context.ts";
+import { atRemovedBreakpoint } from "./crowd.ts";
 import { LIMITS, type Limits } from "./deadline.ts";
 import { DebugpyPool } from "./debugpy-pool.ts";
 import { Problems } from "./problems.ts";
@@ -28,7 +30,7 @@ import { SourceBreakpoints } from "./source-breakpoints.ts";
 import { stackOf } from "./stack.ts";
 import { Stops } from "./stops.ts";
 import { Target } from "./target.ts";
-import { nodeOfThread, Threads } from "./threads.ts";
+import { nodeOfThread, type Stop, Threads } from "./threads.ts";
 import { Triggers } from "./triggers.ts";
 
 /** How often the recording is read while something waits for findings. */
@@ -77,7 +79,7 @@ export class Live implements Debuggee {
     const problems = new Problems(editor);
     const context = { run, breakpoints, editor, problems, limits, current: () => this.current() };
     const threads = new Threads(editor);
-    const debugpys: DebugpyPool = new DebugpyPool(context, config.debugpyFolder ?? "", {
+    const debugpys: DebugpyPool = new DebugpyPool(context, config, {
       connected: (probe, client) => sources.sendAll(probe, client),
       unavailable: (probe, reason) => sources.refuseAll(probe, reason),
       stopped: (probe, client, event) =>
@@ -121,15 +123,16 @@ export class Live implements Debuggee {
   }
 
   stack(thread: number): Promise<StackFrame[]> {
-    return stackOf(this.context, thread, this.threadList.stopOf(thread));
+    const stop = this.threadList.stopOf(thread);
+    return stackOf(this.context, thread, stop, stop && askAbout(this.context, this.stops, stop));
   }
 
   exception(thread: number): ExceptionInfo | undefined {
     const stop = this.threadList.stopOf(thread);
-    return stop && exceptionOf(stop.event, stop.description);
+    return stop && exceptionOf(stop.failure, stop.description);
   }
 
-  async move(motion: Motion, thread: number): Promise<void> {
+  async move(motion: Motion, thread: number, target?: number): Promise<void> {
     const { stops, config } = this;
     if (motion === "stepBack" || motion === "reverseContinue")
       throw new Error("A live cluster only goes forwards. Replay its recording to go back.");
@@ -137,24 +140,32 @@ export class Live implements Debuggee {
     if (config.noDebug) throw new Error("This run was started without debugging.");
     await stops.inTurn(() => {
       if (motion === "continue") return stops.resume();
-      if (motion === "pause")
-        return stops.begin({
-          reason: "pause",
-          description: "",
-          node: nodeOfThread(thread),
-          key: "",
-          frames: [],
-        });
+      if (motion === "pause") return stops.pause(nodeOfThread(thread));
       const stop = this.threadList.stopOf(thread);
-      if (stop?.python && stop.event?.type !== "fault") return stops.stepThread(stop, motion);
+      if ((stop?.python || stop?.glimpsed) && !stop.failure) return stops.stepThread(stop, motion, target);
+      if (stop?.failure && !stop.event) return stops.resume(); // the script has ended
       // A frame that has raised cannot go on, and a paused node has no frame.
       return stops.stepTo(stop?.key ? { key: stop.key } : { node: stop?.node ?? thread });
     });
   }
 
+  async jump(thread: number, path: string, line: number): Promise<void> {
+    const { python, failure } = this.threadList.stopOf(thread) ?? {};
+    if (!python || failure) throw new Error("Only a thread that is stopped at a line can jump.");
+    const { client, thread: threadId } = python;
+    const { targets } = await client.request<DebugProtocol.GotoTargetsResponse>("gotoTargets", {
+      source: { path },
+      line,
+    });
+    await client.request("goto", { threadId, targetId: targets[0]?.id });
+  }
+
   async breakpointsChanged(): Promise<void> {
     const { breakpoints } = this.context;
     if (this.config.noDebug) return;
+    this.stops.crowd.readmit(({ reason }) => reason === "exception");
+    if (!breakpoints.arming().kinds.includes("task-error"))
+      this.releaseWaiting(({ reason }) => reason === "exception");
     if (breakpoints.wantsFindings) await this.current(); // what was found before is no reason to stop
     this.stopsOnFindings = breakpoints.wantsFindings;
     await this.run.configure(breakpoints.arming());
@@ -168,11 +179,20 @@ export class Live implements Debuggee {
       );
     if (this.config.noDebug || !/\.pyw?$/.test(path))
       return unverified(points, "This is not Python that is being debugged.");
-    return this.sources.set(path, points);
+    const answer = await this.sources.set(path, points);
+    const removed = atRemovedBreakpoint(path, this.sources.linesIn(path));
+    this.stops.crowd.readmit(removed);
+    this.releaseWaiting(removed);
+    return answer;
   }
 
   end(): Promise<void> {
     return this.finish(null, true);
+  }
+
+  /** For the threads that wait their turn at a breakpoint that is no more. */
+  private releaseWaiting(wanted: (stop: Stop) => boolean): void {
+    this.stops.inBackground("Tasks may still wait at a removed breakpoint", () => this.stops.release(wanted));
   }
 
   private listen(): void {
@@ -183,6 +203,11 @@ export class Live implements Debuggee {
     run.collector.on("message", (probe, message) => {
       if (message.type === "stop") triggers.waiting(probe, message);
       else if (message.type === "passed") triggers.passed(probe, message);
+      else if (message.type === "reached") triggers.reached(probe, message);
+      else if (message.type === "step-ended")
+        stops.inBackground("The cluster could not be resumed after a step", () =>
+          stops.stepEnded(probe, message.thread),
+        );
     });
     run.collector.on("gone", (probe) => {
       if (!this.ending) stops.inBackground("A stopped process has ended", () => stops.lostProcess(probe));

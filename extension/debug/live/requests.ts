@@ -54,6 +54,10 @@ export function liveRequests(context: Context, config: Configuration, parts: Par
       await stops.inTurn(() => stops.stepTo({ key: chosen }));
       return {};
     },
+    "dask/letGo": async () => {
+      await stops.inTurn(() => stops.letGo((lines) => sources.mute(lines)));
+      return {};
+    },
     "dask/installDebugpy": async () => {
       const { python, env } = run.options;
       if (!config.debugpyFolder)

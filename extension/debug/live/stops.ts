@@ -3,26 +3,43 @@
  * Whatever fails on the way, a thread that is left suspended is shown as stopped.
  */
 import type { DebugProtocol } from "@vscode/debugprotocol";
+import type { Source } from "../../protocol/findings.ts";
 import type { Probe } from "../../session/probe.ts";
 import type { StepTarget } from "../breakpoints/breakpoints.ts";
 import type { Context } from "./context.ts";
+import { Crowd } from "./crowd.ts";
 import { NoAnswer, within } from "./deadline.ts";
 import { type Debugpy, DebugpyGone } from "./debugpy.ts";
 import type { DebugpyPool } from "./debugpy-pool.ts";
+import { glimpseThreads, setCatching } from "./glimpses.ts";
 import type { Stop, Threads } from "./threads.ts";
 import { type Whereabouts, whereabouts } from "./whereabouts.ts";
 
+const isOn = (probe: Probe | undefined, ident: number | undefined) => (stop: Stop) =>
+  ident !== undefined && stop.probe === probe && stop.ident === ident;
+
 export class Stops {
+  readonly crowd: Crowd;
   private queue: Promise<unknown> = Promise.resolve();
   /** The stops that debugpy has been asked to take over, each with the timer of its deadline. */
   private readonly handingOver = new Map<Stop, NodeJS.Timeout>();
   private stepTimer: NodeJS.Timeout | undefined;
+  /** The stop that was last shown or stepped. A step resumes nothing while the user looks at another. */
+  private inFront: Stop | undefined;
+  /** The stops whose steps took so long that the cluster was resumed. */
+  private away: Stop[] = [];
+  /** The threads that debugpy caught for a Pause just as that ended. */
+  private caughtLate: Stop[] = [];
+  /** How many requests the cluster is running for, though threads are stopped. */
+  private runningFor = 0;
 
   constructor(
     private readonly context: Context,
     private readonly threads: Threads,
     private readonly debugpys: DebugpyPool,
-  ) {}
+  ) {
+    this.crowd = new Crowd(context.problems);
+  }
 
   /** Every other method must be called through this or `inBackground`, so that no stop overtakes a resumption. */
   inTurn(work: () => Promise<void> | void): Promise<void> {
@@ -38,8 +55,66 @@ export class Stops {
 
   /** Pauses the cluster. The stop is shown when debugpy has its thread, or at once if debugpy cannot. */
   async begin(stop: Stop): Promise<void> {
+    if (await this.putOff(stop)) return;
     await this.pauseCluster(stop);
     if (!(await this.handOver(stop))) this.show(stop);
+  }
+
+  /** The Pause button. It shows the script if there is one, and otherwise `node`. */
+  async pause(node: number): Promise<void> {
+    const own: Stop = { reason: "pause", description: "", node, key: "", frames: [] };
+    await this.pauseCluster(own);
+    const known = [...this.threads.stopped, ...this.handingOver.keys(), ...this.crowd.waiting];
+    const found = (await glimpseThreads(this.context)).filter(
+      (stop) => !known.some(isOn(stop.probe, stop.ident)),
+    );
+    for (const stop of found) {
+      this.away = this.away.filter((other) => !isOn(stop.probe, stop.ident)(other));
+      this.threads.add(stop, true);
+      void this.catchSoon(stop);
+    }
+    this.show(found.find((stop) => stop.node === 0) ?? own);
+  }
+
+  /** Lets the cluster run for the length of `work`. Stopped threads stay stopped. Not to be called in a turn. */
+  async whileRunning<T>(work: () => Promise<T>): Promise<T> {
+    this.runningFor++;
+    try {
+      await this.inTurn(() => this.resumeCluster(true));
+      return await work();
+    } finally {
+      this.runningFor--;
+      await this.inTurn(async () => {
+        const [stop] = [...this.threads.stopped, ...this.handingOver.keys()];
+        if (stop && !this.context.run.finishing) await this.pauseCluster(stop);
+      });
+    }
+  }
+
+  /** Continues, and stops no more at the lines where threads are stopped. `mute` is given those first. */
+  async letGo(mute: (lines: Source[]) => Promise<void>): Promise<void> {
+    await mute(this.crowd.dismiss([...this.threads.stopped, ...this.away]));
+    await this.release((stop) => this.crowd.isDismissed(stop));
+    this.context.editor.continued();
+    await this.resume();
+  }
+
+  /** Lets some of the threads that wait their turn go on. */
+  async release(wanted: (stop: Stop) => boolean): Promise<void> {
+    await Promise.all(this.crowd.take(wanted).map((stop) => this.resumeThread(stop)));
+  }
+
+  /** A step has left its task, so it is as good as Continue. */
+  async stepEnded(probe: Probe, ident: number): Promise<void> {
+    const shown = this.threads.stopped.find(isOn(probe, ident));
+    const wasAway = this.away.some(isOn(probe, ident));
+    this.away = this.away.filter((stop) => !isOn(probe, ident)(stop));
+    if (shown?.stepping) {
+      this.forget(shown);
+      if (this.inFront !== shown) return;
+      this.context.editor.continued();
+      await this.resume();
+    } else if (wasAway && this.threads.stopped.length === 0) await this.resume();
   }
 
   /** Hands the stops that show captured frames to a debugpy that has just been installed. */
@@ -53,16 +128,22 @@ export class Stops {
     client: Debugpy,
     { threadId: thread = 0, reason }: DebugProtocol.StoppedEvent["body"],
   ): Promise<void> {
-    const stepped = this.threads.stopped.find(
-      ({ python }) => python?.client === client && python.thread === thread,
-    );
     const where = await this.locate(client, thread);
+    const isSame = (other: Stop) =>
+      (other.python?.client === client && other.python.thread === thread) || isOn(probe, where?.ident)(other);
+    const before = this.threads.stopped.find(isSame) ?? this.away.find(isSame);
+    // A thread that has gone on to another task is a new stop.
+    const stepped = before?.key && where?.key && before.key !== where.key ? undefined : before;
+    const isLate = this.caughtLate.some(isSame);
+    this.away = this.away.filter((other) => !isSame(other));
+    this.caughtLate = this.caughtLate.filter((other) => !isSame(other));
     const expected = [...this.handingOver.keys()].filter((stop) => stop.probe === probe);
     // A thread that cannot say which stop it is in is most likely the one that was handed over first.
     const handed = expected.find(({ waiting }) => (where ? waiting === where.stop : !stepped));
     const stop: Stop = handed ?? {
       thread: stepped?.thread,
-      reason: reason === "step" ? "step" : "breakpoint",
+      ...reasonOf(reason, stepped),
+      place: reason === "breakpoint" ? where?.place : stepped?.place,
       description: "",
       node: stepped?.node ?? probe.nodes.get(where?.node ?? 0)?.id ?? 0,
       key: where?.key || (stepped?.key ?? ""),
@@ -72,17 +153,26 @@ export class Stops {
     this.endHandOver(stop);
     stop.waiting = undefined;
     stop.python = client.closed ? undefined : { client, thread };
+    stop.ident = where?.ident;
+    if (before && before !== stop && (handed || !stepped)) this.forget(before);
+    if (isLate && reason === "step") return void (await this.resumeThread(stop));
+    if (!handed && !stepped && (await this.putOff(stop))) return;
     await this.pauseCluster(stop);
     this.show(stop);
   }
 
-  /** Lets every node and every stopped thread go on. */
+  /** Lets every stopped thread go on, and the cluster too, unless another thread was waiting its turn. */
   async resume(): Promise<void> {
     const stops = this.threads.stopped;
     for (const stop of stops) this.forget(stop);
-    if (this.handingOver.size === 0) await this.resumeCluster();
+    // Only a task's step is sure to end, so no other may keep threads waiting their turn.
+    for (const stop of stops.filter(({ stepping }) => stepping))
+      this.away.push({ ...stop, thread: undefined, place: stop.key ? stop.place : undefined });
+    const next = this.crowd.next([...this.away, ...this.handingOver.keys()]);
+    if (this.handingOver.size === 0 && !next) await this.resumeCluster();
     const resumed = await Promise.all(stops.map((stop) => this.resumeThread(stop)));
     for (const stop of stops.filter((_, index) => !resumed[index])) await this.begin(stop);
+    if (next) await this.begin(next);
   }
 
   /** Resumes everything until the next transition of a task, or on a node. */
@@ -94,19 +184,21 @@ export class Stops {
   }
 
   /** Steps one Python thread while the rest stays paused. */
-  async stepThread(stop: Stop, motion: "next" | "stepIn" | "stepOut"): Promise<void> {
+  async stepThread(stop: Stop, motion: "next" | "stepIn" | "stepOut", targetId?: number): Promise<void> {
     const { limits, editor } = this.context;
     stop.stepping = true;
+    this.inFront = stop;
     clearTimeout(this.stepTimer);
     this.stepTimer = setTimeout(() => {
       this.inBackground("The cluster could not be resumed for a long step", async () => {
-        if (!stop.stepping || !this.threads.stopped.includes(stop)) return;
+        if (!stop.stepping || this.inFront !== stop || !this.threads.stopped.includes(stop)) return;
         editor.continued();
         await this.resume();
       });
     }, limits.step * 1000).unref();
     try {
-      await this.moveThread(stop, motion);
+      if (stop.glimpsed) await this.stepGlimpsed(stop);
+      else await this.moveThread(stop, motion, targetId);
     } catch (error) {
       stop.stepping = false;
       this.show(stop);
@@ -116,6 +208,7 @@ export class Stops {
 
   /** debugpy lets its threads go when its connection closes. The rest stays paused, so the stops stay too. */
   lostDebugpy(probe: Probe): void {
+    this.crowd.take((stop) => stop.probe === probe && stop.python !== undefined);
     for (const stop of this.stopsIn(probe)) {
       this.endHandOver(stop);
       Object.assign(stop, { python: undefined, stepping: false });
@@ -125,6 +218,8 @@ export class Stops {
 
   /** If the last stop was in a process that has ended, the rest stays paused until the user goes on. */
   async lostProcess(probe: Probe): Promise<void> {
+    this.crowd.take((stop) => stop.probe === probe);
+    this.away = this.away.filter((stop) => stop.probe !== probe);
     const own = this.stopsIn(probe);
     for (const stop of own) this.forget(stop);
     const othersRemain = this.threads.stopped.length + this.handingOver.size > 0;
@@ -142,6 +237,26 @@ export class Stops {
     } finally {
       this.show(stop);
     }
+  }
+
+  /** Tells whether the stop is not to be shown now: its line is crowded, or stops nothing any more. */
+  private async putOff(stop: Stop): Promise<boolean> {
+    if (this.crowd.isDismissed(stop)) return this.resumeThread(stop);
+    return this.crowd.keeps(stop, [...this.threads.stopped, ...this.handingOver.keys(), ...this.away]);
+  }
+
+  /** Loading debugpy takes a while, so that is done out of turn. It never rejects. */
+  private async catchSoon(stop: Stop): Promise<void> {
+    if (!stop.probe || !(await this.debugpys.of(stop.probe))) return;
+    this.inBackground("A running task could not be paused", async () => {
+      if (this.threads.stopped.includes(stop)) await setCatching(this.context, stop, true);
+    });
+  }
+
+  /** Any step of a thread that is in a call ends at its next line of the user's code. */
+  private async stepGlimpsed(stop: Stop): Promise<void> {
+    if (!stop.probe || !(await this.debugpys.of(stop.probe))) throw new Error("A step needs debugpy.");
+    await setCatching(this.context, stop, true);
   }
 
   private stopsIn(probe: Probe): Stop[] {
@@ -187,6 +302,8 @@ export class Stops {
   /** Tells whether the thread goes on. */
   private async resumeThread(stop: Stop): Promise<boolean> {
     if (stop.waiting) stop.probe?.notify("resume", { stop: stop.waiting });
+    if (stop.catching && !stop.stepping && (await setCatching(this.context, stop, false)))
+      this.caughtLate.push(stop);
     try {
       if (!stop.stepping) await this.moveThread(stop, "continue");
       return true;
@@ -197,11 +314,15 @@ export class Stops {
   }
 
   /** Rejects only if debugpy refuses, which leaves the thread suspended. */
-  private async moveThread({ python }: Stop, motion: string): Promise<void> {
+  private async moveThread({ python }: Stop, motion: string, targetId?: number): Promise<void> {
     const { limits, problems } = this.context;
     if (!python) return;
     try {
-      const request = python.client.request(motion, { threadId: python.thread, singleThread: true });
+      const request = python.client.request(motion, {
+        threadId: python.thread,
+        singleThread: true,
+        targetId,
+      });
       await within(limits.debugpyAnswer, request);
     } catch (error) {
       if (error instanceof NoAnswer) problems.report("A thread may still be suspended in debugpy", error);
@@ -217,7 +338,7 @@ export class Stops {
   private async pauseCluster({ description, key }: Stop): Promise<void> {
     const { run, breakpoints, problems } = this.context;
     breakpoints.setStep();
-    if (run.paused) return;
+    if (run.paused || this.runningFor > 0) return;
     try {
       run.record({ type: "pause", reason: description, key });
       await run.configure({ paused: true, ...breakpoints.arming() });
@@ -226,18 +347,26 @@ export class Stops {
     }
   }
 
-  private async resumeCluster(): Promise<void> {
+  private async resumeCluster(inspecting = false): Promise<void> {
     const { run, breakpoints } = this.context;
     if (!run.paused) return;
-    await run.configure({ paused: false, ...breakpoints.arming() });
+    await run.configure({ paused: false, inspecting, ...breakpoints.arming() });
     run.record({ type: "resume" });
   }
 
   private show(stop: Stop): void {
     const { run, editor } = this.context;
     const thread = this.threads.add(stop);
+    if (!stop.quiet) this.inFront = stop;
     run.flush();
     editor.stopped({ ...stop, thread });
-    editor.tell("dask/stopped", { time: stop.event?.time ?? run.collector.now(), key: stop.key });
+    if (!stop.quiet)
+      editor.tell("dask/stopped", { time: stop.event?.time ?? run.collector.now(), key: stop.key });
   }
+}
+
+/** A thread that debugpy catches for a Pause was shown already, so it does not take the editor's focus. */
+function reasonOf(given: string, before: Stop | undefined): Pick<Stop, "reason" | "quiet"> {
+  if (given === "step" && before?.glimpsed && !before.stepping) return { reason: "pause", quiet: true };
+  return { reason: given === "step" || given === "goto" ? given : "breakpoint" };
 }

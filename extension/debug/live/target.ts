@@ -55,7 +55,7 @@ export class Target {
       editor.output(`The scheduler is at ${address}.\n`);
       editor.tell("dask/launched", { address, dashboard, environment: run.probeEnvironment("") });
       if (!config.program && !config.module)
-        return { ended: this.exitOf(this.cluster.process, "The cluster") };
+        return { ended: this.exitOf(exitCodeOf(this.cluster.process), "The cluster") };
     }
     return this.runScript({
       ...config,
@@ -63,14 +63,26 @@ export class Target {
     });
   }
 
-  async runScript({ program, module = "", args = [] }: Configuration): Promise<{ ended: Promise<number> }> {
-    const { run } = this;
+  async runScript(config: Configuration): Promise<{ ended: Promise<number> }> {
+    const { run, editor } = this;
+    const { program, module = "", args = [], console = "internalConsole" } = config;
+    const { debug, cwd, env } = run.options;
+    const name = basename(program ?? module);
     const command = [...(program ? [program] : ["-m", module]), ...args.map(String)];
-    const script = await run.spawn(command, ["ignore", "pipe", "pipe"], {
-      DASKSCOPE_DEBUGGED_MAIN: run.options.debug ? "1" : undefined,
-    });
-    this.relay(script);
-    return { ended: this.exitOf(script, basename(program ?? module)) };
+    // Without the debugger, `breakpoint()` would start pdb, which no worker can serve.
+    const own: Record<string, string> = debug
+      ? { DASKSCOPE_DEBUGGED_MAIN: "1" }
+      : { PYTHONBREAKPOINT: env.PYTHONBREAKPOINT ?? "0" };
+    if (console === "internalConsole") {
+      const script = await run.spawn(command, ["ignore", "pipe", "pipe"], own);
+      this.relay(script);
+      return { ended: this.exitOf(exitCodeOf(script), name) };
+    }
+    const kind = console === "integratedTerminal" ? "integrated" : "external";
+    const { ended } = await run.spawnInTerminal(command, { ...config.env, ...own }, (line) =>
+      editor.runInTerminal({ kind, title: `Dask: ${name}`, cwd, args: line }),
+    );
+    return { ended: this.exitOf(ended, name, "The terminal") };
   }
 
   /** Leaves an attached cluster as it was found. If attaching failed, `start` has said so. */
@@ -83,11 +95,11 @@ export class Target {
   }
 
   /** Tells the user of a failure, unless the session is what ended the process. */
-  private async exitOf(child: ChildProcess, name: string): Promise<number> {
-    const code = await exitCodeOf(child);
+  private async exitOf(ended: Promise<number>, name: string, output = "The Debug Console"): Promise<number> {
+    const code = await ended;
     if (code !== 0 && !this.run.finishing)
       this.editor.tell("dask/problem", {
-        text: `${name} ended with exit code ${code}. The Debug Console has its output, and what was recorded is kept.`,
+        text: `${name} ended with exit code ${code}. ${output} has its output, and what was recorded is kept.`,
       });
     return code;
   }

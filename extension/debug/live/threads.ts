@@ -2,8 +2,10 @@
 import type { DebugProtocol } from "@vscode/debugprotocol";
 import type { Node } from "../../model/cluster/nodes.ts";
 import type { Event, Frame } from "../../protocol/events.ts";
+import type { Source } from "../../protocol/findings.ts";
 import type { Probe } from "../../session/probe.ts";
 import type { Editor, Stopped } from "../debuggee.ts";
+import type { Failure } from "../frames/exception.ts";
 import type { Debugpy } from "./debugpy.ts";
 
 /** A thread's id is its node's. From this id on they are further stopped threads, such as the script's own. */
@@ -22,6 +24,16 @@ export interface Stop extends Omit<Stopped, "thread"> {
   /** Set while debugpy has the thread. */
   python?: { client: Debugpy; thread: number };
   stepping?: boolean;
+  /** Python's number for the thread. */
+  ident?: number;
+  /** It was found at work by Pause, and goes on until debugpy catches it. The probe serves its frames. */
+  glimpsed?: boolean;
+  /** Whether debugpy has been asked to catch it. */
+  catching?: boolean;
+  /** The line that stopped it, if other tasks can stop there too. A step keeps it. */
+  place?: Source;
+  /** The exception that it is stopped on. Such a thread cannot step. */
+  failure?: Failure;
 }
 
 /** 0 for a thread that is no node's own. */
@@ -57,9 +69,9 @@ export class Threads {
       this.editor.thread(event.node, "exited");
   }
 
-  /** Gives a stop its node's thread if that is free, and otherwise a new one. */
-  add(stop: Stop): number {
-    stop.thread ??= stop.node !== 0 && !this.stops.has(stop.node) ? stop.node : ++this.lastExtra;
+  /** Gives a stop its node's thread if that is free, and otherwise, or if it is to be `apart`, a new one. */
+  add(stop: Stop, apart = false): number {
+    stop.thread ??= !apart && stop.node !== 0 && !this.stops.has(stop.node) ? stop.node : ++this.lastExtra;
     if (stop.thread >= FIRST_EXTRA && !this.stops.has(stop.thread))
       this.editor.thread(stop.thread, "started");
     this.stops.set(stop.thread, stop);

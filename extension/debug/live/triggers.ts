@@ -9,6 +9,7 @@ import { plainFinding } from "../../text/findings.ts";
 import { describeHappening } from "../../text/story.ts";
 import { formatSource } from "../../words/format.ts";
 import type { Hit } from "../breakpoints/breakpoints.ts";
+import { failureOf } from "../frames/exception.ts";
 import type { Context } from "./context.ts";
 import type { Stops } from "./stops.ts";
 import type { Stop } from "./threads.ts";
@@ -33,6 +34,12 @@ function describe(model: Model, event: Event, key: string, hit: Hit): string {
   return event.type === "identity" ? `${key} is on a stale object` : hit.name;
 }
 
+const CAUSES = {
+  breakpoint: { reason: "breakpoint", description: "breakpoint()" },
+  uncaught: { reason: "exception", description: "Nothing caught this exception" },
+  entry: { reason: "entry", description: "The task begins" },
+} as const;
+
 type EventStop = Stop & { event: Event; hit: Hit };
 
 export class Triggers {
@@ -52,6 +59,19 @@ export class Triggers {
       }
       if (stop) await this.stops.begin({ ...stop, probe, waiting: message.stop });
     });
+  }
+
+  /** A thread waits in the user's code, where there is no event. */
+  reached(probe: Probe, { stop: waiting, cause, node, key, frames, error }: Messages["reached"]): void {
+    const { reason, description } = CAUSES[cause];
+    const stop: Stop = {
+      ...{ reason, description, key, frames, probe, waiting },
+      node: probe.nodes.get(node)?.id ?? 0,
+      failure: error && { error, frames },
+      hit: error && { reason: "exception", name: "uncaught" },
+      place: cause === "breakpoint" ? frames[0] : undefined,
+    };
+    this.stops.inBackground("A thread has stopped, but could not be shown", () => this.stops.begin(stop));
   }
 
   /** A thread of an attached cluster, which never waits, has passed an event that may be a hit. */
@@ -94,7 +114,11 @@ export class Triggers {
     if (!hit) return undefined;
     const [key = ""] = keysOf(event);
     const description = describe(model, event, key, hit);
-    return { reason: hit.reason, description, hit, node: event.node, key, event, frames };
+    const failed = failureOf(event);
+    // Only the first faults at a line are recorded with their stacks.
+    const failure = failed && { ...failed, frames: failed.frames.length > 0 ? failed.frames : frames };
+    const place = hit.name === "task-error" ? (frames.find(({ user }) => user) ?? frames[0]) : undefined;
+    return { reason: hit.reason, description, hit, node: event.node, key, event, frames, failure, place };
   }
 
   /** Records the stack, and prints its top frame. */

@@ -1,5 +1,6 @@
 /** Asks a thread that debugpy has stopped what it was doing. */
 import type { DebugProtocol } from "@vscode/debugprotocol";
+import type { Source } from "../../protocol/findings.ts";
 import type { Debugpy } from "./debugpy.ts";
 
 export interface Whereabouts {
@@ -8,6 +9,9 @@ export interface Whereabouts {
   /** The node's number within its process. */
   node: number;
   key: string;
+  /** Python's number for the thread. */
+  ident: number;
+  place: Source;
 }
 
 export async function whereabouts(client: Debugpy, threadId: number): Promise<Whereabouts> {
@@ -23,5 +27,6 @@ export async function whereabouts(client: Debugpy, threadId: number): Promise<Wh
     context: "clipboard",
   });
   // The answer is JSON in hexadecimal, which the repr that debugpy applies changes only by adding quotes.
-  return JSON.parse(Buffer.from(result.replace(/'/g, ""), "hex").toString());
+  const answer = JSON.parse(Buffer.from(result.replace(/'/g, ""), "hex").toString());
+  return { ...answer, place: { file: stackFrames[0]?.source?.path ?? "", line: stackFrames[0]?.line ?? 0 } };
 }

@@ -24,7 +24,7 @@ import {
   unverified,
 } from "../debuggee.ts";
 import { capturedFrames } from "../frames/captured.ts";
-import { exceptionOf } from "../frames/exception.ts";
+import { exceptionOf, failureOf } from "../frames/exception.ts";
 import { storyFrames } from "../frames/story.ts";
 import { type Direction, Search } from "./search.ts";
 
@@ -112,7 +112,7 @@ export class Replay implements Debuggee {
   }
 
   exception(): ExceptionInfo {
-    return exceptionOf(eventOfRow(this.model, this.row), this.description);
+    return exceptionOf(failureOf(eventOfRow(this.model, this.row)), this.description);
   }
 
   async move(motion: Motion): Promise<void> {

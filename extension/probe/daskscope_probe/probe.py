@@ -11,11 +11,15 @@ from functools import partial
 from .audit.auditor import Audits
 from .audit.faults import Faults
 from .control.browse import Browser
+from .control.catching import Catcher
 from .control.configuration import Configuration
 from .control.debugger import Debugger
+from .control.evaluations import Evaluations
 from .control.pause import Pause
 from .control.restart import Restarts
+from .control.script_stops import ScriptStops
 from .control.stops import Stops
+from .control.thread_views import ThreadViews
 from .core.connection import Transport
 from .core.context import Context, Part
 from .core.patches import redirect
@@ -25,6 +29,7 @@ from .hooks.children import ChildHooks
 from .hooks.client import ClientHooks
 from .hooks.client_links import ClientLinkHooks
 from .hooks.collisions import CollisionHooks
+from .hooks.debugged_tasks import DebuggedTaskHooks
 from .hooks.failures import FailureHooks
 from .hooks.filenames import FileNameHooks
 from .hooks.futures import FutureHooks
@@ -60,11 +65,14 @@ class Probe:
 
     def __init__(self, settings: Settings, make_transport: Callable[[Context], Transport]) -> None:
         context = self.context = Context(settings, make_transport)
-        stops, pause, browser = Stops(context), Pause(context), Browser(context)
+        evaluations = Evaluations(context)
+        stops, pause, browser = Stops(context), Pause(context, evaluations), Browser(context)
+        debugger, views = Debugger(context, evaluations), ThreadViews(context, evaluations)
+        self.script_stops = ScriptStops(context, stops, views)
         audits = self.audits = Audits(context, Faults(context, stops))
         streams, locks = StreamHooks(audits), LockHooks(audits)
         failures = FailureHooks(audits)
-        self.configuration = Configuration(context, stops, pause, browser)
+        self.configuration = Configuration(context, stops, pause, browser, views)
         self.initial_state = InitialState(streams, failures)
         #: By the name that the user reads if a part cannot be installed.
         self._parts: dict[str, Part] = {
@@ -75,6 +83,7 @@ class Probe:
             "the script's exception": UncaughtHook(audits),
             "steals": StealingHooks(audits),
             "workers": WorkerHooks(audits),
+            "steps in tasks": DebuggedTaskHooks(context, Catcher(context, debugger)),
             "run times": RunHooks(audits),
             "nannies": NannyHooks(audits),
             "processes with their own PYTHONPATH": ChildHooks(context),
@@ -99,7 +108,7 @@ class Probe:
             "descriptors and threads": UsageSampler(context),
             "stalls": Watchdog(pause),
             "pausing": pause,
-            "debugpy": Debugger(context),
+            "breakpoint()": self.script_stops,
             "restarts": Restarts(context),
         }
         atexit.register(context.connection.close)

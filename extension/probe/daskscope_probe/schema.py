@@ -24,15 +24,20 @@ MEMORY = 9  # process, managed, spilled
 HEARTBEAT = 10  # worker
 SUBMIT = 11  # keys, file, line
 
-CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "browse", "evaluate", "collect_garbage", "restart_worker", "scale"]
+CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "user_threads", "catch_thread", "thread_request", "evaluation", "interrupt", "browse", "evaluate", "collect_garbage", "restart_worker", "scale"]
 
 #: The names of each command's arguments.
 COMMANDS: dict[CommandName, tuple[str, ...]] = {
-    "configure": ("kinds", "transitions", "paused", "ready"),
+    "configure": ("kinds", "transitions", "paused", "ready", "inspecting"),
     "ping": (),
     "audit": (),
     "resume": ("stop", "debug"),
-    "load_debugpy": ("port", "token", "folder"),
+    "load_debugpy": ("port", "token", "folder", "just_my_code"),
+    "user_threads": (),
+    "catch_thread": ("thread", "wanted"),
+    "thread_request": ("thread", "command", "arguments"),
+    "evaluation": ("thread",),
+    "interrupt": ("thread",),
     "browse": ("node", "ref", "worker"),
     "evaluate": ("node", "expression"),
     "collect_garbage": (),
@@ -452,6 +457,17 @@ if TYPE_CHECKING:
         "row": Row,
         "frames": Sequence[Frame],
     })
+    ReachedMessage = TypedDict("ReachedMessage", {
+        "stop": float,
+        "cause": Literal["breakpoint", "uncaught", "entry"],
+        "node": float,
+        "key": str,
+        "frames": Sequence[Frame],
+        "error": NotRequired[Raised],
+    })
+    StepEndedMessage = TypedDict("StepEndedMessage", {
+        "thread": float,
+    })
     PassedMessage = TypedDict("PassedMessage", {
         "row": Row,
         "frames": Sequence[Frame],
@@ -478,6 +494,7 @@ if TYPE_CHECKING:
         "transitions": Sequence[ConfigureArgumentsTransitions],
         "paused": bool,
         "ready": NotRequired[bool],
+        "inspecting": NotRequired[bool],
     })
     PingArguments = TypedDict("PingArguments", {})
     AuditArguments = TypedDict("AuditArguments", {})
@@ -489,6 +506,28 @@ if TYPE_CHECKING:
         "port": float,
         "token": str,
         "folder": NotRequired[str],
+        "just_my_code": NotRequired[bool],
+    })
+    UserThreadsArguments = TypedDict("UserThreadsArguments", {})
+    UserThreadsResult = TypedDict("UserThreadsResult", {
+        "thread": float,
+        "node": float,
+        "key": str,
+    })
+    CatchThreadArguments = TypedDict("CatchThreadArguments", {
+        "thread": float,
+        "wanted": bool,
+    })
+    ThreadRequestArguments = TypedDict("ThreadRequestArguments", {
+        "thread": float,
+        "command": str,
+        "arguments": Mapping[str, object],
+    })
+    EvaluationArguments = TypedDict("EvaluationArguments", {
+        "thread": float,
+    })
+    InterruptArguments = TypedDict("InterruptArguments", {
+        "thread": float,
     })
     BrowseArguments = TypedDict("BrowseArguments", {
         "node": float,
@@ -643,6 +682,10 @@ if TYPE_CHECKING:
         def __call__(self, name: Literal["bye"], /, **fields: Unpack[ByeMessage]) -> None: ...
         @overload
         def __call__(self, name: Literal["stop"], /, **fields: Unpack[StopMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["reached"], /, **fields: Unpack[ReachedMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["step-ended"], /, **fields: Unpack[StepEndedMessage]) -> None: ...
         @overload
         def __call__(self, name: Literal["passed"], /, **fields: Unpack[PassedMessage]) -> None: ...
         @overload

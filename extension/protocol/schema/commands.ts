@@ -1,7 +1,7 @@
 /** What daskscope asks of a probe, and what a probe says beside its events. Run `npm run generate` after any change. */
 import * as z from "zod/mini";
 import type { FieldsOf } from "../events.ts";
-import { contactState, frames, restartOutcome } from "./events.ts";
+import { contactState, frames, raised, restartOutcome } from "./events.ts";
 
 const text = z.string();
 const number = z.number();
@@ -26,6 +26,8 @@ export const COMMANDS = {
       paused: flag,
       /** False leaves a process that waits for its first configuration waiting. */
       ready: z.optional(flag),
+      /** Whether the user is still looking at a stop, though the cluster runs. */
+      inspecting: z.optional(flag),
     },
     result: nothing,
   },
@@ -36,7 +38,23 @@ export const COMMANDS = {
   /** Lets a stopped thread go on, or hands it to debugpy. */
   resume: { args: { stop: number, debug: z.optional(flag) }, result: nothing },
   /** Replies whether debugpy is there. `folder` has the extension's own copy, if any. */
-  load_debugpy: { args: { port: number, token: text, folder: z.optional(text) }, result: flag },
+  load_debugpy: {
+    args: { port: number, token: text, folder: z.optional(text), just_my_code: z.optional(flag) },
+    result: flag,
+  },
+  /** The script's thread and the running tasks, as they are now. `thread` is Python's ident, here and below. */
+  user_threads: { args: {}, result: z.array(z.object({ thread: number, node: number, key: text })) },
+  /** Has debugpy suspend a thread at its next line of the user's code, or no longer. Replies whether it has already. */
+  catch_thread: { args: { thread: number, wanted: flag }, result: flag },
+  /** A DAP request about a thread that the probe shows by itself, without debugpy. */
+  thread_request: {
+    args: { thread: number, command: text, arguments: z.record(text, z.unknown()) },
+    result: z.unknown(),
+  },
+  /** What a stopped thread is doing for the debugger: nothing, running an expression, or waiting for Dask. */
+  evaluation: { args: { thread: number }, result: z.enum(["none", "running", "waiting"]) },
+  /** Raises KeyboardInterrupt in the expression that a stopped thread is running. */
+  interrupt: { args: { thread: number }, result: nothing },
   /** Lists the attributes of a node's server, of one of its WorkerStates, or of an object listed before. */
   browse: {
     args: { node: number, ref: z.optional(number), worker: z.optional(number) },
@@ -67,6 +85,17 @@ export const MESSAGES = {
   bye: {},
   /** A thread waits at this event until it gets `resume`. */
   stop: { stop: number, row, frames },
+  /** Likewise at `breakpoint()`, at an exception that nothing caught, or at the first line of a task that is run again. */
+  reached: {
+    stop: number,
+    cause: z.enum(["breakpoint", "uncaught", "entry"]),
+    node: number,
+    key: text,
+    frames,
+    error: z.optional(raised),
+  },
+  /** A step left its task, so it has nowhere to end. */
+  "step-ended": { thread: number },
   /** A thread that may not stop has passed this event. */
   passed: { row, frames },
   launched: { address: text, dashboard: text },

@@ -33,6 +33,10 @@ const COMMON = {
   env: attribute(z.record(text, z.nullable(looseText)), "Environment variables to set. Null removes one."),
   out: attribute(text, "Where to write the recording. By default it goes into the extension's storage."),
   force: attribute(z.boolean(), 'Lets "out" replace a file that is not a recording.'),
+  justMyCode: attribute(
+    z.boolean(),
+    "Whether steps pass over Dask and other libraries, which is the default. Breakpoints and faults stop there regardless.",
+  ),
   recordLocals: attribute(z.boolean(), "Overrides daskscope.recordLocals."),
   maxRecordingSize: attribute(amount, "Overrides daskscope.maxRecordingSize."),
 };
@@ -42,6 +46,10 @@ export const LAUNCH = {
   program: attribute(text, "The script to run. Every cluster that it makes is watched.", "${file}"),
   module: attribute(text, "A module to run instead, as with python -m."),
   args: attribute(z.array(looseText), "The script's arguments."),
+  console: attribute(
+    z.enum(["internalConsole", "integratedTerminal", "externalTerminal"]),
+    "Where the script runs. By default it prints to the Debug Console. In a terminal, it can read input too.",
+  ),
   cluster: attribute(
     cluster,
     "Launches a scheduler and nannied workers on loopback. A bare Client() in the script connects to it.",

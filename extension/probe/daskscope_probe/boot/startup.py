@@ -104,4 +104,5 @@ def start() -> None:
     else:
         sys.meta_path.insert(0, _AfterImport())
     if os.environ.pop(DEBUGGED_MAIN, None):
+        _attempt(lambda: current().script_stops.watch_script())
         _attempt(_connect)

@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import json
 import sys
+import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..core.context import Context, Part
-from ..core.values import key_text
 from .browse import Browser
 from .pause import Pause
 from .stops import Stops
+from .thread_views import ThreadViews
+from .whereabouts import node_and_key
 
 if TYPE_CHECKING:
     from ..schema import ConfigureArgumentsTransitions
 
 
 class Configuration(Part):
-    def __init__(self, context: Context, stops: Stops, pause: Pause, browser: Browser) -> None:
+    def __init__(
+        self, context: Context, stops: Stops, pause: Pause, browser: Browser, views: ThreadViews
+    ) -> None:
         super().__init__(context)
         self._stops = stops
         self._pause = pause
         self._browser = browser
+        self._views = views
         context.commands.add("configure", self.configure)
         context.commands.add("ping", self.ping)
 
@@ -32,6 +37,7 @@ class Configuration(Part):
         transitions: Sequence[ConfigureArgumentsTransitions],
         paused: bool,
         ready: bool = True,
+        inspecting: bool = False,
     ) -> None:
         """Set the whole state, so that a process that joins late or reconnects needs nothing else."""
         if paused:
@@ -41,7 +47,9 @@ class Configuration(Part):
         finally:  # a bad breakpoint must not keep the process waiting
             if not paused:
                 self._pause.resume()
+            if not (paused or inspecting):
                 self._browser.forget()
+                self._views.forget_running()
             if ready:
                 self.context.connection.configured.set()
 
@@ -50,13 +58,6 @@ class Configuration(Part):
 
     def whereabouts(self) -> str:
         """The stop, node and task of this thread. The adapter evaluates it where debugpy has stopped."""
-        state = getattr(sys.modules.get("distributed.utils"), "thread_state", None)
-        worker = getattr(state, "execution_state", {}).get("worker")
-        key = getattr(state, "key", None) if worker is not None else None
-        node = self.nodes.of(worker) if key is not None else self.nodes.on_stack(sys._getframe())
-        place = {
-            "stop": self._stops.current(),
-            "node": node.id if node else 0,
-            "key": "" if key is None else key_text(key),
-        }
+        node, key = node_and_key(self.nodes, sys._getframe())
+        place = {"stop": self._stops.current(), "node": node, "key": key, "ident": threading.get_ident()}
         return json.dumps(place).encode().hex()  # debugpy answers with a repr, which escapes nothing in hex

@@ -1,4 +1,4 @@
-"""Loads debugpy when it is first needed, and suspends threads in it.
+"""Loads debugpy when it is first needed.
 
 debugpy connects out to the adapter and proves that it knows the run's token. Nothing listens here.
 """
@@ -9,82 +9,56 @@ import importlib.util
 import os
 import sys
 import threading
-import traceback
-from types import FrameType, TracebackType
-from typing import Any
 
 from ..core.commands import Deferred, Reply
 from ..core.context import Context, Part
-from ..core.origins import is_probe, is_user
+from . import pydevd_changes
+from .evaluations import Evaluations
 
 
 class Debugger(Part):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, evaluations: Evaluations) -> None:
         super().__init__(context)
+        self._evaluations = evaluations
         self._loading = threading.Lock()
-        self._loaded = False
+        self._imported = False
+        self.connected = False
         context.commands.add("load_debugpy", self.load)
+        context.on_fork.append(self._after_fork)
 
-    def load(self, port: int, token: str, folder: str = "") -> Deferred:
+    def load(self, port: int, token: str, folder: str = "", just_my_code: bool = True) -> Deferred:
         """Answers whether debugpy is installed. `folder` contains the extension's own copy, if any."""
 
         def load(reply: Reply) -> None:
             try:
                 with self._loading:
-                    self._loaded = self._loaded or _connect(port, token, folder)
+                    self._imported = self._imported or self._import(folder, just_my_code)
+                    if self._imported and not self.connected:
+                        sys.modules["debugpy"].connect(("127.0.0.1", port), access_token=token)
+                        self.connected = True
             except Exception as error:
                 reply(error=error)
             else:
-                reply(self._loaded)
+                reply(self.connected)
 
         return lambda reply: self.context.connection.run_importing("debugpy", lambda: load(reply))
 
+    def _import(self, folder: str, just_my_code: bool) -> bool:
+        importlib.invalidate_caches()
+        if importlib.util.find_spec("debugpy") is None:
+            if not os.path.isdir(os.path.join(folder, "debugpy")):
+                return False
+            sys.path.append(folder)
+        os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
+        hook = sys.breakpointhook
+        import debugpy
 
-def _connect(port: int, token: str, folder: str) -> bool:
-    importlib.invalidate_caches()
-    if importlib.util.find_spec("debugpy") is None:
-        if not os.path.isdir(os.path.join(folder, "debugpy")):
-            return False
-        sys.path.append(folder)
-    os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
-    import debugpy
+        debugpy.configure(subProcess=False)  # each process has a probe of its own
+        sys.breakpointhook = hook  # debugpy has put its own there
+        pydevd_changes.apply(self._evaluations, just_my_code)
+        return True
 
-    debugpy.configure(subProcess=False)  # each process has a probe of its own
-    debugpy.connect(("127.0.0.1", port), access_token=token)
-    return True
-
-
-def _in_users_code(tb: TracebackType) -> TracebackType:
-    """The traceback without the library calls under the user's last frame, if it has one."""
-    entries = list(traceback.walk_tb(tb))
-    own = [i for i, (f, _) in enumerate(entries) if is_user(f.f_code.co_filename)]
-    cut: Any = None
-    for frame, line in reversed(entries[: own[-1] + 1] if own else entries):
-        cut = TracebackType(cut, frame, frame.f_lasti, line)
-    return cut  # type: ignore[no-any-return]
-
-
-def suspend(frame: FrameType, error: BaseException | None) -> None:
-    """Show `frame`, or where `error` was raised, and return when the user goes on."""
-    import pydevd
-
-    py_db, thread = pydevd.get_global_debugger(), threading.current_thread()
-    if py_db is None:
-        raise RuntimeError("debugpy is not connected, so the thread went on")
-    py_db.notify_thread_created(pydevd.get_current_thread_id(thread), thread)
-    info = pydevd.set_additional_thread_info(thread)
-    info.is_tracing += 1
-    try:
-        if error is not None and error.__traceback__ is not None:
-            tb = error.__traceback__
-            if tb.tb_frame.f_code.co_name in ("_run_task_simple", "apply_function_simple"):
-                tb = _in_users_code(tb)
-            shown = [f for f, _ in traceback.walk_tb(tb) if not is_probe(f.f_code.co_filename)]
-            frame = shown[-1] if shown else frame
-            py_db.do_stop_on_unhandled_exception(thread, frame, None, (type(error), error, tb))
-        else:
-            py_db.set_suspend(thread, pydevd.CMD_SET_BREAK)
-            py_db.do_wait_suspend(thread, frame, "line", None)
-    finally:
-        info.is_tracing -= 1
-    py_db.enable_tracing()  # so that a step can end in this thread
+    def _after_fork(self) -> None:
+        self._loading, self.connected = threading.Lock(), False
+        if self._imported:
+            pydevd_changes.forget_parent()

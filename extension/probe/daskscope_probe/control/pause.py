@@ -8,16 +8,17 @@ from typing import Any
 
 from ..core.context import Context, Part
 from ..core.nodes import Node
+from .evaluations import Evaluations
 from .paused_clock import PausedClock
 from .socket_timeouts import SocketTimeouts
 
 
 class Pause(Part):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, evaluations: Evaluations) -> None:
         super().__init__(context)
         self._running = threading.Event()
         self._running.set()
-        self._clock = PausedClock(context.patches)
+        self._clock = PausedClock(context.patches, evaluations.on_this_thread)
         self._sockets = SocketTimeouts()
         context.nodes.on_adopt.append(self._pause_node)
         context.timers.every(5, self._sockets.restore_if_due)

@@ -6,17 +6,21 @@ import sys
 import threading
 import time
 import types
+from collections.abc import Callable
 from typing import Any
 
 from ..core.patches import Patches
 
 #: How often a thread that waits with a timeout looks at a clock that is standing still.
 POLL_SECONDS = 0.02
+#: How soon a wait that the Debug Console began notices that it was cancelled.
+CANCEL_SECONDS = 0.2
 
 
 class PausedClock:
-    def __init__(self, patches: Patches) -> None:
+    def __init__(self, patches: Patches, is_evaluating: Callable[[], bool]) -> None:
         self._patches = patches
+        self.is_evaluating = is_evaluating
         #: The seconds of all past pauses, and when the present one began. Other threads read them
         #: together, so they are one value.
         self._state: tuple[float, float | None] = (0.0, None)
@@ -69,8 +73,10 @@ class PausedClock:
                 if timeout is None:
                     return super().wait()
                 deadline = clock.monotonic() + timeout
+                # Any other wait is left whole, since the checks go by how often a thread wakes.
+                longest = CANCEL_SECONDS if clock.is_evaluating() else timeout
                 while not super().wait(
-                    max(deadline - clock.monotonic(), POLL_SECONDS if clock.stopped else 0)
+                    max(min(deadline - clock.monotonic(), longest), POLL_SECONDS if clock.stopped else 0)
                 ):
                     if clock.monotonic() >= deadline:
                         return False

@@ -10,17 +10,22 @@ import queue
 import re
 import sys
 import threading
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from types import FrameType
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ..core.context import Context, Part
 from ..core.recorder import guarded
+from ..core.redaction import describe_error
 from ..core.stacks import Stack
 from ..schema import Row
-from .debugger import suspend
+from .suspension import suspend
+from .whereabouts import node_and_key
 
 if TYPE_CHECKING:
     from ..schema import ConfigureArgumentsTransitions
+
+Cause = Literal["breakpoint", "uncaught", "entry"]
 
 
 class _TransitionBreakpoint(NamedTuple):
@@ -36,6 +41,8 @@ class Stops(Part):
         #: The kinds of event that the adapter wants to be asked about. Hooks keep a reference to this
         #: set, so it is changed in place.
         self.armed: set[str] = set()
+        #: Whether an adapter is there to answer.
+        self._attended = False
         self._transitions: list[_TransitionBreakpoint] = []
         self._waiting: dict[int, queue.SimpleQueue[bool]] = {}
         self._ids = itertools.count(1)
@@ -45,6 +52,7 @@ class Stops(Part):
         context.on_fork.append(self.disarm)
 
     def arm(self, kinds: Sequence[str], transitions: Sequence[ConfigureArgumentsTransitions]) -> None:
+        self._attended = True
         self._transitions = [
             _TransitionBreakpoint(t["event"], t.get("from"), t.get("to"), re.compile(t["key"], re.DOTALL))
             for t in transitions
@@ -55,6 +63,7 @@ class Stops(Part):
 
     def disarm(self) -> None:
         self.arm([], [])
+        self._attended = False
         for stop in list(self._waiting):
             self.resume(stop)
 
@@ -80,14 +89,39 @@ class Stops(Part):
         if not self.settings.may_stop:
             self.recorder.tell("passed", row=row, frames=frames)
             return
+        self._wait(lambda stop: self.recorder.tell("stop", stop=stop, row=row, frames=frames), stack, error)
+
+    @guarded
+    def reach(self, cause: Cause, origin: FrameType | BaseException) -> None:
+        """Stop this thread in the user's code, where there is no event."""
+        if not self._attended or self.current():
+            return
+        stack = Stack(origin)
+        node, key = node_and_key(self.nodes, sys._getframe())
+        frames = stack.capture(with_locals=self.settings.locals)
+        error = origin if isinstance(origin, BaseException) else None
+        fields: Any = {"cause": cause, "node": node, "key": key, "frames": frames}
+        if error is not None:
+            fields["error"] = describe_error(error)
+        self._wait(
+            lambda stop: self.recorder.tell("reached", stop=stop, **fields), stack, error, cause == "uncaught"
+        )
+
+    def _wait(
+        self,
+        announce: Callable[[int], None],
+        stack: Stack,
+        error: BaseException | None,
+        uncaught: bool = False,
+    ) -> None:
         stop = self._thread.stop = next(self._ids)
         answer = self._waiting[stop] = queue.SimpleQueue()
         try:
-            self.recorder.tell("stop", stop=stop, row=row, frames=frames)
+            announce(stop)
             self.context.connection.flush()
-            # If nothing is armed any more, the adapter has just gone, and no answer will come.
-            if self.armed and answer.get():
-                suspend(stack.frames[0] if stack.places else sys._getframe(), error)
+            # If the adapter has just gone, no answer will come.
+            if self._attended and answer.get():
+                suspend(stack.frames[0] if stack.places else sys._getframe(), error, uncaught)
         finally:
             del self._waiting[stop]
             self._thread.stop = 0

@@ -1,0 +1,49 @@
+"""Stops where Python's own debugger would: at `breakpoint()`, and at an exception that nothing catches."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+import traceback
+from typing import Any
+
+from ..core.context import Context, Part
+from ..core.origins import is_user
+from .stops import Stops
+from .thread_views import ThreadViews
+
+
+class ScriptStops(Part):
+    def __init__(self, context: Context, stops: Stops, views: ThreadViews) -> None:
+        super().__init__(context)
+        self._stops = stops
+        self._views = views
+        self._installed = False
+
+    def install(self) -> None:
+        if self.settings.debug and not self._installed:
+            self._installed = True
+            self.patches.wrap(sys, "breakpointhook", self._watch_breakpoints)
+
+    def watch_script(self) -> None:
+        """For the process of the script itself, which can stop before it imports Dask."""
+        self._views.has_script = True
+        self.install()
+        self.patches.observe(sys, "excepthook", before=lambda _kind, error, _tb: self._uncaught(error))
+        self.patches.observe(threading, "excepthook", before=lambda ended: self._uncaught(ended.exc_value))
+
+    def _watch_breakpoints(self, original: Any) -> Any:
+        def breakpointhook(*args: Any, **kwargs: Any) -> Any:
+            if os.environ.get("PYTHONBREAKPOINT"):  # it is turned off, or names another debugger
+                return original(*args, **kwargs)
+            self.recorder.guard(self.context.connection.open)()
+            return self._stops.reach("breakpoint", sys._getframe(1))
+
+        return breakpointhook
+
+    def _uncaught(self, error: BaseException | None) -> None:
+        if "uncaught" not in self._stops.armed or not isinstance(error, Exception):
+            return
+        if any(is_user(frame.f_code.co_filename) for frame, _ in traceback.walk_tb(error.__traceback__)):
+            self._stops.reach("uncaught", error)
