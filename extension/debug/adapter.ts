@@ -59,7 +59,7 @@ class Adapter extends DebugSession {
         text: description,
         // The editor puts this beside the thread's name, which a sentence would push out of sight.
         description: hit?.reason === "exception" ? hit.name : undefined,
-        allThreadsStopped: true,
+        allThreadsStopped: !this.debuggee?.singly,
         preserveFocusHint: quiet,
         hitBreakpointIds: hit?.id ? [hit.id] : undefined,
       }),
@@ -169,10 +169,13 @@ class Adapter extends DebugSession {
       if (motion !== "pause") this.cancellation.cancelAll();
       if (motion === "goto") await this.jump(this.debuggee, threadId, targetId);
       else {
-        if (motion !== "pause") this.references.reset();
+        // The editor keeps the frames of the threads that stay stopped.
+        const { singly } = this.debuggee;
+        if (motion !== "pause" && !singly) this.references.reset();
         await this.debuggee.move(motion, threadId, targetId);
+        if (singly?.idle) this.references.reset();
       }
-      this.sendResponse({ ...response, body: { allThreadsContinued: true } });
+      this.sendResponse({ ...response, body: { allThreadsContinued: !this.debuggee.singly } });
     } catch (error) {
       this.fail(response, error as Error);
     }

@@ -69,6 +69,8 @@ export type Requests = {
 
 export interface Debuggee {
   readonly requests: Requests;
+  /** Where threads stop and move one by one: whether none is stopped now. */
+  readonly singly?: { idle: boolean };
   /** Begins, once the editor has sent its breakpoints. */
   start(): Promise<void>;
   threads(): Promise<DebugProtocol.Thread[]>;

@@ -3,6 +3,7 @@
 import { commands, type ExtensionContext } from "vscode";
 import type { FromInspector } from "../protocol/messages.ts";
 import { startBugLog } from "../session/bug-log.ts";
+import { shareCells } from "./cells.ts";
 import { registerCommands } from "./commands.ts";
 import { registerDebugger } from "./debugging.ts";
 import { Documents } from "./documents.ts";
@@ -21,6 +22,7 @@ export function activate(context: ExtensionContext): void {
   const sessions = new Sessions(context, documents, inspectors);
   registerDebugger(context, documents, sessions);
   registerCommands(context, documents, inspectors, sessions);
+  shareCells(context, sessions);
   registerView(context, documents, sessions);
   const openSource = registerOpenSource(context);
 

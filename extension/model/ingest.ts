@@ -257,6 +257,10 @@ export class Ingest {
         for (const each of event.keys.map((text) => model.keyId(text)))
           if (model.fates.refused(each, this.states.on(node, each))) model.failures.refused.set(each, event);
         break;
+      case "debugged":
+        if (event.stopped) model.debugged.set(key, node);
+        else model.debugged.delete(key);
+        break;
       case "uncaught":
         model.failures.uncaught = event;
         break;

@@ -6,7 +6,7 @@ import { CAPABILITIES, type Capability } from "./capabilities.ts";
 import { Deliveries } from "./cluster/deliveries.ts";
 import { Failures } from "./cluster/failures.ts";
 import { Fates } from "./cluster/fates.ts";
-import { type Incarnation, LAPSE_SECONDS, Roster } from "./cluster/nodes.ts";
+import { type Incarnation, LAPSE_SECONDS, type Node, Roster } from "./cluster/nodes.ts";
 import { Origins } from "./cluster/origins.ts";
 import { ThreadSamples } from "./cluster/samples.ts";
 import { Snapshots } from "./cluster/snapshots.ts";
@@ -38,6 +38,8 @@ export class Model {
   saved = false;
   stoppingAt: number | undefined;
   readonly pauses = new Pauses();
+  /** The tasks that the debugger has stopped now, while the cluster runs, and their workers. */
+  readonly debugged = new Map<number, Node>();
   /** Where events are missing. */
   readonly gaps: Span[] = [];
   dropped = 0;

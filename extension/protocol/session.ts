@@ -28,6 +28,11 @@ export interface Validation {
   unvalidated: Unvalidated[];
 }
 
+export interface SourceText {
+  path: string;
+  text: string;
+}
+
 /** Custom requests, as arguments and answer. */
 export interface SessionRequests {
   "dask/validate": [object, Validation];
@@ -38,6 +43,8 @@ export interface SessionRequests {
   "dask/stepTask": [{ key?: string; back?: boolean }, object];
   /** Continues, and stops no more at the lines where threads are stopped now. */
   "dask/letGo": [object, object];
+  /** The Python cells of the open notebooks, each by the URI that its breakpoints have as their path. */
+  "dask/cells": [{ cells: SourceText[] }, object];
   /** Moves a replay. */
   "dask/seek": [{ time: number; row?: number }, object];
   "dask/installDebugpy": [object, object];

@@ -93,7 +93,7 @@ function reporter(run: Run, address: string): (report: BridgeReport) => void {
 }
 
 /** A number from the environment, or undefined for the default. */
-function numberIn(env: NodeJS.ProcessEnv, name: string): number | undefined {
+export function numberIn(env: NodeJS.ProcessEnv, name: string): number | undefined {
   const given = env[name];
   if (!given) return undefined;
   if (!(Number(given) > 0 && Number.isFinite(Number(given))))
@@ -113,7 +113,7 @@ function reportIn(line: string): BridgeReport | undefined {
 
 export async function attachCluster(
   run: Run,
-  { address: given = "", schedulerFile }: AttachTarget,
+  { address: given = "", schedulerFile, stopTasks }: AttachTarget & { stopTasks?: boolean },
   onOutput: (text: string) => void,
 ): Promise<AttachedCluster> {
   const address = (schedulerFile ? addressIn(resolve(run.options.cwd, schedulerFile)) : given).trim();
@@ -131,6 +131,7 @@ export async function attachCluster(
     reconnect: numberIn(env, "DASKSCOPE_RECONNECT_SECONDS"),
     settings: {
       locals,
+      stop_tasks: stopTasks,
       abandoned: numberIn(env, "DASKSCOPE_ABANDONED_SECONDS"),
       buffer: megabytes && Math.ceil(megabytes * 2 ** 20),
     },

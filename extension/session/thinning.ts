@@ -49,6 +49,7 @@ const ALWAYS = new Set<Event["type"]>([
   "attached",
   "pause",
   "resume",
+  "debugged",
   "stopping",
   "carrying-on",
   "end",

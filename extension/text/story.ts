@@ -153,6 +153,8 @@ function noteText({ event, ...labels }: NonNullable<Happening["note"]>): string 
       return "its process ended without a goodbye";
     case "capture":
       return `breakpoint passed: ${event.reason}`;
+    case "debugged":
+      return event.stopped ? "stopped in the debugger" : "let go by the debugger";
     case "attached":
       return "full recording begins";
     case "cleared":

@@ -107,6 +107,7 @@ export class StillnessWatch {
     const changes = transitions.scheduler + transitions.worker + roster.incarnations.length;
     if (changes !== this.changes) this.asked(now);
     this.changes = changes;
+    if ([...model.debugged.values()].some((node) => !isGone(node))) this.movedAt = now;
 
     const restingSince = new Map(resting.map(({ thread, since }) => [thread, since]));
     for (const thread of live) {

@@ -15,11 +15,21 @@ export function askProbe(probe: Probe, thread: number): Ask {
   return (command, args) => probe.call("thread_request", { thread, command, arguments: { ...args } });
 }
 
-export function interruptible(ask: Ask, probe: Probe, thread: number): Ask {
+export function interruptible({ problems }: Context, ask: Ask, probe: Probe, thread: number): Ask {
   return (command, args, cancelled) => {
-    const interrupt = () => probe.notify("interrupt", { thread });
+    let answered = false;
+    // A request can be cancelled before its expression has begun to run.
+    const keepTrying = async () => {
+      while (!answered && !(await probe.call("interrupt", { thread }))) await delay(LOOK_MS);
+    };
+    const interrupt = () =>
+      keepTrying().catch((error) => {
+        if (!(error instanceof ProbeGone)) problems.report("An evaluation may still be running", error);
+      });
     cancelled?.addEventListener("abort", interrupt);
-    return ask(command, args).finally(() => cancelled?.removeEventListener("abort", interrupt));
+    return ask(command, args).finally(() => {
+      answered = true;
+    });
   };
 }
 
@@ -57,7 +67,7 @@ export function askAbout(
   if (!probe || ident === undefined) return ofDebugpy;
   const direct = ofDebugpy ?? (glimpsed ? askProbe(probe, ident) : undefined);
   if (!direct) return undefined;
-  const ask = interruptible(direct, probe, ident);
+  const ask = interruptible(context, direct, probe, ident);
   return async (command, args, cancelled) => {
     const answer = ask(command, args, cancelled);
     if (!MAY_WAIT.has(command)) return answer;

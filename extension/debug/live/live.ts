@@ -19,6 +19,7 @@ import {
   unverified,
 } from "../debuggee.ts";
 import { exceptionOf } from "../frames/exception.ts";
+import { TaskStops } from "../remote/task-stops.ts";
 import { askAbout } from "./asking.ts";
 import type { Context } from "./context.ts";
 import { atRemovedBreakpoint } from "./crowd.ts";
@@ -38,6 +39,8 @@ const FOLLOW_MS = 200;
 
 export class Live implements Debuggee {
   readonly requests: Requests;
+  /** On an attached cluster whose tasks may stop. */
+  readonly singly: TaskStops | undefined;
   private readonly context: Context;
   private readonly recording: OpenSource;
   private readonly target: Target;
@@ -92,6 +95,9 @@ export class Live implements Debuggee {
     const sources = new SourceBreakpoints(context, debugpys);
     const stops = new Stops(context, threads, debugpys);
     const target = new Target(run, editor);
+    const triggers = new Triggers(context, stops);
+    const stopsTasks = config.request === "attach" && config.stopTasks && !config.noDebug;
+    this.singly = stopsTasks ? new TaskStops(context, config, threads, triggers) : undefined;
     this.context = context;
     this.threadList = threads;
     this.debugpys = debugpys;
@@ -99,9 +105,9 @@ export class Live implements Debuggee {
     this.stops = stops;
     this.target = target;
     this.recording = followRecording(run.options.out, config.checks);
-    this.requests = liveRequests(context, config, { target, threads, stops, sources });
+    this.requests = liveRequests(context, config, { target, threads, stops, sources, tasks: this.singly });
     this.follower = setInterval(() => this.followFindings(), FOLLOW_MS);
-    this.listen();
+    this.listen(triggers);
   }
 
   async start(): Promise<void> {
@@ -123,6 +129,7 @@ export class Live implements Debuggee {
   }
 
   stack(thread: number): Promise<StackFrame[]> {
+    if (this.singly) return this.singly.stack(thread);
     const stop = this.threadList.stopOf(thread);
     return stackOf(this.context, thread, stop, stop && askAbout(this.context, this.stops, stop));
   }
@@ -136,6 +143,7 @@ export class Live implements Debuggee {
     const { stops, config } = this;
     if (motion === "stepBack" || motion === "reverseContinue")
       throw new Error("A live cluster only goes forwards. Replay its recording to go back.");
+    if (this.singly) return this.singly.move(motion, thread);
     if (config.request === "attach") throw new Error("An attached cluster is never paused.");
     if (config.noDebug) throw new Error("This run was started without debugging.");
     await stops.inTurn(() => {
@@ -150,6 +158,7 @@ export class Live implements Debuggee {
   }
 
   async jump(thread: number, path: string, line: number): Promise<void> {
+    if (this.singly) return this.singly.jump(thread, path, line);
     const { python, failure } = this.threadList.stopOf(thread) ?? {};
     if (!python || failure) throw new Error("Only a thread that is stopped at a line can jump.");
     const { client, thread: threadId } = python;
@@ -163,6 +172,7 @@ export class Live implements Debuggee {
   async breakpointsChanged(): Promise<void> {
     const { breakpoints } = this.context;
     if (this.config.noDebug) return;
+    this.singly?.filtersChanged();
     this.stops.crowd.readmit(({ reason }) => reason === "exception");
     if (!breakpoints.arming().kinds.includes("task-error"))
       this.releaseWaiting(({ reason }) => reason === "exception");
@@ -172,10 +182,11 @@ export class Live implements Debuggee {
   }
 
   async setSourceBreakpoints(path: string, points: SourcePoint[]): Promise<DebugProtocol.Breakpoint[]> {
+    if (this.singly) return this.singly.breakpoints.set(path, points);
     if (this.config.request === "attach")
       return unverified(
         points,
-        "Source breakpoints would trace and pause an attached cluster. Use a state breakpoint.",
+        'To stop tasks on an attached cluster, add "stopTasks": true to the configuration.',
       );
     if (this.config.noDebug || !/\.pyw?$/.test(path))
       return unverified(points, "This is not Python that is being debugged.");
@@ -195,10 +206,9 @@ export class Live implements Debuggee {
     this.stops.inBackground("Tasks may still wait at a removed breakpoint", () => this.stops.release(wanted));
   }
 
-  private listen(): void {
+  private listen(triggers: Triggers): void {
     const { run, stops, config } = this;
     const { analysis } = this.recording;
-    const triggers = new Triggers(this.context, stops);
     run.collector.on("event", (event) => this.threadList.notice(event));
     run.collector.on("message", (probe, message) => {
       if (message.type === "stop") triggers.waiting(probe, message);
@@ -251,6 +261,7 @@ export class Live implements Debuggee {
     ];
     this.ending ??= (async () => {
       clearInterval(this.follower);
+      this.singly?.close();
       for (const [failure, work] of steps) {
         try {
           await work();

@@ -5,6 +5,7 @@ import type { Configuration } from "../../protocol/session.ts";
 import { DEFAULT_GRACE_SECONDS } from "../../session/auto-restart.ts";
 import { restartWorker } from "../../session/restart-worker.ts";
 import type { Requests } from "../debuggee.ts";
+import type { TaskStops } from "../remote/task-stops.ts";
 import type { Context } from "./context.ts";
 import type { SourceBreakpoints } from "./source-breakpoints.ts";
 import type { Stops } from "./stops.ts";
@@ -17,11 +18,12 @@ interface Parts {
   threads: Threads;
   stops: Stops;
   sources: SourceBreakpoints;
+  tasks: TaskStops | undefined;
 }
 
 export function liveRequests(context: Context, config: Configuration, parts: Parts): Requests {
   const { run, editor, problems } = context;
-  const { target, threads, stops, sources } = parts;
+  const { target, threads, stops, sources, tasks } = parts;
   return {
     "dask/validate": async () => {
       if (run.paused)
@@ -48,6 +50,7 @@ export function liveRequests(context: Context, config: Configuration, parts: Par
       return {};
     },
     "dask/stepTask": async ({ key }) => {
+      if (config.request === "attach") throw new Error("An attached cluster is never paused.");
       const chosen = key ?? threads.stopped.findLast((stop) => stop.key)?.key;
       if (!chosen) throw new Error("This stop concerns no task. Select one in the inspector.");
       editor.continued();
@@ -55,7 +58,12 @@ export function liveRequests(context: Context, config: Configuration, parts: Par
       return {};
     },
     "dask/letGo": async () => {
-      await stops.inTurn(() => stops.letGo((lines) => sources.mute(lines)));
+      await (tasks ? tasks.letGo() : stops.inTurn(() => stops.letGo((lines) => sources.mute(lines))));
+      return {};
+    },
+    "dask/cells": async ({ cells }) => {
+      if (tasks) tasks.documents.cells = cells;
+      await tasks?.breakpoints.sendAll();
       return {};
     },
     "dask/installDebugpy": async () => {

@@ -40,7 +40,10 @@ export class Target {
       editor.tell("dask/progress", { text: "Connecting to the scheduler" });
       this.attached = attachCluster(run, config, (text) => editor.output(text));
       const cluster = await this.attached;
-      editor.output(`Attached to ${cluster.address}. Breakpoints capture the stack and go on.\n`);
+      const effect = config.stopTasks
+        ? "A breakpoint stops its task, and the rest of the cluster runs on."
+        : "Breakpoints capture the stack and go on.";
+      editor.output(`Attached to ${cluster.address}. ${effect}\n`);
       return { ended: cluster.ended.then(() => null) };
     }
     if (!config.cluster) run.scheduler = config.scheduler ?? "";

@@ -105,7 +105,7 @@ export class Triggers {
   }
 
   /** Counts the event's matches and prints its log points. Undefined if it is no hit. */
-  private async stopAt(probe: Probe, { row, frames }: Messages["passed"]): Promise<EventStop | undefined> {
+  async stopAt(probe: Probe, { row, frames }: Messages["passed"]): Promise<EventStop | undefined> {
     const { run, breakpoints, editor } = this.context;
     const { model } = await this.context.current();
     const event = asRecorded(model, run.collector.eventOf(probe, row));

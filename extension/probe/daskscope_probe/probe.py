@@ -19,6 +19,7 @@ from .control.pause import Pause
 from .control.restart import Restarts
 from .control.script_stops import ScriptStops
 from .control.stops import Stops
+from .control.task_stops import TaskStops
 from .control.thread_views import ThreadViews
 from .core.connection import Transport
 from .core.context import Context, Part
@@ -68,6 +69,7 @@ class Probe:
         evaluations = Evaluations(context)
         stops, pause, browser = Stops(context), Pause(context, evaluations), Browser(context)
         debugger, views = Debugger(context, evaluations), ThreadViews(context, evaluations)
+        task_stops = TaskStops(context, stops, views, evaluations)
         self.script_stops = ScriptStops(context, stops, views)
         audits = self.audits = Audits(context, Faults(context, stops))
         streams, locks = StreamHooks(audits), LockHooks(audits)
@@ -83,7 +85,8 @@ class Probe:
             "the script's exception": UncaughtHook(audits),
             "steals": StealingHooks(audits),
             "workers": WorkerHooks(audits),
-            "steps in tasks": DebuggedTaskHooks(context, Catcher(context, debugger)),
+            "steps in tasks": DebuggedTaskHooks(context, Catcher(context, debugger), task_stops),
+            "stopping tasks": task_stops,
             "run times": RunHooks(audits),
             "nannies": NannyHooks(audits),
             "processes with their own PYTHONPATH": ChildHooks(context),

@@ -24,7 +24,7 @@ MEMORY = 9  # process, managed, spilled
 HEARTBEAT = 10  # worker
 SUBMIT = 11  # keys, file, line
 
-CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "user_threads", "catch_thread", "thread_request", "evaluation", "interrupt", "browse", "evaluate", "collect_garbage", "restart_worker", "scale"]
+CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "user_threads", "catch_thread", "thread_request", "evaluation", "interrupt", "lease_tasks", "task_breakpoints", "browse", "evaluate", "collect_garbage", "restart_worker", "scale"]
 
 #: The names of each command's arguments.
 COMMANDS: dict[CommandName, tuple[str, ...]] = {
@@ -38,6 +38,8 @@ COMMANDS: dict[CommandName, tuple[str, ...]] = {
     "thread_request": ("thread", "command", "arguments"),
     "evaluation": ("thread",),
     "interrupt": ("thread",),
+    "lease_tasks": ("seconds", "room", "just_my_code", "passed"),
+    "task_breakpoints": ("files",),
     "browse": ("node", "ref", "worker"),
     "evaluate": ("node", "expression"),
     "collect_garbage": (),
@@ -285,6 +287,10 @@ if TYPE_CHECKING:
         "frames": Sequence[Frame],
         "causes": Sequence[Cause],
     })
+    DebuggedEvent = TypedDict("DebuggedEvent", {
+        "key": str,
+        "stopped": bool,
+    })
     UncaughtEvent = TypedDict("UncaughtEvent", {
         "error": Raised,
         "frames": Sequence[Frame],
@@ -465,6 +471,22 @@ if TYPE_CHECKING:
         "frames": Sequence[Frame],
         "error": NotRequired[Raised],
     })
+    TaskStoppedMessage = TypedDict("TaskStoppedMessage", {
+        "thread": float,
+        "cause": Literal["source", "breakpoint", "error", "step", "goto"],
+        "node": float,
+        "key": str,
+        "place": str,
+        "frames": Sequence[Frame],
+        "row": NotRequired[Row],
+        "point": NotRequired[float],
+    })
+    LeaseEndedMessage = TypedDict("LeaseEndedMessage", {
+        "thread": float,
+    })
+    PrintedMessage = TypedDict("PrintedMessage", {
+        "text": str,
+    })
     StepEndedMessage = TypedDict("StepEndedMessage", {
         "thread": float,
     })
@@ -528,6 +550,32 @@ if TYPE_CHECKING:
     })
     InterruptArguments = TypedDict("InterruptArguments", {
         "thread": float,
+    })
+    LeaseTasksArguments = TypedDict("LeaseTasksArguments", {
+        "seconds": float,
+        "room": bool,
+        "just_my_code": bool,
+        "passed": Sequence[str],
+    })
+    TaskBreakpointsArgumentsFilesPoints = TypedDict("TaskBreakpointsArgumentsFilesPoints", {
+        "id": float,
+        "line": float,
+        "condition": str,
+        "hitCondition": str,
+        "logMessage": str,
+    })
+    TaskBreakpointsArgumentsFiles = TypedDict("TaskBreakpointsArgumentsFiles", {
+        "path": str,
+        "text": str,
+        "points": Sequence[TaskBreakpointsArgumentsFilesPoints],
+    })
+    TaskBreakpointsArguments = TypedDict("TaskBreakpointsArguments", {
+        "files": Sequence[TaskBreakpointsArgumentsFiles],
+    })
+    TaskBreakpointsResult = TypedDict("TaskBreakpointsResult", {
+        "id": float,
+        "line": float,
+        "refusal": NotRequired[str],
     })
     BrowseArguments = TypedDict("BrowseArguments", {
         "node": float,
@@ -631,6 +679,8 @@ if TYPE_CHECKING:
         @overload
         def __call__(self, node: int, name: Literal["refused"], /, **fields: Unpack[RefusedEvent]) -> Row: ...
         @overload
+        def __call__(self, node: int, name: Literal["debugged"], /, **fields: Unpack[DebuggedEvent]) -> Row: ...
+        @overload
         def __call__(self, node: int, name: Literal["uncaught"], /, **fields: Unpack[UncaughtEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["unsent"], /, **fields: Unpack[UnsentEvent]) -> Row: ...
@@ -684,6 +734,12 @@ if TYPE_CHECKING:
         def __call__(self, name: Literal["stop"], /, **fields: Unpack[StopMessage]) -> None: ...
         @overload
         def __call__(self, name: Literal["reached"], /, **fields: Unpack[ReachedMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["task-stopped"], /, **fields: Unpack[TaskStoppedMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["lease-ended"], /, **fields: Unpack[LeaseEndedMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["printed"], /, **fields: Unpack[PrintedMessage]) -> None: ...
         @overload
         def __call__(self, name: Literal["step-ended"], /, **fields: Unpack[StepEndedMessage]) -> None: ...
         @overload

@@ -11,6 +11,14 @@ const nothing = z.null();
 /** A live object. `ref` is for browsing its children, or 0 if it has none. */
 const browsed = z.object({ name: text, value: text, type: text, ref: number });
 
+const sourcePoint = z.object({
+  id: number,
+  line: number,
+  condition: text,
+  hitCondition: text,
+  logMessage: text,
+});
+
 /** In these, `node` is the node's number within its own process. */
 export const COMMANDS = {
   /** Sets the whole state, so that a process that joins late or reconnects needs nothing else. */
@@ -53,8 +61,21 @@ export const COMMANDS = {
   },
   /** What a stopped thread is doing for the debugger: nothing, running an expression, or waiting for Dask. */
   evaluation: { args: { thread: number }, result: z.enum(["none", "running", "waiting"]) },
-  /** Raises KeyboardInterrupt in the expression that a stopped thread is running. */
-  interrupt: { args: { thread: number }, result: nothing },
+  /** Raises KeyboardInterrupt in the expression that a stopped thread is running. Replies whether there was one. */
+  interrupt: { args: { thread: number }, result: flag },
+  /**
+   * On an attached cluster: lets tasks stop for the next `seconds`, which is the lease. Unless there is `room`, only a
+   * step does. `passed` has the `place` of each stop that is wanted no more.
+   */
+  lease_tasks: {
+    args: { seconds: number, room: flag, just_my_code: flag, passed: z.array(text) },
+    result: nothing,
+  },
+  /** Replaces the source breakpoints of an attached cluster. Replies with the line of each, or why it has none. */
+  task_breakpoints: {
+    args: { files: z.array(z.object({ path: text, text, points: z.array(sourcePoint) })) },
+    result: z.array(z.object({ id: number, line: number, refusal: z.optional(text) })),
+  },
   /** Lists the attributes of a node's server, of one of its WorkerStates, or of an object listed before. */
   browse: {
     args: { node: number, ref: z.optional(number), worker: z.optional(number) },
@@ -94,6 +115,21 @@ export const MESSAGES = {
     frames,
     error: z.optional(raised),
   },
+  /** A task of an attached cluster waits for requests. An error has its `row`, and a source breakpoint its `point`. */
+  "task-stopped": {
+    thread: number,
+    cause: z.enum(["source", "breakpoint", "error", "step", "goto"]),
+    node: number,
+    key: text,
+    place: text,
+    frames,
+    row: z.optional(row),
+    point: z.optional(number),
+  },
+  /** It has gone on by itself, since the lease ran out. */
+  "lease-ended": { thread: number },
+  /** A line for the Debug Console. */
+  printed: { text },
   /** A step left its task, so it has nowhere to end. */
   "step-ended": { thread: number },
   /** A thread that may not stop has passed this event. */

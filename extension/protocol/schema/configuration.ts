@@ -68,6 +68,10 @@ export const LAUNCH = {
 export const ATTACH = {
   address: attribute(text, "The scheduler's address.", "tcp://127.0.0.1:8786"),
   schedulerFile: attribute(text, "A scheduler file that contains the address."),
+  stopTasks: attribute(
+    z.boolean(),
+    "Lets source breakpoints, breakpoint() and task errors stop a task on its worker. The rest of the cluster runs on.",
+  ),
   ...COMMON,
 };
 

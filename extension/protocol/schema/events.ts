@@ -336,6 +336,8 @@ export const PROBE_EVENTS = {
   erred: { key: text, error: raised, byScheduler: flag },
   /** A scheduler made no tasks of a graph. Without an error, the graph needed a result that was gone. */
   refused: { keys: texts, error: z.optional(raised), frames, causes: z.array(cause) },
+  /** The debugger has stopped one task of an attached cluster, or has let it go on. */
+  debugged: { key: text, stopped: flag },
   /** The exception that a script died of. Its causes include those that it was handling. */
   uncaught: {
     error: raised,

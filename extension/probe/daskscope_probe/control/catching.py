@@ -9,7 +9,7 @@ from typing import Any
 
 from ..core.context import Context, Part
 from .debugger import Debugger
-from .pydevd_changes import stepped, watch_lines
+from .pydevd_changes import watch_lines
 
 _NO_STEP = -1
 
@@ -62,7 +62,7 @@ class Catcher(Part):
         if was_stepping:
             _set_step(info, _NO_STEP)
         # debugpy itself drops a Step Out that has none of the user's frames to return to.
-        if was_stepping or (name in stepped and info.pydev_step_cmd == _NO_STEP):
-            stepped.discard(name)
+        if was_stepping or (name in self._debugger.stepped and info.pydev_step_cmd == _NO_STEP):
+            self._debugger.stepped.discard(name)
             self.recorder.tell("step-ended", thread=threading.get_ident())
             self.context.connection.flush()

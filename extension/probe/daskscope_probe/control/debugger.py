@@ -23,6 +23,8 @@ class Debugger(Part):
         self._loading = threading.Lock()
         self._imported = False
         self.connected = False
+        #: The threads that have been stepped since their tasks began, by pydevd's ids.
+        self.stepped: set[str] = set()
         context.commands.add("load_debugpy", self.load)
         context.on_fork.append(self._after_fork)
 
@@ -55,7 +57,7 @@ class Debugger(Part):
 
         debugpy.configure(subProcess=False)  # each process has a probe of its own
         sys.breakpointhook = hook  # debugpy has put its own there
-        pydevd_changes.apply(self._evaluations, just_my_code)
+        pydevd_changes.apply(self._evaluations, just_my_code, self.stepped)
         return True
 
     def _after_fork(self) -> None:

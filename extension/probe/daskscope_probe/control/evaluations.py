@@ -47,11 +47,12 @@ class Evaluations(Part):
     def on_this_thread(self) -> bool:
         return threading.get_ident() in list(self._runners.values())
 
-    def interrupt(self, thread: int) -> None:
+    def interrupt(self, thread: int) -> bool:
         with self._lock:
             runner = self._runners.pop(thread, None)
             if runner is not None:
                 _raise_in(runner, KeyboardInterrupt)
+        return runner is not None
 
     def state(self, thread: int) -> Literal["none", "running", "waiting"]:
         """Expanding a variable is no expression, but it reads properties, which can wait for Dask too."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import contextlib
 import keyword
 import linecache
 import re
@@ -14,6 +15,7 @@ from typing import Any
 from ..core.origins import ERASED_FILE, is_user, path_of
 from ..core.stacks import Place
 from . import namespaces
+from .documents import Document
 from .variables import LONG, SHORT, Child, children_of, globals_of, has_children, locals_of, sendable, text_of
 
 Body = dict[str, Any]
@@ -30,12 +32,13 @@ def file_of(frame: FrameType) -> str:
 
 class FrameView:
     def __init__(self, places: Sequence[Place]) -> None:
-        self.places = places
+        self.places = list(places)
         #: What each `variablesReference` lists, and the frame in which a new value is evaluated.
         self._lists: list[tuple[FrameType, Callable[[], list[Child]]]] = []
         self.requests: dict[str, Callable[[Body], Body]] = {
             "stackTrace": self._stack_trace,
             "source": self._source,
+            "locate": self._locate,
             "scopes": self._scopes,
             "variables": self._variables,
             "evaluate": self._evaluate,
@@ -45,9 +48,20 @@ class FrameView:
         }
 
     def answer(self, command: str, arguments: Body) -> Body:
+        if not self.requests:
+            raise LookupError("the thread has gone on")
         if command not in self.requests:
             raise LookupError(f"{command} is not available in this thread")
         return self.requests[command](arguments)
+
+    def close(self) -> None:
+        """Also frees the values that were shown, which can be large."""
+        self.requests, self._lists = {}, []
+
+    def jump(self, line: int) -> None:
+        frame = self.places[0][0]
+        frame.f_lineno = line  # type: ignore[misc]
+        self.places[0] = (frame, line)
 
     def frame(self, arguments: Body) -> FrameType:
         return self.places[arguments["frameId"] - 1][0]  # type: ignore[no-any-return]
@@ -68,6 +82,15 @@ class FrameView:
     def _source(self, arguments: Body) -> Body:
         frame = self.places[arguments["sourceReference"] - 1][0]
         return {"content": sendable("".join(linecache.getlines(file_of(frame))))}
+
+    def _locate(self, arguments: Body) -> Body:
+        """Which of the editor's documents has a frame's function, and what to add to its lines there."""
+        frame = self.frame(arguments)
+        for given in arguments["documents"]:
+            with contextlib.suppress(SyntaxError, ValueError):  # it is being edited
+                if match := Document(given["path"], given["text"]).find(frame.f_code, file_of(frame)):
+                    return {"path": given["path"], "shift": match.shift}
+        return {}
 
     def _scopes(self, arguments: Body) -> Body:
         frame = self.frame(arguments)

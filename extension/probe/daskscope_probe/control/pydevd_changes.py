@@ -14,15 +14,12 @@ from .evaluations import Evaluations
 #: A year. pydevd warns of a slow evaluation, with advice on settings that do not apply here.
 _NEVER_SECONDS = 365 * 86400.0
 
-#: The threads that have been stepped since their tasks began, by pydevd's ids.
-stepped: set[str] = set()
 
-
-def apply(evaluations: Evaluations, just_my_code: bool) -> None:
-    """Call this once, after debugpy is imported and before it connects."""
+def apply(evaluations: Evaluations, just_my_code: bool, stepped: set[str]) -> None:
+    """Call this once, before debugpy connects. Each thread that takes a step is added to `stepped`."""
     _stop_threads_singly()
     _track_evaluations(evaluations)
-    _choose_steps(just_my_code)
+    _choose_steps(just_my_code, stepped)
 
 
 def _stop_threads_singly() -> None:
@@ -63,7 +60,7 @@ def _track_evaluations(evaluations: Evaluations) -> None:
     pydevd_constants.PYDEVD_WARN_EVALUATION_TIMEOUT = _NEVER_SECONDS
 
 
-def _choose_steps(just_my_code: bool) -> None:
+def _choose_steps(just_my_code: bool, stepped: set[str]) -> None:
     """debugpy's own `justMyCode` would also hide Dask's frames and refuse breakpoints there.
 
     So that stays off, and only a step that begins in the user's code is kept to it.

@@ -6,12 +6,30 @@ import os
 import sys
 import threading
 import traceback
+from collections.abc import Callable
+from types import FrameType
 from typing import Any
 
 from ..core.context import Context, Part
 from ..core.origins import is_user
+from ..core.patches import Patches
 from .stops import Stops
 from .thread_views import ThreadViews
+
+
+def divert_breakpoints(patches: Patches, stop: Callable[[FrameType], bool]) -> None:
+    """Have `breakpoint()` call `stop` with its caller. That returns whether it has dealt with the call."""
+
+    def divert(original: Any) -> Any:
+        def breakpointhook(*args: Any, **kwargs: Any) -> Any:
+            # The variable turns it off, or names another debugger.
+            if os.environ.get("PYTHONBREAKPOINT") or not stop(sys._getframe(1)):
+                return original(*args, **kwargs)
+            return None
+
+        return breakpointhook
+
+    patches.wrap(sys, "breakpointhook", divert)
 
 
 class ScriptStops(Part):
@@ -24,7 +42,7 @@ class ScriptStops(Part):
     def install(self) -> None:
         if self.settings.debug and not self._installed:
             self._installed = True
-            self.patches.wrap(sys, "breakpointhook", self._watch_breakpoints)
+            divert_breakpoints(self.patches, self._at_breakpoint)
 
     def watch_script(self) -> None:
         """For the process of the script itself, which can stop before it imports Dask."""
@@ -33,14 +51,10 @@ class ScriptStops(Part):
         self.patches.observe(sys, "excepthook", before=lambda _kind, error, _tb: self._uncaught(error))
         self.patches.observe(threading, "excepthook", before=lambda ended: self._uncaught(ended.exc_value))
 
-    def _watch_breakpoints(self, original: Any) -> Any:
-        def breakpointhook(*args: Any, **kwargs: Any) -> Any:
-            if os.environ.get("PYTHONBREAKPOINT"):  # it is turned off, or names another debugger
-                return original(*args, **kwargs)
-            self.recorder.guard(self.context.connection.open)()
-            return self._stops.reach("breakpoint", sys._getframe(1))
-
-        return breakpointhook
+    def _at_breakpoint(self, frame: FrameType) -> bool:
+        self.recorder.guard(self.context.connection.open)()
+        self._stops.reach("breakpoint", frame)
+        return True
 
     def _uncaught(self, error: BaseException | None) -> None:
         if "uncaught" not in self._stops.armed or not isinstance(error, Exception):

@@ -41,6 +41,8 @@ class Stops(Part):
         #: The kinds of event that the adapter wants to be asked about. Hooks keep a reference to this
         #: set, so it is changed in place.
         self.armed: set[str] = set()
+        #: On an attached cluster, stops a task at its error. Returns whether it could.
+        self.stop_task: Callable[[Row, BaseException], bool] = lambda *_: False
         #: Whether an adapter is there to answer.
         self._attended = False
         self._transitions: list[_TransitionBreakpoint] = []
@@ -87,7 +89,8 @@ class Stops(Part):
         stack = Stack(sys._getframe() if error is None else error)
         frames = stack.capture(with_locals=self.settings.locals)
         if not self.settings.may_stop:
-            self.recorder.tell("passed", row=row, frames=frames)
+            if not (kind == "task-error" and error and self.stop_task(row, error)):
+                self.recorder.tell("passed", row=row, frames=frames)
             return
         self._wait(lambda stop: self.recorder.tell("stop", stop=stop, row=row, frames=frames), stack, error)
 

@@ -33,6 +33,7 @@ class Node:
         self.id = next(nodes.ids)
         self.recorder = nodes.recorder
         self.connection = nodes.connection
+        self.stopped_threads = nodes.stopped_threads
         self.ref: Callable[[], Any] = weakref.ref(server) if server is not None else lambda: None
         self.loop: Any = getattr(getattr(server, "loop", None), "asyncio_loop", None)
         self.thread = threading.get_ident()
@@ -111,6 +112,8 @@ class Nodes:
         self.on_adopt: list[Callable[[Node, Any], object]] = []
         #: Called with each node and its server at every pulse, on the node's event loop.
         self.on_pulse: list[Callable[[Node, Any], object]] = []
+        #: The threads that the debugger has stopped while the rest runs. They are not at work, nor hung.
+        self.stopped_threads: set[int] = set()
         self._by_server: dict[int, Node] = {}
         self._process: Node | None = None
         timers.every(PULSE_SECONDS, self._schedule_pulses)

@@ -22,6 +22,8 @@ class Settings:
     debug: bool = False
     #: Whether a breakpoint may stop a thread. In an attached cluster it only captures the stack.
     may_stop: bool = True
+    #: Whether a task of an attached cluster may stop all the same, on its own thread.
+    stop_tasks: bool = False
     #: The seconds without a poll after which an attached probe removes itself.
     abandoned: float = 60.0
     #: The bytes of events that an attached probe keeps until they are fetched, if not the outbox's default.

@@ -44,7 +44,8 @@ class WorkerNode(AuditedNode):
 
     def running_tasks(self) -> dict[int, Any]:
         """The key of each task that is running on a thread, by the thread's ident. Any thread may ask."""
-        return dict(getattr(self.ref(), "active_threads", {}))
+        running = dict(getattr(self.ref(), "active_threads", {}))
+        return {thread: key for thread, key in running.items() if thread not in self.stopped_threads}
 
     def describe(self, server: Any) -> dict[str, Any]:
         memory = server.memory_manager

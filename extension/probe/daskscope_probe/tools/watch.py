@@ -20,6 +20,8 @@ from .route import Failed, ProbeMissing, Refused, Route, Timed
 POLL_SECONDS = 0.1
 #: Large clusters are polled less often, so that relaying takes about this many calls a second.
 POLLS_PER_SECOND = 200
+#: After a command, a process is polled this often for a while, since somebody may be waiting for the reply.
+HURRIED_POLL_SECONDS, HURRY_SECONDS = 0.02, 1.0
 RETRY_SECONDS = 0.5
 #: A worker that is still in the cluster, and cannot be polled for this long, is reported.
 UNHEARD_SECONDS = 10
@@ -27,6 +29,8 @@ UNHEARD_SECONDS = 10
 CATCH_UP_SECONDS = 3
 #: How long the workers get to answer the last poll.
 LEAVE_SECONDS = 3
+
+AWAITED_COMMANDS = ("thread_request",)
 
 UNREACHABLE = (OSError, asyncio.TimeoutError)
 
@@ -58,6 +62,7 @@ class Process:
         self.commands: list[tuple[int, Any]] = []
         #: When it last had nothing more to send.
         self.drained = 0.0
+        self._hurried_until = 0.0
         self._writer: asyncio.StreamWriter | None = None
         self._listening: asyncio.Future[None] | None = None
 
@@ -75,6 +80,19 @@ class Process:
                 if "op" in message:
                     count += 1
                     self.commands.append((count, message))
+                    if message["op"] in AWAITED_COMMANDS:
+                        self._hurried_until = monotonic() + HURRY_SECONDS
+
+    def interval(self, usual: float) -> float:
+        return HURRIED_POLL_SECONDS if monotonic() < self._hurried_until else usual
+
+    async def rest(self, seconds: float) -> None:
+        """Until the next poll. A command for a stopped thread cuts a long rest short."""
+        deadline = monotonic() + self.interval(seconds)
+        while (left := deadline - monotonic()) > 0:
+            await asyncio.sleep(min(left, POLL_SECONDS))
+            if self.commands and monotonic() < self._hurried_until:
+                return
 
     async def deliver(self, batches: list[bytes], ahead: float) -> None:
         """This waits while the collector is behind, which is what slows a snapshot down."""
@@ -182,7 +200,8 @@ class Watch:
             # The scheduler relays the polls of the others, so it leaves last.
             leave = bool(asked_to_leave and (not self._tasks or monotonic() > asked_to_leave + LEAVE_SECONDS))
             try:
-                answer = await self._poll(self.scheduler, leave, 0 if more or leave else POLL_SECONDS)
+                hold = 0 if more or leave else self.scheduler.interval(POLL_SECONDS)
+                answer = await self._poll(self.scheduler, leave, hold)
             except ProbeMissing:
                 contact.lost("broken")
                 return "missing"
@@ -267,7 +286,7 @@ class Watch:
             heard = monotonic()
             if leave and not more:
                 return True
-            await asyncio.sleep(0 if more else max(POLL_SECONDS, len(self._peers) / POLLS_PER_SECOND))
+            await process.rest(0 if more else max(POLL_SECONDS, len(self._peers) / POLLS_PER_SECOND))
         return False
 
 
