@@ -9,6 +9,7 @@ import { Breakpoints } from "./breakpoints/breakpoints.ts";
 import { Cancellation } from "./cancellation.ts";
 import { CAPABILITIES, LACKS } from "./capabilities.ts";
 import type { Debuggee, Editor, Motion, Requests } from "./debuggee.ts";
+import { FirstStop } from "./first-stop.ts";
 import { Live } from "./live/live.ts";
 import { runOptions } from "./live/target.ts";
 import { References } from "./references.ts";
@@ -37,6 +38,7 @@ class Adapter extends DebugSession {
   /** The lines that the editor has asked to jump to. A target's id is its index. */
   private readonly jumpTargets: { path: string; line: number }[] = [];
   private editorHasTerminals = false;
+  private readonly firstStop = new FirstStop((event) => super.sendEvent(event));
   private debuggee: Debuggee | undefined;
   private onDebuggee = (_: Debuggee) => {};
   private readonly created = new Promise<Debuggee>((done) => {
@@ -92,6 +94,7 @@ class Adapter extends DebugSession {
     launch: (config: Configuration) => this.begin({ ...config, request: "launch" }),
     attach: (config: Configuration) => this.begin({ ...config, request: "attach" }),
     configurationDone: () => this.onConfigured(),
+    "dask/viewOpened": () => this.firstStop.release(),
     disconnect: async () => this.debuggee?.end?.(),
     terminate: async () => this.debuggee?.end?.(),
     setExceptionBreakpoints: (args: Dap.SetExceptionBreakpointsArguments) =>
@@ -128,6 +131,10 @@ class Adapter extends DebugSession {
     if (MOTIONS.has(command) || command === "goto")
       void this.move(command as Motion | "goto", args ?? {}, response);
     else void this.answer(request, args, response);
+  }
+
+  override sendEvent(event: Dap.Event): void {
+    this.firstStop.pass(event);
   }
 
   /** Also called when the editor's pipe closes. */
@@ -207,6 +214,7 @@ class Adapter extends DebugSession {
   private async begin(given: Configuration): Promise<void> {
     this.editorShowsProblems = given.recordingsFolder !== undefined;
     const config = parseConfiguration(given);
+    if (config.opensDebugView) this.firstStop.expect();
     const debuggee: Debuggee = config.recording
       ? await Replay.open(resolve(config.cwd ?? ".", config.recording), config, this.breakpoints, this.editor)
       : await Live.create(await runOptions(config), config, this.breakpoints, this.editor);
