@@ -3,6 +3,7 @@ import { useRef } from "preact/hooks";
 import type { Selection } from "../extension/protocol/findings.ts";
 import type { Item } from "../extension/protocol/queries.ts";
 import { forScreen, legible } from "../extension/words/screen.ts";
+import { DebugHere } from "./debug-here.tsx";
 import { post, useQuery } from "./host.ts";
 import { closeDetail, useDetailFocus } from "./keyboard.ts";
 import type { Inspector } from "./state.ts";
@@ -101,6 +102,7 @@ export function DetailPane({
             {label}
           </button>
         ))}
+        <DebugHere selection={selection} />
         {worker && running && (
           <button type="button" onClick={() => post({ type: "restart-worker", worker })}>
             Restart

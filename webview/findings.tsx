@@ -4,6 +4,7 @@ import type { Overview } from "../extension/protocol/queries.ts";
 import { formatPeriod, listParts } from "../extension/words/format.ts";
 import { legible } from "../extension/words/screen.ts";
 import { noFindingsText } from "../extension/words/verdict.ts";
+import { DebugHere } from "./debug-here.tsx";
 import { post, useQuery } from "./host.ts";
 import { focusDetail } from "./keyboard.ts";
 import { Outcome } from "./outcome.tsx";
@@ -126,6 +127,7 @@ function Card({
         <button type="button" class="link" onClick={() => post({ type: "copy-finding", finding: id })}>
           Copy as Markdown
         </button>
+        <DebugHere selection={selection} link />
       </div>
       {evidence.length + stack.length > 0 && (
         <details>

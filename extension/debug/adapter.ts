@@ -173,7 +173,7 @@ class Adapter extends DebugSession {
     this.bufferedStops = stops;
     try {
       if (!this.debuggee) throw new Error("Nothing has been launched yet.");
-      if (motion !== "pause") this.cancellation.cancelAll();
+      if (motion !== "pause") this.cancellation.cancelEvaluations();
       if (motion === "goto") await this.jump(this.debuggee, threadId, targetId);
       else {
         // The editor keeps the frames of the threads that stay stopped.

@@ -7,11 +7,12 @@ const TITLES: Record<string, string> = {
   evaluate: "Evaluating",
   setVariable: "Setting a value",
   setExpression: "Setting a value",
+  "dask/fetchTask": "Fetching the task and its inputs",
 };
 
 export class Cancellation {
   editorShowsProgress = false;
-  private readonly running = new Map<number, AbortController>();
+  private readonly running = new Map<number, { command: string; controller: AbortController }>();
 
   constructor(private readonly announce: (event: string, body: object) => void) {}
 
@@ -31,7 +32,7 @@ export class Cancellation {
           cancellable: true,
         });
     }, PROGRESS_AFTER_MS);
-    this.running.set(seq, controller);
+    this.running.set(seq, { command, controller });
     try {
       return await new Promise((resolve, reject) => {
         // DAP prescribes this very word.
@@ -46,10 +47,12 @@ export class Cancellation {
   }
 
   cancel({ requestId, progressId }: Dap.CancelArguments): void {
-    this.running.get(requestId ?? Number(progressId))?.abort();
+    this.running.get(requestId ?? Number(progressId))?.controller.abort();
   }
 
-  cancelAll(): void {
-    for (const controller of this.running.values()) controller.abort();
+  /** Cancels what was asked of a frame, since the thread is about to move. */
+  cancelEvaluations(): void {
+    for (const { command, controller } of this.running.values())
+      if (!command.startsWith("dask/")) controller.abort();
   }
 }

@@ -64,7 +64,10 @@ export function unverified(points: SourcePoint[], message: string): DebugProtoco
 }
 
 export type Requests = {
-  [Name in keyof SessionRequests]?: (args: SessionRequests[Name][0]) => Promise<SessionRequests[Name][1]>;
+  [Name in keyof SessionRequests]?: (
+    args: SessionRequests[Name][0],
+    cancelled?: AbortSignal,
+  ) => Promise<SessionRequests[Name][1]>;
 };
 
 export interface Debuggee {

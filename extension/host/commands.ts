@@ -19,6 +19,7 @@ import { restartText } from "../text/story.ts";
 import { validationText } from "../text/validation.ts";
 import { count } from "../words/format.ts";
 import { plain } from "../words/text.ts";
+import { debugTaskHere } from "./debug-task.ts";
 import { currentScript, requireTrust, startDebugging } from "./debugging.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
 import { runExample } from "./examples.ts";
@@ -150,6 +151,14 @@ export function registerCommands(
       } finally {
         use.dispose();
       }
+    },
+
+    async debugTaskHere(target) {
+      const session = sessionFor(target);
+      const selection = target?.show?.selection;
+      const chosen = target?.key ?? (selection?.kind === "task" ? selection.key : undefined);
+      const key = chosen ?? (await pickKey(documents, session.document, "Debug which task here?"));
+      if (key !== undefined) await debugTaskHere(context, session, key);
     },
 
     async restartWorker(target) {

@@ -44,6 +44,8 @@ export function activate(context: ExtensionContext): void {
         return commands.executeCommand("daskscope.addStateBreakpoint", { breakpoint: message.text });
       case "restart-worker":
         return run("restartWorker", { worker: { label: "The worker", ref: message.worker } });
+      case "debug-task":
+        return run("debugTaskHere", { key: message.key });
       case "validate":
         return run("validateState");
       case "stop":

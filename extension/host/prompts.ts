@@ -67,9 +67,13 @@ export async function askWhereToSave(source: string): Promise<string | undefined
 }
 
 /** Offers the keys that match as the user types, those in findings first. */
-export function pickKey(documents: Documents, document: string): Promise<string | undefined> {
+export function pickKey(
+  documents: Documents,
+  document: string,
+  title = "Explain which task?",
+): Promise<string | undefined> {
   const picker = window.createQuickPick<QuickPickItem & { key: string }>();
-  Object.assign(picker, { title: "Explain which task?", placeholder: "A key, or part of one" });
+  Object.assign(picker, { title, placeholder: "A key, or part of one" });
   const offer = async (text: string) => {
     const keys = await documents.query(document, "keys", { text });
     if (picker.value === text)

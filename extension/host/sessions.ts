@@ -11,7 +11,12 @@ import {
   ProgressLocation,
   window,
 } from "vscode";
-import type { Configuration, SessionEvents, SessionRequests } from "../protocol/session.ts";
+import {
+  type Configuration,
+  RERUN_MODULE,
+  type SessionEvents,
+  type SessionRequests,
+} from "../protocol/session.ts";
 import { type Documents, documentOf } from "./documents.ts";
 import type { Inspectors } from "./inspector.ts";
 import { inert, notify, notifyError } from "./notify.ts";
@@ -113,6 +118,7 @@ export class Sessions {
 
   private readonly listeners: Listeners = {
     "dask/recording": (session, { path, live }) => {
+      if (session.configuration.module === RERUN_MODULE) return; // one task has no cluster to inspect
       Object.assign(session, { document: documentOf([path]), live });
       session.use = this.documents.use(session.document, live);
       if (live) this.lastRun?.dispose();

@@ -58,7 +58,7 @@ function findingEntry(document: string, finding: FindingStatus, all: FindingStat
       severity,
       new ThemeColor(`problems${severity.charAt(0).toUpperCase()}${severity.slice(1)}Icon.foreground`),
     ),
-    contextValue: "finding",
+    contextValue: finding.selection?.kind === "task" ? "finding of a task" : "finding",
     finding: id,
     children: children.length > 0 ? children : undefined,
     ...opening({ document, show: showingOf(finding) }),

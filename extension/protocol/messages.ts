@@ -12,6 +12,7 @@ export type FromInspector =
   | { type: "replay"; time: number | null }
   | { type: "copy-finding"; finding: number }
   | { type: "add-breakpoint"; text: string }
+  | { type: "debug-task"; key: string }
   | { type: "restart-worker"; worker: WorkerRef }
   | { type: "validate" | "stop" | "cancel" };
 

@@ -28,6 +28,11 @@ export interface Validation {
   unvalidated: Unvalidated[];
 }
 
+export type TaskSize = ResultOf<"measure_task">;
+
+/** The module that runs a fetched task. */
+export const RERUN_MODULE = "daskscope_probe.tools.rerun";
+
 export interface SourceText {
   path: string;
   text: string;
@@ -45,6 +50,9 @@ export interface SessionRequests {
   "dask/letGo": [object, object];
   /** The Python cells of the open notebooks, each by the URI that its breakpoints have as their path. */
   "dask/cells": [{ cells: SourceText[] }, object];
+  "dask/measureTask": [{ key: string }, TaskSize];
+  /** Writes a task and its inputs into `folder`. The answer is the launch configuration that runs it. */
+  "dask/fetchTask": [{ key: string; folder: string; cells?: SourceText[] }, Configuration];
   /** Moves a replay. */
   "dask/seek": [{ time: number; row?: number }, object];
   "dask/installDebugpy": [object, object];

@@ -5,6 +5,7 @@ import { basename, dirname, join, resolve } from "node:path";
 import { type Configuration, configuration } from "../protocol/schema/configuration.ts";
 import { SETTINGS } from "../protocol/schema/settings.ts";
 import { Invalid, isRecord, parse } from "../protocol/schema/validate.ts";
+import { RERUN_MODULE } from "../protocol/session.ts";
 import { privatePythons, probeFolder } from "./installation.ts";
 import { checkOutput, RECORDING } from "./outputs.ts";
 import { choosePython, LaunchError } from "./python.ts";
@@ -37,6 +38,12 @@ export function attachTarget(text: string, cwd: string): AttachTarget {
   if (/:\d+\/?$/.test(text)) return { address: text };
   // It is neither, so choose the error that is likelier to help.
   return /\.json$|[\\/]/.test(text) ? { schedulerFile: text } : { address: text };
+}
+
+export function titleOf({ program, module, address, schedulerFile }: Configuration): string {
+  return module === RERUN_MODULE
+    ? "task"
+    : basename(program ?? module ?? address ?? schedulerFile ?? "cluster");
 }
 
 function recordingName(title: string): string {
@@ -81,7 +88,7 @@ export async function resolveRunOptions(
   from: keyof typeof WORDING = "configuration",
 ): Promise<Omit<RunOptions, "debug" | "warn" | "sink">> {
   requireOneTarget(config);
-  const { program, module, address, schedulerFile, force } = config;
+  const { program, force } = config;
   const cwd = resolve(config.cwd ?? (program ? dirname(program) : "."));
   if (!statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
     throw new LaunchError(`There is no folder ${cwd} to run in. Correct "cwd" or "program".`);
@@ -90,7 +97,7 @@ export async function resolveRunOptions(
     throw new LaunchError(
       `There is no script ${from === "command line" ? program : script}.${WORDING[from].correctScript}`,
     );
-  const title = basename(program ?? module ?? address ?? schedulerFile ?? "cluster");
+  const title = titleOf(config);
   const out = config.out
     ? resolve(cwd, config.out)
     : join(config.recordingsFolder ?? tmpdir(), recordingName(title));

@@ -1,11 +1,13 @@
 /** Three hosts on one machine. The editor can reach the scheduler, and has no route to the workers. */
-import { existsSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { run } from "../../scripts/lib/steps.ts";
-import { CLI, folder, json, start } from "../support/cli.ts";
+import { CLI, folder, json, lineOf, start, write } from "../support/cli.ts";
+import { Dap } from "../support/dap.ts";
 import { eventsOf } from "../support/events.ts";
+import { SCRIPT } from "../support/remote-job.ts";
 
 const JOB = `
 import sys
@@ -19,9 +21,24 @@ with Client("tcp://10.77.1.1:8786") as client:
     sys.stdin.read()
 `;
 
-test("attaching covers workers that only the scheduler can reach", async ({ onTestFinished }) => {
+/** Each line of its input submits a task, and prints the result when there is one. */
+const SUBMITTER = `${SCRIPT}
+
+import sys
+from distributed import Client
+with Client("tcp://10.77.1.1:8786") as client:
+    client.wait_for_workers(2)
+    print("READY", flush=True)
+    for line in sys.stdin:
+        name, number, index = line.split()
+        worker = sorted(client.scheduler_info()["workers"])[int(index)]
+        print("RESULT", client.submit(globals()[name], int(number), workers=[worker]).result(), flush=True)
+`;
+
+/** Starts a scheduler and two workers, each with one thread. `name` keeps the hosts of two tests apart. */
+async function threeHosts(name, onTestFinished) {
   const [editor, scheduler, workers] = ["editor", "scheduler", "workers"].map(
-    (name) => `daskscope-${name}-${process.pid}`,
+    (host) => `daskscope-${name}-${host}-${process.pid}`,
   );
   const ip = (words) => run("ip", words.split(" "));
   const [cwd, python, started] = [folder(), pythonFor("newest"), []];
@@ -71,9 +88,14 @@ test("attaching covers workers that only the scheduler can reach", async ({ onTe
     "1",
     ...quiet,
   );
+  expect((await inside(editor, "ip", "route", "get", "10.77.2.2").ended).stderr).toMatch(/unreachable/);
+  return { editor, inside, cwd, python };
+}
+
+test("attaching covers workers that only the scheduler can reach", async ({ onTestFinished }) => {
+  const { editor, inside, cwd, python } = await threeHosts("watch", onTestFinished);
   const job = inside(editor, python, "-c", JOB);
   await job.printed(/READY/);
-  expect((await inside(editor, "ip", "route", "get", "10.77.2.2").ended).stderr).toMatch(/unreachable/);
 
   const file = join(cwd, "remote.daskscope");
   const session = inside(
@@ -104,4 +126,49 @@ test("attaching covers workers that only the scheduler can reach", async ({ onTe
   expect((await session.ended).code).toBe(0);
   const { story } = await json("story", file, "later");
   expect(story.find(({ to }) => to === "executing").worker).toMatch(/^tcp:\/\/10\.77\.2\.2:/);
+});
+
+test("a task stops on such a worker while another client's finish, and goes on when the adapter is killed", async ({
+  onTestFinished,
+}) => {
+  const { editor, inside, cwd, python } = await threeHosts("stop", onTestFinished);
+  // The script that the clients run is gone before any worker could read it. The editor has a copy elsewhere.
+  const [script, path] = [write("job.py", SUBMITTER), write("job.py", SUBMITTER, cwd)];
+  const [mine, other] = [inside(editor, python, script), inside(editor, python, script)];
+  await Promise.all([mine.printed(/READY/), other.printed(/READY/)]);
+  rmSync(script);
+
+  const dap = new Dap(process.env, ["ip", "netns", "exec", editor]);
+  onTestFinished(() => dap.close());
+  // Only the lease can end a stop here: the probe itself would stay for far longer than this test may take.
+  const env = { DASKSCOPE_LEASE_SECONDS: "15", DASKSCOPE_ABANDONED_SECONDS: "3600" };
+  const out = join(cwd, "stop.daskscope");
+  await dap.start({
+    request: "attach",
+    address: "tcp://10.77.1.1:8786",
+    stopTasks: true,
+    python,
+    cwd,
+    out,
+    env,
+  });
+  const attached = async () =>
+    existsSync(out) && (await eventsOf(out)).filter(({ type }) => type === "attached").length;
+  await expect.poll(attached, { timeout: 60_000 }).toBe(5);
+  const line = lineOf(path, "# in scale");
+  await dap.request("setBreakpoints", { source: { path }, breakpoints: [{ line }] });
+
+  mine.child.stdin.write("scale 20 0\n");
+  const stop = await dap.stop();
+  expect([stop.top.source.path, stop.top.line]).toEqual([path, line]);
+  expect(await dap.evaluate(stop.top, "__import__('distributed').get_worker().ip")).toBe("'10.77.2.2'");
+  other.child.stdin.write("logged 7 1\n");
+  await other.printed(/RESULT -7/);
+  await dap.setLocal(stop.top, "x", "30");
+  expect((await dap.onTo(stop, "next")).top.line).toBe(line + 1);
+
+  dap.process.kill("SIGKILL");
+  await mine.printed(/RESULT 61/);
+  mine.child.stdin.write("scale 1 0\n");
+  await mine.printed(/RESULT 3\n/);
 });

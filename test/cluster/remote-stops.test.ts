@@ -1,8 +1,10 @@
 /** Stopping single tasks of an attached cluster. `namespaces.root.ts` does so across hosts, and kills the adapter. */
 
+import { join } from "node:path";
 import { loadFiles } from "../../extension/session/sources.ts";
-import { pythonFor } from "../../scripts/lib/python.ts";
-import { lineOf, scenario, start, write } from "../support/cli.ts";
+import { debugpyFor, pythonFor } from "../../scripts/lib/python.ts";
+import { folder, lineOf, scenario, start, write } from "../support/cli.ts";
+import { Dap } from "../support/dap.ts";
 import { marked, placeOf, test } from "../support/debugging.ts";
 import { CELL, SCRIPT } from "../support/remote-job.ts";
 
@@ -38,6 +40,48 @@ async function findingsAfterAWhile(dap, expect) {
     .findings()
     .map(({ check }) => check)
     .filter((check) => /hung-task|no-progress|stuck-task/.test(check));
+}
+
+/** The input is several pieces long, and has been released by the time that it is asked for. */
+async function debugsAFailedTaskHere(dap, expect, { cluster, run, at }) {
+  run(
+    "from dask import delayed; step = delayed(job.parse)('x', delayed(job.load)(3_000_000, dask_key_name='text'), dask_key_name='number')",
+  );
+  run(
+    "last = client.compute(delayed(abs)(step, dask_key_name='last'), optimize_graph=False); last.exception(); print('FAILED')",
+  );
+  await cluster.printed(/FAILED/);
+  await expect(dap.request("dask/measureTask", { key: "nothing" })).rejects.toThrow(
+    /^nothing cannot be fetched: the scheduler has forgotten/,
+  );
+  const size = await dap.request("dask/measureTask", { key: "last" });
+  expect(size).toMatchObject({ key: "number", inputs: 1, absent: 1, unmeasured: 0 });
+  expect(size.bytes).toBeCloseTo(3_000_000, -3);
+  const configuration = await dap.request("dask/fetchTask", { key: "number", folder: folder() });
+
+  const here = new Dap();
+  try {
+    await here.start({
+      ...configuration,
+      out: join(folder(), "task.daskscope"),
+      debugpyFolder: debugpyFor("2025.1.0"),
+    });
+    const entry = await here.stop();
+    expect([entry.reason, entry.top.name, await here.evaluate(entry.top, "record, len(suffix)")]).toEqual([
+      "entry",
+      "parse",
+      "('x', 3000000)",
+    ]);
+    expect(placeOf(await here.onTo(entry, "next"))).toBe(at("first line"));
+    const failed = await here.onTo(entry);
+    expect([failed.reason, placeOf(failed)]).toEqual(["exception", at("raises")]);
+  } finally {
+    await here.close();
+  }
+  run(
+    "print('LEFT', client.run_on_scheduler(lambda dask_scheduler: (dask_scheduler.tasks['text'].state, len(dask_scheduler.clients))))",
+  );
+  await cluster.printed(/LEFT \('released', 2\)/);
 }
 
 for (const [python, release] of Object.entries({ "3.10": "2022.6.0", "3.13": "2025.1.0" })) {
@@ -112,6 +156,8 @@ for (const [python, release] of Object.entries({ "3.10": "2022.6.0", "3.13": "20
     expect(await findingsAfterAWhile(dap, expect)).toEqual([]);
     await dap.request("continue", { threadId: failed.threadId });
 
+    await debugsAFailedTaskHere(dap, expect, { cluster, run, at });
+
     run("print('CROWD', sum(client.gather(client.map(job.scale, range(100, 120)))))");
     const crowd = [await dap.stop(), await dap.stop(), await dap.stop(), await dap.stop()];
     expect(crowd.map(({ preserveFocusHint }) => preserveFocusHint)).toEqual([false, true, true, true]);
@@ -120,10 +166,8 @@ for (const [python, release] of Object.entries({ "3.10": "2022.6.0", "3.13": "20
     await cluster.printed(/CROWD 4400/);
     expect(dap.events.filter(({ event }) => event === "stopped")).toEqual([]);
 
-    run("left = client.submit(job.clean, ' left ')");
-    await dap.stop();
     await breakAt(CELL.path);
-    await dap.request("continue", { threadId: (await dap.request("threads")).threads.at(-1).id });
+    run("left = client.submit(job.clean, ' left ')");
     await dap.stop();
     await dap.request("disconnect");
     run(

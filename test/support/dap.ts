@@ -11,8 +11,10 @@ export class Dap {
   waiting = new Map();
   listeners = new Set<() => void>();
 
-  constructor(env = process.env) {
-    this.process = spawn(process.execPath, [CLI, "dap"], { stdio: ["pipe", "pipe", "inherit"], env });
+  /** `prefix` is a command that runs the adapter. */
+  constructor(env = process.env, prefix = []) {
+    const [program, ...args] = [...prefix, process.execPath, CLI, "dap"];
+    this.process = spawn(program, args, { stdio: ["pipe", "pipe", "inherit"], env });
     this.writer = new StreamMessageWriter(this.process.stdin);
     new StreamMessageReader(this.process.stdout).listen((message) => {
       if (message.type === "response") this.waiting.get(message.request_seq)(message);

@@ -17,6 +17,16 @@ def logged(number):
 def parse(record, suffix=""):
     attempt = record.upper() + suffix  # first line
     return int(attempt)  # raises
+
+
+def load(size):
+    return "7" * size
+
+
+def crash(data):
+    import ctypes  # in crash
+
+    return ctypes.string_at(0) if len(data) > 10 else data  # segfaults
 `;
 
 export const CELL = {

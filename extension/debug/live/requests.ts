@@ -1,5 +1,6 @@
 /** The requests that daskscope adds to DAP, on a live cluster. */
 import { execFile } from "node:child_process";
+import { dirname } from "node:path";
 import { promisify } from "node:util";
 import type { Configuration } from "../../protocol/session.ts";
 import { DEFAULT_GRACE_SECONDS } from "../../session/auto-restart.ts";
@@ -10,6 +11,7 @@ import type { Context } from "./context.ts";
 import type { SourceBreakpoints } from "./source-breakpoints.ts";
 import type { Stops } from "./stops.ts";
 import type { Target } from "./target.ts";
+import { TaskFetcher } from "./task-fetcher.ts";
 import type { Threads } from "./threads.ts";
 import { validate } from "./validation.ts";
 
@@ -24,7 +26,11 @@ interface Parts {
 export function liveRequests(context: Context, config: Configuration, parts: Parts): Requests {
   const { run, editor, problems } = context;
   const { target, threads, stops, sources, tasks } = parts;
+  const folders = () => [...(tasks?.documents.files ?? [])].map((path) => dirname(path));
+  const fetcher = new TaskFetcher(context, config, stops, folders);
   return {
+    "dask/measureTask": ({ key }) => fetcher.measure(key),
+    "dask/fetchTask": (args, cancelled) => fetcher.fetch(args, cancelled),
     "dask/validate": async () => {
       if (run.paused)
         throw new Error(

@@ -2,7 +2,7 @@
 import type { ChildProcess } from "node:child_process";
 import { basename, resolve } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import type { Configuration } from "../../protocol/session.ts";
+import { type Configuration, RERUN_MODULE } from "../../protocol/session.ts";
 import { type AttachedCluster, attachCluster } from "../../session/attach.ts";
 import { type LaunchedCluster, launchCluster } from "../../session/launch.ts";
 import { resolveRunOptions } from "../../session/options.ts";
@@ -70,7 +70,7 @@ export class Target {
     const { run, editor } = this;
     const { program, module = "", args = [], console = "internalConsole" } = config;
     const { debug, cwd, env } = run.options;
-    const name = basename(program ?? module);
+    const name = module === RERUN_MODULE ? "The task" : basename(program ?? module);
     const command = [...(program ? [program] : ["-m", module]), ...args.map(String)];
     // Without the debugger, `breakpoint()` would start pdb, which no worker can serve.
     const own: Record<string, string> = debug

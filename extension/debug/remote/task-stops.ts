@@ -41,6 +41,7 @@ export class TaskStops {
   readonly documents: Documents;
   readonly breakpoints: RemoteBreakpoints;
   private stops: TaskStop[] = [];
+  private closed = false;
   private passed: string[] = [];
   private queue: Promise<unknown> = Promise.resolve();
   private readonly seconds: number;
@@ -118,6 +119,7 @@ export class TaskStops {
 
   /** Detaching lets the tasks go. If that fails, the lease runs out. */
   close(): void {
+    this.closed = true;
     clearInterval(this.renewal);
   }
 
@@ -224,7 +226,7 @@ export class TaskStops {
   }
 
   private lose(stop: TaskStop, how: string): void {
-    if (!this.context.run.finishing) this.context.editor.output(`${stop.key} ${how}.\n`);
+    if (!this.closed) this.context.editor.output(`${stop.key} ${how}.\n`);
     this.forget(stop);
   }
 }

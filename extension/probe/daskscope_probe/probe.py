@@ -19,6 +19,7 @@ from .control.pause import Pause
 from .control.restart import Restarts
 from .control.script_stops import ScriptStops
 from .control.stops import Stops
+from .control.task_export import TaskExport
 from .control.task_stops import TaskStops
 from .control.thread_views import ThreadViews
 from .core.connection import Transport
@@ -121,6 +122,7 @@ class Probe:
             "stalls": Watchdog(pause),
             "pausing": pause,
             "breakpoint()": self.script_stops,
+            "fetching tasks": TaskExport(context),
             "restarts": Restarts(context),
         }
         atexit.register(context.connection.close)

@@ -24,7 +24,7 @@ MEMORY = 9  # process, managed, spilled
 HEARTBEAT = 10  # worker
 SUBMIT = 11  # keys, file, line
 
-CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "user_threads", "catch_thread", "thread_request", "evaluation", "interrupt", "lease_tasks", "task_breakpoints", "browse", "evaluate", "collect_garbage", "restart_worker", "scale"]
+CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "user_threads", "catch_thread", "thread_request", "evaluation", "interrupt", "lease_tasks", "task_breakpoints", "browse", "evaluate", "collect_garbage", "restart_worker", "measure_task", "open_task", "read_task", "scale"]
 
 #: The names of each command's arguments.
 COMMANDS: dict[CommandName, tuple[str, ...]] = {
@@ -44,6 +44,9 @@ COMMANDS: dict[CommandName, tuple[str, ...]] = {
     "evaluate": ("node", "expression"),
     "collect_garbage": (),
     "restart_worker": ("node", "worker", "grace", "automatic"),
+    "measure_task": ("node", "key"),
+    "open_task": ("node", "key"),
+    "read_task": (),
     "scale": ("workers",),
 }
 
@@ -675,6 +678,22 @@ if TYPE_CHECKING:
         "outcome": Literal["restarted", "recovered", "refused", "failed"],
         "reason": str,
     })
+    MeasureTaskArguments = TypedDict("MeasureTaskArguments", {
+        "node": float,
+        "key": str,
+    })
+    MeasureTaskResult = TypedDict("MeasureTaskResult", {
+        "key": str,
+        "inputs": float,
+        "bytes": float,
+        "unmeasured": float,
+        "absent": float,
+    })
+    OpenTaskArguments = TypedDict("OpenTaskArguments", {
+        "node": float,
+        "key": NotRequired[str],
+    })
+    ReadTaskArguments = TypedDict("ReadTaskArguments", {})
     ScaleArguments = TypedDict("ScaleArguments", {
         "workers": float,
     })

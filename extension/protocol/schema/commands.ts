@@ -88,6 +88,23 @@ export const COMMANDS = {
     args: { node: number, worker: number, grace: number, automatic: z.optional(flag) },
     result: z.object({ outcome: restartOutcome, reason: text }),
   },
+  /** For a scheduler's process: what it would take to run a task elsewhere. */
+  measure_task: {
+    args: { node: number, key: text },
+    result: z.object({
+      /** The task that failed first, if the one that was asked about failed only for its sake. */
+      key: text,
+      inputs: number,
+      bytes: number,
+      /** How many inputs have no known size, and how many the cluster must compute first. */
+      unmeasured: number,
+      absent: number,
+    }),
+  },
+  /** Begins to read a task and its inputs. With no key, it ends the reading. */
+  open_task: { args: { node: number, key: z.optional(text) }, result: nothing },
+  /** The next piece in base64, which is empty while an input is being computed. Null after the last. */
+  read_task: { args: {}, result: z.nullable(text) },
   /** For the process of a launched cluster. */
   scale: { args: { workers: number }, result: nothing },
 };

@@ -13,7 +13,7 @@ from typing import Any
 from ..core.context import Context, Part
 from ..core.origins import is_user
 from ..core.patches import Patches
-from .stops import Stops
+from .stops import Cause, Stops
 from .thread_views import ThreadViews
 
 
@@ -50,6 +50,9 @@ class ScriptStops(Part):
         self.install()
         self.patches.observe(sys, "excepthook", before=lambda _kind, error, _tb: self._uncaught(error))
         self.patches.observe(threading, "excepthook", before=lambda ended: self._uncaught(ended.exc_value))
+
+    def stop(self, cause: Cause, origin: FrameType | BaseException) -> None:
+        self._stops.reach(cause, origin)
 
     def _at_breakpoint(self, frame: FrameType) -> bool:
         self.recorder.guard(self.context.connection.open)()

@@ -30,7 +30,7 @@ CATCH_UP_SECONDS = 3
 #: How long the workers get to answer the last poll.
 LEAVE_SECONDS = 3
 
-AWAITED_COMMANDS = ("thread_request",)
+AWAITED_COMMANDS = ("thread_request", "read_task")
 
 UNREACHABLE = (OSError, asyncio.TimeoutError)
 
