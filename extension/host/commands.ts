@@ -20,7 +20,7 @@ import { validationText } from "../text/validation.ts";
 import { count } from "../words/format.ts";
 import { plain } from "../words/text.ts";
 import { debugTaskHere } from "./debug-task.ts";
-import { currentScript, requireTrust, startDebugging } from "./debugging.ts";
+import { requireTrust, startDebugging } from "./debugging.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
 import { runExample } from "./examples.ts";
 import type { Inspectors } from "./inspector.ts";
@@ -28,6 +28,7 @@ import { inert, notify } from "./notify.ts";
 import { askAboutSecondCluster, askForAddress, askForWorkers, askWhereToSave, pickKey } from "./prompts.ts";
 import { choosePython, createEnvironment } from "./python.ts";
 import { recentRecordings } from "./recordings.ts";
+import type { Scripts } from "./scripts.ts";
 import type { Session, Sessions } from "./sessions.ts";
 import type { Target } from "./view.ts";
 
@@ -40,6 +41,7 @@ export function registerCommands(
   documents: Documents,
   inspectors: Inspectors,
   sessions: Sessions,
+  scripts: Scripts,
 ): void {
   /** The document in front; else the run in progress; else the one last looked at; else the last recorded. */
   const documentFor = async (target?: Target): Promise<string> => {
@@ -89,7 +91,7 @@ export function registerCommands(
     },
 
     async debugCurrentFile(given) {
-      const script = given instanceof Uri ? given : currentScript();
+      const script = given instanceof Uri ? given : scripts.current;
       await workspace.textDocuments.find(({ uri }) => uri.fsPath === script.fsPath)?.save();
       await startDebugging(basename(script.fsPath), { program: script.fsPath });
     },

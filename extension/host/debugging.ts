@@ -1,4 +1,5 @@
 /** Completes launch configurations from the settings, and starts the adapter. */
+import { resolve } from "node:path";
 import {
   DebugAdapterExecutable,
   type DebugConfiguration,
@@ -16,6 +17,7 @@ import { type Documents, pathsOf } from "./documents.ts";
 import { notify } from "./notify.ts";
 import { preferredPython, privateEnvironment } from "./python.ts";
 import { recordingsFolder, removeOldRecordings } from "./recordings.ts";
+import type { Scripts } from "./scripts.ts";
 import type { Sessions } from "./sessions.ts";
 import { checkSettings, setting } from "./settings.ts";
 
@@ -26,14 +28,8 @@ export function requireTrust(): void {
     );
 }
 
-export function currentScript(): Uri {
-  const editor = [window.activeTextEditor, ...window.visibleTextEditors].find(
-    (each) => each?.document.languageId === "python",
-  );
-  if (!editor) throw new Error("Open a Python file to debug it under daskscope.");
-  if (editor.document.isUntitled) throw new Error("Save this file first, so that Python can run it.");
-  return editor.document.uri;
-}
+// biome-ignore lint/suspicious/noTemplateCurlyInString: a variable of the editor's
+const CURRENT_FILE = "${file}";
 
 export async function startDebugging(name: string, configuration: Configuration): Promise<void> {
   requireTrust();
@@ -42,7 +38,12 @@ export async function startDebugging(name: string, configuration: Configuration)
   await debug.startDebugging(folder, { type: "dask", request: "launch", name, ...configuration });
 }
 
-export function registerDebugger(context: ExtensionContext, documents: Documents, sessions: Sessions): void {
+export function registerDebugger(
+  context: ExtensionContext,
+  documents: Documents,
+  sessions: Sessions,
+  scripts: Scripts,
+): void {
   const complete = async (
     folder: WorkspaceFolder | undefined,
     given: DebugConfiguration & Configuration,
@@ -50,6 +51,7 @@ export function registerDebugger(context: ExtensionContext, documents: Documents
     requireTrust();
     const { launched } = sessions;
     const { program, args, cluster, python, env, cwd, out, console } = parseConfiguration(given);
+    if (program) await scripts.ran(resolve(cwd ?? folder?.uri.fsPath ?? ".", program));
     if (launched && program && !(cluster ?? python ?? env ?? cwd ?? out)) {
       await launched.ask("dask/run", { program, args, console });
       await sessions.reveal(launched);
@@ -87,13 +89,16 @@ export function registerDebugger(context: ExtensionContext, documents: Documents
       // F5 with no launch.json gives an empty configuration.
       resolveDebugConfiguration: async (_, given) =>
         given.request
-          ? given
+          ? {
+              ...given,
+              program: (given.program === CURRENT_FILE && scripts.inPlaceOfLibrary?.fsPath) || given.program,
+            }
           : (async () => ({
               ...given,
               type: "dask",
               request: "launch",
               name: "Dask: Current File",
-              program: currentScript().fsPath,
+              program: scripts.current.fsPath,
             }))().catch(refuse),
       resolveDebugConfigurationWithSubstitutedVariables: (folder, given) =>
         complete(folder, given).catch(refuse),

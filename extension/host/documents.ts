@@ -2,6 +2,7 @@
 import { type Disposable, EventEmitter, type ExtensionContext, Uri, window, workspace } from "vscode";
 import { LanguageClient, State, TransportKind } from "vscode-languageclient/node";
 import { type Answer, METHODS, type QueryName, type Question } from "../protocol/queries.ts";
+import type { Runs } from "./runs.ts";
 import { checkSettings } from "./settings.ts";
 
 /** A document is named by the URI of its first file, whose query lists any others. */
@@ -24,7 +25,10 @@ export class Documents {
   private readonly client: LanguageClient;
   private ready: Promise<unknown> | undefined;
 
-  constructor(context: ExtensionContext) {
+  constructor(
+    context: ExtensionContext,
+    private readonly runs: Runs,
+  ) {
     const server = { module: context.asAbsolutePath("dist/server.js"), transport: TransportKind.ipc };
     this.client = new LanguageClient("daskscope", "daskscope", server, {
       documentSelector: [{ scheme: "file", language: "python" }],
@@ -65,6 +69,11 @@ export class Documents {
     return this.client.sendRequest(METHODS.query, { id, name, args });
   }
 
+  /** Takes the marks of earlier runs off the scripts that have been run again. */
+  runsChanged(): void {
+    if (this.users.size > 0) this.send(METHODS.latestRuns, { runs: this.runs.latest });
+  }
+
   async stop(): Promise<void> {
     if (this.client.isRunning()) await this.client.stop();
   }
@@ -78,6 +87,7 @@ export class Documents {
   }
 
   private open(id: string): void {
+    this.runsChanged(); // the server may have only just started
     this.send(METHODS.open, { id, paths: pathsOf(id), settings: checkSettings() });
   }
 

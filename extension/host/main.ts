@@ -10,6 +10,8 @@ import { Documents } from "./documents.ts";
 import { Inspectors } from "./inspector.ts";
 import { notifyError } from "./notify.ts";
 import { registerOpenSource } from "./open-source.ts";
+import { Runs } from "./runs.ts";
+import { Scripts } from "./scripts.ts";
 import { Sessions } from "./sessions.ts";
 import { registerView, type Target } from "./view.ts";
 
@@ -17,11 +19,12 @@ let documents: Documents | undefined;
 
 export function activate(context: ExtensionContext): void {
   startBugLog();
-  documents = new Documents(context);
+  const [runs, scripts] = [new Runs(context), new Scripts(context)];
+  documents = new Documents(context, runs);
   const inspectors = new Inspectors(context, documents);
-  const sessions = new Sessions(context, documents, inspectors);
-  registerDebugger(context, documents, sessions);
-  registerCommands(context, documents, inspectors, sessions);
+  const sessions = new Sessions(context, documents, inspectors, runs);
+  registerDebugger(context, documents, sessions, scripts);
+  registerCommands(context, documents, inspectors, sessions, scripts);
   shareCells(context, sessions);
   registerView(context, documents, sessions);
   const openSource = registerOpenSource(context);

@@ -1,4 +1,5 @@
 /** Opens a line that the inspector links to: of a script, or of a log, which may be packed. */
+import { createHash } from "node:crypto";
 import { type ExtensionContext, Range, Uri, ViewColumn, window, workspace } from "vscode";
 import type { Source } from "../protocol/findings.ts";
 import { packedText } from "../recording/import/files/packed-text.ts";
@@ -18,7 +19,12 @@ export function registerOpenSource(context: ExtensionContext): (source: Source) 
   async function uriOf({ file, line }: Source): Promise<Uri | undefined> {
     if (isNetworkPath(file)) return undefined;
     unpacked = await packedText(file, line);
-    if (unpacked !== undefined) return Uri.file(file).with({ scheme: SCHEME, query: String(line) });
+    // The editor keeps the text of each URI, so a log that has been written again needs a new one.
+    if (unpacked !== undefined)
+      return Uri.file(file).with({
+        scheme: SCHEME,
+        query: `${line} ${createHash("sha256").update(unpacked).digest("hex")}`,
+      });
     return isLocalFile(file) ? Uri.file(file) : undefined;
   }
 

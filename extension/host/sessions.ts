@@ -17,10 +17,12 @@ import {
   type SessionEvents,
   type SessionRequests,
 } from "../protocol/session.ts";
+import { titleOf } from "../session/options.ts";
 import { type Documents, documentOf } from "./documents.ts";
 import type { Inspectors } from "./inspector.ts";
 import { inert, notify, notifyError } from "./notify.ts";
 import { remedies } from "./python.ts";
+import type { Runs } from "./runs.ts";
 
 export class Session {
   document = "";
@@ -60,6 +62,7 @@ export class Sessions {
     private readonly context: ExtensionContext,
     private readonly documents: Documents,
     private readonly inspectors: Inspectors,
+    private readonly runs: Runs,
   ) {
     context.environmentVariableCollection.persistent = false;
     context.environmentVariableCollection.description =
@@ -70,6 +73,7 @@ export class Sessions {
         createDebugAdapterTracker: (debugSession) => {
           const session = new Session(debugSession);
           this.all.set(debugSession.id, session);
+          this.began(session).catch(notifyError);
           return {
             onDidSendMessage: ({ type, event, command, body }) => {
               if (type === "event" && event.startsWith("dask/"))
@@ -126,6 +130,12 @@ export class Sessions {
       const { program, module, recording } = session.configuration;
       this.inspectors
         .open(session.document, { beside: Boolean(program ?? module ?? recording) })
+        .then(async () => {
+          if (live)
+            await this.runs.replace(titleOf(session.configuration), session.document, (old) =>
+              this.inUse(old),
+            );
+        })
         .catch(notifyError);
       this.changed(session);
     },
@@ -188,6 +198,16 @@ export class Sessions {
 
     "dask/problem": (_, { text, remedy }) => notify("error", text, remedy ? remedies(this.context) : {}),
   };
+
+  private async began({ configuration }: Session): Promise<void> {
+    if (configuration.recording) return;
+    await this.runs.begin(titleOf(configuration));
+    this.documents.runsChanged();
+  }
+
+  private inUse(document: string): boolean {
+    return [...this.all.values()].some((session) => session.document === document);
+  }
 
   private ended(session: Session): void {
     if (!this.all.delete(session.debugSession.id)) return;

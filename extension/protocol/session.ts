@@ -28,6 +28,9 @@ export interface Validation {
   unvalidated: Unvalidated[];
 }
 
+/** When each script was last started from this workspace, in seconds since the epoch, by its run's title. */
+export type LatestRuns = Record<string, number>;
+
 export type TaskSize = ResultOf<"measure_task">;
 
 /** The module that runs a fetched task. */

@@ -1,16 +1,26 @@
 /** The language server. It keeps the models, so that the extension host never does heavy work. */
 
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { type CodeLens, createConnection, ProposedFeatures, ResponseError } from "vscode-languageserver/node";
+import {
+  type CodeLens,
+  createConnection,
+  ProposedFeatures,
+  ResponseError,
+  TextDocumentSyncKind,
+} from "vscode-languageserver/node";
 import { reportBug } from "../common/bugs.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
 import { METHODS, type QueryName } from "../protocol/queries.ts";
+import type { LatestRuns } from "../protocol/session.ts";
 import { startBugLog } from "../session/bug-log.ts";
 import { isLocalFile } from "../session/local-files.ts";
 import { diagnosticsOf, filesOf, hoverOf, lensesOf, sameFile } from "./annotations.ts";
 import { LensReminders } from "./code-lenses.ts";
 import { Document } from "./document.ts";
+import { Edits } from "./edits.ts";
 import { answer } from "./queries.ts";
+import { RewriteWatch } from "./rewrites.ts";
+import { currentRuns } from "./runs.ts";
 
 const CHANGE_MS = 60;
 const ANNOTATE_MS = 500;
@@ -22,6 +32,9 @@ startBugLog();
 const connection = createConnection(ProposedFeatures.all);
 /** By the editor's name for them, oldest first. */
 const documents = new Map<string, Document>();
+const watches = new Map<string, RewriteWatch>();
+const edits = new Edits();
+let latestRuns: LatestRuns = {};
 const published = new Map<string, string>();
 const reminders = new LensReminders(lensesIn);
 
@@ -63,20 +76,25 @@ function throttled(what: string, work: () => void, interval: number): () => void
 
 /** A file is annotated from the latest run that mentions it. */
 function latestFor(file: string): [string, Document] | undefined {
-  return [...documents].findLast(([, document]) => filesOf(document).some((known) => sameFile(known, file)));
+  return currentRuns(documents, latestRuns).findLast(([, document]) =>
+    filesOf(document).some((known) => sameFile(known, file)),
+  );
 }
 
 const annotate = throttled(
   "list the findings in Problems",
   () => {
     const owners = new Map(
-      [...documents.values()].flatMap((document) =>
+      currentRuns(documents, latestRuns).flatMap(([, document]) =>
         filesOf(document).map((file) => [file, document] as const),
       ),
     );
     for (const file of new Set([...published.keys(), ...owners.keys()])) {
       const owner = owners.get(file);
-      const diagnostics = owner ? diagnosticsOf(owner, file, isLocalFile) : [];
+      if (owner) edits.remember(owner, file);
+      const diagnostics = owner
+        ? edits.followProblems(owner, file, diagnosticsOf(owner, file, isLocalFile))
+        : [];
       if ((published.get(file) ?? "[]") === JSON.stringify(diagnostics)) continue;
       published.set(file, JSON.stringify(diagnostics));
       void connection.sendDiagnostics({ uri: pathToFileURL(file).href, diagnostics });
@@ -88,7 +106,7 @@ const annotate = throttled(
 
 function lensesIn(file: string): CodeLens[] {
   const [id, document] = latestFor(file) ?? [];
-  return id && document ? lensesOf(id, document, file) : [];
+  return id && document ? edits.follow(document, file, lensesOf(id, document, file)) : [];
 }
 
 // Each refresh restarts the editor's own delay, so frequent ones would keep any from showing.
@@ -107,29 +125,53 @@ const refreshLenses = throttled(
 async function close(id: string): Promise<void> {
   const document = documents.get(id);
   documents.delete(id);
+  watches.get(id)?.stop();
+  watches.delete(id);
   await document?.close();
 }
 
-connection.onInitialize(() => ({ capabilities: { hoverProvider: true, codeLensProvider: {} } }));
+connection.onInitialize(() => ({
+  capabilities: { hoverProvider: true, codeLensProvider: {}, textDocumentSync: TextDocumentSyncKind.Full },
+}));
 
-connection.onRequest(
-  METHODS.open,
-  ({ id, paths, settings }: { id: string; paths: string[]; settings: CheckSettings }) => {
-    close(id).catch((error) => report("close a recording", error));
-    const tell = throttled(
-      "update the inspector",
-      () => void connection.sendNotification(METHODS.changed, { id }),
-      CHANGE_MS,
-    );
-    const document: Document = new Document(paths, settings, () => {
-      tell();
-      if (document.loading === undefined) annotate();
-    });
-    documents.set(id, document);
-  },
+function edited(uri: string, text?: string): void {
+  edits.changed(fileURLToPath(uri), text);
+  annotate();
+}
+connection.onDidOpenTextDocument(({ textDocument }) => edited(textDocument.uri, textDocument.text));
+connection.onDidChangeTextDocument(({ textDocument, contentChanges }) =>
+  edited(textDocument.uri, contentChanges.at(-1)?.text),
 );
+connection.onDidCloseTextDocument(({ textDocument }) => edited(textDocument.uri));
+
+connection.onRequest(METHODS.latestRuns, ({ runs }: { runs: LatestRuns }) => {
+  latestRuns = runs;
+  annotate();
+});
+
+function open({ id, paths, settings }: { id: string; paths: string[]; settings: CheckSettings }): void {
+  close(id).catch((error) => report("close a recording", error));
+  const tell = throttled(
+    "update the inspector",
+    () => void connection.sendNotification(METHODS.changed, { id }),
+    CHANGE_MS,
+  );
+  const failed = (error: unknown) => report("watch a file for changes", error);
+  const watch = new RewriteWatch(paths, () => open({ id, paths, settings }), failed);
+  watches.set(id, watch);
+  watch.start().catch(failed);
+  const document: Document = new Document(paths, settings, () => {
+    tell();
+    if (document.loading === undefined) annotate();
+  });
+  documents.set(id, document);
+}
+
+connection.onRequest(METHODS.open, open);
 
 connection.onRequest(METHODS.close, async ({ id }: { id: string }) => {
+  const document = documents.get(id);
+  if (document) edits.forget(document);
   await close(id);
   annotate();
 });
@@ -150,7 +192,11 @@ connection.onCodeLens(({ textDocument }) => reminders.take(fileURLToPath(textDoc
 connection.onHover(({ textDocument, position }) => {
   const file = fileURLToPath(textDocument.uri);
   const [, document] = latestFor(file) ?? [];
-  return document ? hoverOf(document, file, position.line + 1) : null;
+  if (!document) return null;
+  const recorded = document.analysis.model.tasks.sites.find(
+    (site) => sameFile(site.file, file) && edits.lineNow(document, file, site.line) === position.line + 1,
+  );
+  return recorded ? hoverOf(document, file, recorded.line) : null;
 });
 
 connection.listen();
