@@ -2,11 +2,15 @@
 import { packageVsix } from "./lib/build.ts";
 import { findChromium } from "./lib/chromium.ts";
 import { installCodeServer } from "./lib/code-server.ts";
-import { pythonFor, RELEASES } from "./lib/python.ts";
+import { debugpyFor, pythonFor, RELEASES } from "./lib/python.ts";
 import { StepFailed } from "./lib/steps.ts";
 
 const INSTALLS: Record<string, () => void> = {
-  releases: () => RELEASES.map((release) => pythonFor(release)),
+  releases: () => [
+    RELEASES.map((release) => pythonFor(release)),
+    debugpyFor("2022.6.0"),
+    debugpyFor("2025.1.0"),
+  ],
   chromium: findChromium,
   "code-server": installCodeServer,
   vsix: packageVsix,

@@ -91,7 +91,7 @@ export function pythonFor(release: Release): string {
 }
 
 /** The releases whose tests need a debugpy that their environments lack, and its version. */
-export const OWN_DEBUGPY = { "2022.6.0": "debugpy==1.8.5", "2025.1.0": "debugpy" };
+const OWN_DEBUGPY = { "2022.6.0": "debugpy==1.8.5", "2024.1.0": "debugpy", "2025.1.0": "debugpy" };
 
 /** A folder with that debugpy, to put on PYTHONPATH. */
 export function debugpyFor(release: keyof typeof OWN_DEBUGPY): string {

@@ -4,6 +4,7 @@ import { build } from "../../scripts/lib/build.ts";
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import { makeRunFolder } from "../support/global.ts";
 import { attaching } from "./attaching.ts";
+import { breakpoints } from "./breakpoints.ts";
 import { graph } from "./graph.ts";
 import { debugging, dump, large, real } from "./large.ts";
 import { logs } from "./logs.ts";
@@ -22,6 +23,7 @@ const PARTS = {
   screen,
   real,
   debugging,
+  breakpoints,
   attaching,
   dump,
   logs,

@@ -38,6 +38,7 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
   };
   await editor.open("loop.py");
   await editor.command("Dask: Debug Current File");
+  await expect(lens("1 task: 1 erred")).toBeVisible(); // by then, the Debug Console has opened
   await editor.command("Problems: Focus on Problems View");
   await expect(problem).toContainText(`Ln ${lineOf(path, "# raises")},`);
   const first = await inspectors.textContent();
@@ -54,7 +55,7 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
 
   await editor.open("loop.py", 1);
   await expect(page.locator(".monaco-editor.focused")).toBeVisible();
-  await page.keyboard.type("\n\n\n");
+  await page.keyboard.insertText("\n\n\n");
   await editor.command("Problems: Focus on Problems View");
   await expect(problem).toContainText(`Ln ${lineOf(path, "# raises") + 3},`);
 
@@ -62,7 +63,7 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
   await editor.open("loop.py", lineOf(path, '"oops"') + 3);
   await expect(page.locator(".monaco-editor.focused")).toBeVisible();
   await page.keyboard.press("End");
-  await page.keyboard.type(" and 7");
+  await page.keyboard.insertText(" and 7");
   await editor.command("Dask: Add State Breakpoint");
   await expect(page.locator(".quick-input-title")).toContainText("Break on");
   await editor.answer("processing -> memory key=parse");

@@ -8,7 +8,7 @@ import { forScreen } from "../../extension/words/screen.ts";
 import { folder } from "./cli.ts";
 import { corpusFile, load } from "./corpus.ts";
 
-function written(header, events) {
+export function written(header, events) {
   const path = join(folder(), "copy.daskscope");
   const writer = new Writer(path, header, (error) => {
     throw error;

@@ -48,10 +48,10 @@ export class FakeDebugpy {
     });
   }
 
-  suspend({ stop = 0, node = 1, key = "" }) {
+  suspend({ stop = 0, node = 1, key = "", ident = undefined, reason = "breakpoint" }) {
     const threadId = ++this.threads;
-    this.suspended.set(threadId, { stop, node, key });
-    this.send({ type: "event", event: "stopped", body: { threadId, reason: "breakpoint" } });
+    this.suspended.set(threadId, { stop, node, key, ident });
+    this.send({ type: "event", event: "stopped", body: { threadId, reason } });
   }
 
   disconnect() {

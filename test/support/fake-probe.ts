@@ -30,6 +30,9 @@ export class FakeProbe {
     audit: () => {
       for (const node of this.nodes) this.emit(node, "audited", { tasks: 0 });
     },
+    user_threads: () => [],
+    catch_thread: () => false,
+    evaluation: () => "none",
     load_debugpy: ({ port, token }) => this.debugpy.connect(port, token).then(() => true),
     resume: ({ stop, debug }) => void (debug ? this.debugpy.suspend({ stop }) : this.resumed.push(stop)),
   };
@@ -82,7 +85,7 @@ export class FakeProbe {
     if (id !== undefined) this.tell("reply", reply);
   }
 
-  private tell(type, fields) {
+  tell(type, fields) {
     this.send([CONTROL, Date.now() / 1000, 0, type, fields]);
   }
 

@@ -18,10 +18,10 @@ export class LiveSession {
   readonly problems = [];
   readonly changedBreakpoints = [];
   readonly told = [];
-  private readonly stops = [];
+  readonly stops = [];
   private readonly probes = [];
 
-  static async start() {
+  static async start(config = {}) {
     const session = new LiveSession();
     const cwd = folder();
     const python = { executable: "python", version: "3.12", distributed: "2025.1.0" };
@@ -31,12 +31,12 @@ export class LiveSession {
       cwd,
       env: {},
       title: "job.py",
-      source: "launch",
+      source: config.request ?? "launch",
       locals: true,
     };
     session.live = await Live.create(
       { ...options, out: join(cwd, "run.daskscope"), capMegabytes: 100 },
-      { request: "launch" },
+      { request: "launch", ...config },
       session.breakpoints,
       session.editor,
       session.limits,

@@ -21,12 +21,6 @@ def parse(record, suffix=""):
 
 def load(size):
     return "7" * size
-
-
-def crash(data):
-    import ctypes  # in crash
-
-    return ctypes.string_at(0) if len(data) > 10 else data  # segfaults
 `;
 
 export const CELL = {
