@@ -1,6 +1,7 @@
 /** The recordings, dumps and logs that the language server has open. */
 import { type Disposable, EventEmitter, type ExtensionContext, Uri, window, workspace } from "vscode";
 import { LanguageClient, State, TransportKind } from "vscode-languageclient/node";
+import type { Source } from "../protocol/findings.ts";
 import { type Answer, METHODS, type QueryName, type Question } from "../protocol/queries.ts";
 import type { Runs } from "./runs.ts";
 import { checkSettings } from "./settings.ts";
@@ -67,6 +68,12 @@ export class Documents {
   async query<Name extends QueryName>(id: string, name: Name, args: Question<Name>): Promise<Answer<Name>> {
     await this.ready;
     return this.client.sendRequest(METHODS.query, { id, name, args });
+  }
+
+  /** Where a line that a document names is now, if the file has been edited since. */
+  async placeNow(id: string, source: Source): Promise<Source> {
+    await this.ready;
+    return { ...source, line: await this.client.sendRequest(METHODS.lineNow, { id, ...source }) };
   }
 
   /** Takes the marks of earlier runs off the scripts that have been run again. */

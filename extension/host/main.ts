@@ -36,7 +36,7 @@ export function activate(context: ExtensionContext): void {
       case "ready":
         return inspectors.post(document, { type: "controls", running: sessions.of(document) !== undefined });
       case "open-source":
-        return openSource(message.source);
+        return openSource((await documents?.placeNow(document, message.source)) ?? message.source);
       case "cursor":
         return sessions.of(document, false)?.ask("dask/seek", { time: message.time, row: message.row });
       case "replay":

@@ -290,6 +290,7 @@ export type Answer<Name extends QueryName> = Queries[Name][1];
 
 /** The language server's custom methods. A document is one recording, one dump or several logs. */
 export const METHODS = {
+  lineNow: "daskscope/lineNow",
   latestRuns: "daskscope/latestRuns",
   open: "daskscope/open",
   close: "daskscope/close",

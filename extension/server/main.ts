@@ -9,7 +9,7 @@ import {
   TextDocumentSyncKind,
 } from "vscode-languageserver/node";
 import { reportBug } from "../common/bugs.ts";
-import type { CheckSettings } from "../protocol/findings.ts";
+import type { CheckSettings, Source } from "../protocol/findings.ts";
 import { METHODS, type QueryName } from "../protocol/queries.ts";
 import type { LatestRuns } from "../protocol/session.ts";
 import { startBugLog } from "../session/bug-log.ts";
@@ -143,6 +143,11 @@ connection.onDidChangeTextDocument(({ textDocument, contentChanges }) =>
   edited(textDocument.uri, contentChanges.at(-1)?.text),
 );
 connection.onDidCloseTextDocument(({ textDocument }) => edited(textDocument.uri));
+
+connection.onRequest(METHODS.lineNow, ({ id, file, line }: { id: string } & Source) => {
+  const document = documents.get(id);
+  return (document && edits.lineNow(document, file, line)) ?? line;
+});
 
 connection.onRequest(METHODS.latestRuns, ({ runs }: { runs: LatestRuns }) => {
   latestRuns = runs;

@@ -14,6 +14,12 @@ const START_SECONDS = 120;
 /** What a shell gives for a command whose terminal was closed. */
 const HUNG_UP = 129;
 
+export interface Script {
+  ended: Promise<number>;
+  /** Once it has ended, gives its terminal back before the run ends. What it left running then stays. */
+  release?(): void;
+}
+
 export class TerminalScripts {
   private readonly sockets = new Set<Socket>();
   private readonly closing = new AbortController();
@@ -25,7 +31,7 @@ export class TerminalScripts {
     args: string[],
     env: Record<string, string | null>,
     open: (command: string[]) => Promise<unknown>,
-  ): Promise<{ ended: Promise<number> }> {
+  ): Promise<Script> {
     const { python, probeFolder, cwd } = this.run.options;
     const token = randomBytes(24).toString("hex");
     const server = createServer();
@@ -60,7 +66,7 @@ export class TerminalScripts {
   }
 
   /** The first line is the token, and the second the exit code. */
-  private accept(socket: Socket, token: string, started: (script: { ended: Promise<number> }) => void): void {
+  private accept(socket: Socket, token: string, started: (script: Script) => void): void {
     this.sockets.add(socket);
     const lines = createInterface({ input: socket }).on("error", () => socket.destroy());
     lines.once("line", (given) => {
@@ -69,7 +75,7 @@ export class TerminalScripts {
         lines.once("line", (code) => resolve(Number(code)));
         socket.on("close", () => resolve(HUNG_UP));
       });
-      started({ ended });
+      started({ ended, release: () => void socket.end("\n") });
     });
   }
 }

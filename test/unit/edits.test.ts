@@ -103,6 +103,9 @@ test("marks follow their lines, go when those are edited, and belong to the newe
 
   await editor.type(`\n\n\n${text}`);
   await shows([line + 3]);
+  expect(await editor.connection.sendRequest(METHODS.lineNow, { id: "failing", file: path, line })).toBe(
+    line + 3,
+  );
   expect(await editor.lenses()).toEqual([line + 3, line + 4]);
   expect([await editor.hover(line), (await editor.hover(line + 3)).contents.value]).toEqual([
     null,

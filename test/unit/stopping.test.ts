@@ -179,6 +179,26 @@ describe("on an attached cluster", () => {
     expect(moves.slice(2)).toEqual(["continue 1", "continue 3", "continue 4"]);
   });
 
+  test("measuring a task while another is stopped does not pause the cluster", async ({
+    session,
+    expect,
+  }) => {
+    await stoppedTasks(session, 1);
+    const size = { key: "x", inputs: 0, bytes: 0, unmeasured: 0, absent: 0 };
+    await session.process((probe) => {
+      probe.addNode("scheduler");
+      Object.assign(probe.commands, {
+        lease_tasks() {},
+        task_breakpoints: () => [],
+        measure_task: () => size,
+      });
+    });
+    expect([await session.live.requests["dask/measureTask"]({ key: "x" }), session.live.run.paused]).toEqual([
+      size,
+      false,
+    ]);
+  });
+
   test("a task whose lease runs out, or whose worker dies, leaves Call Stack with a word", async ({
     session,
     expect,

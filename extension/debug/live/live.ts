@@ -19,7 +19,7 @@ import {
   unverified,
 } from "../debuggee.ts";
 import { exceptionOf } from "../frames/exception.ts";
-import { TaskStops } from "../remote/task-stops.ts";
+import { leaseSeconds, TaskStops } from "../remote/task-stops.ts";
 import { askAbout } from "./asking.ts";
 import type { Context } from "./context.ts";
 import { atRemovedBreakpoint } from "./crowd.ts";
@@ -61,6 +61,7 @@ export class Live implements Debuggee {
     limits = LIMITS,
   ): Promise<Live> {
     const debugging = !config.noDebug && options.source === "launch";
+    if (config.stopTasks) leaseSeconds(options.env); // a bad value is refused before anything is made
     const run = await Run.start({
       ...options,
       debug: debugging ? { prepare: (probe: Probe) => live.sources.prepare(probe) } : undefined,
@@ -214,13 +215,14 @@ export class Live implements Debuggee {
       if (message.type === "stop") triggers.waiting(probe, message);
       else if (message.type === "passed") triggers.passed(probe, message);
       else if (message.type === "reached") triggers.reached(probe, message);
-      else if (message.type === "step-ended")
+      else if (message.type === "step-ended" && !this.singly)
         stops.inBackground("The cluster could not be resumed after a step", () =>
           stops.stepEnded(probe, message.thread),
         );
     });
     run.collector.on("gone", (probe) => {
-      if (!this.ending) stops.inBackground("A stopped process has ended", () => stops.lostProcess(probe));
+      if (!this.ending && !this.singly)
+        stops.inBackground("A stopped process has ended", () => stops.lostProcess(probe));
     });
     analysis.ledger.onNew.push((id) => {
       if (this.stopsOnFindings && run.options.debug) triggers.found(id);

@@ -48,8 +48,8 @@ export function liveRequests(context: Context, config: Configuration, parts: Par
       return {};
     },
     "dask/run": async (script) => {
-      const { ended } = await target.runScript(script);
-      ended.then(
+      const { ended, release } = await target.runScript(script);
+      ended.finally(release).then(
         (code) => editor.output(`${script.program} ended with exit code ${code}.\n`),
         (error) => problems.report(`${script.program} could not be followed to its end`, error),
       );

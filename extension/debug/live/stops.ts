@@ -78,6 +78,7 @@ export class Stops {
 
   /** Lets the cluster run for the length of `work`. Stopped threads stay stopped. Not to be called in a turn. */
   async whileRunning<T>(work: () => Promise<T>): Promise<T> {
+    if (!this.context.run.options.debug) return work(); // such a cluster is never paused
     this.runningFor++;
     try {
       await this.inTurn(() => this.resumeCluster(true));

@@ -8,6 +8,7 @@ import { type LaunchedCluster, launchCluster } from "../../session/launch.ts";
 import { resolveRunOptions } from "../../session/options.ts";
 import { exitCodeOf, WINDOWS } from "../../session/processes.ts";
 import type { Run } from "../../session/run.ts";
+import type { Script } from "../../session/terminal.ts";
 import type { Editor } from "../debuggee.ts";
 
 /**
@@ -66,7 +67,7 @@ export class Target {
     });
   }
 
-  async runScript(config: Configuration): Promise<{ ended: Promise<number> }> {
+  async runScript(config: Configuration): Promise<Script> {
     const { run, editor } = this;
     const { program, module = "", args = [], console = "internalConsole" } = config;
     const { debug, cwd, env } = run.options;
@@ -82,10 +83,10 @@ export class Target {
       return { ended: this.exitOf(exitCodeOf(script), name) };
     }
     const kind = console === "integratedTerminal" ? "integrated" : "external";
-    const { ended } = await run.spawnInTerminal(command, { ...config.env, ...own }, (line) =>
+    const { ended, release } = await run.spawnInTerminal(command, { ...config.env, ...own }, (line) =>
       editor.runInTerminal({ kind, title: `Dask: ${name}`, cwd, args: line }),
     );
-    return { ended: this.exitOf(ended, name, "The terminal") };
+    return { ended: this.exitOf(ended, name, "The terminal"), release };
   }
 
   /** Leaves an attached cluster as it was found. If attaching failed, `start` has said so. */

@@ -37,6 +37,10 @@ interface TaskStop extends Stop {
   origin: { point?: number; place: string };
 }
 
+export function leaseSeconds(env: NodeJS.ProcessEnv): number {
+  return numberIn(env, "DASKSCOPE_LEASE_SECONDS") ?? LEASE_SECONDS;
+}
+
 export class TaskStops {
   readonly documents: Documents;
   readonly breakpoints: RemoteBreakpoints;
@@ -56,7 +60,7 @@ export class TaskStops {
     const { collector, options } = context.run;
     this.documents = new Documents(options.cwd);
     this.breakpoints = new RemoteBreakpoints(context, this.documents);
-    this.seconds = numberIn(options.env, "DASKSCOPE_LEASE_SECONDS") ?? LEASE_SECONDS;
+    this.seconds = leaseSeconds(options.env);
     this.renewal = setInterval(() => this.renew(), (this.seconds * 1000) / RENEWALS_PER_LEASE);
     collector.on("connected", (probe) => {
       this.renew([probe]);

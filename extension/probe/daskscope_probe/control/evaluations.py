@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import sys
 import threading
 import traceback
@@ -21,6 +20,8 @@ _WAITING_MODULES = ("distributed.utils", "distributed.client")
 
 
 def _raise_in(thread: int, error: type[BaseException]) -> None:
+    import ctypes  # some Pythons are built without it, and the probe must load there too
+
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(error))
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import builtins
-import ctypes
 import sys
 from functools import partial
 from io import StringIO
@@ -27,6 +26,8 @@ def assign(frame: FrameType, values: dict[str, Any]) -> None:
     for name, value in values.items():
         variables[name] = value
     if sys.version_info < (3, 13):
+        import ctypes
+
         ctypes.pythonapi.PyFrame_LocalsToFast(ctypes.py_object(frame), ctypes.c_int(0))
 
 

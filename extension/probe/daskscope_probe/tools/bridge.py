@@ -143,6 +143,7 @@ async def main() -> int:
 
     threading.Thread(target=wait_for_end_of_input, daemon=True).start()
     await bridge.run()
+    bridge.route.abort()  # or Dask would warn of each connection
     return 0
 
 

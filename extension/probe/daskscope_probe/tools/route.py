@@ -130,6 +130,12 @@ class Route:
         writer.close()
         return "accepted"
 
+    def abort(self) -> None:
+        """Closing in good order could wait for ever on a frozen route."""
+        groups = [*self._pool.available.values(), *self._pool.occupied.values()] if self._pool else []
+        for comm in [comm for comms in groups for comm in comms]:
+            comm.abort()
+
     async def renew(self) -> None:
         """If a new connection works, end the old ones, whose packets a firewall may be dropping."""
         pool = await self._new_pool()

@@ -50,7 +50,8 @@ def main() -> int:
 
         threading.Thread(target=report, daemon=True).start()
         with contextlib.suppress(OSError):  # an adapter that is killed resets the connection
-            adapter.recv(1)
+            if adapter.recv(1):  # the run goes on without the script
+                return script.wait()
     _end(script)
     return script.wait()
 
