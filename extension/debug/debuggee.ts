@@ -32,7 +32,7 @@ export interface StackFrame {
   /** A file on this machine, or text to show in place of one. */
   source: { path: string } | { name: string; text: string };
   scopes(): Scope[] | Promise<Scope[]>;
-  /** Whether it is a library's, which the editor shows faintly. */
+  /** Whether it is a library's, and not the user's. */
   library?: boolean;
   evaluate(expression: string, context?: string, cancelled?: AbortSignal): Promise<Value>;
   // Only live Python has these.

@@ -1,6 +1,7 @@
 /** DAP refers to frames, variables and sources by number. This gives out the numbers, and answers requests by them. */
 import { Handles } from "@vscode/debugadapter";
 import type { DebugProtocol as Dap } from "@vscode/debugprotocol";
+import { LIBRARY_ORIGIN } from "../protocol/session.ts";
 import { baseName } from "../words/format.ts";
 import type { Children, StackFrame, Value } from "./debuggee.ts";
 
@@ -31,7 +32,14 @@ export class References {
   ): Dap.StackTraceResponse["body"] {
     this.defaultFrame ??= frames[0];
     const part = frames.slice(startFrame, levels ? startFrame + levels : undefined);
-    return { totalFrames: frames.length, stackFrames: part.map((frame) => this.numberFrame(frame)) };
+    // The editor folds subtle frames away, which a stop inside a library must never be.
+    const own = frames.findIndex(({ library }) => library === false);
+    const isFolded = ({ library }: StackFrame, index: number) => library && own >= 0 && startFrame + index > own;
+    const stackFrames = part.map((frame, index) => ({
+      ...this.numberFrame(frame),
+      presentationHint: isFolded(frame, index) ? ("subtle" as const) : undefined,
+    }));
+    return { totalFrames: frames.length, stackFrames };
   }
 
   async scopes({ frameId }: Dap.ScopesArguments): Promise<Dap.ScopesResponse["body"]> {
@@ -112,8 +120,8 @@ export class References {
       "path" in source
         ? { name: baseName(source.path), path: source.path }
         : { name: source.name, sourceReference: this.texts.get(source.text) };
-    const presentationHint = frame.library ? "subtle" : undefined;
-    return { id: this.frames.create(frame), name, line, column: 1, source: shown, presentationHint };
+    const origin = frame.library ? LIBRARY_ORIGIN : undefined;
+    return { id: this.frames.create(frame), name, line, column: 1, source: { ...shown, origin } };
   }
 
   private numberValue({ value, type, children }: Value) {

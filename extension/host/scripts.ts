@@ -1,5 +1,6 @@
 /** Which file F5 runs. After a stop in Dask's source, the file in front is not the user's script. */
 import { debug, type ExtensionContext, Uri, window } from "vscode";
+import { LIBRARY_ORIGIN } from "../protocol/session.ts";
 
 const KEY = "lastScript";
 /** Installed packages and Python's own library. */
@@ -46,8 +47,8 @@ export class Scripts {
     );
   }
 
-  private notice(frames: { source?: { path?: string }; presentationHint?: string }[]): void {
-    for (const { source, presentationHint } of frames)
-      if (presentationHint === "subtle" && source?.path) this.libraries.add(Uri.file(source.path).fsPath);
+  private notice(frames: { source?: { path?: string; origin?: string } }[]): void {
+    for (const { source } of frames)
+      if (source?.origin === LIBRARY_ORIGIN && source.path) this.libraries.add(Uri.file(source.path).fsPath);
   }
 }

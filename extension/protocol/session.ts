@@ -33,6 +33,9 @@ export type LatestRuns = Record<string, number>;
 
 export type TaskSize = ResultOf<"measure_task">;
 
+/** The `origin` of the source of a frame that is not the user's. */
+export const LIBRARY_ORIGIN = "library";
+
 /** The module that runs a fetched task. */
 export const RERUN_MODULE = "daskscope_probe.tools.rerun";
 
