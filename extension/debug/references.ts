@@ -34,7 +34,8 @@ export class References {
     const part = frames.slice(startFrame, levels ? startFrame + levels : undefined);
     // The editor folds subtle frames away, which a stop inside a library must never be.
     const own = frames.findIndex(({ library }) => library === false);
-    const isFolded = ({ library }: StackFrame, index: number) => library && own >= 0 && startFrame + index > own;
+    const isFolded = ({ library }: StackFrame, index: number) =>
+      library && own >= 0 && startFrame + index > own;
     const stackFrames = part.map((frame, index) => ({
       ...this.numberFrame(frame),
       presentationHint: isFolded(frame, index) ? ("subtle" as const) : undefined,

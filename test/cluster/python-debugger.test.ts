@@ -126,7 +126,11 @@ for (const python of ["3.10", "3.13"]) {
     terminal.child.stdin.write("21\n");
     const submitting = await dap.stop();
     const inDask = await dap.onTo(submitting, "stepIn");
-    expect([inDask.top.name, inDask.top.source.origin, inDask.top.presentationHint]).toEqual(["submit", "library", undefined]);
+    expect([inDask.top.name, inDask.top.source.origin, inDask.top.presentationHint]).toEqual([
+      "submit",
+      "library",
+      undefined,
+    ]);
     const script = await dap.evaluate(inDask.top, "__import__('os').getpid()");
 
     const inTask = await dap.onTo(inDask);
