@@ -448,6 +448,7 @@ if TYPE_CHECKING:
         "name": str,
         "parts": Sequence[str],
         "first": Sequence[str],
+        "shifted": NotRequired[bool],
         "functions": Sequence[str],
         "large": NotRequired[StepEventLarge],
     })
