@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import inspect
-import sys
 import threading
 from typing import Any
 
 from ..core.context import Context, Part
+from ..core.frames import other_threads
 from .debugger import Debugger
 from .pydevd_changes import watch_lines
 
@@ -34,7 +34,7 @@ class Catcher(Part):
         Returns whether the thread is suspended already.
         """
         found = next((each for each in threading.enumerate() if each.ident == thread), None)
-        frame = sys._current_frames().get(thread)
+        frame = other_threads().get(thread)
         if found is None or frame is None or not self._debugger.connected:
             return False
         import pydevd

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 import threading
-import traceback
 from collections.abc import Callable
 from typing import Literal, TypeVar
 
 from ..core.context import Context, Part
+from ..core.frames import frames_from, other_threads
 from ..core.origins import module_of
 
 T = TypeVar("T")
@@ -58,11 +57,11 @@ class Evaluations(Part):
     def state(self, thread: int) -> Literal["none", "running", "waiting"]:
         """Expanding a variable is no expression, but it reads properties, which can wait for Dask too."""
         runner = self._runners.get(thread)
-        top = sys._current_frames().get(runner or thread)
+        top = other_threads().get(runner or thread)
         if top is None:
             return "none"
         in_dask = False
-        for frame, _ in traceback.walk_stack(top):
+        for frame in frames_from(top):
             if frame.f_code is Evaluations.run.__code__ or frame.f_code.co_name == _SERVING:
                 if in_dask and module_of(top) == "threading":
                     return "waiting"

@@ -16,7 +16,17 @@ from ..core.origins import ERASED_FILE, is_user, path_of
 from ..core.stacks import Place
 from . import namespaces
 from .documents import Document
-from .variables import LONG, SHORT, Child, children_of, globals_of, has_children, locals_of, sendable, text_of
+from .variables import (
+    LONG,
+    SHORT,
+    Child,
+    children_of,
+    global_variables,
+    has_children,
+    local_variables,
+    sendable,
+    text_of,
+)
 
 Body = dict[str, Any]
 
@@ -96,8 +106,11 @@ class FrameView:
         frame = self.frame(arguments)
         return {
             "scopes": [
-                {"name": "Locals", "variablesReference": self._number(frame, lambda: locals_of(frame))},
-                {"name": "Globals", "variablesReference": self._number(frame, lambda: globals_of(frame))},
+                {"name": "Locals", "variablesReference": self._number(frame, lambda: local_variables(frame))},
+                {
+                    "name": "Globals",
+                    "variablesReference": self._number(frame, lambda: global_variables(frame)),
+                },
             ]
         }
 

@@ -10,19 +10,21 @@ from io import StringIO
 from types import FrameType
 from typing import Any
 
+from ..core.frames import locals_of
+
 _FILE = "<debug console>"
 _ABSENT = object()
 
 
 def names_in(frame: FrameType) -> dict[str, Any]:
     """One namespace for both, since a comprehension or a lambda would not see separate locals."""
-    return {**frame.f_globals, **frame.f_locals}
+    return {**frame.f_globals, **locals_of(frame)}
 
 
 def assign(frame: FrameType, values: dict[str, Any]) -> None:
     if not values:
         return
-    variables = frame.f_locals  # before Python 3.13 this is a copy, which each reading refreshes
+    variables = locals_of(frame)  # before Python 3.13 this is a copy, which each reading refreshes
     for name, value in values.items():
         variables[name] = value
     if sys.version_info < (3, 13):

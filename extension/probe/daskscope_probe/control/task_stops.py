@@ -8,7 +8,6 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import queue
-import sys
 import threading
 from collections.abc import Sequence
 from functools import partial
@@ -18,6 +17,7 @@ from types import FrameType
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..core.context import Context, Part
+from ..core.frames import other_threads
 from ..core.origins import is_user, module_of
 from ..core.recorder import guarded
 from ..core.stacks import Place, Stack
@@ -82,7 +82,7 @@ class TaskStops(Part):
 
     def set_breakpoints(self, files: Sequence[TaskBreakpointsArgumentsFiles]) -> list[TaskBreakpointsResult]:
         answers = self._breakpoints.replace(files)
-        tops = sys._current_frames()
+        tops = other_threads()
         self._tracer.breakpoints_changed([tops[each] for each in tasks_by_thread(self.nodes) if each in tops])
         return answers
 

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import sys
 import threading
-import traceback
 from collections.abc import Callable
 from types import FrameType
 from typing import Any, NamedTuple
 
+from ..core.frames import frames_from
 from ..core.origins import is_probe, is_user
 from ..core.recorder import Recorder, guarded
 from .line_breakpoints import LineBreakpoints, Point
@@ -69,7 +69,7 @@ class TaskTracer:
         self._monitoring.stop()
         if running and self._breakpoints.names and self._monitoring.start():
             for top in running:
-                for frame, _ in traceback.walk_stack(top):
+                for frame in frames_from(top):
                     self._monitoring.consider(frame)
 
     def task_begins(self) -> None:

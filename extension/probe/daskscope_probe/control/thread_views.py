@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ..core.commands import Deferred, Reply
 from ..core.context import Context, Part
+from ..core.frames import other_threads
 from ..core.origins import is_user
 from ..core.stacks import Stack
 from .evaluations import Evaluations
@@ -38,7 +38,7 @@ class ThreadViews(Part):
     def user_threads(self) -> list[UserThreadsResult]:
         """The script comes first. Each stack begins at the user's innermost frame, if it has one."""
         script = {threading.main_thread().ident or 0: (0, "")} if self.has_script else {}
-        tops, found = sys._current_frames(), {**script, **tasks_by_thread(self.nodes)}
+        tops, found = other_threads(), {**script, **tasks_by_thread(self.nodes)}
         self._running = {}
         for thread in found.keys() & tops.keys():
             places = Stack(tops[thread]).places

@@ -11,6 +11,7 @@ from operator import setitem
 from types import FrameType, ModuleType
 from typing import Any, NamedTuple
 
+from ..core.frames import locals_of
 from ..core.values import clip, error_text
 from . import namespaces
 
@@ -47,14 +48,14 @@ def has_children(value: object) -> bool:
     return not isinstance(value, _SIMPLE)
 
 
-def locals_of(frame: FrameType) -> list[Child]:
+def local_variables(frame: FrameType) -> list[Child]:
     def assign(name: str, value: object) -> None:
         namespaces.assign(frame, {name: value})
 
-    return _named(dict(frame.f_locals), assign)
+    return _named(dict(locals_of(frame)), assign)
 
 
-def globals_of(frame: FrameType) -> list[Child]:
+def global_variables(frame: FrameType) -> list[Child]:
     return _named(dict(frame.f_globals), frame.f_globals.__setitem__)
 
 
