@@ -35,7 +35,7 @@ async function interleaved(ways) {
   return rounds;
 }
 
-async function* withoutBreakpoints() {
+export async function* launching() {
   const args = ["trivial", String(TASKS)];
   const rounds = await interleaved({
     run: () => resultOf(watched(args)),
@@ -75,7 +75,6 @@ async function launched(python, env, breakpoints) {
 }
 
 export async function* breakpoints() {
-  yield* withoutBreakpoints();
   const points = [{ line: lineOf(PROGRAM, "# breakpoint") }];
   for (const [version, release] of Object.entries(PYTHONS)) {
     const python = pythonFor(release);

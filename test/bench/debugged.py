@@ -20,14 +20,14 @@ def mixed(number):
 def pure_python():
     """A loop and a call in each turn, which is the worst case for a tracer."""
     began, total = time.thread_time(), 0
-    for number in range(1_000_000):
+    for number in range(400_000):
         total += mixed(number)
     return time.thread_time() - began
 
 
 if __name__ == "__main__":
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with Client(n_workers=1, threads_per_worker=1, **local) as client:
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with Client(n_workers=1, threads_per_worker=1, processes=False, **local) as client:
         if "wait" in sys.argv:
             print("ADDRESS", client.scheduler.address, flush=True)
             sys.stdin.readline()

@@ -4,7 +4,7 @@ import { build } from "../../scripts/lib/build.ts";
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import { makeRunFolder } from "../support/global.ts";
 import { attaching } from "./attaching.ts";
-import { breakpoints } from "./breakpoints.ts";
+import { breakpoints, launching } from "./breakpoints.ts";
 import { graph } from "./graph.ts";
 import { insights, whatIf } from "./insights.ts";
 import { debugging, dump, large, real } from "./large.ts";
@@ -24,6 +24,7 @@ const PARTS = {
   screen,
   real,
   debugging,
+  launching,
   breakpoints,
   attaching,
   dump,
