@@ -10,7 +10,7 @@ import { CELL, SCRIPT } from "../support/remote-job.ts";
 
 const PATIENCE = 0.2;
 
-async function attached(dap, release, onTestFinished) {
+async function attached(dap, expect, release, onTestFinished) {
   const cluster = start(pythonFor(release), [scenario("shared_cluster"), SCRIPT, CELL.text]);
   onTestFinished(async () => {
     cluster.child.stdin.end();
@@ -24,6 +24,7 @@ async function attached(dap, release, onTestFinished) {
     { request: "attach", address, release, stopTasks: true, env },
     { filters: [{ filterId: "task-error", condition: "key=parse" }] },
   );
+  await expect.poll(() => dap.threadNames()).toContain("worker 0");
   const run = (line) => cluster.child.stdin.write(`${line}\n`);
   const breakAt = async (where, ...breakpoints) =>
     (await dap.request("setBreakpoints", { source: { path: where }, breakpoints })).breakpoints;
@@ -34,10 +35,13 @@ async function attached(dap, release, onTestFinished) {
 async function findingsAfterAWhile(dap, expect) {
   const read = () => loadFiles([dap.file], { patience: PATIENCE, levels: {} });
   const since = (await read()).model.now;
-  await expect.poll(async () => (await read()).model.now).toBeGreaterThan(since + 15 * PATIENCE);
-  // With so little patience, a busy machine's delays count as stalls.
+  await expect
+    .poll(async () => (await read()).model.now, { interval: 1000 })
+    .toBeGreaterThan(since + 15 * PATIENCE);
+  // With so little patience, a busy machine's passing delays are findings too.
   return (await read())
     .findings()
+    .filter(({ end }) => end === null)
     .map(({ check }) => check)
     .filter((check) => /hung-task|no-progress|stuck-task/.test(check));
 }
@@ -90,7 +94,7 @@ for (const [python, release] of Object.entries({ "3.10": "2022.6.0", "3.13": "20
     expect,
     onTestFinished,
   }) => {
-    const { cluster, path, run, breakAt, at, line } = await attached(dap, release, onTestFinished);
+    const { cluster, path, run, breakAt, at, line } = await attached(dap, expect, release, onTestFinished);
     const points = [
       { line: line("in scale") - 1, condition: "x > 10" },
       { line: line("logged"), logMessage: "logged {number}" },

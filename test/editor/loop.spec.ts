@@ -33,10 +33,6 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
     expect
       .poll(async () => (await inspectors.allTextContents()).map((name) => name === old))
       .toEqual([false]);
-  const stop = async () => {
-    await editor.toolbar(/^Stop/).click();
-    await expect(page.locator(".debug-toolbar")).toBeHidden();
-  };
   await editor.open("loop.py");
   await editor.command("Dask: Debug Current File");
   await expect(lens("1 task: 1 erred")).toBeVisible(); // by then, the Debug Console has opened
@@ -50,9 +46,7 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
   await dialog.getByRole("button", { name: "Fetch and Debug" }).click();
   await editor.stoppedAt(/parse.*loop\.py/);
   await expect(editor.variable("record")).toContainText("'oops'");
-  await editor.toolbar(/^Stop/).click();
-  await expect(page.locator(".debug-call-stack")).not.toContainText("Task: parse");
-  await stop();
+  await editor.stopAll();
 
   await editor.open("loop.py", 1);
   await expect(page.locator(".monaco-editor.focused")).toBeVisible();
@@ -76,7 +70,7 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
   await editor.command("Problems: Focus on Problems View");
   await expect(page.locator(".markers-panel")).toBeVisible();
   await expect(problem).toHaveCount(0);
-  await stop();
+  await editor.stopAll();
   await editor.command("Remove All Breakpoints");
 
   await page.locator(".tab", { hasText: "scheduler.py" }).click();

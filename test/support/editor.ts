@@ -180,13 +180,17 @@ export class Editor {
     return this.page.locator(".debug-toolbar").getByRole("button", { name });
   }
 
-  /** Ends every session, and closes every editor. */
-  async reset() {
+  async stopAll() {
     await expect(async () => {
       const stop = this.toolbar(/^(Stop|Disconnect)/);
       if (await stop.isVisible()) await stop.click({ timeout: 2000 });
       await expect(this.page.locator(".debug-toolbar")).toBeHidden({ timeout: 10_000 });
     }).toPass({ timeout: 60_000 });
+  }
+
+  /** Ends every session, and closes every editor. */
+  async reset() {
+    await this.stopAll();
     await this.command("Notifications: Clear All Notifications");
     await this.command("View: Close All Editors");
     await expect(this.page.locator(".tabs-container .tab")).toHaveCount(0);

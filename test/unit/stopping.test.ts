@@ -90,6 +90,19 @@ describe("in a launched cluster", () => {
     expect([(await session.stop()).key, session.live.run.paused]).toEqual(["b", true]);
   });
 
+  test("a thread has the same id after a long step", async ({ session, expect }) => {
+    const probe = await worker(session);
+    await session.live.setSourceBreakpoints("job.py", [{ id: 1, line: 1 }]);
+    probe.debugpy.suspend({ node: 0, ident: 1 });
+    const { thread } = await session.stop();
+    probe.debugpy.requests.next = () => {};
+    session.limits.step = 0.01;
+    await session.live.move("next", thread);
+    await until(() => !session.live.run.paused);
+    probe.debugpy.suspend({ node: 0, ident: 1, reason: "step" });
+    expect(await session.stop()).toMatchObject({ thread, reason: "step" });
+  });
+
   test.for(["waiting", "running"])(
     "an evaluation that is %s lets the cluster run, until it ends",
     async (state, { session, expect }) => {

@@ -5,6 +5,7 @@
 import { type Probe, ProbeGone } from "../../session/probe.ts";
 import type { Context } from "./context.ts";
 import { within } from "./deadline.ts";
+import { messageOf } from "./problems.ts";
 import type { Stop } from "./threads.ts";
 
 /** The script comes first. A process that is too busy to answer is named, and left out. */
@@ -18,7 +19,7 @@ export async function glimpseThreads({ run, limits, problems }: Context): Promis
       }));
     } catch (error) {
       if (!(error instanceof ProbeGone))
-        problems.report(`The tasks of process ${probe.pid} cannot be shown`, error);
+        problems.print(`The tasks of process ${probe.pid} cannot be shown: ${messageOf(error)}`);
       return [];
     }
   };

@@ -135,6 +135,10 @@ export class Stops {
     const before = this.threads.stopped.find(isSame) ?? this.away.find(isSame);
     // A thread that has gone on to another task is a new stop.
     const stepped = before?.key && where?.key && before.key !== where.key ? undefined : before;
+    // After a long step, a thread has its id again, unless another stop has that by now.
+    const isTaken = this.threads.stopped.some(
+      (other) => other !== stepped && other.thread === stepped?.thread,
+    );
     const isLate = this.caughtLate.some(isSame);
     this.away = this.away.filter((other) => !isSame(other));
     this.caughtLate = this.caughtLate.filter((other) => !isSame(other));
@@ -142,7 +146,7 @@ export class Stops {
     // A thread that cannot say which stop it is in is most likely the one that was handed over first.
     const handed = expected.find(({ waiting }) => (where ? waiting === where.stop : !stepped));
     const stop: Stop = handed ?? {
-      thread: stepped?.thread,
+      thread: isTaken ? undefined : stepped?.thread,
       ...reasonOf(reason, stepped),
       place: reason === "breakpoint" ? where?.place : stepped?.place,
       description: "",
@@ -168,7 +172,7 @@ export class Stops {
     for (const stop of stops) this.forget(stop);
     // Only a task's step is sure to end, so no other may keep threads waiting their turn.
     for (const stop of stops.filter(({ stepping }) => stepping))
-      this.away.push({ ...stop, thread: undefined, place: stop.key ? stop.place : undefined });
+      this.away.push({ ...stop, place: stop.key ? stop.place : undefined });
     const next = this.crowd.next([...this.away, ...this.handingOver.keys()]);
     if (this.handingOver.size === 0 && !next) await this.resumeCluster();
     const resumed = await Promise.all(stops.map((stop) => this.resumeThread(stop)));

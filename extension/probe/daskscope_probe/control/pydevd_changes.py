@@ -93,7 +93,9 @@ def _choose_steps(just_my_code: bool, stepped: set[str]) -> None:
 def forget_parent() -> None:
     """A forked child has its parent's debugger, but not that one's threads, so a stop would never end."""
     import pydevd
+    from _pydevd_bundle import pydevd_constants
 
+    pydevd_constants.after_fork()  # renews its locks, which another thread may have acquired
     py_db = pydevd.get_global_debugger()
     if py_db is None:
         return
