@@ -41,7 +41,7 @@ async function threeHosts(name, onTestFinished) {
     (host) => `daskscope-${name}-${host}-${process.pid}`,
   );
   const ip = (words) => run("ip", words.split(" "));
-  const [cwd, python, started] = [folder(), pythonFor("newest"), []];
+  const [cwd, python, started] = [folder(), pythonFor("lean"), []];
   const inside = (host, ...command) =>
     started[started.push(start("ip", ["netns", "exec", host, ...command], { cwd })) - 1];
   for (const host of [editor, scheduler, workers]) {

@@ -13,7 +13,7 @@ const PYTHONS = {
   "3.10, with debugpy 1.8.5": () => ({ release: "2022.6.0", env: { PYTHONPATH: debugpyFor("2022.6.0") } }),
   "3.10": () => ({ release: "2022.6.0" }),
   "3.13": () => ({ release: "2025.1.0", env: { PYTHONPATH: debugpyFor("2025.1.0") } }),
-  "that has the newest Dask": () => ({}),
+  "that has the newest Dask": () => ({ release: "lean" }),
 };
 
 async function usesTheConsole(dap, expect, { top }) {
