@@ -61,7 +61,8 @@ class Adapter extends DebugSession {
         text: description,
         // The editor puts this beside the thread's name, which a sentence would push out of sight.
         description: hit?.reason === "exception" ? hit.name : undefined,
-        allThreadsStopped: !this.debuggee?.singly,
+        // This makes the editor drop every stack, and so the frame that a quiet stop is to leave in focus.
+        allThreadsStopped: !this.debuggee?.singly && !quiet,
         preserveFocusHint: quiet,
         hitBreakpointIds: hit?.id ? [hit.id] : undefined,
       }),

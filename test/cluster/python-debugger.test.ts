@@ -59,7 +59,12 @@ async function pauses(dap, expect) {
   // The task is caught at its next line. So is the script, if it had yet to begin its wait.
   let task = await dap.stop();
   if (task.threadId === script.threadId) task = await dap.stop();
-  expect([task.reason, task.preserveFocusHint, task.top.name]).toEqual(["pause", true, "spin"]);
+  expect([task.reason, task.preserveFocusHint, task.allThreadsStopped, task.top.name]).toEqual([
+    "pause",
+    true,
+    false,
+    "spin",
+  ]);
   await dap.setLocal(task.top, "going", "False");
   await dap.request("continue", { threadId: script.threadId });
 }
