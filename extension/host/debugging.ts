@@ -80,7 +80,9 @@ export function registerDebugger(
       memoryLimit: setting("cluster.memoryLimit"),
       ...cluster,
     };
-    return { ...defaults, ...given, cluster: sized };
+    // The Debug Console would cover the terminal in which the script waits for input.
+    const panel = console === "integratedTerminal" && { internalConsoleOptions: "neverOpen" };
+    return { ...defaults, ...panel, ...given, cluster: sized };
   };
   const refuse = (error: Error) => void notify("error", error.message);
 
