@@ -8,6 +8,7 @@ import { DebugHere } from "./debug-here.tsx";
 import { post, useQuery } from "./host.ts";
 import { focusDetail } from "./keyboard.ts";
 import { Outcome } from "./outcome.tsx";
+import { BestInsight } from "./profile/insights.tsx";
 import type { Inspector, State } from "./state.ts";
 import { SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
 import { Work } from "./work.tsx";
@@ -183,6 +184,7 @@ export function Findings({ inspector }: { inspector: Inspector }) {
           <Card key={finding.id} finding={finding} all={findings ?? []} inspector={inspector} />
         ))}
       </ul>
+      <BestInsight inspector={inspector} />
       <Work inspector={inspector} />
     </div>
   );

@@ -1,7 +1,9 @@
 /** The recordings, dumps and logs that the language server has open. */
 import { type Disposable, EventEmitter, type ExtensionContext, Uri, window, workspace } from "vscode";
 import { LanguageClient, State, TransportKind } from "vscode-languageclient/node";
+import type { Pair } from "../protocol/comparison.ts";
 import type { Source } from "../protocol/findings.ts";
+import type { ComparisonView } from "../protocol/profile-views.ts";
 import { type Answer, METHODS, type QueryName, type Question } from "../protocol/queries.ts";
 import type { Runs } from "./runs.ts";
 import { checkSettings } from "./settings.ts";
@@ -79,6 +81,12 @@ export class Documents {
   /** Takes the marks of earlier runs off the scripts that have been run again. */
   runsChanged(): void {
     if (this.users.size > 0) this.send(METHODS.latestRuns, { runs: this.runs.latest });
+  }
+
+  async compare(paths: Pair<string>): Promise<ComparisonView> {
+    this.ready ??= this.client.start();
+    await this.ready;
+    return this.client.sendRequest(METHODS.compare, { paths, settings: checkSettings() });
   }
 
   async stop(): Promise<void> {

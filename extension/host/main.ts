@@ -24,10 +24,10 @@ export function activate(context: ExtensionContext): void {
   const inspectors = new Inspectors(context, documents);
   const sessions = new Sessions(context, documents, inspectors, runs);
   registerDebugger(context, documents, sessions, scripts);
-  registerCommands(context, documents, inspectors, sessions, scripts);
   shareCells(context, sessions);
-  registerView(context, documents, sessions);
   const openSource = registerOpenSource(context);
+  registerCommands(context, documents, inspectors, sessions, scripts, openSource);
+  registerView(context, documents, sessions);
 
   const serve = async (document: string, message: FromInspector) => {
     const run = (name: string, target: Target = {}) =>

@@ -14,8 +14,10 @@ import { METHODS, type QueryName } from "../protocol/queries.ts";
 import type { LatestRuns } from "../protocol/session.ts";
 import { startBugLog } from "../session/bug-log.ts";
 import { isLocalFile } from "../session/local-files.ts";
-import { diagnosticsOf, filesOf, hoverOf, lensesOf, sameFile } from "./annotations.ts";
+import { diagnosticsOf, filesOf, lensesOf } from "./all-annotations.ts";
+import { hoverOf, sameFile } from "./annotations.ts";
 import { LensReminders } from "./code-lenses.ts";
+import { compareFiles } from "./comparison.ts";
 import { Document } from "./document.ts";
 import { Edits } from "./edits.ts";
 import { answer } from "./queries.ts";
@@ -174,6 +176,8 @@ function open({ id, paths, settings }: { id: string; paths: string[]; settings: 
 
 connection.onRequest(METHODS.open, open);
 
+connection.onRequest(METHODS.compare, compareFiles);
+
 connection.onRequest(METHODS.close, async ({ id }: { id: string }) => {
   const document = documents.get(id);
   if (document) edits.forget(document);
@@ -188,7 +192,10 @@ connection.onRequest(
     if (!document) throw new ResponseError(NOT_OPEN, "This recording is no longer open.");
     // Commands ask these once, so they must be answered from all that has been written.
     if (name === "status" || name === "why" || name === "keys") await document.catchUp(name !== "status");
-    return answer(document, name, args) as object;
+    const result = answer(document, name, args);
+    // A large run gets its lenses and hints only once a tab has asked for its profile.
+    if (name === "profile" && document.loading === undefined) annotate();
+    return result as object;
   },
 );
 

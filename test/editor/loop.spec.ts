@@ -25,7 +25,7 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
 }) => {
   const { page, inspector } = editor;
   const path = write("loop.py", JOB, editor.workspace);
-  const [raises, returns] = [lineOf(path, "# raises"), lineOf(path, '"oops"')];
+  const raises = lineOf(path, "# raises");
   const problem = page.locator(".markers-panel .monaco-list-row", { hasText: "invalid literal" });
   const lens = (text) => page.locator(".codelens-decoration", { hasText: text });
   const inspectors = page.locator(".tabs-container .tab", { hasText: /loop-.*daskscope/ });
@@ -33,6 +33,11 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
     expect
       .poll(async () => (await inspectors.allTextContents()).map((name) => name === old))
       .toEqual([false]);
+  const typeAfter = async (line, text) => {
+    await page.locator(".editor-instance .view-line", { hasText: line }).click();
+    await page.keyboard.press("End");
+    await page.keyboard.insertText(text);
+  };
   await editor.open("loop.py");
   await editor.command("Dask: Debug Current File");
   await expect(lens("1 task: 1 erred")).toBeVisible(); // by then, the Debug Console has opened
@@ -48,17 +53,11 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
   await expect(editor.variable("record")).toContainText("'oops'");
   await editor.stopAll();
 
-  await editor.open("loop.py", 1);
-  await expect(page.locator(".monaco-editor.focused")).toBeVisible();
-  await page.keyboard.insertText("\n\n\n");
-  await editor.command("Problems: Focus on Problems View");
+  await typeAfter(/import\sthreading/, "\n\n\n");
   await expect(problem).toContainText(`Ln ${raises + 3},`);
 
   // The fix is on another line, so only the next run can take the finding away.
-  await editor.open("loop.py", returns + 3);
-  await expect(page.locator(".monaco-editor.focused")).toBeVisible();
-  await page.keyboard.press("End");
-  await page.keyboard.insertText(" and 7");
+  await typeAfter('"oops"', " and 7");
   await editor.command("Dask: Add State Breakpoint");
   await expect(page.locator(".quick-input-title")).toContainText("Break on");
   await editor.answer("processing -> memory key=parse");
@@ -67,7 +66,6 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
   await expect(page.locator(".tab.active", { hasText: "scheduler.py" })).toBeVisible();
   await replaced(first);
   const second = await inspectors.textContent();
-  await editor.command("Problems: Focus on Problems View");
   await expect(page.locator(".markers-panel")).toBeVisible();
   await expect(problem).toHaveCount(0);
   await editor.stopAll();
