@@ -26,7 +26,7 @@ test("marks follow edits, a new run takes the old one's place, and F5 in Dask's 
   const { page, inspector } = editor;
   const path = write("loop.py", JOB, editor.workspace);
   const raises = lineOf(path, "# raises");
-  const problem = page.locator(".markers-panel .monaco-list-row", { hasText: "invalid literal" });
+  const problem = page.locator(".markers-panel .monaco-list-row", { hasText: /invalid literal.*loop\.py/ });
   const lens = (text) => page.locator(".codelens-decoration", { hasText: text });
   const inspectors = page.locator(".tabs-container .tab", { hasText: /loop-.*daskscope/ });
   const replaced = (old) =>
