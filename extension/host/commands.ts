@@ -21,7 +21,8 @@ import { validationText } from "../text/validation.ts";
 import { count } from "../words/format.ts";
 import { plain } from "../words/text.ts";
 import { compareRecordings } from "./comparison.ts";
-import { currentScript, requireTrust, startDebugging } from "./debugging.ts";
+import { debugTaskHere } from "./debug-task.ts";
+import { requireTrust, startDebugging } from "./debugging.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
 import { runExample } from "./examples.ts";
 import type { Inspectors } from "./inspector.ts";
@@ -29,6 +30,7 @@ import { inert, notify } from "./notify.ts";
 import { askAboutSecondCluster, askForAddress, askForWorkers, askWhereToSave, pickKey } from "./prompts.ts";
 import { choosePython, createEnvironment } from "./python.ts";
 import { recentRecordings } from "./recordings.ts";
+import type { Scripts } from "./scripts.ts";
 import type { Session, Sessions } from "./sessions.ts";
 import type { Target } from "./view.ts";
 
@@ -41,6 +43,7 @@ export function registerCommands(
   documents: Documents,
   inspectors: Inspectors,
   sessions: Sessions,
+  scripts: Scripts,
   openLine: (source: Source) => Promise<void>,
 ): void {
   /** The document in front; else the run in progress; else the one last looked at; else the last recorded. */
@@ -91,7 +94,7 @@ export function registerCommands(
     },
 
     async debugCurrentFile(given) {
-      const script = given instanceof Uri ? given : currentScript();
+      const script = given instanceof Uri ? given : scripts.current;
       await workspace.textDocuments.find(({ uri }) => uri.fsPath === script.fsPath)?.save();
       await startDebugging(basename(script.fsPath), { program: script.fsPath });
     },
@@ -155,6 +158,14 @@ export function registerCommands(
       } finally {
         use.dispose();
       }
+    },
+
+    async debugTaskHere(target) {
+      const session = sessionFor(target);
+      const selection = target?.show?.selection;
+      const chosen = target?.key ?? (selection?.kind === "task" ? selection.key : undefined);
+      const key = chosen ?? (await pickKey(documents, session.document, "Debug which task here?"));
+      if (key !== undefined) await debugTaskHere(context, session, key);
     },
 
     async restartWorker(target) {
@@ -232,6 +243,11 @@ export function registerCommands(
     async stepTask() {
       if (!sessions.active) throw new Error("Nothing is being debugged.");
       await sessions.active.ask("dask/stepTask", {});
+    },
+
+    async letTasksGo() {
+      if (!sessions.active?.live) throw new Error("No cluster is being debugged.");
+      await sessions.active.ask("dask/letGo", {});
     },
 
     async addStateBreakpoint(given) {

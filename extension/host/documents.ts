@@ -2,8 +2,10 @@
 import { type Disposable, EventEmitter, type ExtensionContext, Uri, window, workspace } from "vscode";
 import { LanguageClient, State, TransportKind } from "vscode-languageclient/node";
 import type { Pair } from "../protocol/comparison.ts";
+import type { Source } from "../protocol/findings.ts";
 import type { ComparisonView } from "../protocol/profile-views.ts";
 import { type Answer, METHODS, type QueryName, type Question } from "../protocol/queries.ts";
+import type { Runs } from "./runs.ts";
 import { checkSettings } from "./settings.ts";
 
 /** A document is named by the URI of its first file, whose query lists any others. */
@@ -26,7 +28,10 @@ export class Documents {
   private readonly client: LanguageClient;
   private ready: Promise<unknown> | undefined;
 
-  constructor(context: ExtensionContext) {
+  constructor(
+    context: ExtensionContext,
+    private readonly runs: Runs,
+  ) {
     const server = { module: context.asAbsolutePath("dist/server.js"), transport: TransportKind.ipc };
     this.client = new LanguageClient("daskscope", "daskscope", server, {
       documentSelector: [{ scheme: "file", language: "python" }],
@@ -67,6 +72,17 @@ export class Documents {
     return this.client.sendRequest(METHODS.query, { id, name, args });
   }
 
+  /** Where a line that a document names is now, if the file has been edited since. */
+  async placeNow(id: string, source: Source): Promise<Source> {
+    await this.ready;
+    return { ...source, line: await this.client.sendRequest(METHODS.lineNow, { id, ...source }) };
+  }
+
+  /** Takes the marks of earlier runs off the scripts that have been run again. */
+  runsChanged(): void {
+    if (this.users.size > 0) this.send(METHODS.latestRuns, { runs: this.runs.latest });
+  }
+
   async compare(paths: Pair<string>): Promise<ComparisonView> {
     this.ready ??= this.client.start();
     await this.ready;
@@ -86,6 +102,7 @@ export class Documents {
   }
 
   private open(id: string): void {
+    this.runsChanged(); // the server may have only just started
     this.send(METHODS.open, { id, paths: pathsOf(id), settings: checkSettings() });
   }
 

@@ -3,12 +3,15 @@
 import { commands, type ExtensionContext } from "vscode";
 import type { FromInspector } from "../protocol/messages.ts";
 import { startBugLog } from "../session/bug-log.ts";
+import { shareCells } from "./cells.ts";
 import { registerCommands } from "./commands.ts";
 import { registerDebugger } from "./debugging.ts";
 import { Documents } from "./documents.ts";
 import { Inspectors } from "./inspector.ts";
 import { notifyError } from "./notify.ts";
 import { registerOpenSource } from "./open-source.ts";
+import { Runs } from "./runs.ts";
+import { Scripts } from "./scripts.ts";
 import { Sessions } from "./sessions.ts";
 import { registerView, type Target } from "./view.ts";
 
@@ -16,12 +19,14 @@ let documents: Documents | undefined;
 
 export function activate(context: ExtensionContext): void {
   startBugLog();
-  documents = new Documents(context);
+  const [runs, scripts] = [new Runs(context), new Scripts(context)];
+  documents = new Documents(context, runs);
   const inspectors = new Inspectors(context, documents);
-  const sessions = new Sessions(context, documents, inspectors);
-  registerDebugger(context, documents, sessions);
+  const sessions = new Sessions(context, documents, inspectors, runs);
+  registerDebugger(context, documents, sessions, scripts);
+  shareCells(context, sessions);
   const openSource = registerOpenSource(context);
-  registerCommands(context, documents, inspectors, sessions, openSource);
+  registerCommands(context, documents, inspectors, sessions, scripts, openSource);
   registerView(context, documents, sessions);
 
   const serve = async (document: string, message: FromInspector) => {
@@ -31,7 +36,7 @@ export function activate(context: ExtensionContext): void {
       case "ready":
         return inspectors.post(document, { type: "controls", running: sessions.of(document) !== undefined });
       case "open-source":
-        return openSource(message.source);
+        return openSource((await documents?.placeNow(document, message.source)) ?? message.source);
       case "cursor":
         return sessions.of(document, false)?.ask("dask/seek", { time: message.time, row: message.row });
       case "replay":
@@ -42,6 +47,8 @@ export function activate(context: ExtensionContext): void {
         return commands.executeCommand("daskscope.addStateBreakpoint", { breakpoint: message.text });
       case "restart-worker":
         return run("restartWorker", { worker: { label: "The worker", ref: message.worker } });
+      case "debug-task":
+        return run("debugTaskHere", { key: message.key });
       case "validate":
         return run("validateState");
       case "stop":

@@ -51,6 +51,7 @@ const ALWAYS = new Set<Event["type"]>([
   "attached",
   "pause",
   "resume",
+  "debugged",
   "stopping",
   "carrying-on",
   "end",

@@ -11,11 +11,17 @@ from functools import partial
 from .audit.auditor import Audits
 from .audit.faults import Faults
 from .control.browse import Browser
+from .control.catching import Catcher
 from .control.configuration import Configuration
 from .control.debugger import Debugger
+from .control.evaluations import Evaluations
 from .control.pause import Pause
 from .control.restart import Restarts
+from .control.script_stops import ScriptStops
 from .control.stops import Stops
+from .control.task_export import TaskExport
+from .control.task_stops import TaskStops
+from .control.thread_views import ThreadViews
 from .core.connection import Transport
 from .core.context import Context, Part
 from .core.patches import redirect
@@ -25,6 +31,7 @@ from .hooks.children import ChildHooks
 from .hooks.client import ClientHooks
 from .hooks.client_links import ClientLinkHooks
 from .hooks.collisions import CollisionHooks
+from .hooks.debugged_tasks import DebuggedTaskHooks
 from .hooks.failures import FailureHooks
 from .hooks.filenames import FileNameHooks
 from .hooks.futures import FutureHooks
@@ -64,11 +71,15 @@ class Probe:
 
     def __init__(self, settings: Settings, make_transport: Callable[[Context], Transport]) -> None:
         context = self.context = Context(settings, make_transport)
-        stops, pause, browser = Stops(context), Pause(context), Browser(context)
+        evaluations = Evaluations(context)
+        stops, pause, browser = Stops(context), Pause(context, evaluations), Browser(context)
+        debugger, views = Debugger(context, evaluations), ThreadViews(context, evaluations)
+        task_stops = TaskStops(context, stops, views, evaluations)
+        self.script_stops = ScriptStops(context, stops, views)
         audits = self.audits = Audits(context, Faults(context, stops))
         streams, locks = StreamHooks(audits), LockHooks(audits)
         failures, building = FailureHooks(audits), BuildingHooks(audits)
-        self.configuration = Configuration(context, stops, pause, browser)
+        self.configuration = Configuration(context, stops, pause, browser, views)
         self.initial_state = InitialState(streams, failures)
         #: By the name that the user reads if a part cannot be installed.
         self._parts: dict[str, Part] = {
@@ -80,6 +91,8 @@ class Probe:
             "steals": StealingHooks(audits),
             "workers": WorkerHooks(audits),
             # The first to wrap a function is the innermost, so a run's cost comes before its end.
+            "steps in tasks": DebuggedTaskHooks(context, Catcher(context, debugger), task_stops),
+            "stopping tasks": task_stops,
             "what runs cost": CostSampler(context),
             "run times": RunHooks(audits),
             "what tasks are made of": StepHooks(audits),
@@ -108,7 +121,8 @@ class Probe:
             "descriptors and threads": UsageSampler(context),
             "stalls": Watchdog(pause),
             "pausing": pause,
-            "debugpy": Debugger(context),
+            "breakpoint()": self.script_stops,
+            "fetching tasks": TaskExport(context),
             "restarts": Restarts(context),
         }
         atexit.register(context.connection.close)

@@ -24,19 +24,29 @@ MEMORY = 9  # process, managed, spilled
 HEARTBEAT = 10  # worker
 SUBMIT = 11  # keys, file, line
 
-CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "browse", "evaluate", "collect_garbage", "restart_worker", "scale"]
+CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "user_threads", "catch_thread", "thread_request", "evaluation", "interrupt", "lease_tasks", "task_breakpoints", "browse", "evaluate", "collect_garbage", "restart_worker", "measure_task", "open_task", "read_task", "scale"]
 
 #: The names of each command's arguments.
 COMMANDS: dict[CommandName, tuple[str, ...]] = {
-    "configure": ("kinds", "transitions", "paused", "ready"),
+    "configure": ("kinds", "transitions", "paused", "ready", "inspecting"),
     "ping": (),
     "audit": (),
     "resume": ("stop", "debug"),
-    "load_debugpy": ("port", "token", "folder"),
+    "load_debugpy": ("port", "token", "folder", "just_my_code"),
+    "user_threads": (),
+    "catch_thread": ("thread", "wanted"),
+    "thread_request": ("thread", "command", "arguments"),
+    "evaluation": ("thread",),
+    "interrupt": ("thread",),
+    "lease_tasks": ("seconds", "room", "just_my_code", "passed"),
+    "task_breakpoints": ("files",),
     "browse": ("node", "ref", "worker"),
     "evaluate": ("node", "expression"),
     "collect_garbage": (),
     "restart_worker": ("node", "worker", "grace", "automatic"),
+    "measure_task": ("node", "key"),
+    "open_task": ("node", "key"),
+    "read_task": (),
     "scale": ("workers",),
 }
 
@@ -282,6 +292,10 @@ if TYPE_CHECKING:
         "frames": Sequence[Frame],
         "causes": Sequence[Cause],
     })
+    DebuggedEvent = TypedDict("DebuggedEvent", {
+        "key": str,
+        "stopped": bool,
+    })
     UncaughtEvent = TypedDict("UncaughtEvent", {
         "error": Raised,
         "frames": Sequence[Frame],
@@ -522,6 +536,33 @@ if TYPE_CHECKING:
         "row": Row,
         "frames": Sequence[Frame],
     })
+    ReachedMessage = TypedDict("ReachedMessage", {
+        "stop": float,
+        "cause": Literal["breakpoint", "uncaught", "entry"],
+        "node": float,
+        "key": str,
+        "frames": Sequence[Frame],
+        "error": NotRequired[Raised],
+    })
+    TaskStoppedMessage = TypedDict("TaskStoppedMessage", {
+        "thread": float,
+        "cause": Literal["source", "breakpoint", "error", "step", "goto"],
+        "node": float,
+        "key": str,
+        "place": str,
+        "frames": Sequence[Frame],
+        "row": NotRequired[Row],
+        "point": NotRequired[float],
+    })
+    LeaseEndedMessage = TypedDict("LeaseEndedMessage", {
+        "thread": float,
+    })
+    PrintedMessage = TypedDict("PrintedMessage", {
+        "text": str,
+    })
+    StepEndedMessage = TypedDict("StepEndedMessage", {
+        "thread": float,
+    })
     PassedMessage = TypedDict("PassedMessage", {
         "row": Row,
         "frames": Sequence[Frame],
@@ -548,6 +589,7 @@ if TYPE_CHECKING:
         "transitions": Sequence[ConfigureArgumentsTransitions],
         "paused": bool,
         "ready": NotRequired[bool],
+        "inspecting": NotRequired[bool],
     })
     PingArguments = TypedDict("PingArguments", {})
     AuditArguments = TypedDict("AuditArguments", {})
@@ -559,6 +601,54 @@ if TYPE_CHECKING:
         "port": float,
         "token": str,
         "folder": NotRequired[str],
+        "just_my_code": NotRequired[bool],
+    })
+    UserThreadsArguments = TypedDict("UserThreadsArguments", {})
+    UserThreadsResult = TypedDict("UserThreadsResult", {
+        "thread": float,
+        "node": float,
+        "key": str,
+    })
+    CatchThreadArguments = TypedDict("CatchThreadArguments", {
+        "thread": float,
+        "wanted": bool,
+    })
+    ThreadRequestArguments = TypedDict("ThreadRequestArguments", {
+        "thread": float,
+        "command": str,
+        "arguments": Mapping[str, object],
+    })
+    EvaluationArguments = TypedDict("EvaluationArguments", {
+        "thread": float,
+    })
+    InterruptArguments = TypedDict("InterruptArguments", {
+        "thread": float,
+    })
+    LeaseTasksArguments = TypedDict("LeaseTasksArguments", {
+        "seconds": float,
+        "room": bool,
+        "just_my_code": bool,
+        "passed": Sequence[str],
+    })
+    TaskBreakpointsArgumentsFilesPoints = TypedDict("TaskBreakpointsArgumentsFilesPoints", {
+        "id": float,
+        "line": float,
+        "condition": str,
+        "hitCondition": str,
+        "logMessage": str,
+    })
+    TaskBreakpointsArgumentsFiles = TypedDict("TaskBreakpointsArgumentsFiles", {
+        "path": str,
+        "text": str,
+        "points": Sequence[TaskBreakpointsArgumentsFilesPoints],
+    })
+    TaskBreakpointsArguments = TypedDict("TaskBreakpointsArguments", {
+        "files": Sequence[TaskBreakpointsArgumentsFiles],
+    })
+    TaskBreakpointsResult = TypedDict("TaskBreakpointsResult", {
+        "id": float,
+        "line": float,
+        "refusal": NotRequired[str],
     })
     BrowseArguments = TypedDict("BrowseArguments", {
         "node": float,
@@ -592,6 +682,22 @@ if TYPE_CHECKING:
         "outcome": Literal["restarted", "recovered", "refused", "failed"],
         "reason": str,
     })
+    MeasureTaskArguments = TypedDict("MeasureTaskArguments", {
+        "node": float,
+        "key": str,
+    })
+    MeasureTaskResult = TypedDict("MeasureTaskResult", {
+        "key": str,
+        "inputs": float,
+        "bytes": float,
+        "unmeasured": float,
+        "absent": float,
+    })
+    OpenTaskArguments = TypedDict("OpenTaskArguments", {
+        "node": float,
+        "key": NotRequired[str],
+    })
+    ReadTaskArguments = TypedDict("ReadTaskArguments", {})
     ScaleArguments = TypedDict("ScaleArguments", {
         "workers": float,
     })
@@ -662,6 +768,8 @@ if TYPE_CHECKING:
         @overload
         def __call__(self, node: int, name: Literal["refused"], /, **fields: Unpack[RefusedEvent]) -> Row: ...
         @overload
+        def __call__(self, node: int, name: Literal["debugged"], /, **fields: Unpack[DebuggedEvent]) -> Row: ...
+        @overload
         def __call__(self, node: int, name: Literal["uncaught"], /, **fields: Unpack[UncaughtEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["unsent"], /, **fields: Unpack[UnsentEvent]) -> Row: ...
@@ -731,6 +839,16 @@ if TYPE_CHECKING:
         def __call__(self, name: Literal["bye"], /, **fields: Unpack[ByeMessage]) -> None: ...
         @overload
         def __call__(self, name: Literal["stop"], /, **fields: Unpack[StopMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["reached"], /, **fields: Unpack[ReachedMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["task-stopped"], /, **fields: Unpack[TaskStoppedMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["lease-ended"], /, **fields: Unpack[LeaseEndedMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["printed"], /, **fields: Unpack[PrintedMessage]) -> None: ...
+        @overload
+        def __call__(self, name: Literal["step-ended"], /, **fields: Unpack[StepEndedMessage]) -> None: ...
         @overload
         def __call__(self, name: Literal["passed"], /, **fields: Unpack[PassedMessage]) -> None: ...
         @overload
