@@ -20,6 +20,7 @@ import { LensReminders } from "./code-lenses.ts";
 import { compareFiles } from "./comparison.ts";
 import { Document } from "./document.ts";
 import { Edits } from "./edits.ts";
+import { Published } from "./published.ts";
 import { answer } from "./queries.ts";
 import { RewriteWatch } from "./rewrites.ts";
 import { currentRuns } from "./runs.ts";
@@ -37,7 +38,7 @@ const documents = new Map<string, Document>();
 const watches = new Map<string, RewriteWatch>();
 const edits = new Edits();
 let latestRuns: LatestRuns = {};
-const published = new Map<string, string>();
+const published = new Published();
 const reminders = new LensReminders(lensesIn);
 
 const reported = new Set<string>();
@@ -91,15 +92,14 @@ const annotate = throttled(
         filesOf(document).map((file) => [file, document] as const),
       ),
     );
-    for (const file of new Set([...published.keys(), ...owners.keys()])) {
+    for (const file of new Set([...published.files, ...owners.keys()])) {
       const owner = owners.get(file);
       if (owner) edits.remember(owner, file);
       const diagnostics = owner
         ? edits.followProblems(owner, file, diagnosticsOf(owner, file, isLocalFile))
         : [];
-      if ((published.get(file) ?? "[]") === JSON.stringify(diagnostics)) continue;
-      published.set(file, JSON.stringify(diagnostics));
-      void connection.sendDiagnostics({ uri: pathToFileURL(file).href, diagnostics });
+      if (published.isNews(file, diagnostics, owner?.health === "live"))
+        void connection.sendDiagnostics({ uri: pathToFileURL(file).href, diagnostics });
     }
     refreshLenses();
   },

@@ -5,7 +5,7 @@ import { debugpyFor } from "../../scripts/lib/python.ts";
 import { inTerminal, isAlive, lineOf, scenario, write } from "../support/cli.ts";
 import { marked, placeOf, test } from "../support/debugging.ts";
 
-const program = scenario("everyday");
+const program = scenario("developer");
 const at = marked(program);
 const line = (marker) => lineOf(program, `# ${marker}`);
 
@@ -53,7 +53,7 @@ async function pauses(dap, expect) {
   const script = await dap.stop();
   expect([script.reason, script.top.name, script.top.source.path]).toEqual(["pause", "tour", program]);
   expect(await dap.threadNames()).toEqual(
-    expect.arrayContaining(["scheduler", "everyday.py", "worker 0 (spin)"]),
+    expect.arrayContaining(["scheduler", "developer.py", "worker 0 (spin)"]),
   );
   expect(await dap.evaluate(script.top, "factor")).toBe("205");
   // The task is caught at its next line. So is the script, if it had yet to begin its wait.

@@ -4,4 +4,5 @@ import { watchForBugs } from "./bugs.ts";
 
 afterEach(watchForBugs());
 // Replays never wait, so a file of them would leave Vitest's own messages unread until those time out.
-afterEach(() => setImmediate());
+// The tests beside this one can keep the loop for long, so the wait has no limit of its own.
+afterEach(() => setImmediate(), 0);

@@ -3,12 +3,12 @@ import { describe, expect, test } from "vitest";
 import { Analysis } from "../../extension/analysis/engine/analysis.ts";
 import { insightsOf } from "../../extension/analysis/profile/rank.ts";
 import { INSIGHTS } from "../../extension/analysis/profile/registry.ts";
-import { handleBugs } from "../../extension/common/bugs.ts";
 import * as query from "../../extension/query/index.ts";
 import { Thinner } from "../../extension/session/thinning.ts";
 import { plainProfile } from "../../extension/text/profile.ts";
 import { nameOf } from "../corpus/case.ts";
 import { SLOW } from "../corpus/cases/slow.ts";
+import { bugsDuring } from "../support/bugs.ts";
 import { corpusFile, load } from "../support/corpus.ts";
 import { analyse, analysisOf, fixture, on } from "../support/events.ts";
 
@@ -264,10 +264,9 @@ test("every insight has a hit and a near miss", () => {
 test("an insight that throws costs only itself, and is named", async () => {
   const profiler = query.profilerOf(await analysisOf(corpusFile("serial_chain")));
   const broken = { id: "broken", find: () => JSON.parse("{") };
-  const bugs = [];
-  const restore = handleBugs((where) => bugs.push(where));
-  const { insights, failed } = insightsOf(profiler, [broken, ...INSIGHTS]);
-  restore();
+  const ranked = {};
+  const bugs = bugsDuring(() => Object.assign(ranked, insightsOf(profiler, [broken, ...INSIGHTS])));
+  const { insights, failed } = ranked;
   expect(insights.map(({ id }) => id)).toEqual(["low-parallelism"]);
   expect([bugs, failed]).toMatchObject([["the insight broken"], [{ what: "failed-insight", id: "broken" }]]);
 });
