@@ -9,7 +9,7 @@ const LAYERS = {
   words: [["protocol"], []],
   recording: [
     ["protocol", "common"],
-    ["node", "msgpackr", "js-yaml", "crc-32", "zod", "tar-stream", "yauzl", "fast-glob"],
+    ["node", "msgpackr", "js-yaml", "crc-32", "zod", "tar-stream", "yauzl", "fast-glob", "flatqueue"],
   ],
   model: [["protocol", "common"], []],
   analysis: [

@@ -12,6 +12,7 @@ import { pluginError } from "./checks/nodes/plugin-error.ts";
 import { poisonTask } from "./checks/nodes/poison-task.ts";
 import { resourceExhausted } from "./checks/nodes/resource-exhausted.ts";
 import { schedulerDied } from "./checks/nodes/scheduler-died.ts";
+import { timeLimit } from "./checks/nodes/time-limit.ts";
 import { versionMismatch } from "./checks/nodes/version-mismatch.ts";
 import { workInterrupted } from "./checks/nodes/work-interrupted.ts";
 import { workerDied } from "./checks/nodes/worker-died.ts";
@@ -66,6 +67,7 @@ const ALL: Check[] = [
   memoryLeak,
   workerDied,
   schedulerDied,
+  timeLimit,
   poisonTask,
   dataLost,
   resourceExhausted,

@@ -134,6 +134,18 @@ export class Ingest {
     }
   }
 
+  /** What each node was doing will have ended unseen, so only what is seen again after the gap counts. */
+  private forgetWork(time: number): void {
+    const { model } = this;
+    this.beginsMidStory = this.states.joinedLate = true;
+    model.blindUntil = Number.POSITIVE_INFINITY;
+    model.samples.endAll(time);
+    for (const node of model.roster.nodes) {
+      node.runs.cutOff(time);
+      this.states.clear(node, time);
+    }
+  }
+
   private endNode(node: Node, time: number): void {
     node.endedAt ??= time;
     node.runs.cutOff(time);
@@ -167,6 +179,16 @@ export class Ingest {
         node.vanished = true;
         this.endNode(node, event.time);
         break;
+      case "unheard":
+        node.unheard = true;
+        model.gaps.push({ start: event.time, end: undefined });
+        return;
+      case "batch-job":
+        node.job = event;
+        return;
+      case "trimmed":
+        this.forgetWork(event.time);
+        return;
       case "running":
         node.blackBox = event;
         for (const task of node.endedAt === undefined ? event.tasks : [])
@@ -325,6 +347,7 @@ export class Ingest {
         return;
       case "dropped":
         model.dropped += event.count;
+        if (model.blindUntil === Number.POSITIVE_INFINITY) model.blindUntil = event.time + LAPSE_SECONDS;
         model.uncounted ||= event.count === 0;
         model.gaps.push({ start: event.time - event.seconds, end: event.time });
         break;

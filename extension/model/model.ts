@@ -44,6 +44,8 @@ export class Model {
   /** Where events are missing. */
   readonly gaps: Span[] = [];
   dropped = 0;
+  /** The size cap has left out a stretch of time. Until every node has been heard again, no state has an age. */
+  blindUntil = Number.NEGATIVE_INFINITY;
   /** Whether more events are missing than `dropped` counts. */
   uncounted = false;
   damaged = 0;

@@ -48,3 +48,6 @@ export function keysOf(event: Event): string[] {
       return "key" in event && event.key ? [event.key] : ("keys" in event && event.keys) || [];
   }
 }
+
+/** An event that belongs to no node, before it is given its time. */
+export type Own = Event extends infer E ? (E extends Event ? Omit<E, "time" | "node"> : never) : never;

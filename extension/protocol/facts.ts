@@ -51,14 +51,22 @@ export type Ending =
   | { how: "planned"; plan: "removal"; stimulus: string }
   | { how: "memory"; limit: number }
   /** With `caught`, Dask took the signal as an order to close. */
-  | { how: "signal"; signal: string; caught?: true }
+  | { how: "signal"; signal: string; caught?: true; timeLimit?: TimeLimit }
   /** For a reason that is not one of Dask's planned ones. With `starting`, its start had failed. */
   | { how: "closed"; reason: string; starting: boolean }
   | { how: "exit"; code: number }
   /** A task raised `SystemExit` or `KeyboardInterrupt`. */
   | { how: "exception"; type: string }
   | { how: "failed"; reason: string }
-  | { how: "ttl" | "vanished" | "disconnected" };
+  | { how: "vanished"; timeLimit?: TimeLimit }
+  | { how: "ttl" | "disconnected" };
+
+/** Of a batch job. */
+export interface TimeLimit {
+  system: string;
+  job: string;
+  seconds: number;
+}
 
 /** Why a task needed more memory than its worker had. A `grouping` is the prefix of a join or a shuffle. */
 export type Oversize = { task: string } & (

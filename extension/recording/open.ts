@@ -1,8 +1,11 @@
 /** Reads any files that daskscope understands, and makes one source of them. */
 import { basename, resolve } from "node:path";
+import { Flights, withCompanions } from "./flight/flights.ts";
+import { flightAt } from "./flight/folder.ts";
 import { Reader, type Sink } from "./format/reader.ts";
 import { readDump } from "./import/dump/read.ts";
 import type { Chunks } from "./import/files/bytes.ts";
+import { STANDARD_INPUT } from "./import/files/inputs.ts";
 import { nameOf, type Reading, walkFiles } from "./import/files/walk.ts";
 import { kindOf } from "./import/kinds.ts";
 import { Skipped, setAside } from "./import/left-out.ts";
@@ -66,7 +69,7 @@ async function choose(sources: [Source, ...Source[]], { alarmsIn }: Opening) {
  * of dumps, the latest counts. What is left out is said in notices.
  */
 export async function readFiles(paths: string[], sink: Sink, opening: Opening = {}): Promise<void> {
-  const [skipped, logs] = [new Skipped(), new Logs()];
+  const [skipped, logs, flights] = [new Skipped(), new Logs(), new Flights()];
   const latest = new Map<"recording" | "dump", { file: string; source: Source }>();
   let streamed = false;
 
@@ -77,11 +80,19 @@ export async function readFiles(paths: string[], sink: Sink, opening: Opening = 
     if (known) skipped.add(isLater ? known.file : file, `only the latest ${kind} is read`);
   }
 
-  await walkFiles(paths, opening, {
+  const flight =
+    paths.length === 1 && paths[0] !== STANDARD_INPUT ? await flightAt(paths[0] as string) : undefined;
+  const inputs = flight?.wanted ? withCompanions(await flight.list()) : paths;
+
+  // Reading a flight recording's files takes no time beside merging them.
+  await walkFiles(inputs, flight ? { signal: opening.signal } : opening, {
     skip: (name, cause, isLoss) => skipped.add(name, cause, isLoss),
-    async read({ name, head, chunks, isOnly }) {
+    async read(file) {
+      if (await flights.addCompanion(file)) return;
+      const { name, head, chunks, isOnly } = file;
       const kind = kindOf(head);
       if (kind === "text") await logs.add(name, chunks);
+      else if (kind === "flight") await flights.add(file);
       else if (kind !== "recording") offer("dump", name, await readDump(name, kind, chunks));
       else if (!isOnly) offer(kind, name, await keepRecording(name, chunks));
       else {
@@ -93,6 +104,8 @@ export async function readFiles(paths: string[], sink: Sink, opening: Opening = 
 
   const remarks: string[] = [];
   if (!streamed) {
+    const merged = await flights.source(flight?.wanted, flight && opening.onProgress);
+    if (merged) offer("recording", merged.name, merged);
     const found = [latest.get("recording")?.source, latest.get("dump")?.source, logs.source(titleOf(paths))];
     const [first, ...rest] = found.filter((source) => source !== undefined);
     if (!first)

@@ -68,6 +68,12 @@ export class Document {
     return state === "open" ? "live" : state;
   }
 
+  get isGrowing(): boolean {
+    return (
+      this.health === "live" || (this.health === "loading" && query.about(this.analysis).state === "open")
+    );
+  }
+
   get summary(): SummaryData {
     return this.rationed("summary", "", () => query.summary(this.analysis));
   }
@@ -151,7 +157,9 @@ export class Document {
       this.loading = Math.min(1, share);
       this.onChange();
     });
-    this.grewAt = (await stat(this.paths[0] ?? "")).mtimeMs;
+    // A folder's own time does not change as its files grow.
+    const stats = await stat(this.paths[0] ?? "");
+    this.grewAt = stats.isDirectory() ? Date.now() : stats.mtimeMs;
   }
 
   private follow(): void {

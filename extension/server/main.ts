@@ -164,7 +164,12 @@ function open({ id, paths, settings }: { id: string; paths: string[]; settings: 
     CHANGE_MS,
   );
   const failed = (error: unknown) => report("watch a file for changes", error);
-  const watch = new RewriteWatch(paths, () => open({ id, paths, settings }), failed);
+  const watch = new RewriteWatch(
+    paths,
+    () => document.isGrowing,
+    () => open({ id, paths, settings }),
+    failed,
+  );
   watches.set(id, watch);
   watch.start().catch(failed);
   const document: Document = new Document(paths, settings, () => {

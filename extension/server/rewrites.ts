@@ -1,7 +1,7 @@
 /** Notices that the files of an open document have been written again. */
 import { open, readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { MAGIC } from "../recording/format/format.ts";
+import { FLIGHT_VERSION, MAGIC, versionOf } from "../recording/format/format.ts";
 
 const POLL_MS = 1000;
 /** A file is read again once it has stopped changing, or after this many polls. */
@@ -38,13 +38,16 @@ async function stampsUnder(paths: string[]): Promise<string> {
   return `${stamps.join("\n")}.`;
 }
 
+const isStamps = (signature: string) => signature.endsWith(".");
+
 /** A recording grows, which its reader follows. So it has only its start, and a later one must begin with that. */
 async function signatureOf(paths: string[]): Promise<string | undefined> {
   const [path = ""] = paths;
   const stats = await stat(path).catch(absent);
   if (!stats) return undefined;
   const head = paths.length === 1 && stats.isFile() ? await headOf(path).catch(absent) : undefined;
-  return head?.subarray(0, MAGIC.length).equals(MAGIC) ? head.toString("hex") : stampsUnder(paths);
+  const isRecording = head?.subarray(0, MAGIC.length).equals(MAGIC) && versionOf(head) !== FLIGHT_VERSION;
+  return head && isRecording ? head.toString("hex") : stampsUnder(paths);
 }
 
 export class RewriteWatch {
@@ -56,6 +59,8 @@ export class RewriteWatch {
 
   constructor(
     private readonly paths: string[],
+    /** While this holds, the reader takes in the changes itself. */
+    private readonly isFollowed: () => boolean,
     private readonly onRewritten: () => void,
     private readonly onError: (error: unknown) => void,
   ) {}
@@ -78,6 +83,7 @@ export class RewriteWatch {
   private async poll(): Promise<void> {
     const began = performance.now();
     const now = await signatureOf(this.paths);
+    if (this.isFollowed() && now !== undefined && isStamps(now)) this.read = now;
     const changed = now !== undefined && !(this.read !== undefined && now.startsWith(this.read));
     const settled = now === this.last;
     this.last = now;

@@ -9,19 +9,9 @@ import { greeting, LINK_FRAMES } from "../protocol/schema/commands.ts";
 import { Invalid, isRecord, parse } from "../protocol/schema/validate.ts";
 import { systemCause } from "../recording/errors.ts";
 import { inPlaceOfInvalid } from "../recording/format/named.ts";
-import { readBlackBox, runningOn } from "./blackbox.ts";
+import { readBlackBox, runningOn } from "../recording/probes/blackbox.ts";
 import {
   type Batch,
-  batchesIn,
-  inTimeOrder,
-  type Journal,
-  listJournals,
-  removeJournal,
-  timeOf,
-} from "./journal.ts";
-import { livenessOf } from "./liveness.ts";
-import { Probe, type ProbeNode } from "./probe.ts";
-import {
   CONTROL,
   Deframer,
   eventOf,
@@ -30,8 +20,12 @@ import {
   type Message,
   messageOf,
   type Row,
+  timeOf,
   unframe,
-} from "./wire.ts";
+} from "../recording/probes/wire.ts";
+import { batchesIn, inTimeOrder, type Journal, listJournals, removeJournal } from "./journal.ts";
+import { livenessOf } from "./liveness.ts";
+import { Probe, type ProbeNode } from "./probe.ts";
 
 const HELLO_BYTES = 1024;
 const HELLO_MS = 30_000;

@@ -4,18 +4,13 @@ import { join } from "node:path";
 import { getOrAdd } from "../common/maps.ts";
 import { LINK_FRAMES } from "../protocol/schema/commands.ts";
 import { parse } from "../protocol/schema/validate.ts";
-import { readIfThere } from "./blackbox.ts";
-import { Deframer, FRAME_BYTES, isRow, unframe } from "./wire.ts";
+import { readIfThere } from "../recording/probes/blackbox.ts";
+import { type Batch, Deframer, FRAME_BYTES, timeOf, unframe } from "../recording/probes/wire.ts";
 
 export interface Journal {
   pid: number;
   /** Its files, in order, each with the number of its first batch. */
   segments: { path: string; first: number }[];
-}
-
-export interface Batch {
-  number: number;
-  rows: unknown[];
 }
 
 /** By the id of the process, as in its greeting. */
@@ -49,11 +44,6 @@ export function* batchesIn({ segments }: Journal, after: number): Generator<Batc
       yield { number, rows };
     }
   }
-}
-
-/** When a batch's last row was recorded, by its process's clock. */
-export function timeOf({ rows }: Batch): number {
-  return rows.findLast(isRow)?.[1] ?? 0;
 }
 
 /** Merges several processes' batches by their times. Each process's last is followed by `undefined`. */

@@ -2,11 +2,11 @@
 import type { ChildProcess } from "node:child_process";
 import { SETTINGS } from "../protocol/schema/settings.ts";
 import type { ClusterOptions } from "../protocol/session.ts";
+import type { Message, Messages } from "../recording/probes/wire.ts";
 import type { Probe } from "./probe.ts";
 import { exitCodeOf } from "./processes.ts";
 import { LaunchError } from "./python.ts";
 import type { Run } from "./run.ts";
-import type { Message, Messages } from "./wire.ts";
 
 const DEFAULT_CLUSTER = {
   workers: SETTINGS["cluster.workers"].default,

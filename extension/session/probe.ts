@@ -9,7 +9,7 @@ import {
   type ResultOf,
 } from "../protocol/schema/commands.ts";
 import { parse } from "../protocol/schema/validate.ts";
-import { frame } from "./wire.ts";
+import { frame } from "../recording/probes/wire.ts";
 
 export interface ProbeNode {
   /** Its number within its process. */

@@ -3,7 +3,7 @@ import type { ChildProcess, StdioOptions } from "node:child_process";
 import { rmSync } from "node:fs";
 import { delimiter } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import type { Event, Header } from "../protocol/events.ts";
+import type { Event, Header, Own } from "../protocol/events.ts";
 import { VERSION } from "../protocol/product.ts";
 import type { ArgumentsOf, Command } from "../protocol/schema/commands.ts";
 import { Collector } from "./collector.ts";
@@ -43,8 +43,6 @@ export interface RunOptions extends RecorderOptions {
   /** Makes each process wait to be configured, which `prepare` can delay. */
   debug?: { prepare(probe: Probe): Promise<void> };
 }
-
-type Own = Event extends infer E ? (E extends Event ? Omit<E, "time" | "node"> : never) : never;
 
 export class Run {
   readonly collector: Collector;

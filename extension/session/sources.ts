@@ -5,6 +5,7 @@ import { Analysis } from "../analysis/engine/analysis.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
 import { type Feed, findings, type OpenSource, openSource, readAll, type Sink } from "../query/index.ts";
 import { cannotRead } from "../recording/errors.ts";
+import { type FlightPlace, FlightTail, flightAt, mayGrow } from "../recording/flight/folder.ts";
 import { MAGIC } from "../recording/format/format.ts";
 import { Tail } from "../recording/format/tail.ts";
 import { readFiles, type Source } from "../recording/open.ts";
@@ -81,18 +82,37 @@ async function isUnpackedRecording(path: string): Promise<boolean> {
   }
 }
 
+function growingFlight(path: string, place: FlightPlace, sink: Sink): Feed {
+  const tail = new FlightTail(place, sink);
+  return { catchUp: (onProgress) => naming(path, () => tail.catchUp(onProgress)), close: () => tail.close() };
+}
+
+async function feedFor(paths: string[], sink: Sink, settings: CheckSettings | undefined): Promise<Feed> {
+  const [path = ""] = paths;
+  if (paths.length !== 1) return wholeFiles(paths, sink, settings);
+  const flight = await flightAt(path);
+  // One that has ended is read with whatever logs and dumps lie beside it, as the command line reads it.
+  if (flight)
+    return (await mayGrow(flight)) ? growingFlight(path, flight, sink) : wholeFiles(paths, sink, settings);
+  return (await isUnpackedRecording(path)) ? growingFile(path, sink) : wholeFiles(paths, sink, settings);
+}
+
 /** Files of any kind. A recording that is not compressed may still be growing, so it is followed. */
 export function openFiles(paths: string[], settings?: CheckSettings): OpenSource {
-  const [path = ""] = paths;
   return openSource((sink) => {
-    const [whole, growing] = [wholeFiles(paths, sink, settings), growingFile(path, sink)];
-    let grows: Promise<boolean> | undefined;
+    let feed: Promise<Feed> | undefined;
+    let closed = false;
     return {
       async catchUp(onProgress) {
-        grows ??= naming(path, async () => paths.length === 1 && isUnpackedRecording(path));
-        return ((await grows) ? growing : whole).catchUp(onProgress);
+        feed ??= naming(paths[0] ?? "", () => feedFor(paths, sink, settings));
+        const chosen = await feed;
+        return !closed && chosen.catchUp(onProgress);
       },
-      close: async () => void (await Promise.all([whole.close(), growing.close()])),
+      async close() {
+        closed = true;
+        const [opened] = await Promise.allSettled([feed]); // `catchUp` has thrown any error
+        if (opened.status === "fulfilled") await opened.value?.close();
+      },
     };
   }, settings);
 }

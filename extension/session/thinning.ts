@@ -7,6 +7,7 @@
  * time how much is not in the file, so that a live reader and a file that is cut short know it too.
  * A `totals` event beside it keeps the sums by prefix exact.
  */
+import { ALWAYS_KEPT } from "../protocol/essential.ts";
 import { type Event, keysOf } from "../protocol/events.ts";
 import { RunTotals } from "./run-totals.ts";
 
@@ -20,42 +21,6 @@ const SUSPECT_STATES = new Set(["no-worker", "processing"]);
 const FORGET_SECONDS = 3;
 /** The count is written at every tick at first, and then ever less often, since the file is to stop growing. */
 const COUNT_LAG_SHARE = 0.01;
-const ALWAYS = new Set<Event["type"]>([
-  "node",
-  "status",
-  "closing",
-  "worker-joined",
-  "worker-left",
-  "worker-exit",
-  "start-failed",
-  "cluster",
-  "awaiting-workers",
-  "versions",
-  "gather",
-  "plugin-error",
-  "vanished",
-  "contact",
-  "snapshot",
-  "running",
-  "fault",
-  "erred",
-  "refused",
-  "uncaught",
-  "unsent",
-  "joining",
-  "disconnected",
-  "inherited-client",
-  "identity",
-  "notice",
-  "dropped",
-  "attached",
-  "pause",
-  "resume",
-  "debugged",
-  "stopping",
-  "carrying-on",
-  "end",
-]);
 const ROUTINE = new Set<Event["type"]>([
   "task",
   "transition",
@@ -115,7 +80,7 @@ export class Thinner {
     if (event.type === "clock") this.tick(event.time);
     if (event.type === "end" && this.stage !== "all") this.writeCount();
     if (this.stage === "thin") this.thin(event);
-    else if (this.stage === "all" || ALWAYS.has(event.type)) this.writer.add(event);
+    else if (this.stage === "all" || ALWAYS_KEPT.has(event.type)) this.writer.add(event);
     else this.leftOut += weightOf(event);
     if (event.type === "transition") this.track(event);
     else if (event.type === "found" && this.stage === "all")

@@ -1,6 +1,15 @@
-import type { Ending } from "../protocol/facts.ts";
-import { formatBytes } from "./format.ts";
+import type { Ending, TimeLimit } from "../protocol/facts.ts";
+import { formatBytes, formatDuration } from "./format.ts";
 import { agree } from "./phrases.ts";
+
+export const LIMIT_ADVICE =
+  "Ask for a longer walltime, or make the tasks shorter. A --lifetime a few minutes under the limit lets a worker hand over its results, and cluster.adapt() replaces it.";
+
+export function limitText({ system, job, seconds }: TimeLimit): string {
+  return `the time limit of ${system} job ${job} (${formatDuration(seconds)})`;
+}
+
+const atLimit = (limit: TimeLimit | undefined) => (limit ? ` at ${limitText(limit)}` : "");
 
 function plannedText(ending: Ending & { how: "planned" }, was: string): string {
   switch (ending.plan) {
@@ -31,7 +40,7 @@ export function endingText(ending: Ending | undefined, workers = 1): string {
       return `${was} killed by the nanny for nearing the memory limit${limit}`;
     }
     case "signal":
-      return ending.caught ? `closed on ${ending.signal}` : `${was} killed by ${ending.signal}`;
+      return `${ending.caught ? "closed on" : `${was} killed by`} ${ending.signal}${atLimit(ending.timeLimit)}`;
     case "closed":
       return `closed ${ending.starting ? "after a failed start" : "unexpectedly"} (${ending.reason})`;
     case "exit":
@@ -43,7 +52,7 @@ export function endingText(ending: Ending | undefined, workers = 1): string {
     case "ttl":
       return `${was} removed because ${its} heartbeats stopped for longer than the worker TTL`;
     case "vanished":
-      return "ended abruptly (no nanny could tell why)";
+      return `ended abruptly${atLimit(ending.timeLimit) || " (no nanny could tell why)"}`;
     case "disconnected":
       return `lost ${its} connection to the scheduler`;
   }

@@ -1,6 +1,8 @@
 /** The probe's side of the schema: the kinds of row, and types for mypy. It uses the names that are stored. */
 import type * as z from "zod/mini";
+import { KEPT_IN_A_GAP } from "../../extension/protocol/essential.ts";
 import type { EventType } from "../../extension/protocol/events.ts";
+import { VERSION } from "../../extension/protocol/product.ts";
 import { COMMANDS, MESSAGES, row } from "../../extension/protocol/schema/commands.ts";
 import {
   block,
@@ -13,6 +15,7 @@ import {
   unpicklable,
   wait,
 } from "../../extension/protocol/schema/events.ts";
+import { SETTINGS } from "../../extension/protocol/schema/settings.ts";
 import { STORED_FIELDS, storedType } from "../../extension/protocol/stored-names.ts";
 import { ROW_LAYOUTS } from "./rows.ts";
 
@@ -133,6 +136,11 @@ Row = tuple[Any, ...]
 CONTROL = -1  # the name of a message, its fields
 NAMED = 0  # the name of an event, its fields
 ${kinds.join("\n")}
+
+PRODUCER = "daskscope ${VERSION}"
+DEFAULT_CAP_MEGABYTES = ${SETTINGS.maxRecordingSize.default}
+#: What is kept of the part of a recording that its size cap leaves out.
+ESSENTIAL_EVENTS = frozenset({${[...KEPT_IN_A_GAP].map((type) => `"${storedType(type)}"`).join(", ")}})
 
 CommandName = ${literal(Object.keys(COMMANDS))}
 

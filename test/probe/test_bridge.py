@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 from daskscope_probe.tools import watch
 from daskscope_probe.tools.contact import Contact
+from daskscope_probe.tools.outlets import ToCollector
 from daskscope_probe.tools.route import Failed
 
 WORKER = "tcp://127.0.0.1:1"
@@ -25,7 +26,12 @@ def follow(monkeypatch, listed_for):
     async def run():
         nonlocal watcher
         route = SimpleNamespace(call=call)
-        watcher = watch.Watch(watch.Session({}, {}, route, Contact(route), asyncio.Event()), "probe", [])
+        outlets = ToCollector(0, "")
+        watcher = watch.Watch(
+            watch.Session({}, {}, route, outlets, Contact(route, outlets), asyncio.Event(), lambda: None),
+            "probe",
+            [],
+        )
         process = watch.Process({})
         process.addresses = [WORKER]
         assert await watcher._follow(process) is False

@@ -40,7 +40,7 @@ def test_a_temporary_is_recorded_at_its_line_and_is_freed_when_its_task_returns(
 
     async def work(scheduler, worker, client):
         future = client.submit(hungry, key="hungry")
-        growth = watched.probe._parts["what runs cost"]._growth
+        growth = watched.probe._installers["what runs cost"].__self__._growth
         await until(lambda: growth.runs)
         shared.go.set()
         await until(lambda: any(each["bytes"] > 48e6 for each in watched.named("grew")))

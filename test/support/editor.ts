@@ -211,7 +211,8 @@ export class Editor {
   }
 
   async open(name, line = undefined) {
-    await this.palette(line ? `${name}:${line}` : name, name);
+    // Another file's name may end with this one, and be listed first.
+    await this.palette(line ? `${name}:${line}` : name, new RegExp(`^\\W*${name.replaceAll(".", "\\.")}`));
     await expect(this.page.locator(".tab.active").filter({ hasText: name }).first()).toBeVisible();
   }
 

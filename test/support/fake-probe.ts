@@ -1,7 +1,7 @@
 /** Stands in for the probe of one process, on a run's real link, so that a test can make it fail in any way. */
 import { connect } from "node:net";
 import { NAMED } from "../../extension/recording/format/rows.ts";
-import { CONTROL, Deframer, frame, unframe } from "../../extension/session/wire.ts";
+import { CONTROL, Deframer, frame, unframe } from "../../extension/recording/probes/wire.ts";
 import { FakeDebugpy } from "./fake-debugpy.ts";
 
 /** For a handler that does not answer. */

@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { expect, test, vi } from "vitest";
 import { NAMED } from "../../extension/recording/format/rows.ts";
+import { frame } from "../../extension/recording/probes/wire.ts";
 import { Collector } from "../../extension/session/collector.ts";
-import { frame } from "../../extension/session/wire.ts";
 import { folder, write } from "../support/cli.ts";
 
 test("a frozen process ends when it is killed, and not at the last batch in its journal", async () => {

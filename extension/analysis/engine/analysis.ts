@@ -43,7 +43,7 @@ export class Analysis {
     for (const event of events) {
       if (!model.apply(event)) continue;
       runner.hear(event);
-      if ((steady && model.now >= this.nextTick) || event.type === "end") {
+      if ((steady && model.now >= this.nextTick && model.now >= model.blindUntil) || event.type === "end") {
         this.nextTick = model.now + TICK_SECONDS;
         runner.tick();
       }

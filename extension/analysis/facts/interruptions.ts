@@ -1,7 +1,9 @@
 /** Workers that left in an orderly way, and the work that each took with it. */
+import { limitReached } from "../../model/cluster/batch-jobs.ts";
 import { culpritOf, endingOf } from "../../model/cluster/endings.ts";
 import type { Incarnation } from "../../model/cluster/nodes.ts";
 import type { Model } from "../../model/model.ts";
+import type { TimeLimit } from "../../protocol/facts.ts";
 import type { Watcher } from "../engine/check.ts";
 import { type Departure, watchDepartures } from "./departures.ts";
 
@@ -9,6 +11,7 @@ export type Leaving =
   | { why: "lifetime"; seconds: number }
   /** As a batch system sends at its time limit, or to pre-empt a job. */
   | { why: "sigterm" }
+  | { why: "time-limit"; limit: TimeLimit }
   | { why: "retired" }
   | { why: "closed"; reason: string | undefined };
 
@@ -33,13 +36,15 @@ function reachedLifetime({ node, left }: Incarnation): boolean {
 /** Undefined for a worker that died, or that left with its cluster or by daskscope's own doing. */
 export function leavingOf(model: Model, worker: Incarnation): Leaving | undefined {
   const ending = endingOf(model, worker);
-  if (ending?.how === "signal" && ending.signal === "SIGTERM")
-    return culpritOf(model, worker).culprit ? undefined : { why: "sigterm" };
+  const limit = limitReached(worker.node, worker.end ?? model.now);
+  const sigterm: Leaving = limit ? { why: "time-limit", limit } : { why: "sigterm" };
+  if ((ending?.how === "signal" && ending.signal === "SIGTERM") || (ending && "timeLimit" in ending))
+    return culpritOf(model, worker).culprit ? undefined : sigterm;
   if (ending?.how !== "planned" || ending.plan === "shutdown" || ending.plan === "restart") return undefined;
   const reason = worker.node?.closeReason;
   if (reachedLifetime(worker)) return { why: "lifetime", seconds: worker.node?.about?.lifetime ?? 0 };
   // A signal to the whole process group ends the worker before its nanny can ask it to close.
-  if (reason === undefined && worker.exit?.code === -SIGTERM) return { why: "sigterm" };
+  if (reason === undefined && worker.exit?.code === -SIGTERM) return sigterm;
   return ending.plan === "retirement" ? { why: "retired" } : { why: "closed", reason };
 }
 

@@ -34,10 +34,10 @@ export function whileAwake(model: Model, look: (awoke: number) => void): Watcher
   };
 }
 
-/** Nodes in one process share one loop. Containers repeat process ids, so on an attached cluster the host counts too. */
-function processOf(model: Model, { id, about }: Node): string {
-  const host = model.attachedAt === undefined ? "" : about?.address?.replace(/[:/]\d+$/, "");
-  return about?.pid ? `${about.pid} ${host}` : `node ${id}`;
+/** Nodes in one process share one loop. Where an attached cluster's hosts are not known, its addresses tell them apart. */
+function processOf(model: Model, { about, process }: Node): string {
+  const isVague = model.attachedAt !== undefined && about?.host === undefined;
+  return isVague ? `${process} ${about?.address?.replace(/[:/]\d+$/, "")}` : process;
 }
 
 /** A worker can stop between starting up and its first pulse. */
@@ -51,7 +51,7 @@ function lastRan(model: Model, node: Node): number | undefined {
 
 /** Whether an attached node would be heard if it ran. A worker is heard through its scheduler. */
 function isAudible(model: Model, node: Node, { responsive }: Timing): boolean {
-  if (model.attachedAt === undefined) return true;
+  if (model.attachedAt === undefined) return !node.unheard;
   const { incarnation, about } = node;
   if ((about?.time ?? 0) < model.contact.cutAt) return false;
   if (model.heardUntil < model.now) return !incarnation && model.contact.current?.cause === "stalled";

@@ -40,8 +40,8 @@ export function idOf({ node, thread, since }: LiveThread): string {
 }
 
 /** Containers repeat pids, so the host is part of it. */
-function processOf({ about }: Node): string {
-  return `${about?.pid} ${about?.address?.replace(/:\d+$/, "")}`;
+function processOf({ about, process }: Node): string {
+  return `${process} ${about?.address?.replace(/:\d+$/, "")}`;
 }
 
 /** A socket's timeout does not count: it ends a stalled read only with an error. */

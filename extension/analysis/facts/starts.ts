@@ -34,6 +34,7 @@ const processOf = ({ node, pid }: EventOf<"worker-exit">) => `${node} ${pid}`;
 
 /** A process that fails early has no address. */
 function mayShareHost(a: Node, b: Node): boolean {
+  if (a.about?.host && b.about?.host && a.about.host !== b.about.host) return false;
   const [one, other] = [hostOf(a.about?.address), hostOf(b.about?.address)];
   return !one || !other || one === other;
 }

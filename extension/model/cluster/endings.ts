@@ -2,9 +2,10 @@
 import type { Frame } from "../../protocol/events.ts";
 import type { Ending } from "../../protocol/facts.ts";
 import type { Model } from "../model.ts";
+import { limitReached } from "./batch-jobs.ts";
 import { classifyCloseReason } from "./close-reasons.ts";
 import type { Incarnation, Node } from "./nodes.ts";
-import { signalNamed, signalOfStatus } from "./signals.ts";
+import { SENT_SIGNALS, signalNamed, signalOfStatus } from "./signals.ts";
 
 export const signalName = (number: number, node?: Node) =>
   signalNamed(number, node?.about?.platform) ?? `signal ${number}`;
@@ -70,6 +71,14 @@ function closedFor(reason: string, { left, node }: Incarnation): Ending {
 }
 
 export function endingOf(model: Model, worker: Incarnation): Ending | undefined {
+  const ending = plainEndingOf(model, worker);
+  const isFromOutside =
+    ending?.how === "vanished" || (ending?.how === "signal" && SENT_SIGNALS.has(ending.signal));
+  const timeLimit = isFromOutside && limitReached(worker.node, worker.end ?? model.now);
+  return timeLimit ? { ...ending, timeLimit } : ending;
+}
+
+function plainEndingOf(model: Model, worker: Incarnation): Ending | undefined {
   const { end, exit, left, node } = worker;
   if (end === undefined) return undefined;
   if (worker.restarted) return { how: "planned", plan: "restart" };

@@ -40,6 +40,9 @@ export class Node {
   closeReason: string | undefined;
   endedAt: number | undefined;
   vanished = false;
+  /** Whether its events stopped being written down while it went on. */
+  unheard = false;
+  job: EventOf<"batch-job"> | undefined;
   /** When its event loop last ran, and since when it has run without a lapse. */
   lastPulse = 0;
   steadySince = 0;
@@ -71,6 +74,12 @@ export class Node {
     if (this.incarnation) return this.incarnation.label;
     if (this.role === "process") return `process ${this.about?.pid ?? ""}`.trim();
     return this.role === "nanny" ? `nanny of ${this.about?.name}` : this.role;
+  }
+
+  /** Nodes in one process have the same. Containers repeat pids, so the host counts too, where that is known. */
+  get process(): string {
+    const { process, pid, host = "" } = this.about ?? {};
+    return process ? `#${process}` : pid ? `${pid} ${host}` : `node ${this.id}`;
   }
 
   /** Whether this is the client that a worker gives to its tasks. What they ask for is not the script's own work. */

@@ -107,6 +107,12 @@ export class ThreadSamples {
     }
   }
 
+  endAll(time: number): void {
+    for (const [node, live] of this.liveOfNode)
+      for (const thread of live.keys()) this.addRow(time, node, thread);
+    this.liveOfNode.clear();
+  }
+
   /** The threads that are at work now, on the nodes that have not ended. */
   live(): LiveThread[] {
     return [...this.liveOfNode].flatMap(([node, live]) => (isGone(node) ? [] : [...live.values()]));

@@ -47,3 +47,6 @@ export function signalNamed(number: number, platform = ""): string | undefined {
 export function signalOfStatus(code: number): string | undefined {
   return WINDOWS_STATUSES.get(code);
 }
+
+/** The signals that another process sends. The rest come from a crash. */
+export const SENT_SIGNALS = new Set(["SIGKILL", "SIGTERM", "SIGHUP", "SIGINT"]);

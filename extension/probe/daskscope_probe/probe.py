@@ -56,6 +56,7 @@ from .hooks.uncaught import UncaughtHook
 from .hooks.versions import VersionHooks
 from .hooks.worker import WorkerHooks
 from .samplers.activity import ActivitySampler
+from .samplers.batch_jobs import BatchJobSampler
 from .samplers.connections import ConnectionSampler
 from .samplers.costs import CostSampler
 from .samplers.stacks import StackSampler
@@ -82,7 +83,7 @@ class Probe:
         self.configuration = Configuration(context, stops, pause, browser, views)
         self.initial_state = InitialState(streams, failures)
         #: By the name that the user reads if a part cannot be installed.
-        self._parts: dict[str, Part] = {
+        parts: dict[str, Part] = {
             "nodes": ServerHooks(audits),
             "the scheduler": SchedulerHooks(failures),
             "why tasks failed": failures,
@@ -119,11 +120,15 @@ class Probe:
             "stack samples": StackSampler(context),
             "connections": ConnectionSampler(context),
             "descriptors and threads": UsageSampler(context),
+            "batch jobs": BatchJobSampler(context),
             "stalls": Watchdog(pause),
             "pausing": pause,
             "breakpoint()": self.script_stops,
             "fetching tasks": TaskExport(context),
             "restarts": Restarts(context),
+        }
+        self._installers: dict[str, Callable[[], object]] = {
+            name: part.install for name, part in parts.items()
         }
         atexit.register(context.connection.close)
         # This cannot be unregistered, so it must not keep the probe alive.
@@ -131,11 +136,15 @@ class Probe:
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._at_fork)
 
+    def add_part(self, feature: str, install: Callable[[], object]) -> None:
+        """For hooks that only one way of recording needs. Call this before `install`."""
+        self._installers[feature] = install
+
     def install(self) -> None:
         """Patch Dask. A part that does not fit this release is reported, and costs only its own feature."""
-        for feature, part in self._parts.items():
+        for feature, install in self._installers.items():
             try:
-                part.install()
+                install()
             except Exception as error:
                 self.context.recorder.report_failure(feature, error)
 

@@ -24,6 +24,11 @@ MEMORY = 9  # process, managed, spilled
 HEARTBEAT = 10  # worker
 SUBMIT = 11  # keys, file, line
 
+PRODUCER = "daskscope 0.1.0"
+DEFAULT_CAP_MEGABYTES = 256
+#: What is kept of the part of a recording that its size cap leaves out.
+ESSENTIAL_EVENTS = frozenset({"node", "status", "closing", "worker-joined", "worker-left", "worker-exit", "start-failed", "cluster", "awaiting-workers", "versions", "gather", "plugin-error", "vanished", "contact", "snapshot", "running", "fault", "erred", "refused", "uncaught", "unsent", "joining", "disconnected", "inherited-client", "identity", "notice", "dropped", "attached", "hold", "release", "debugged", "stopping", "carrying-on", "end", "batch-job", "stack", "stream", "reader-start", "reader-end", "worker-resources", "worker-status", "built", "rewritten", "step", "call", "lock-made", "trace", "log"})
+
 CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "user_threads", "catch_thread", "thread_request", "evaluation", "interrupt", "lease_tasks", "task_breakpoints", "browse", "evaluate", "collect_garbage", "restart_worker", "measure_task", "open_task", "read_task", "scale"]
 
 #: The names of each command's arguments.
@@ -65,6 +70,8 @@ if TYPE_CHECKING:
     NodeEvent = TypedDict("NodeEvent", {
         "role": Literal["scheduler", "worker", "nanny", "client", "process"],
         "pid": float,
+        "host": NotRequired[str],
+        "process": NotRequired[float],
         "python": str,
         "distributed": str,
         "platform": NotRequired[str],
@@ -78,6 +85,12 @@ if TYPE_CHECKING:
         "cores": NotRequired[float],
         "lifetime": NotRequired[float],
         "fractions": NotRequired[NodeEventFractions],
+    })
+    BatchJobEvent = TypedDict("BatchJobEvent", {
+        "system": str,
+        "id": str,
+        "limit": NotRequired[float],
+        "left": NotRequired[float],
     })
     StatusEvent = TypedDict("StatusEvent", {
         "status": str,
@@ -705,6 +718,8 @@ if TYPE_CHECKING:
     class Emit(Protocol):
         @overload
         def __call__(self, node: int, name: Literal["node"], /, **fields: Unpack[NodeEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["batch-job"], /, **fields: Unpack[BatchJobEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["status"], /, **fields: Unpack[StatusEvent]) -> Row: ...
         @overload

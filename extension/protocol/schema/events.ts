@@ -145,6 +145,9 @@ export const PROBE_EVENTS = {
   node: {
     role: z.enum(["scheduler", "worker", "nanny", "client", "process"]),
     pid: number,
+    host: maybeText,
+    /** Tells processes apart where pids may repeat. The reader of a folder adds it. */
+    process: maybeNumber,
     python: text,
     distributed: text,
     /** Python's `sys.platform`, which says what the number of a signal means. */
@@ -165,6 +168,8 @@ export const PROBE_EVENTS = {
     /** Shares of the memory limit; 0 where that step is off. */
     fractions: z.optional(z.object({ target: number, spill: number, pause: number, terminate: number })),
   },
+  /** The batch job that the node runs in. Where they are known: its time limit, and the seconds left of that. */
+  "batch-job": { system: text, id: text, limit: maybeNumber, left: maybeNumber },
   status: { status: text },
   closing: { reason: text },
   "worker-joined": {
@@ -511,6 +516,8 @@ const COLLECTOR_EVENTS = {
   },
   /** The node's process or its link ended without a goodbye. */
   vanished: {},
+  /** The node's file could not be written from here on, so its silence means nothing. */
+  unheard: {},
   /** What became of the route to an attached cluster, `seconds` ago. The text is an error, if there was one. */
   contact: { state: contactState, seconds: number, text },
   /** From the first of these on, only the tasks that get into trouble are recorded. */
@@ -520,6 +527,8 @@ const COLLECTOR_EVENTS = {
     /** The cap itself has been reached, so not even those tasks are. */
     full: maybeFlag,
   },
+  /** Until the `dropped` event that follows, the size cap has kept only what is essential. Every task's state is lost. */
+  trimmed: {},
   /** In a thinned recording: all the runs that have ended so far, left out or not, of each prefix that has new ones. */
   totals: {
     prefixes: z.array(z.object({ prefix: text, runs: number, seconds: number, cpu: number, bytes: number })),
@@ -603,6 +612,6 @@ export const header = z.object({
   title: text,
   producer: text,
   source: z.enum(["launch", "attach", "dump", "log"]),
-  /** What a dump was made without, or lost when it was cut short. */
-  lacks: z.optional(z.array(z.enum(["states", "steals", "every-event"]))),
+  /** What a dump was made without, or lost when it was cut short. Processes that were preloaded have no script. */
+  lacks: z.optional(z.array(z.enum(["states", "steals", "every-event", "script"]))),
 });

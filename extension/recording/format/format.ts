@@ -4,7 +4,9 @@ import CRC32 from "crc-32";
 import { Packr } from "msgpackr";
 
 export const MAGIC = Buffer.from("\x89DASKSCOPE\r\n\x1a\n", "latin1");
+/** What a collector writes, and what Python writes by itself. */
 export const VERSION = 1;
+export const FLIGHT_VERSION = 2;
 export const PREAMBLE_BYTES = MAGIC.length + 2;
 
 /** Starts each block, so that a reader can find the next one after damage. */
@@ -27,6 +29,12 @@ export function preamble(): Buffer {
   const version = Buffer.alloc(2);
   version.writeUInt16BE(VERSION);
   return Buffer.concat([MAGIC, version]);
+}
+
+/** Undefined unless `head` begins with a whole preamble. */
+export function versionOf(head: Buffer): number | undefined {
+  const isOurs = head.length >= PREAMBLE_BYTES && MAGIC.compare(head, 0, MAGIC.length) === 0;
+  return isOurs ? head.readUInt16BE(MAGIC.length) : undefined;
 }
 
 export function sealBlock(content: unknown): Buffer {

@@ -1,11 +1,11 @@
 /** Tells what a file is by its content. */
 import { NeedlessFile, UnreadableFile } from "../errors.ts";
-import { MAGIC } from "../format/format.ts";
+import { FLIGHT_VERSION, MAGIC, versionOf } from "../format/format.ts";
 import { decodeText } from "./text.ts";
 
 export const NONE_OF_OURS = "it is not a daskscope recording, a Dask cluster dump or a Dask log";
 
-export type Kind = "recording" | "msgpack" | "yaml" | "text";
+export type Kind = "recording" | "flight" | "msgpack" | "yaml" | "text";
 
 const MSGPACK_DUMP = /^([\x81-\x8f]|\xde..|\xdf....)(\xa9scheduler|\xa7workers|\xa8versions)/s;
 const YAML_DUMP =
@@ -13,6 +13,7 @@ const YAML_DUMP =
 
 export function kindOf(head: Buffer): Kind {
   if (head.length === 0) throw new NeedlessFile("it is empty");
+  if (versionOf(head) === FLIGHT_VERSION) return "flight";
   if (head.subarray(0, MAGIC.length).equals(MAGIC.subarray(0, head.length))) return "recording";
   const start = head.toString("latin1", 0, 32);
   if (/^.{0,3}DASKSCOPE[\r\n]/s.test(start))

@@ -54,7 +54,7 @@ function fateOf({ scheduler, time, raised }: Loss): Facts["how"] {
 /** Whether the script died of a future that was cancelled then, or of a client that never connected again. */
 function killedScript(model: Model, loss: Loss): boolean {
   const death = deathInDask(model);
-  if (!death || model.roster.node(death.node).about?.pid !== loss.client?.about?.pid) return false;
+  if (!death || model.roster.node(death.node).process !== loss.client?.process) return false;
   const key = death.key === undefined ? 0 : model.keyId(death.key);
   if (isCancellation(death.error) && [...loss.pending, ...loss.finished].includes(key)) return true;
   const cameBack = loss.client?.statuses.some(({ time, status }) => time > loss.time && status === "running");
@@ -67,7 +67,7 @@ function draftOf(model: Model, loss: Loss): Draft<Facts> | undefined {
   // A script may close its own cluster before its client, and `scheduler-died` tells of a death.
   const ownDoing =
     how === "closed" &&
-    (scheduler?.about?.pid === client?.about?.pid || scheduler?.closeReason === "cluster-close");
+    (scheduler?.process === client?.process || scheduler?.closeReason === "cluster-close");
   const stopped = (model.stoppingAt ?? Number.POSITIVE_INFINITY) <= time;
   const nothingLost = pending.length === 0 && (finished.length === 0 || how === "closed");
   if (stopped || (!fatal && (ownDoing || how === "died" || nothingLost))) return undefined;
@@ -205,7 +205,7 @@ export const clientDisconnected: Check<Facts> = {
     remedy: "Raise the idle timeout of the scheduler, or of whatever stands between it and the client.",
     notes: "Where the client is not watched, a cut shows only once the client has connected again.",
   },
-  causes: ["scheduler-died", "handler-error", "unreadable-message", "loop-stalled"],
+  causes: ["time-limit", "scheduler-died", "handler-error", "unreadable-message", "loop-stalled"],
   detectors: [{ watch: fromClients }, { needs: ["pulses"], watch: fromSchedulers }],
   describe,
 };

@@ -55,10 +55,10 @@ function clientsHadJustClosed({ roster }: Model, { scheduler, time }: Loss): boo
   );
 }
 
-function isInScript(model: Model, { about: own }: Node): boolean {
+function isInScript(model: Model, scheduler: Node): boolean {
   return (
     model.has("script") &&
-    model.roster.nodes.some(({ role, about }) => role === "client" && about?.pid === own?.pid)
+    model.roster.nodes.some(({ role, process }) => role === "client" && process === scheduler.process)
   );
 }
 
@@ -111,7 +111,9 @@ function watch({ model, report }: Context<Facts>): Watcher {
         else lost(loss);
       }
       const signal = signalOfScript(model);
-      if (signal) for (const loss of inScripts) lost(loss, signal);
+      // Whatever was to record the script's end died with it.
+      const wholeJobDied = model.end !== undefined && model.stoppingAt === undefined;
+      if (signal || wholeJobDied) for (const loss of inScripts) lost(loss, signal);
     },
   };
 }
@@ -149,6 +151,7 @@ export const schedulerDied: Check<Facts> = {
     notes:
       "On an attached cluster it is a note, since a close can be missed there. It needs a signal that closed it, a shut port on a direct route, or another scheduler at the address: see [Attaching](attach.md#when-the-scheduler-cannot-be-heard).",
   },
+  causes: ["time-limit"],
   detectors: [{ watch }],
   describe,
 };

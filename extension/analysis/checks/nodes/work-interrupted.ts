@@ -5,6 +5,7 @@ import type { Model } from "../../../model/model.ts";
 import type { TaskList } from "../../../protocol/facts.ts";
 import type { Source } from "../../../protocol/findings.ts";
 import type { Text } from "../../../protocol/text.ts";
+import { LIMIT_ADVICE, limitText } from "../../../words/endings.ts";
 import { count, formatDuration, formatTime } from "../../../words/format.ts";
 import { agree, atSource, taskNames } from "../../../words/phrases.ts";
 import { quote, sentences, text } from "../../../words/text.ts";
@@ -211,6 +212,8 @@ function leavingText(leaving: Leaving, workers: number): string {
     }
     case "sigterm":
       return `${who} ${was} sent SIGTERM, as by a batch system's time limit or by pre-emption`;
+    case "time-limit":
+      return `${who} reached ${workers > 1 ? "their time limit, the last at " : ""}${limitText(leaving.limit)}`;
     case "retired":
       return `${who} ${was} retired, as when a cluster scales down`;
     case "closed":
@@ -226,6 +229,7 @@ function adviceOn({ leaving, stranded, recurs, killed, submitted }: WorkersLeft)
       ? "Add --lifetime-restart, or let cluster.adapt() replace the workers that leave."
       : `Dask does not wait for a running task when a lifetime ends. Raise --lifetime well above your longest task, or ${shorter}.`,
     sigterm: `Ask for a longer time limit or for machines that are not pre-empted, or ${shorter}. A --lifetime just under the limit lets a worker hand over its results, and cluster.adapt() replaces it.`,
+    "time-limit": LIMIT_ADVICE,
     retired: `Dask does not wait for the running tasks of a worker that it retires. Scale down once the work is done, give cluster.adapt() a higher minimum or wait_count, or ${shorter}.`,
     closed: "Look for what closes or restarts the workers, and let it wait until their tasks are done.",
   };
@@ -287,7 +291,7 @@ export const workInterrupted: Check<Facts> = {
     notes:
       "A task that is redone once is at most a note. So is a job that Ctrl+C, a timeout or **Stop** ended while nothing was wrong with it.",
   },
-  causes: ["version-mismatch"],
+  causes: ["time-limit", "version-mismatch"],
   detectors: [{ needs: ["runs"], watch }],
   describe: (facts) =>
     facts.kind === "workers-left" ? describeWorkersLeft(facts) : describeWaitEnded(facts),

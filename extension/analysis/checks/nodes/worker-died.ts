@@ -1,9 +1,10 @@
 import { getOrAdd } from "../../../common/maps.ts";
+import { SENT_SIGNALS } from "../../../model/cluster/signals.ts";
 import type { Model } from "../../../model/model.ts";
 import type { Ending, Oversize, Place, TaskList } from "../../../protocol/facts.ts";
 import { SEVERITIES, type Severity } from "../../../protocol/findings.ts";
 import type { Text } from "../../../protocol/text.ts";
-import { endingText } from "../../../words/endings.ts";
+import { endingText, LIMIT_ADVICE } from "../../../words/endings.ts";
 import { count, formatTime } from "../../../words/format.ts";
 import { oversizeAdvice, oversizeText } from "../../../words/oversize.ts";
 import { agree, placeName, taskNames } from "../../../words/phrases.ts";
@@ -27,9 +28,6 @@ interface Facts {
   deathCount: number;
   deaths: { time: number; worker: string }[];
 }
-
-/** The signals that another process sends. The rest come from a crash. */
-const SENT_SIGNALS = new Set(["SIGKILL", "SIGTERM", "SIGHUP", "SIGINT"]);
 
 /** Workers that ended in the same way while running the same prefixes make one finding. */
 function subjectOf(model: Model, { ending, worker, culprit, running }: Death): string {
@@ -90,6 +88,7 @@ function watch({ model, report }: Context<Facts>): Watcher {
 
 function adviceOn({ ending, oversize, running, culprit, place }: Facts): string {
   if (oversize) return oversizeAdvice(oversize);
+  if ("timeLimit" in ending) return LIMIT_ADVICE;
   if (ending.how === "memory")
     return "Give workers more memory or fewer threads, or make the running tasks smaller.";
   if (ending.how === "ttl")
@@ -148,6 +147,7 @@ export const workerDied: Check<Facts> = {
       "`dask worker` closes in good order on SIGTERM or SIGINT, as in an eviction. That is an error if a task gets `KilledWorker` or data is lost, a warning if the worker had tasks, and otherwise a note.",
   },
   causes: [
+    "time-limit",
     "work-interrupted",
     "poison-task",
     "resource-exhausted",

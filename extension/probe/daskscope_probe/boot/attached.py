@@ -92,6 +92,10 @@ class Attachment:
                 self._context.recorder.guard(nodes.adopt)(client)
         return {"process": self._process, "pid": os.getpid()}
 
+    def watch_client(self, client: Any) -> dict[str, Any]:
+        self._context.nodes.adopt(client)
+        return {"process": self._process, "pid": os.getpid()}
+
     def detach(self) -> None:
         """Take every hook out, and the probe's modules with them."""
         self._detached = True

@@ -108,14 +108,27 @@ def _calling_server() -> Any:
     return frame.f_locals["server"]
 
 
-async def _watch(
-    target: Any, package: str, files: dict[str, str], settings: dict[str, Any], replaced: list[str]
-) -> dict[str, Any]:
+async def _attachment(
+    package: str, files: dict[str, str], settings: dict[str, Any], replaced: list[str]
+) -> Any:
+    """This process's, or None if another probe is in use here."""
     others = _finders()
     sources = others.pop(package, None)
     if _is_launched() or not all(_gives_way(other, replaced) for other in others.values()):
+        return None
+    return await (sources or Sources(package, files)).attach(settings)
+
+
+async def watch_client(client: Any, *arguments: Any) -> tuple[Any, dict[str, Any]]:
+    """For the bridge's own process. Gives the attachment and its greeting."""
+    attachment = await _attachment(*arguments)
+    return attachment, attachment and attachment.watch_client(client)
+
+
+async def _watch(target: Any, *arguments: Any) -> dict[str, Any]:
+    attachment = await _attachment(*arguments)
+    if attachment is None:
         return {"refused": "watched"}
-    attachment = await (sources or Sources(package, files)).attach(settings)
     try:
         hello: dict[str, Any] = attachment.watch(target)
     except Exception:
@@ -135,5 +148,5 @@ async def _with_failure_as_text(work: Awaitable[dict[str, Any]]) -> dict[str, An
 
 
 def inject(*arguments: Any) -> Awaitable[dict[str, Any]]:
-    """Takes the arguments of `_watch` after its first."""
+    """Takes the arguments of `_attachment`."""
     return _with_failure_as_text(_watch(_calling_server(), *arguments))

@@ -34,14 +34,22 @@ def _settings() -> Settings:
     return Settings.of(json.loads(os.environ[SETTINGS]))
 
 
-def current() -> Probe:
-    """This process's probe, which is made from the environment when it is first needed."""
+def _made(settings: Settings) -> Probe:
+    if settings.folder:
+        from .flight import FlightRecorder
+
+        return FlightRecorder(settings).probe
+    from ..probe import Probe
+    from ..transport.link import Link
+
+    return Probe(settings, Link.to_collector)
+
+
+def current(settings: Settings | None = None) -> Probe:
+    """This process's probe, which is made when it is first needed: by default, from the environment."""
     global probe
     if probe is None:
-        from ..probe import Probe
-        from ..transport.link import Link
-
-        made = Probe(_settings(), Link.to_collector)
+        made = _made(settings or _settings())
         probe = probe or made  # another thread may have been quicker
     return probe
 
@@ -49,7 +57,7 @@ def current() -> Probe:
 def _install() -> None:
     from ..core.presence import collector_is_gone
 
-    if probe is None and collector_is_gone(_settings()):
+    if probe is None and _settings().port and collector_is_gone(_settings()):
         return
     current().install()
     if "pytest" in sys.modules:

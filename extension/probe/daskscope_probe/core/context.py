@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
+from functools import partial
 
 from .commands import Commands
 from .connection import Connection, Transport
@@ -13,6 +15,11 @@ from .recorder import Recorder
 from .settings import Settings
 from .threads import Threads
 from .timers import Timers
+
+
+def _in_scratch(scratch: str) -> tuple[str, str] | None:
+    stem = os.path.join(scratch, str(os.getpid()))
+    return (f"{stem}.box", f"{stem}.crash") if scratch else None
 
 
 class Context:
@@ -28,6 +35,8 @@ class Context:
         )
         self.commands = Commands(self.recorder, self.connection.flush)
         self.nodes = Nodes(self.recorder, self.connection, self.timers)
+        #: Gives the paths of the process's black box and crash file, if it has any. It may wait for a disk.
+        self.box_files: Callable[[], tuple[str, str] | None] = partial(_in_scratch, settings.scratch)
         #: Called in a forked child, which inherits none of its parent's threads or nodes.
         self.on_fork: list[Callable[[], object]] = [
             self.connection.after_fork,

@@ -6,6 +6,7 @@ import errno
 import itertools
 import os
 import platform
+import socket
 import sys
 import threading
 import weakref
@@ -178,6 +179,7 @@ class Nodes:
             "node",
             role=node.role,
             pid=os.getpid(),
+            host=socket.gethostname(),
             python=platform.python_version(),
             platform=sys.platform,
             distributed=getattr(sys.modules.get("distributed"), "__version__", ""),

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from ..schema import DEFAULT_CAP_MEGABYTES
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -14,6 +16,14 @@ class Settings:
     token: str = ""
     #: The folder for black boxes. Without one, none is kept on disk.
     scratch: str = ""
+    #: In place of a collector: the folder for each process's own file, and the cap on their bytes.
+    folder: str = ""
+    cap: int = DEFAULT_CAP_MEGABYTES * 10**6
+    #: What to call that recording, and an id that the processes of one `python -m daskscope run` share.
+    title: str = ""
+    run: str = ""
+    #: The folder that has `sitecustomize.py`, if this package was not imported from there.
+    probe_folder: str = ""
     #: The launched scheduler's address, to which a bare `Client()` connects.
     scheduler: str = ""
     #: Whether captured frames include their local variables.

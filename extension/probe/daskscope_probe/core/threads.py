@@ -16,14 +16,20 @@ class Threads:
         #: Set at exit: destructors can still reach a hook, and starting a thread then never returns.
         self.closed = False
 
-    def spawn(self, name: str, work: Callable[[], object]) -> None:
+    def spawn(self, name: str, work: Callable[[], object]) -> threading.Thread | None:
         """Start a thread that a debugger neither traces nor lists."""
         if self.closed:
-            return
+            return None
         thread = threading.Thread(target=self._recorder.guard(work), name=f"daskscope-{name}", daemon=True)
         thread.pydev_do_not_trace = thread.is_pydev_daemon_thread = True  # type: ignore[attr-defined]
         thread.start()
         self._started = [*(other for other in self._started if other.is_alive()), thread]
+        return thread
+
+    def run_briefly(self, name: str, work: Callable[[], object], seconds: float) -> None:
+        """Wait for `work` at most `seconds`. After that it goes on by itself."""
+        if thread := self.spawn(name, work):
+            thread.join(seconds)
 
     def join(self, seconds: float) -> None:
         deadline = monotonic() + seconds

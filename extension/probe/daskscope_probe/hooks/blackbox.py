@@ -1,24 +1,31 @@
 """What each thread is running, and which one ended the process, in files that outlive it.
 
 A task can kill its process, or keep the GIL, before the next flush. The collector then reads these
-files instead, in `extension/session/blackbox.ts`.
+files instead, in `extension/recording/probes/blackbox.ts`.
 """
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import faulthandler
 import mmap
 import os
 import struct
 import sys
+from functools import partial
 from typing import Any
 
 from ..core.context import Context, Part
 from ..core.recorder import guarded
 
+if sys.platform != "win32":
+    import fcntl
+
 SLOTS = 256
 SLOT_BYTES = 512
+#: How long a worker that starts waits for its files.
+DISK_SECONDS = 1.0
 _HEAD = struct.Struct("<HHdQ")  # the key's length, the node, the start time, the thread
 
 
@@ -36,10 +43,15 @@ class BlackBox:
     def map_to(self, path: str) -> None:
         descriptor = _create(path)
         try:
+            if sys.platform != "win32":  # this shows others that the process lives, where a disk has locks
+                with contextlib.suppress(OSError):
+                    fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
             # Every byte is written first. Touching a hole in a mapped file on a full disk kills the process.
             if os.write(descriptor, self._memory) < len(self._memory):
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), path)
-            self._memory = mmap.mmap(descriptor, len(self._memory))
+            mapped = mmap.mmap(descriptor, len(self._memory))
+            mapped[:] = self._memory  # tasks may have begun while the disk was slow
+            self._memory = mapped
         finally:
             os.close(descriptor)
 
@@ -75,17 +87,24 @@ class BlackBoxes(Part):
     def of_process(self) -> BlackBox:
         if self._box is None:
             self._box = BlackBox()
-            if self.settings.scratch:
-                self._keep_on_disk(self._box, os.path.join(self.settings.scratch, str(os.getpid())))
+            if self.settings.folder:  # its disk may be slow
+                self.context.threads.run_briefly(
+                    "black-box", partial(self._keep_on_disk, self._box), DISK_SECONDS
+                )
+            else:
+                self._keep_on_disk(self._box)
         return self._box
 
     def _forget(self) -> None:
         self._box = None
 
     @guarded
-    def _keep_on_disk(self, box: BlackBox, stem: str) -> None:
-        self.recorder.guard(box.map_to)(f"{stem}.box")
-        crash_file = _create(f"{stem}.crash")
+    def _keep_on_disk(self, box: BlackBox) -> None:
+        files = self.context.box_files()
+        if files is None:
+            return
+        self.recorder.guard(box.map_to)(files[0])
+        crash_file = _create(files[1])
         self.patches.on_undo(lambda: os.close(crash_file))
         if not faulthandler.is_enabled():
             faulthandler.enable(crash_file)

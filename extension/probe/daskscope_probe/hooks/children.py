@@ -43,11 +43,12 @@ class _StartsProbe:
 
 class ChildHooks(Part):
     def install(self) -> None:
-        if not self.settings.port:  # in an attached cluster, the bridge finds new nodes
+        # In an attached cluster the bridge finds new nodes, and a preload is given to each.
+        if not (self.settings.port or self.settings.run):
             return
         from multiprocessing import spawn
 
-        self._folder = str(Path(__file__).parents[2])
+        self._folder = self.settings.probe_folder or str(Path(__file__).parents[2])
         self.patches.wrap(spawn, "get_preparation_data", self._watch_spawn)
         self.patches.wrap(subprocess.Popen, "__init__", self._watch_commands)
 

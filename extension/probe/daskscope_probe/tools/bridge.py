@@ -12,11 +12,13 @@ import logging
 import sys
 import threading
 import uuid
+import weakref
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from .contact import Contact, say
+from .contact import Contact
+from .outlets import Outlets, ToCollector
 from .route import Failed, ProbeMissing, Refused, Route
 from .watch import LEAVE_SECONDS, RETRY_SECONDS, UNREACHABLE, Session, Watch, cause_of
 
@@ -33,18 +35,29 @@ def package_files() -> dict[str, str]:
     """The text of each file that runs inside a cluster, by its path inside the package."""
     root = Path(__file__).parent.parent
     paths = {file.relative_to(root).as_posix(): file for file in root.rglob("*.py")}
-    return {path: file.read_text("utf-8") for path, file in paths.items() if not path.startswith("tools/")}
+    unused = ("tools/", "transport/flight/", "boot/flight.py")
+    return {path: file.read_text("utf-8") for path, file in paths.items() if not path.startswith(unused)}
 
 
 class Bridge:
     watch: Watch
 
-    def __init__(self, options: dict[str, Any], files: dict[str, str]) -> None:
-        self.route = Route(options["address"])
-        self.contact = Contact(self.route)
+    def __init__(
+        self,
+        route: Route,
+        outlets: Outlets,
+        settings: dict[str, Any],
+        patience: float | None = None,
+        client: Any = None,
+    ) -> None:
+        """`settings` are the probe's. With a `client`, this process is watched too."""
+        self.route = route
+        self.contact = Contact(route, outlets)
         self.leaving = asyncio.Event()
-        self._session = Session(options, files, self.route, self.contact, self.leaving)
-        self._patience = options.get("reconnect", RECONNECT_SECONDS)
+        self._say = outlets.say
+        own = weakref.ref(client) if client is not None else lambda: None
+        self._session = Session(settings, package_files(), route, outlets, self.contact, self.leaving, own)
+        self._patience = patience or RECONNECT_SECONDS
         self._probes: list[str] = []
         self._scheduler_id = ""
 
@@ -59,9 +72,9 @@ class Bridge:
             stage = (
                 "refused" if isinstance(error, Refused) else "probe" if isinstance(error, Failed) else stage
             )
-            say("failed", stage=stage, text=cause_of(error))
+            self._say("failed", stage=stage, text=cause_of(error))
             return False
-        say("attached", address=self.route.address)
+        self._say("attached", address=self.route.address)
         return True
 
     async def run(self) -> None:
@@ -79,7 +92,7 @@ class Bridge:
         error = None if following.cancelled() else following.exception()
         if error is not None:
             self.contact.lost("broken", cause_of(error))
-            say("failed", stage="watch", text=cause_of(error))
+            self._say("failed", stage="watch", text=cause_of(error))
 
     def _gives_up(self, deadline: float | None) -> bool:
         """A silent connection is waited for without limit, since a scheduler can stall for long."""
@@ -89,11 +102,11 @@ class Bridge:
         is_cut = state in ("broken", "refused") and not self.contact.open.is_set()
         if deadline is None:
             if is_cut and seconds > self._patience:
-                say("gave-up", seconds=seconds, asked=False)
+                self._say("gave-up", seconds=seconds, asked=False)
                 return True
         elif is_cut or monotonic() > deadline:
             self.contact.lost(state or "silent")
-            say("gave-up", seconds=seconds, asked=True)
+            self._say("gave-up", seconds=seconds, asked=True)
             return True
         return False
 
@@ -132,7 +145,9 @@ class Bridge:
 
 async def main() -> int:
     logging.getLogger("distributed").setLevel(logging.ERROR)
-    bridge = Bridge(json.loads(sys.stdin.readline()), package_files())
+    options = json.loads(sys.stdin.readline())
+    outlets = ToCollector(options["port"], options["token"])
+    bridge = Bridge(Route(options["address"]), outlets, options["settings"], options.get("reconnect"))
     if not await bridge.attach():
         return 1
     loop = asyncio.get_running_loop()

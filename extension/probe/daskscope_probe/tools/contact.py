@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import asyncio
-import json
 from collections.abc import Awaitable
 from time import monotonic
-from typing import Any, TypeVar
+from typing import TypeVar
 
+from .outlets import Outlets
 from .route import Route
 
 #: A call that has had no answer for this long is a silence. A node's pulses may lapse for as long.
@@ -18,16 +18,12 @@ RENEW_SECONDS = 5.0
 T = TypeVar("T")
 
 
-def say(message: str, **fields: Any) -> None:
-    """Report to `extension/session/attach.ts`."""
-    print(json.dumps({"type": message, **fields}), flush=True)
-
-
 class Contact:
     """The states are those of the `contact` event."""
 
-    def __init__(self, route: Route) -> None:
+    def __init__(self, route: Route, outlets: Outlets) -> None:
         self._route = route
+        self._say = outlets.say
         #: When the scheduler last answered.
         self.heard = monotonic()
         #: Empty while all is well.
@@ -40,12 +36,12 @@ class Contact:
         self.open.clear()
         if state != self.state:
             self.state = state
-            say("contact", state=state, seconds=monotonic() - self.heard, text=text)
+            self._say("contact", state=state, seconds=monotonic() - self.heard, text=text)
 
     def regained(self, state: str, since: float) -> None:
         self.state = ""
         self.open.set()
-        say("contact", state=state, seconds=monotonic() - since, text="")
+        self._say("contact", state=state, seconds=monotonic() - since, text="")
 
     async def listen(self, call: Awaitable[T]) -> T:
         """Await a call to the scheduler, for however long it takes."""

@@ -50,10 +50,11 @@ def _answer_in(reply: dict[str, Any]) -> Any:
 class Route:
     """Its methods raise OSError if the scheduler cannot be reached. An address of "" is the scheduler's."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, connection_args: dict[str, Any] | None = None) -> None:
+        """By default it connects as a new client would, by Dask's configuration."""
         from distributed import Security
 
-        self._security = Security().get_connection_args("client")
+        self._security = connection_args or Security().get_connection_args("client")
         scheme = "tls://" if self._security.get("require_encryption") else "tcp://"
         self.address = address if "://" in address else scheme + address
         #: Whether the scheduler's own machine takes our connections, with no proxy or tunnel between.
@@ -111,7 +112,9 @@ class Route:
     async def survey(self, probe: str) -> None:
         """The route is direct if the scheduler sees a call come from the very port that it left."""
         caller, _, _ = await self.call("", probe, "caller")
-        self.direct = any(comm.local_address == caller for comm in self._pool.available[self.address])
+        has_port = self.address.startswith(("tcp:", "tls:"))
+        comms = self._pool.available[self.address]
+        self.direct = has_port and any(comm.local_address == caller for comm in comms)
 
     async def knock(self, silent: bool = False) -> Literal["accepted", "refused", "unknown"]:
         """What the scheduler's machine says to a new connection. Its kernel answers even during a stall."""

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
-import struct
+import itertools
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from time import monotonic
 from typing import Any, Literal
 
-import msgpack
-
+from ..boot.inject import watch_client
+from ..core.clocks import Offset
 from ..core.values import error_text
-from ..transport.outbox import frame
-from .clocks import Offset
-from .contact import Contact, say
+from .contact import Contact
+from .outlets import Outlet, Outlets
 from .route import Failed, ProbeMissing, Refused, Route, Timed
 
 POLL_SECONDS = 0.1
@@ -27,6 +26,8 @@ RETRY_SECONDS = 0.5
 UNHEARD_SECONDS = 10
 #: After a silence, how long the workers get to deliver what they have kept.
 CATCH_UP_SECONDS = 3
+#: How long a client waits for the probe to be in every worker before it goes on.
+MEETING_SECONDS = 10
 #: How long the workers get to answer the last poll.
 LEAVE_SECONDS = 3
 
@@ -42,15 +43,19 @@ Ending = Literal["left", "closed", "refused", "missing"]
 class Session:
     """What the watches of one bridge share."""
 
-    options: dict[str, Any]
+    #: The probe's.
+    settings: dict[str, Any]
     files: dict[str, str]
     route: Route
+    outlets: Outlets
     contact: Contact
     leaving: asyncio.Event
+    #: Gives the client in the bridge's own process, if that is to be watched too.
+    client: Callable[[], Any]
 
 
 class Process:
-    """One remote process's link to the collector."""
+    """One watched process."""
 
     def __init__(self, hello: dict[str, Any]) -> None:
         self.hello = hello
@@ -63,25 +68,16 @@ class Process:
         #: When it last had nothing more to send.
         self.drained = 0.0
         self._hurried_until = 0.0
-        self._writer: asyncio.StreamWriter | None = None
-        self._listening: asyncio.Future[None] | None = None
+        self._command_numbers = itertools.count(1)
+        self._outlet: Outlet | None = None
 
-    async def connect(self, port: int, token: str) -> None:
-        reader, self._writer = await asyncio.open_connection("127.0.0.1", port)
-        self._writer.write(frame(("hello", {**self.hello, "token": token})))
-        self._listening = asyncio.ensure_future(self._listen(reader))
+    async def connect(self, outlets: Outlets) -> None:
+        self._outlet = await outlets.open(self.hello, self._command)
 
-    async def _listen(self, reader: asyncio.StreamReader) -> None:
-        count = 0
-        with contextlib.suppress(asyncio.IncompleteReadError, OSError):  # `deliver` finds the link closed too
-            while True:
-                (length,) = struct.unpack(">I", await reader.readexactly(4))
-                message = msgpack.unpackb(await reader.readexactly(length))
-                if "op" in message:
-                    count += 1
-                    self.commands.append((count, message))
-                    if message["op"] in AWAITED_COMMANDS:
-                        self._hurried_until = monotonic() + HURRY_SECONDS
+    def _command(self, message: dict[str, Any]) -> None:
+        self.commands.append((next(self._command_numbers), message))
+        if message["op"] in AWAITED_COMMANDS:
+            self._hurried_until = monotonic() + HURRY_SECONDS
 
     def interval(self, usual: float) -> float:
         return HURRIED_POLL_SECONDS if monotonic() < self._hurried_until else usual
@@ -95,25 +91,14 @@ class Process:
                 return
 
     async def deliver(self, batches: list[bytes], ahead: float) -> None:
-        """This waits while the collector is behind, which is what slows a snapshot down."""
-        assert self._writer is not None
-        self._writer.write(frame(("clock", ahead)) + b"".join(batches))
+        assert self._outlet is not None
         self.sent += len(batches)
-        try:
-            await self._writer.drain()
-        except OSError as error:
-            raise Failed(f"the collector has gone ({error_text(error)})") from error
+        await self._outlet.deliver(batches, ahead)
 
     async def close(self, goes_on: bool) -> None:
-        """Unless the process `goes_on` without being watched, its nodes count as vanished."""
-        if self._writer is None or self._listening is None:
-            return
-        self._listening.cancel()
-        if goes_on:
-            self._writer.write(frame(("detached",)))
-        self._writer.close()
-        with contextlib.suppress(OSError):  # the collector has gone first
-            await self._writer.wait_closed()
+        outlet, self._outlet = self._outlet, None
+        if outlet is not None:
+            await outlet.close(goes_on)
 
 
 class Watch:
@@ -127,6 +112,9 @@ class Watch:
         #: The workers and nannies that the scheduler now lists, and those that the probe was sent to.
         self._peers: set[str] = set()
         self._met: set[str] = set()
+        self._installing: set[str] = set()
+        #: The bridge's own process and the probe in it, if no poll reaches that.
+        self._own: tuple[Process, Any] | None = None
         self._processes: dict[str, Process] = {}
         self._tasks: set[asyncio.Future[None]] = set()
         #: "scheduler" or "cluster", once that has begun to close.
@@ -137,6 +125,46 @@ class Watch:
     async def start(self) -> None:
         self.scheduler = await self._install("") or self.scheduler
         await self._session.route.survey(self._probe)
+        if client := self._session.client():
+            await self._watch_own(client)
+
+    async def met_all(self) -> None:
+        """Return when the probe is in the nodes that the cluster has now, or when that takes too long."""
+        deadline = monotonic() + MEETING_SECONDS
+        while (not self.scheduler.drained or self._installing) and monotonic() < deadline:
+            await asyncio.sleep(HURRIED_POLL_SECONDS)
+
+    async def _watch_own(self, client: Any) -> None:
+        """A client is no server, so no poll reaches it unless the scheduler is in its process."""
+        session = self._session
+        attachment, hello = await watch_client(
+            client, self._probe, session.files, session.settings, self._replaced
+        )
+        if attachment is None:
+            text = "its process is being watched for another cluster"
+            session.outlets.say("unheard", address=str(client.id), text=text)
+        elif hello["process"] not in self._processes:
+            process = self._processes[hello["process"]] = Process(hello)
+            await process.connect(session.outlets)
+            self._own = process, attachment
+            self._spawn(self._follow_own())
+
+    async def _follow_own(self) -> None:
+        while not self._session.leaving.is_set():
+            await self._fetch_own()
+            await asyncio.sleep(POLL_SECONDS)
+
+    async def _fetch_own(self) -> None:
+        if self._own is not None:
+            process, attachment = self._own
+            while batches := attachment.mailbox.poll(process.sent, process.sent, ()):
+                await process.deliver(batches, 0)
+            process.drained = monotonic()
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.ensure_future(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
     async def run(self) -> Ending:
         """Cancelling this leaves each probe to remove itself."""
@@ -149,20 +177,28 @@ class Watch:
                 task.cancel()
 
     async def close(self) -> None:
+        if self._own is not None:
+            process, attachment = self._own
+            attachment.probe.uninstall()
+            await self._fetch_own()
+            self._own = None
+            attachment.detach()
+            del self._processes[process.hello["process"]]
+            await process.close(goes_on=True)
         await asyncio.gather(*(process.close(self._nodes_go_on) for process in self._processes.values()))
 
     async def _install(self, address: str) -> Process | None:
         """Put the probe into a node. Returns its process, if that is a new one."""
         session = self._session
         hello = await session.route.inject(
-            address, self._probe, session.files, session.options["settings"], self._replaced
+            address, self._probe, session.files, session.settings, self._replaced
         )
         known = hello["process"] in self._processes
         process = self._processes.setdefault(hello["process"], Process(hello))
         process.addresses.append(address)
         if known:
             return None
-        await process.connect(session.options["port"], session.options["token"])
+        await process.connect(session.outlets)
         return process
 
     async def _poll(self, process: Process, leave: bool, hold: float = 0) -> dict[str, Any]:
@@ -233,15 +269,16 @@ class Watch:
         for process in self._processes.values():
             address = next(iter(process.addresses), "")
             if address in self._peers:
-                say("unheard", address=address, text="it did not answer when daskscope detached")
+                self._session.outlets.say(
+                    "unheard", address=address, text="it did not answer when daskscope detached"
+                )
 
     def _meet(self, peers: list[str]) -> None:
         self._peers = set(peers)
         for address in () if self._session.leaving.is_set() else self._peers - self._met:
             self._met.add(address)
-            task = asyncio.ensure_future(self._follow_peer(address))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+            self._installing.add(address)
+            self._spawn(self._follow_peer(address))
 
     async def _follow_peer(self, address: str) -> None:
         try:
@@ -252,10 +289,12 @@ class Watch:
         except Exception as error:
             await asyncio.sleep(RETRY_SECONDS)
             if address in self._peers:
-                say("unheard", address=address, text=cause_of(error))
+                self._session.outlets.say("unheard", address=address, text=cause_of(error))
             else:  # it has left the cluster meanwhile
                 self._met.discard(address)
             return
+        finally:
+            self._installing.discard(address)
         if process is not None:
             left = await self._follow(process)
             del self._processes[process.hello["process"]]
@@ -276,7 +315,7 @@ class Watch:
             except Exception as error:
                 unheard = address in self._peers and monotonic() - heard > UNHEARD_SECONDS
                 if unheard and not reported:
-                    say("unheard", address=address, text=cause_of(error))
+                    self._session.outlets.say("unheard", address=address, text=cause_of(error))
                 reported = reported or unheard
                 await asyncio.sleep(RETRY_SECONDS)
                 # A nanny outlives its worker's registration, so only a failed poll ends a link.

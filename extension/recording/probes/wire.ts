@@ -1,13 +1,13 @@
 /** The probe's link: length-prefixed msgpack frames, whose rows become events and messages. */
 import * as z from "zod/mini";
-import type { Event } from "../protocol/events.ts";
-import { MESSAGES, type Message, type Row } from "../protocol/schema/commands.ts";
-import { Invalid, isRecord, parse } from "../protocol/schema/validate.ts";
-import { msgpack } from "../recording/format/format.ts";
-import { readNamed } from "../recording/format/named.ts";
-import { type FieldReader, NAMED, readRow } from "../recording/format/rows.ts";
+import type { Event } from "../../protocol/events.ts";
+import { MESSAGES, type Message, type Row } from "../../protocol/schema/commands.ts";
+import { Invalid, isRecord, parse } from "../../protocol/schema/validate.ts";
+import { msgpack } from "../format/format.ts";
+import { readNamed } from "../format/named.ts";
+import { type FieldReader, NAMED, readRow } from "../format/rows.ts";
 
-export type { Message, Messages, Row } from "../protocol/schema/commands.ts";
+export type { Message, Messages, Row } from "../../protocol/schema/commands.ts";
 
 /** The kind of a row that is a message and not an event. */
 export const CONTROL = -1;
@@ -78,6 +78,16 @@ export function unframe(body: Buffer): unknown {
 
 export function isRow(value: unknown): value is Row {
   return Array.isArray(value) && Number.isFinite(value[1]) && Number.isInteger(value[2]);
+}
+
+export interface Batch {
+  number: number;
+  rows: unknown[];
+}
+
+/** When a batch's last row was recorded, by its process's clock. */
+export function timeOf({ rows }: Batch): number {
+  return rows.findLast(isRow)?.[1] ?? 0;
 }
 
 /** Throws `Invalid`. */

@@ -1,8 +1,8 @@
 /** Reads what a worker's threads were doing from its black box; see `blackbox.py`. */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import type { Frame } from "../protocol/events.ts";
-import { isLibrary } from "../recording/import/traceback.ts";
+import type { Frame } from "../../protocol/events.ts";
+import { isLibrary } from "../import/traceback.ts";
 
 const SLOT_BYTES = 512;
 const HEAD_BYTES = 20;
@@ -46,8 +46,11 @@ function crashIn(dump: string): { thread: bigint; frames: Frame[] } {
 
 export function readBlackBox(folder: string, pid: number): BlackBox | undefined {
   const box = read(join(folder, `${pid}.box`));
-  if (!box) return undefined;
-  const { thread, frames } = crashIn(read(join(folder, `${pid}.crash`))?.toString() ?? "");
+  return box && parseBlackBox(box, read(join(folder, `${pid}.crash`)));
+}
+
+export function parseBlackBox(box: Buffer, crash: Buffer | undefined): BlackBox {
+  const { thread, frames } = crashIn(crash?.toString() ?? "");
   const tasks = [];
   for (let at = 0; at + SLOT_BYTES <= box.length; at += SLOT_BYTES) {
     const length = box.readUInt16LE(at);

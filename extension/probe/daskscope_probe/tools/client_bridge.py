@@ -1,0 +1,96 @@
+"""A bridge on a thread of the user's own process. It goes the way of their client, and writes a file."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from ..core.connection import EXIT_SECONDS
+from ..transport.flight.file import FlightFile
+from ..transport.flight.transport import header_of
+from ..transport.flight.writer import OWN, Writer
+from .bridge import Bridge
+from .outlets import ToFile
+from .route import Route
+
+#: Gets each of the bridge's reports, on the bridge's thread.
+OnReport = Callable[[str, dict[str, Any]], object]
+
+
+class ClientBridge:
+    """It has its own event loop, so it goes on while the client's is blocked."""
+
+    def __init__(
+        self, client: Any, path: str, cap: int, settings: dict[str, Any], on_report: OnReport
+    ) -> None:
+        self._client = client
+        self._settings = settings
+        self._on_report = on_report
+        address = client.scheduler.address
+        self._route = Route(address, client.connection_args)
+        self._file = FlightFile(path, header_of(address, "attach"), cap, shares_cap=False)
+        self.writer = Writer(self._file)
+        #: Whether the probe was put in. If not, a report has said why.
+        self.attached: Future[bool] = Future()
+        #: Settles once the probe is out and the file is closed.
+        self.ended: Future[None] = Future()
+        self._leave: Callable[[], object] | None = None
+        self._leaving = False
+        _spawn("bridge", self._run)
+
+    def leave(self) -> None:
+        """Any thread may call this."""
+        self._leaving = True
+        if self._leave is not None:
+            with contextlib.suppress(RuntimeError):  # its loop has ended already
+                self._leave()
+
+    def _run(self) -> None:
+        try:
+            asyncio.run(self._bridge())
+        except BaseException as error:
+            (self.ended if self.attached.done() else self.attached).set_exception(error)
+        if not self.ended.done():
+            self.ended.set_result(None)
+
+    async def _bridge(self) -> None:
+        bridge = Bridge(
+            self._route, ToFile(self.writer, self._on_report), self._settings, client=self._client
+        )
+        del self._client
+        try:
+            if await bridge.attach():
+                await self._record(bridge)
+            else:
+                self.attached.set_result(False)
+        finally:
+            self._route.abort()
+
+    async def _record(self, bridge: Bridge) -> None:
+        def leave() -> None:
+            if not bridge.leaving.is_set():
+                self.writer.add("event", OWN, "stopping", {})
+            bridge.leaving.set()
+
+        loop = asyncio.get_running_loop()
+        self._leave = lambda: loop.call_soon_threadsafe(leave)
+        if self._leaving:
+            leave()
+        _spawn("writer", self.writer.run)  # only now, so that a refusal leaves an earlier recording
+        running = asyncio.ensure_future(bridge.run())
+        try:
+            await bridge.watch.met_all()
+            self.attached.set_result(True)
+            await running
+        finally:
+            self.writer.close(EXIT_SECONDS)
+
+
+def _spawn(name: str, work: Callable[[], object]) -> None:
+    thread = threading.Thread(target=work, name=f"daskscope-{name}", daemon=True)
+    thread.pydev_do_not_trace = thread.is_pydev_daemon_thread = True  # type: ignore[attr-defined]
+    thread.start()
