@@ -26,6 +26,6 @@ def command() -> list[str]:
     script, node = root() / "dist" / "cli.js", shutil.which("node")
     if node is None or not script.exists():
         raise DaskscopeError(
-            "Reading a recording needs Node. Install daskscope with its extra, as daskscope[cli]."
+            "Reading a recording needs Node. Install daskscope with its extra [cli]."
         )
     return [node, str(script)]

@@ -16,6 +16,7 @@ ERASED_FILE = "<dynamic-code>"
 _PROBE_FOLDER = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 #: The two differ where Python is reached through a link, as Homebrew's is.
 _STANDARD_LIBRARY = (sysconfig.get_paths()["stdlib"], os.path.dirname(sysconfig.__file__))
+_OWN_PACKAGES = ("dask", "distributed", "daskscope", "daskscope_probe")
 #: A compiled module's frames name its source by a relative path, as in pandas/_libs/index.pyx.
 _PACKAGES = re.compile(r"[\\/](site|dist)-packages[\\/]|\.(pyx|pxi|pxd)$")
 
@@ -33,8 +34,8 @@ def _is_in(file: str, folders: Iterable[str]) -> bool:
 
 @functools.lru_cache(maxsize=4096)
 def is_user(file: str) -> bool:
-    """Whether `file` is the user's own code. A checkout of Dask is not."""
-    dask = (getattr(sys.modules.get(name), "__path__", [""])[0] for name in ("dask", "distributed"))
+    """Whether `file` is the user's own code. A checkout of Dask, or of daskscope, is not."""
+    dask = (getattr(sys.modules.get(name), "__path__", [""])[0] for name in _OWN_PACKAGES)
     return not (
         is_probe(file)
         or file.startswith("<frozen")
