@@ -138,12 +138,21 @@ export class Ingest {
   private forgetWork(time: number): void {
     const { model } = this;
     this.beginsMidStory = this.states.joinedLate = true;
+    const span = { start: time, end: time };
+    model.trimmed.push(span);
+    model.gaps.push(span);
     model.blindUntil = Number.POSITIVE_INFINITY;
     model.samples.endAll(time);
     for (const node of model.roster.nodes) {
       node.runs.cutOff(time);
       this.states.clear(node, time);
     }
+  }
+
+  private resume(time: number): void {
+    const span = this.model.trimmed.at(-1);
+    if (span) span.end = time;
+    this.model.blindUntil = time + LAPSE_SECONDS;
   }
 
   private endNode(node: Node, time: number): void {
@@ -187,7 +196,8 @@ export class Ingest {
         node.job = event;
         return;
       case "trimmed":
-        this.forgetWork(event.time);
+        if (event.over) this.resume(event.time);
+        else this.forgetWork(event.time);
         return;
       case "running":
         node.blackBox = event;
@@ -314,6 +324,12 @@ export class Ingest {
         return;
       case "erred":
         model.failures.erred.set(key, event);
+        // The size cap has left out its transitions, and the results that failed with it.
+        if (model.blindUntil === Number.POSITIVE_INFINITY) {
+          model.tasks.meet(key);
+          model.fates.requested(key, event.time);
+          this.states.jump("found", event.time, node, key, "erred");
+        }
         return;
       case "refused":
         for (const each of event.keys.map((text) => model.keyId(text)))
@@ -347,7 +363,6 @@ export class Ingest {
         return;
       case "dropped":
         model.dropped += event.count;
-        if (model.blindUntil === Number.POSITIVE_INFINITY) model.blindUntil = event.time + LAPSE_SECONDS;
         model.uncounted ||= event.count === 0;
         model.gaps.push({ start: event.time - event.seconds, end: event.time });
         break;

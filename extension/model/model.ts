@@ -44,7 +44,9 @@ export class Model {
   /** Where events are missing. */
   readonly gaps: Span[] = [];
   dropped = 0;
-  /** The size cap has left out a stretch of time. Until every node has been heard again, no state has an age. */
+  /** The times of which the size cap has kept only what is essential. */
+  readonly trimmed: { start: number; end: number }[] = [];
+  /** After one of those, nothing is judged until every node has been heard again. */
   blindUntil = Number.NEGATIVE_INFINITY;
   /** Whether more events are missing than `dropped` counts. */
   uncounted = false;

@@ -55,6 +55,7 @@ export type Unseen =
   | { kind: "snapshot"; node: string; tasks: number; left: number | undefined }
   | { kind: "dropped"; events: number; uncounted: boolean }
   | { kind: "thinned" | "before-attaching" | "scheduler-cut-off"; time: number }
+  | { kind: "trimmed"; start: number; end: number }
   | { kind: "scheduler" | "clients" }
   | { kind: "other-clients"; clients: string[] }
   | { kind: "workers" | "nannies" | "workers-cut-off"; workers: string[] };
@@ -70,6 +71,7 @@ export const LACKS = [
   "partial",
   "dropped",
   "thinned",
+  "trimmed",
   "outage",
   "snapshot",
   "scheduler",

@@ -4,7 +4,14 @@ import type { SummaryData } from "../protocol/findings.ts";
 import { type Failure, isLack, type Lack, type OutcomeData, type Unseen } from "../protocol/outcome.ts";
 import type { Text } from "../protocol/text.ts";
 import { endingText } from "../words/endings.ts";
-import { count, formatDuration, formatList, formatNumber, formatTime } from "../words/format.ts";
+import {
+  count,
+  formatDuration,
+  formatList,
+  formatNumber,
+  formatPeriod,
+  formatTime,
+} from "../words/format.ts";
 import { outageText } from "../words/outages.ts";
 import { agree, inPlace, taskNames } from "../words/phrases.ts";
 import { join, quote, sentences, text } from "../words/text.ts";
@@ -34,6 +41,7 @@ const INCOMPLETE_BECAUSE: Record<Lack["kind"], string> = {
   partial: "part of it was left out",
   dropped: "events are missing",
   thinned: "the size cap left tasks out",
+  trimmed: "the size cap left its middle out",
   outage: "the cluster could not be heard for a time",
   snapshot: "not every earlier task was read",
   scheduler: "the scheduler was not watched",
@@ -162,6 +170,8 @@ export function unseenText(unseen: Unseen): string {
       return `${unseen.uncounted ? "At least " : ""}${count(unseen.events, "event")} had to be dropped.`;
     case "thinned":
       return `From ${formatTime(unseen.time)}, the size cap left out the tasks that had no trouble.`;
+    case "trimmed":
+      return `From ${formatPeriod(unseen.start, unseen.end)}, the size cap kept only faults, and nodes coming and going.`;
     case "before-attaching":
       return `Of the time before ${formatTime(unseen.time)}, when daskscope attached, there is only what Dask's own logs had kept.`;
     case "outage":

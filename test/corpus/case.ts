@@ -48,15 +48,27 @@ export interface ExpectedInsight {
 }
 
 /** What a case can keep of its run, and how the file's name ends. */
-export const ENDINGS = { recording: "daskscope", msgpack: "msgpack.gz", yaml: "yaml.gz", log: "log" };
+export const ENDINGS = {
+  recording: "daskscope",
+  flight: "tar.gz",
+  msgpack: "msgpack.gz",
+  yaml: "yaml.gz",
+  log: "log",
+};
 
 export interface Case {
   /** The name of a script in `test/cluster/scenarios` or `extension/examples`, then its arguments. */
   run: string;
   /** Of `distributed`. The newest by default. */
   release?: Release;
-  /** A recording by default. Otherwise the script runs without daskscope, and its dump or its log is kept. */
+  /**
+   * A recording by default. A flight is the folder that `python -m daskscope run` writes, with these `options`.
+   * Otherwise the script runs without daskscope, and its dump or its log is kept.
+   */
   keeps?: keyof typeof ENDINGS;
+  options?: string[];
+  /** The script makes the folder `flight` itself, with a preload or with `daskscope.record`. */
+  recordsItself?: true;
   /** The script runs on its own, and daskscope attaches for the time of its `with watched(…)`. */
   attach?: {
     env?: Record<string, string>;
@@ -69,7 +81,7 @@ export interface Case {
   gap?: RegExp;
   /** What the script prints after "OUTCOME:", which shows that it did what it is here for. */
   prints: Text;
-  exitCode?: number;
+  exitCode?: number | null;
   /** What became of the work: "finished" by default. */
   outcome?: Summary["outcome"];
   /** The sentence that says so. */

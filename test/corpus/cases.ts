@@ -2,6 +2,7 @@
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import { type Case, nameOf } from "./case.ts";
 import { ATTACHED } from "./cases/attached.ts";
+import { BATCH } from "./cases/batch.ts";
 import { BLOCKING } from "./cases/blocking.ts";
 import { DUMPS_AND_LOGS } from "./cases/dumps-and-logs.ts";
 import { FAILURES } from "./cases/failures.ts";
@@ -32,6 +33,7 @@ export const CASES: Case[] = [
   ...HEALTHY,
   ...SLOW,
   ...ATTACHED,
+  ...BATCH,
   ...DUMPS_AND_LOGS,
 ];
 

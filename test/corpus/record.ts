@@ -6,8 +6,10 @@ import { pythonFor } from "../../scripts/lib/python.ts";
 import { attachTo } from "../support/attaching.ts";
 import { example, folder, record, SCRIPT_TIMEOUT, scenario, start } from "../support/cli.ts";
 import { load, type Recording } from "../support/corpus.ts";
+import { startFlight, withPackage } from "../support/flight.ts";
 import { type Case, fileNameOf, nameOf, type RunNotes } from "./case.ts";
 import { contentOf, type Format, fileOf } from "./dumps.ts";
+import { type FlightContent, flightIn, packFlight } from "./flights.ts";
 import { scrub, thisMachine } from "./scrub.ts";
 
 interface Ran {
@@ -38,7 +40,8 @@ function commentsIn(script: string): RunNotes["comments"] {
 
 /** Throws if the script did not end as its case says. */
 function notesOn(each: Case, { code, stdout, stderr }: Ran): RunNotes {
-  if (code !== (each.exitCode ?? 0)) throw new Error(`It ended with code ${code}:\n${stderr}`);
+  if (code !== (each.exitCode === undefined ? 0 : each.exitCode))
+    throw new Error(`It ended with code ${code}:\n${stderr}`);
   const { script } = commandOf(each);
   return { printed: outcomeIn(stdout), script, comments: commentsIn(script) };
 }
@@ -75,6 +78,14 @@ async function runAlone(each: Case, format: Format) {
   return { cwd, notes, content: contentOf(format, readFileSync(join(cwd, dump))) };
 }
 
+async function recordFlight(each: Case) {
+  const [{ script, args }, cwd, { release = "newest", options }] = [commandOf(each), folder(), each];
+  const { ended } = each.recordsItself
+    ? start(pythonFor(release), [script, ...args], { cwd, env: withPackage(), timeout: SCRIPT_TIMEOUT })
+    : startFlight([script, ...args], { release, options, cwd });
+  return { cwd, notes: notesOn(each, { ...(await ended), cwd }), content: flightIn(join(cwd, "flight")) };
+}
+
 function writeRecording(path: string, { header, events }: Recording): void {
   const writer = new Writer(path, header, (error) => {
     throw error;
@@ -85,10 +96,15 @@ function writeRecording(path: string, { header, events }: Recording): void {
 
 export async function recordCase(each: Case, corpus: string): Promise<void> {
   const { keeps = "recording", release = "newest" } = each;
-  const { cwd, ...kept } = await (keeps === "recording" ? watch(each) : runAlone(each, keeps));
+  const { cwd, ...kept } = await (keeps === "recording"
+    ? watch(each)
+    : keeps === "flight"
+      ? recordFlight(each)
+      : runAlone(each, keeps));
   const { notes, content } = scrub(kept, thisMachine(pythonFor(release), cwd));
   const path = join(corpus, fileNameOf(each));
   if (keeps === "recording") writeRecording(path, content as Recording);
+  else if (keeps === "flight") packFlight(content as FlightContent, path);
   else writeFileSync(path, fileOf(keeps, content));
   writeFileSync(join(corpus, `${nameOf(each)}.json`), `${JSON.stringify(notes, null, 2)}\n`);
 }

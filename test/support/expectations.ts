@@ -77,7 +77,7 @@ const LIMITS = { msgpack: /It cannot show/, yaml: /It cannot show/, log: /It has
 function summaryDifferences({ keeps = "recording", has, gap }: Case, { summary }: Answers): string[] {
   const { complete, dropped, notices } = summary;
   const noticed =
-    keeps === "recording"
+    keeps === "recording" || keeps === "flight"
       ? notices.length === 0
       : fits(notices[0], LIMITS[keeps]) && !notices.some((text) => text.startsWith("Not recorded"));
   const counted = Object.entries(has ?? {}).every(([name, count]) => summary[name as "tasks"] === count);

@@ -6,6 +6,7 @@ import { CHECKS } from "../../extension/analysis/registry.ts";
 import { fileNameOf, nameOf } from "../corpus/case.ts";
 import { CASES, caseNamed } from "../corpus/cases.ts";
 import { contentOf } from "../corpus/dumps.ts";
+import { flightIn, unpackFlight } from "../corpus/flights.ts";
 import { mapStrings, NEUTRAL_ADDRESS, NEUTRAL_FOLDERS } from "../corpus/scrub.ts";
 import { CORPUS, corpusFile, load, notesOf, replay } from "../support/corpus.ts";
 import { withBatchesLate } from "../support/events.ts";
@@ -45,7 +46,7 @@ function tracesOfAMachine(text) {
 
 describe.each(chosen)("%s", (name) => {
   const each = caseNamed(name);
-  const isRecording = (each.keeps ?? "recording") === "recording";
+  const isRecording = ["recording", "flight"].includes(each.keeps ?? "recording");
 
   let loaded: ReturnType<typeof load>;
   const contents = () => {
@@ -66,7 +67,8 @@ describe.each(chosen)("%s", (name) => {
   test("holds nothing private", async ({ expect }) => {
     const file = corpusFile(name);
     const content = isRecording ? await contents() : contentOf(each.keeps, readFileSync(file));
-    const text = stringsIn([notesOf(name), content]);
+    const files = each.keeps === "flight" && flightIn(unpackFlight(file));
+    const text = stringsIn([notesOf(name), content, files]);
     expect(tracesOfAMachine(text)).toEqual([]);
     expect(text.includes(SECRET)).toBe(false);
   });

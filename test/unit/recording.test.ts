@@ -4,12 +4,12 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { decode, encode } from "../../extension/recording/format/codec.ts";
 import {
+  FLIGHT_VERSION,
   MAGIC,
   msgpack,
   PREAMBLE_BYTES,
   preamble,
   sealBlock,
-  VERSION,
 } from "../../extension/recording/format/format.ts";
 import { Reader } from "../../extension/recording/format/reader.ts";
 import { Tail } from "../../extension/recording/format/tail.ts";
@@ -143,8 +143,8 @@ test("a tail follows a file as it is written", async () => {
 
 test("a newer format is refused with what to do", async () => {
   await expect(
-    analysisOf(write("new.daskscope", Buffer.concat([MAGIC, Buffer.from([0, VERSION + 1])]))),
-  ).rejects.toThrow(/format version 2.*Update daskscope/);
+    analysisOf(write("new.daskscope", Buffer.concat([MAGIC, Buffer.from([0, FLIGHT_VERSION + 1])]))),
+  ).rejects.toThrow(/format version 3.*Update daskscope/);
 });
 
 test("the recording kept from format version 1 opens whole", async () => {
@@ -158,6 +158,12 @@ test("the recording kept from format version 1 opens whole", async () => {
     "invalid-transition x",
     "unrunnable-task train",
   ]);
+});
+
+test("the recording kept from format version 2 opens whole", async () => {
+  const analysis = await analysisOf(fixture("format-2.tar.gz"));
+  expect(summaryOf(analysis)).toMatchObject(JSON.parse(readFileSync(fixture("format-2.json"), "utf8")));
+  expect(findingsOf(analysis).map(({ check, keys }) => `${check} ${keys}`)).toEqual(["worker-died train"]);
 });
 
 test("a recording that is cut short or damaged says that it is incomplete", async () => {

@@ -63,6 +63,7 @@ export function unseenIn(model: Model): Unseen[] {
   else if (model.partial) unseen.push({ kind: "partial" });
   if (dropped > 0 || uncounted) unseen.push({ kind: "dropped", events: dropped, uncounted });
   if (thinnedAt !== undefined) unseen.push({ kind: "thinned", time: thinnedAt });
+  for (const span of model.trimmed) unseen.push({ kind: "trimmed", ...span });
   if (!model.has("pulses")) return unseen;
   if (attachedAt !== undefined) unseen.push({ kind: "before-attaching", time: attachedAt });
   for (const outage of model.contact.gaps()) unseen.push({ kind: "outage", ...outage });

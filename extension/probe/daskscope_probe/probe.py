@@ -81,6 +81,7 @@ class Probe:
         streams, locks = StreamHooks(audits), LockHooks(audits)
         failures, building = FailureHooks(audits), BuildingHooks(audits)
         self.configuration = Configuration(context, stops, pause, browser, views)
+        self.uncaught = UncaughtHook(audits)
         self.initial_state = InitialState(streams, failures)
         #: By the name that the user reads if a part cannot be installed.
         parts: dict[str, Part] = {
@@ -88,7 +89,7 @@ class Probe:
             "the scheduler": SchedulerHooks(failures),
             "why tasks failed": failures,
             "the lines that build graphs": building,
-            "the script's exception": UncaughtHook(audits),
+            "the script's exception": self.uncaught,
             "steals": StealingHooks(audits),
             "workers": WorkerHooks(audits),
             # The first to wrap a function is the innermost, so a run's cost comes before its end.

@@ -527,8 +527,8 @@ const COLLECTOR_EVENTS = {
     /** The cap itself has been reached, so not even those tasks are. */
     full: maybeFlag,
   },
-  /** Until the `dropped` event that follows, the size cap has kept only what is essential. Every task's state is lost. */
-  trimmed: {},
+  /** From one of these until the next, which is `over`, the size cap has kept only what is essential. */
+  trimmed: { over: flag },
   /** In a thinned recording: all the runs that have ended so far, left out or not, of each prefix that has new ones. */
   totals: {
     prefixes: z.array(z.object({ prefix: text, runs: number, seconds: number, cpu: number, bytes: number })),

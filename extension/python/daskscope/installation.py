@@ -25,7 +25,5 @@ def command() -> list[str]:
     """The `daskscope` command. All judging is done there."""
     script, node = root() / "dist" / "cli.js", shutil.which("node")
     if node is None or not script.exists():
-        raise DaskscopeError(
-            "Reading a recording needs Node. Install daskscope with its extra [cli]."
-        )
+        raise DaskscopeError("Reading a recording needs Node. Install daskscope with its extra [cli].")
     return [node, str(script)]

@@ -131,7 +131,13 @@ class Recording:
         self._refuse_blocking("async with daskscope.record(client)")
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def _note(self, error: BaseException | None) -> None:
+        """An exception that ends the block is to the recording what one that ends a script is."""
+        if self._bridge is not None and error is not None and not isinstance(error, SystemExit):
+            self._bridge.note_uncaught(error)
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._note(error)
         self.stop()
 
     async def __aenter__(self) -> Recording:
@@ -139,7 +145,8 @@ class Recording:
             self._require(await asyncio.shield(asyncio.wrap_future(self._bridge.attached)))
         return self
 
-    async def __aexit__(self, *exception: object) -> None:
+    async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._note(error)
         await self.astop()
 
     def __await__(self) -> Generator[Any, None, Recording]:

@@ -26,18 +26,18 @@ class Relay:
     def __init__(self, on_ending: Callable[[], object]) -> None:
         self.script: subprocess.Popen[bytes] | None = None
         self._on_ending = on_ending
-        self._witness = self._new_witness()
-        #: The signals that came before there was a script.
-        self._early: list[int] = []
+        self._witness: subprocess.Popen[bytes] | None = None
+        self._pending: list[int] = []
         for name in (*ENDING, *_OTHERS):
             number = getattr(signal, name, None)
             if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as under `nohup`
                 signal.signal(number, self._received)
 
     def follow(self, script: subprocess.Popen[bytes]) -> None:
+        """The witness starts only now, so any signal that came earlier is passed on."""
+        self._witness = self._new_witness()
         self.script = script
-        for number in self._early:
-            script.send_signal(number)
+        self._pass_on()
 
     def close(self) -> None:
         if self._witness is not None:
@@ -52,15 +52,22 @@ class Relay:
     def _received(self, number: int, frame: FrameType | None) -> None:
         if signal.Signals(number).name in ENDING:
             self._on_ending()
-        if self._witness is None:
-            return
+        self._pending.append(number)
+        if len(self._pending) == 1:  # otherwise this has interrupted itself
+            self._pass_on()
+
+    def _pass_on(self) -> None:
+        while self._pending and self.script is not None:
+            if not self._reached_all(self._pending[0]):
+                self.script.send_signal(self._pending[0])
+            self._pending.pop(0)
+
+    def _reached_all(self, number: int) -> bool:
+        witness = self._witness
+        if witness is None:
+            return True
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._witness.wait(WITNESS_SECONDS)
-        if self._witness.returncode is not None:
+            witness.wait(WITNESS_SECONDS)
+        if witness.returncode is not None:
             self._witness = self._new_witness()
-            if self.script is not None:
-                return
-        if self.script is None:
-            self._early.append(number)
-        else:
-            self.script.send_signal(number)
+        return witness.returncode in (-number, 128 + number)

@@ -40,6 +40,8 @@ export class FlightFile {
   /** How the writer ended, as far as the file shows. */
   ending: "closed" | "failed" | undefined;
   hasScheduler = false;
+  /** Whether it says that its script has ended. */
+  sawExit = false;
   /** How far its clock was ahead of its scheduler's at first, and when that was first measured. */
   measured: { ahead: number; time: number } | undefined;
   /** When each client reached its scheduler, and between which times each of its own clients connected. */
@@ -104,6 +106,7 @@ export class FlightFile {
 
   private noteOwn({ kind, time, fields }: FlightRecord): void {
     if (kind === "scheduler") this.hasScheduler = true;
+    else if (kind === "exited") this.sawExit = true;
     else if (kind === "arrived" && !this.arrived.has(fields[0])) this.arrived.set(fields[0], time);
     else if (kind === "connected" && !this.connected.has(fields[0]))
       this.connected.set(fields[0], [fields[1], time]);

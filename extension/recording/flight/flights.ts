@@ -10,7 +10,7 @@ import { parseBlackBox } from "../probes/blackbox.ts";
 import { FlightFile, isHeaded } from "./file.ts";
 import { isStillWritten } from "./folder.ts";
 import { Merger } from "./merge.ts";
-import { chooseRun, type FlightRun, runsOf } from "./runs.ts";
+import { chooseRun, type FlightRun, openFilesOf, runsOf } from "./runs.ts";
 
 /** What a process keeps beside its file. */
 const COMPANION = /\.daskscope\.(box|crash|trimmed)$/;
@@ -68,7 +68,7 @@ export class Flights {
     const runs = runsOf(this.files.filter(isHeaded));
     const run = chooseRun(runs, wanted);
     if (!run) return undefined;
-    const open = run.files.filter((file) => file.ending !== "closed" && this.onDisk.has(file));
+    const open = openFilesOf(run).filter((file) => this.onDisk.has(file));
     const isFinal = !(await isStillWritten(open.map(({ name }) => name)));
     const { name, header } = run.files[0] as FlightFile;
     const place = header?.source === "launch" ? dirname(name) : name;

@@ -7,8 +7,8 @@ import { FLIGHT_VERSION, msgpack, versionOf } from "../format/format.ts";
 import type { Sink } from "../format/reader.ts";
 import { parseBlackBox, readIfThere } from "../probes/blackbox.ts";
 import { FlightFile, isHeaded } from "./file.ts";
-import { Merger } from "./merge.ts";
-import { chooseRun, runsOf } from "./runs.ts";
+import { canBegin, Merger } from "./merge.ts";
+import { chooseRun, openFilesOf, runsOf } from "./runs.ts";
 
 /** A process writes twice a second. When none has for this long, the run is over. */
 const QUIET_MS = 5000;
@@ -151,10 +151,13 @@ export class FlightTail {
     if (!run) return false;
     const hasGrown = run.files.some((file) => grown.has(file));
     if (hasGrown) this.grewAt = this.lookedAt;
-    const open = run.files.filter(({ ending }) => ending !== "closed").map(({ name }) => name);
+    const open = openFilesOf(run).map(({ name }) => name);
     const isFinal = this.merger
       ? open.length === 0 || this.lookedAt > this.grewAt + QUIET_MS
       : !(await isStillWritten(open));
+    if (!isFinal && !canBegin(run)) return hasGrown;
+    // It then stops growing, and whoever watches the folder opens it anew.
+    if (this.merger?.isMisaligned(run.files)) return false;
     this.wanted = run.files[0]?.name;
     this.merger ??= new Merger(run, this.place.title, this.sink);
     for (const share of this.merger.advance(run.files, isFinal)) {

@@ -24,7 +24,17 @@ const UNMEASURED_SECONDS = 5;
 const SILENT_SECONDS = 1.5;
 /** A scheduler that outlives its script by this long was meant to, so what follows may be a fault again. */
 const OUTLIVING_SECONDS = 15;
+/** When no process says anything for longer than this many ticks, as when a clock is set, the rest is skipped. */
+const SILENT_TICKS = 1200;
 const EVENTS_AT_ONCE = 8192;
+
+/** Whether a run that is still written has a scheduler to measure clocks against, or has gone long without one. */
+export function canBegin({ files }: FlightRun): boolean {
+  return files.some(
+    ({ hasScheduler, header, until }) =>
+      hasScheduler || header.source !== "launch" || until > header.started + UNMEASURED_SECONDS,
+  );
+}
 
 export class Merger {
   /** Whether the `end` has been delivered, or there will be none. */
@@ -32,6 +42,9 @@ export class Merger {
   private readonly processes = new Map<Headed, Map<number, Process>>();
   /** Those whose end the recording has not been told of. */
   private readonly open = new Set<Process>();
+  /** The files that are not merged yet, and how far the others had come when each appeared. */
+  private readonly waiting = new Map<Headed, number>();
+  private readonly guesses = new Map<Headed, number>();
   private readonly deaths = new Deaths();
   private readonly started: number;
   private events: Event[] = [];
@@ -39,8 +52,7 @@ export class Merger {
   private now = 0;
   private nextTick = TICK_SECONDS;
   private script: { exitCode: number; time: number; outlived: boolean } | undefined;
-  /** When the gap that the recording is in began. */
-  private inGapSince: number | undefined;
+  private isInGap = false;
 
   constructor(
     { files, started }: FlightRun,
@@ -66,7 +78,7 @@ export class Merger {
   *advance(files: Headed[], isFinal: boolean): Generator<number, void> {
     this.admit(files, isFinal);
     const horizon = isFinal ? Number.POSITIVE_INFINITY : this.horizon();
-    const latest = this.all().reduce((most, { until }) => Math.max(most, until), 0);
+    const latest = this.latest();
     const [queue, gaps] = [new FlatQueue<Process>(), this.gaps()];
     const enqueue = (process: Process) => {
       const time = process.peek()?.time;
@@ -88,22 +100,37 @@ export class Merger {
     this.flush();
   }
 
+  /** Whether a process was merged by a guess at its clock that has proved wrong. Only a new reading mends that. */
+  isMisaligned(files: Headed[]): boolean {
+    const clocks = new Clocks(files);
+    return [...this.guesses].some(([file, ahead]) => Math.abs(clocks.of(file) - ahead) > LAG_SECONDS);
+  }
+
   private all(): Process[] {
     return [...this.processes.values()].flatMap((byIndex) => [...byIndex.values()]);
   }
 
+  /** A file waits until its clock is known well enough, and holds the others up meanwhile. */
+  private isReady(file: Headed, clocks: Clocks): boolean {
+    if (file.hasScheduler || file.header.source !== "launch") return true;
+    const [latest, { measured }] = [this.latest(), file];
+    const since = getOrAdd(this.waiting, file, () => latest);
+    if (measured) return latest > measured.time - measured.ahead - this.started + SETTLING_SECONDS;
+    return clocks.measured(file) !== undefined || latest > since + UNMEASURED_SECONDS;
+  }
+
   private admit(files: Headed[], isFinal: boolean): void {
     const clocks = files.some((file) => !this.processes.has(file)) ? new Clocks(files) : undefined;
-    for (const file of files) {
+    // Without a scheduler there is nothing to measure a clock against, or to wait by.
+    const waits = !isFinal && files.some(({ hasScheduler }) => hasScheduler);
+    for (const file of files.toSorted((a, b) => Number(b.hasScheduler) - Number(a.hasScheduler))) {
       if (clocks && !this.processes.has(file)) {
-        const { header, measured, until, ending, hasScheduler } = file;
-        const isSettled = measured
-          ? until > measured.time + SETTLING_SECONDS
-          : clocks.measured(file) !== undefined || until > header.started + UNMEASURED_SECONDS;
-        const isAlone = header.source !== "launch";
-        if (!(isFinal || isSettled || hasScheduler || isAlone || ending)) continue;
+        if (waits && !this.isReady(file, clocks)) continue;
+        this.waiting.delete(file);
         this.processes.set(file, new Map());
-        this.deaths.met(this.add(file, 0, this.started + (isAlone ? 0 : clocks.of(file))));
+        const ahead = file.header.source === "launch" ? clocks.of(file) : 0;
+        if (file.header.source === "launch") this.guesses.set(file, ahead);
+        this.deaths.met(this.add(file, 0, this.started + ahead));
       }
       const byIndex = this.processes.get(file);
       const writer = byIndex?.get(0);
@@ -119,14 +146,18 @@ export class Merger {
     return process;
   }
 
+  private latest(): number {
+    return this.all().reduce((most, { until }) => Math.max(most, until), 0);
+  }
+
   /** The time up to which every file has been written. */
   private horizon(): number {
-    const latest = this.all().reduce((most, { until }) => Math.max(most, until), 0);
+    const latest = this.latest();
     const writing = [...this.open].filter(({ file }) => file.ending === undefined);
-    return writing.reduce(
-      (least, { until }) => Math.min(least, Math.max(until, latest - LAG_SECONDS)),
-      latest,
-    );
+    return [
+      ...writing.map(({ until }) => Math.max(until, latest - LAG_SECONDS)),
+      ...[...this.waiting.values()].map((since) => since - TICK_SECONDS),
+    ].reduce((least, time) => Math.min(least, time), latest);
   }
 
   /** What one file lacks is left out of all, so that no node seems to have stood still. */
@@ -140,24 +171,23 @@ export class Merger {
   }
 
   private moveTo(time: number, gaps: { from: number; to: number }[]): void {
-    for (; this.nextTick <= time; this.nextTick += TICK_SECONDS) {
+    for (let ticks = 0; this.nextTick <= time; this.nextTick += TICK_SECONDS) {
+      if (++ticks > SILENT_TICKS) {
+        this.nextTick = time;
+        break;
+      }
       this.now = this.nextTick;
       const isInGap = gaps.some(({ from, to }) => from < this.now + TICK_SECONDS && this.now < to);
-      if (isInGap && this.inGapSince === undefined) this.say({ type: "trimmed" });
-      if (!isInGap) this.endGap();
-      if (isInGap) this.inGapSince ??= this.now;
-      else this.say({ type: "clock" });
+      this.setInGap(isInGap);
+      if (!isInGap) this.say({ type: "clock" });
       this.lookAtSilent();
-      // With no process left, nothing happens until the next one starts.
-      if (this.open.size === 0) this.nextTick = Math.max(this.nextTick, time - TICK_SECONDS);
     }
     this.now = Math.max(this.now, time);
   }
 
-  private endGap(): void {
-    if (this.inGapSince !== undefined)
-      this.say({ type: "dropped", count: 0, seconds: this.now - this.inGapSince });
-    this.inGapSince = undefined;
+  private setInGap(isInGap: boolean): void {
+    if (isInGap !== this.isInGap) this.say({ type: "trimmed", over: !isInGap });
+    this.isInGap = isInGap;
   }
 
   private lookAtSilent(): void {
@@ -216,7 +246,7 @@ export class Merger {
         ? undefined
         : getOrAdd(process.nodes, row[2], () => ({ id: ++this.counts.nodes, closing: false, closed: false }));
     const event = eventOf(row, row[1] - process.ahead, node?.id ?? 0);
-    if (this.inGapSince !== undefined && !KEPT_IN_A_GAP.has(event.type)) return;
+    if (this.isInGap && !KEPT_IN_A_GAP.has(event.type)) return;
     this.events.push(event);
     if (node && row[0] === NAMED) this.follow(event, process, node);
   }
@@ -268,7 +298,7 @@ export class Merger {
 
   private finish(): void {
     this.isOver = true;
-    this.endGap();
+    this.setInGap(false);
     const unfinished = [...this.open].filter(({ index, file }) => index === 0 && file.ending !== "closed");
     const killed = unfinished.filter(({ file }) => file.header.source === "launch" && !file.ending);
     for (const process of killed.sort((a, b) => a.until - b.until))

@@ -55,3 +55,10 @@ export function chooseRun(runs: FlightRun[], wanted?: string): FlightRun | undef
     runs.at(-1)
   );
 }
+
+/** The files that may still grow. A worker's no longer matters once the script and its scheduler have ended. */
+export function openFilesOf({ files }: FlightRun): Headed[] {
+  const open = files.filter(({ ending }) => ending !== "closed");
+  const hasEnded = files.some(({ sawExit }) => sawExit) && !open.some(({ hasScheduler }) => hasScheduler);
+  return hasEnded ? [] : open;
+}

@@ -38,7 +38,10 @@ export function versionOf(head: Buffer): number | undefined {
 }
 
 export function sealBlock(content: unknown): Buffer {
-  const body = deflateRawSync(msgpack.pack(content), { level: 3 });
+  return sealBody(deflateRawSync(msgpack.pack(content), { level: 3 }));
+}
+
+export function sealBody(body: Buffer): Buffer {
   const head = Buffer.alloc(BLOCK_HEAD_BYTES);
   SYNC.copy(head);
   head.writeUInt32BE(body.length, 4);

@@ -60,7 +60,7 @@ class Attachment:
         self._name = name
         self._process = uuid.uuid4().hex
         self._on_detach = on_detach
-        self._detached = False
+        self.detached = False
         #: For each node that the bridge can call, what gives its server the original `echo` back.
         self._restorers: dict[Node, Callable[[], None]] = {}
         #: How many of the bridge's commands have been taken. A poll whose answer was lost is sent again.
@@ -98,7 +98,7 @@ class Attachment:
 
     def detach(self) -> None:
         """Take every hook out, and the probe's modules with them."""
-        self._detached = True
+        self.detached = True
         self.probe.close(wait=False)  # this runs on Dask's event loop
         while self._restorers:
             self._restorers.popitem()[1]()
@@ -169,7 +169,7 @@ class Attachment:
         # Dask would try for 30 s to connect to a worker that has gone.
         connecting = asyncio.ensure_future(scheduler.rpc.connect(address))
         while not (await asyncio.wait([connecting], timeout=CHECK_SECONDS))[0]:
-            if self._detached or address not in _peers_of(scheduler):
+            if self.detached or address not in _peers_of(scheduler):
                 connecting.cancel()
                 raise ConnectionError("it has left the cluster")
         comm, began = connecting.result(), time()

@@ -19,6 +19,7 @@ from ..transport.flight.writer import OWN
 
 #: A worker's clock is written again when it is found to differ by this much from what was written.
 CLOCK_SECONDS = 0.002
+PRELOADING_SECONDS = 2.0
 
 
 class _Transport(FlightTransport):
@@ -45,6 +46,7 @@ class FlightRecorder:
         self._context = context = self.probe.context
         self._offset = Offset()
         self._written_offset: float | None = None
+        self._saw_connecting = False
         context.box_files = self._box_files
         context.nodes.on_adopt.append(self._adopted)
         context.on_fork.append(self._forked)
@@ -72,6 +74,8 @@ class FlightRecorder:
     def _adopted(self, node: Node, server: Any) -> None:
         if node.role == "scheduler":
             self._write("scheduler")
+        elif node.role == "client" and not self._saw_connecting:  # its preloads are imported just after that
+            self._write("connected", str(server.id), time() - PRELOADING_SECONDS)
 
     def _watch_clocks(self) -> None:
         """Each host's clock is measured against its scheduler's, by messages that Dask sends anyway."""
@@ -98,6 +102,7 @@ class FlightRecorder:
 
     def _client_connects(self, coroutine: Any, client: Any, *args: Any, **kwargs: Any) -> Any:
         began, name = time(), str(client.id)
+        self._saw_connecting = True
 
         def ended(error: BaseException | None) -> None:
             if error is None:

@@ -41,11 +41,15 @@ class UncaughtHook(Hook):
     def _exiting(self) -> None:
         error = getattr(sys, "last_value", None)
         if self.context.connection.transport is not None and error is not None and _ended_script(error):
-            self.recorder.emit(
-                self.nodes.process().id,
-                "uncaught",
-                error=describe_error(error),
-                frames=unwound_frames(error),
-                causes=causes_of(error, contexts=True),
-                **_cancelled_key(error),
-            )
+            self.record(error)
+
+    @guarded
+    def record(self, error: BaseException) -> None:
+        self.recorder.emit(
+            self.nodes.process().id,
+            "uncaught",
+            error=describe_error(error),
+            frames=unwound_frames(error),
+            causes=causes_of(error, contexts=True),
+            **_cancelled_key(error),
+        )

@@ -40,6 +40,7 @@ class ClientBridge:
         self.ended: Future[None] = Future()
         self._leave: Callable[[], object] | None = None
         self._leaving = False
+        self._bridge: Bridge | None = None
         _spawn("bridge", self._run)
 
     def leave(self) -> None:
@@ -49,15 +50,20 @@ class ClientBridge:
             with contextlib.suppress(RuntimeError):  # its loop has ended already
                 self._leave()
 
+    def note_uncaught(self, error: BaseException) -> None:
+        attachment = self._bridge and self._bridge.watch.attachment
+        if attachment is not None and not self.ended.done():
+            attachment.probe.uncaught.record(error)
+
     def _run(self) -> None:
         try:
-            asyncio.run(self._bridge())
+            asyncio.run(self._attach())
         except BaseException as error:
             (self.ended if self.attached.done() else self.attached).set_exception(error)
         if not self.ended.done():
             self.ended.set_result(None)
 
-    async def _bridge(self) -> None:
+    async def _attach(self) -> None:
         bridge = Bridge(
             self._route, ToFile(self.writer, self._on_report), self._settings, client=self._client
         )
@@ -76,7 +82,7 @@ class ClientBridge:
                 self.writer.add("event", OWN, "stopping", {})
             bridge.leaving.set()
 
-        loop = asyncio.get_running_loop()
+        loop, self._bridge = asyncio.get_running_loop(), bridge
         self._leave = lambda: loop.call_soon_threadsafe(leave)
         if self._leaving:
             leave()

@@ -113,8 +113,9 @@ class Watch:
         self._peers: set[str] = set()
         self._met: set[str] = set()
         self._installing: set[str] = set()
-        #: The bridge's own process and the probe in it, if no poll reaches that.
-        self._own: tuple[Process, Any] | None = None
+        #: The probe in the bridge's own process, and that process if no poll reaches it.
+        self.attachment: Any = None
+        self._own: Process | None = None
         self._processes: dict[str, Process] = {}
         self._tasks: set[asyncio.Future[None]] = set()
         #: "scheduler" or "cluster", once that has begun to close.
@@ -137,16 +138,16 @@ class Watch:
     async def _watch_own(self, client: Any) -> None:
         """A client is no server, so no poll reaches it unless the scheduler is in its process."""
         session = self._session
-        attachment, hello = await watch_client(
+        self.attachment, hello = await watch_client(
             client, self._probe, session.files, session.settings, self._replaced
         )
-        if attachment is None:
+        if self.attachment is None:
             text = "its process is being watched for another cluster"
             session.outlets.say("unheard", address=str(client.id), text=text)
         elif hello["process"] not in self._processes:
             process = self._processes[hello["process"]] = Process(hello)
             await process.connect(session.outlets)
-            self._own = process, attachment
+            self._own = process
             self._spawn(self._follow_own())
 
     async def _follow_own(self) -> None:
@@ -155,9 +156,8 @@ class Watch:
             await asyncio.sleep(POLL_SECONDS)
 
     async def _fetch_own(self) -> None:
-        if self._own is not None:
-            process, attachment = self._own
-            while batches := attachment.mailbox.poll(process.sent, process.sent, ()):
+        if process := self._own:
+            while batches := self.attachment.mailbox.poll(process.sent, process.sent, ()):
                 await process.deliver(batches, 0)
             process.drained = monotonic()
 
@@ -177,14 +177,17 @@ class Watch:
                 task.cancel()
 
     async def close(self) -> None:
-        if self._own is not None:
-            process, attachment = self._own
-            attachment.probe.uninstall()
+        if process := self._own:
+            self.attachment.probe.uninstall()
             await self._fetch_own()
             self._own = None
-            attachment.detach()
             del self._processes[process.hello["process"]]
             await process.close(goes_on=True)
+        attachment, self.attachment = self.attachment, None
+        if (
+            attachment is not None and not attachment.detached
+        ):  # also when a scheduler in this process has closed
+            attachment.detach()
         await asyncio.gather(*(process.close(self._nodes_go_on) for process in self._processes.values()))
 
     async def _install(self, address: str) -> Process | None:

@@ -43,8 +43,8 @@ def trim(source: IO[bytes], size: int, target: IO[bytes], meanwhile: Callable[[]
     for block, record in blocks_in(source):
         position += len(block)
         kind = record[0] if isinstance(record, list) else "header"
-        if kind == "gap":  # of an earlier trim, whose start is the start for good
-            in_start = False
+        if kind == "gap":  # of an earlier trim
+            block, in_start = block if in_start else b"", False
         elif kind == "rows" and in_start and position > size * START_SHARE:
             target.write(seal(("gap", 0, last_time)))
             in_start = False
