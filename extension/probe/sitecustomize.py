@@ -21,17 +21,21 @@ def _drop_empty_entry():
         sys.path[:] = [entry for entry in sys.path if entry not in working] + working
 
 
+def _is_ours(folder):
+    # type: (str) -> bool
+    """Whether it has another copy of this file. Where the wheel has put its two packages, there is none."""
+    names = ("daskscope_probe", "daskscope")
+    has_probe, has_package = (os.path.isdir(os.path.join(folder, name)) for name in names)
+    return has_probe and not has_package
+
+
 def _run_shadowed_sitecustomize():
     # type: () -> None
     import importlib.machinery
     import importlib.util
 
     here = os.path.dirname(os.path.abspath(__file__))
-    others = [
-        folder
-        for folder in sys.path
-        if os.path.abspath(folder) != here and not os.path.isdir(os.path.join(folder, "daskscope_probe"))
-    ]
+    others = [folder for folder in sys.path if os.path.abspath(folder) != here and not _is_ours(folder)]
     spec = importlib.machinery.PathFinder.find_spec("sitecustomize", others)
     if spec is not None and spec.loader is not None:
         module = sys.modules["sitecustomize"] = importlib.util.module_from_spec(spec)

@@ -39,7 +39,24 @@ function addressIn(file: string): string {
   throw new LaunchError(`${file} is not a scheduler file: it should be JSON with an "address".`);
 }
 
+function checkAddress(address: string): void {
+  if (address.startsWith("inproc:"))
+    throw new LaunchError(
+      `${address} can be reached only from the process that made the cluster. Record it from there, with daskscope's Python package: import daskscope; recording = daskscope.record(client)`,
+    );
+  if (address.startsWith("gateway:")) {
+    if (!/^gateway:\/\/([^\s/]+:\d+\/)?\w[\w.-]*\/?$/.test(address))
+      throw new LaunchError(
+        `"${address}" does not name a Gateway's cluster. It should look like gateway://HOST:PORT/NAME, as cluster.scheduler_address does, or gateway://NAME.`,
+      );
+  } else if (!/^((tcp|tls|wss?|ucxx?):\/\/)?[^\s/]+:\d+\/?$/.test(address))
+    throw new LaunchError(
+      `"${address}" is not a scheduler's address. It should look like tcp://127.0.0.1:8786.`,
+    );
+}
+
 function explain({ stage, text }: BridgeReport & { type: "failed" }, address: string): string {
+  if (stage === "gateway") return text;
   if (stage === "refused") {
     return text === "watched"
       ? `daskscope is already watching the cluster at ${address}. Use that session, or stop it first.`
@@ -49,6 +66,8 @@ function explain({ stage, text }: BridgeReport & { type: "failed" }, address: st
   if (stage === "watch") return `The cluster at ${address} is no longer watched: ${text}.`;
   if (stage === "install")
     return `The scheduler at ${address} would not run the probe (${text}). It must allow client.run_on_scheduler, and run distributed 2022.4.2 or later.`;
+  if (address.startsWith("gateway:"))
+    return `The Gateway has this cluster running, but its scheduler did not answer at ${address} (${text}). Check that this is cluster.scheduler_address, or give only gateway://NAME.`;
   const tls = address.startsWith("tls:") || /ssl|tls/i.test(text);
   return `No scheduler answered at ${address} (${text}). ${tls ? "Check distributed.comm.tls in Dask's configuration: daskscope connects as a client does." : "Check that it is running, and that this is its address, not its dashboard's."}`;
 }
@@ -117,11 +136,7 @@ export async function attachCluster(
   onOutput: (text: string) => void,
 ): Promise<AttachedCluster> {
   const address = (schedulerFile ? addressIn(resolve(run.options.cwd, schedulerFile)) : given).trim();
-  if (!/^((tcp|tls|wss?|ucxx?):\/\/)?[^\s/]+:\d+\/?$/.test(address)) {
-    throw new LaunchError(
-      `"${address}" is not a scheduler's address. It should look like tcp://127.0.0.1:8786.`,
-    );
-  }
+  checkAddress(address);
   const { env, locals } = run.options;
   const megabytes = numberIn(env, "DASKSCOPE_BUFFER_MB");
   const options = {

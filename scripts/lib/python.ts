@@ -26,7 +26,7 @@ const LEAN_CONFIGURATION = { "etc/dask/lean.yaml": "distributed: {worker: {profi
 const NEWEST = [...LEAN, "numpy", "pandas", "pyarrow"];
 const TOOLS = ["pytest", "ruff", "mypy", "import-linter"];
 
-function interpreterIn(folder: string): string {
+export function interpreterIn(folder: string): string {
   return WINDOWS ? join(folder, "Scripts", "python.exe") : join(folder, "bin", "python");
 }
 
@@ -51,7 +51,7 @@ function environmentByPip(folder: string, title: string, packages: string[]): st
 const uvPython = (): string => environmentByPip(join(CACHE, "uv"), "uv", ["uv"]);
 
 /** uv makes an environment in a tenth of pip's time. It is told of the index that pip was set up to use. */
-function install(folder: string, packages: string[], base: () => string): void {
+export function install(folder: string, packages: string[], base: () => string): void {
   const index =
     process.env.PIP_INDEX_URL ?? output(uvPython(), "-m pip config get global.index-url".split(" "));
   const env = { ...(index && { UV_DEFAULT_INDEX: index }), ...process.env };
@@ -61,7 +61,7 @@ function install(folder: string, packages: string[], base: () => string): void {
   if (packages.length > 0) uv("pip", "install", "--python", interpreterIn(folder), ...packages);
 }
 
-function environment(folder: string, title: string, packages: string[], base = defaultPython): string {
+export function environment(folder: string, title: string, packages: string[], base = defaultPython): string {
   ensureFolder(folder, title, packages, () => install(folder, packages, base));
   return interpreterIn(folder);
 }

@@ -179,7 +179,7 @@ export const bridgeReport = z.discriminatedUnion("type", [
   z.object({ type: z.literal("gave-up"), seconds: number, asked: flag }),
   z.object({
     type: z.literal("failed"),
-    stage: z.enum(["connect", "install", "probe", "refused", "watch"]),
+    stage: z.enum(["gateway", "connect", "install", "probe", "refused", "watch"]),
     text,
   }),
 ]);

@@ -1,24 +1,22 @@
-"""`python -m daskscope`."""
+"""`python -m daskscope`: its own `run`, which needs no Node, and the `daskscope` command's other words."""
 
 from __future__ import annotations
 
 import sys
 
-from . import run
+from . import command
 from .errors import DaskscopeError
-
-#: As the `daskscope` command's, for when it could not do what was asked.
-COULD_NOT = 2
 
 
 def main(words: list[str]) -> int:
+    if words[:1] != ["run"]:
+        return command.main(words)
+    from . import run
+
     try:
-        if words[:1] != ["run"]:
-            raise DaskscopeError("Use: python -m daskscope run [--out FOLDER] (SCRIPT | -m MODULE) [ARGS...]")
         return run.main(words[1:])
     except DaskscopeError as error:
-        print(f"daskscope: {error}", file=sys.stderr)
-        return COULD_NOT
+        return command.fail(str(error))
 
 
 if __name__ == "__main__":

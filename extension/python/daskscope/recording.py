@@ -9,13 +9,14 @@ import os
 import warnings
 from collections.abc import Generator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from daskscope_probe.boot import startup
 
-from .answers import ask
+from .answers import Key, ask, key_text, refuse_on_clusters_loop
 from .errors import DaskscopeError
 from .options import absolute, cap_in_bytes, default_name, keeps_locals
+from .values import Finding, Happening, Profile, Summary, Task, Why
 
 if TYPE_CHECKING:
     from daskscope_probe.tools.client_bridge import ClientBridge
@@ -24,6 +25,8 @@ logger = logging.getLogger("daskscope")
 
 #: How long the workers and the scheduler get to take the probe out. After that, each does so by itself.
 DETACH_SECONDS = 15
+#: How long an answer waits for the latest events. A node that has stalled would never give them.
+FLUSH_SECONDS = 3
 
 
 def _check_output(path: str, force: bool) -> None:
@@ -74,14 +77,44 @@ class Recording:
     def is_live(self) -> bool:
         return self._bridge is not None and not self._bridge.ended.done()
 
-    def findings(self) -> Any:
-        return ask("check", self.path)["findings"]
+    def findings(self) -> list[Finding]:
+        """The findings of `daskscope check --json`. Like each answer, it covers what has just happened."""
+        return cast("list[Finding]", self._ask("check")["findings"])
 
-    def why(self, key: str | None = None) -> Any:
-        return ask("why", self.path, *([] if key is None else [key]))
+    def summary(self) -> Summary:
+        """The outcome of the work, and what could not be seen."""
+        return cast("Summary", self._ask("check")["summary"])
 
-    def profile(self) -> Any:
-        return ask("profile", self.path)
+    def why(self, key: Key | None = None, *, at: float | None = None) -> Why:
+        """From a task to the root cause of its state: by default, from what failed or was waited for."""
+        return cast("Why", self._ask("why", *([] if key is None else [key_text(key)]), at=at))
+
+    def story(self, key: Key) -> list[Happening]:
+        """Everything that happened to a task."""
+        return cast("list[Happening]", self._ask("story", key_text(key))["story"])
+
+    def tasks(
+        self,
+        *,
+        state: str | None = None,
+        key: Key | None = None,
+        sort: Literal["duration", "bytes"] | None = None,
+        limit: int | None = None,
+    ) -> list[Task]:
+        """The tasks, with how long each ran and how large its result was. `key` may be a glob."""
+        glob = None if key is None else key_text(key)
+        return cast("list[Task]", self._ask("tasks", state=state, key=glob, sort=sort, limit=limit)["tasks"])
+
+    def profile(self, *, workers: int | None = None) -> Profile:
+        """Where the time and the memory went. With `workers`, it also predicts the time with so many."""
+        return cast("Profile", self._ask("profile", workers=workers))
+
+    def _ask(self, question: str, *arguments: str, **options: object) -> Any:
+        if self._bridge is not None and self.is_live:
+            refuse_on_clusters_loop()
+            if not self._bridge.flush(FLUSH_SECONDS):
+                logger.warning("A node or the disk is slow, so this answer may lack the latest events.")
+        return ask(question, self.path, *arguments, **options)
 
     def _begin(self, client: Any, cap: int, with_locals: bool) -> None:
         from daskscope_probe.tools.client_bridge import ClientBridge

@@ -70,7 +70,7 @@ def _title_of(command: list[str]) -> str:
     return ""
 
 
-def _environment(settings: Settings) -> dict[str, str]:
+def environment_for(settings: Settings) -> dict[str, str]:
     path = os.pathsep.join(filter(None, [settings.probe_folder, os.environ.get("PYTHONPATH")]))
     return {**os.environ, "PYTHONPATH": path, SETTINGS: json.dumps(asdict(settings))}
 
@@ -102,7 +102,7 @@ def _supervise(command: list[str], settings: Settings) -> int:
     threading.Thread(target=writer.run, name="daskscope-writer", daemon=True).start()
     interruption = _Interruption(writer)
     relay = Relay(interruption.begin)
-    script = subprocess.Popen([sys.executable, *command], env=_environment(settings), close_fds=False)
+    script = subprocess.Popen([sys.executable, *command], env=environment_for(settings), close_fds=False)
     relay.follow(script)
     code = script.wait()
     code = 128 - code if code < 0 else code

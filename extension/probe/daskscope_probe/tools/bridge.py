@@ -18,6 +18,7 @@ from time import monotonic
 from typing import Any
 
 from .contact import Contact
+from .gateway import SCHEME, GatewayFailed, route_through_gateway
 from .outlets import Outlets, ToCollector
 from .route import Failed, ProbeMissing, Refused, Route
 from .watch import LEAVE_SECONDS, RETRY_SECONDS, UNREACHABLE, Session, Watch, cause_of
@@ -147,7 +148,13 @@ async def main() -> int:
     logging.getLogger("distributed").setLevel(logging.ERROR)
     options = json.loads(sys.stdin.readline())
     outlets = ToCollector(options["port"], options["token"])
-    bridge = Bridge(Route(options["address"]), outlets, options["settings"], options.get("reconnect"))
+    address = options["address"]
+    try:
+        route = await route_through_gateway(address) if address.startswith(SCHEME) else Route(address)
+    except GatewayFailed as error:
+        outlets.say("failed", stage="gateway", text=str(error))
+        return 1
+    bridge = Bridge(route, outlets, options["settings"], options.get("reconnect"))
     if not await bridge.attach():
         return 1
     loop = asyncio.get_running_loop()

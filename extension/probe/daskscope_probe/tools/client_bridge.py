@@ -6,7 +6,7 @@ import asyncio
 import contextlib
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from ..core.connection import EXIT_SECONDS
@@ -40,6 +40,7 @@ class ClientBridge:
         self.ended: Future[None] = Future()
         self._leave: Callable[[], object] | None = None
         self._leaving = False
+        self._catch_up: Callable[[], Future[None]] | None = None
         _spawn("bridge", self._run)
 
     def leave(self) -> None:
@@ -48,6 +49,21 @@ class ClientBridge:
         if self._leave is not None:
             with contextlib.suppress(RuntimeError):  # its loop has ended already
                 self._leave()
+
+    def flush(self, seconds: float) -> bool:
+        """Fetch and write all that has happened. Returns whether that was done within `seconds`."""
+        if self._catch_up is None:
+            return False
+        try:
+            caught_up = self._catch_up()
+        except RuntimeError:  # its loop has ended, and the file is closed
+            return True
+        wait([caught_up, self.ended], seconds, FIRST_COMPLETED)
+        if self.ended.done():
+            return True
+        with contextlib.suppress(RuntimeError):  # likewise
+            caught_up.cancel()
+        return self.writer.hurry(seconds) and not caught_up.cancelled()
 
     def _run(self) -> None:
         try:
@@ -78,6 +94,7 @@ class ClientBridge:
 
         loop = asyncio.get_running_loop()
         self._leave = lambda: loop.call_soon_threadsafe(leave)
+        self._catch_up = lambda: asyncio.run_coroutine_threadsafe(bridge.watch.catch_up(), loop)
         if self._leaving:
             leave()
         _spawn("writer", self.writer.run)  # only now, so that a refusal leaves an earlier recording

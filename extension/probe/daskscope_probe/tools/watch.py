@@ -134,6 +134,13 @@ class Watch:
         while (not self.scheduler.drained or self._installing) and monotonic() < deadline:
             await asyncio.sleep(HURRIED_POLL_SECONDS)
 
+    async def catch_up(self) -> None:
+        """Return when each process has delivered all that has happened until now."""
+        for _ in range(2):  # a process's first answer may have been under way already
+            since = monotonic()
+            while any(process.drained <= since for process in self._processes.values()):
+                await asyncio.sleep(HURRIED_POLL_SECONDS)
+
     async def _watch_own(self, client: Any) -> None:
         """A client is no server, so no poll reaches it unless the scheduler is in its process."""
         session = self._session

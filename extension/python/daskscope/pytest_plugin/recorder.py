@@ -1,0 +1,126 @@
+"""Runs the flight recorder in pytest's process and its children, and cuts what it writes into recordings.
+
+Unlike `record(client)`, it sees a cluster from its start, needs no client, and sends nothing through Dask.
+"""
+
+from __future__ import annotations
+
+import itertools
+import os
+import shutil
+import sys
+import time
+import uuid
+from pathlib import Path
+from typing import Any
+
+from daskscope_probe.boot import startup
+from daskscope_probe.core import SETTINGS
+from daskscope_probe.core.connection import EXIT_SECONDS, FLUSH_SECONDS
+from daskscope_probe.core.settings import Settings
+from daskscope_probe.transport.flight.blocks import blocks_in
+from daskscope_probe.transport.flight.file import SUFFIX
+from daskscope_probe.transport.flight.writer import WRITE_SECONDS
+
+from ..installation import probe_folder
+from ..options import cap_in_bytes, keeps_locals
+from ..run import environment_for
+
+
+#: While a recording grows, a reader leaves a new process out for about this long, until its clock is known.
+SETTLING_SECONDS = 3.0
+
+
+def starts_in(folder: Path) -> list[float]:
+    """When each process began its file. The recording's times count from the first."""
+    starts = []
+    for path in folder.glob(f"*{SUFFIX}"):
+        with open(path, "rb") as file:
+            starts += [header["started"] for _, header in itertools.islice(blocks_in(file), 1)]
+    return starts
+
+
+def _is_running(pid: int) -> bool:
+    import psutil
+
+    try:
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return False
+
+
+class Recorder:
+    """A recording can end only while no node runs, so tests that share a cluster share a recording."""
+
+    def __init__(self, out: Path) -> None:
+        run = uuid.uuid4().hex
+        #: Every recording is made here. If pytest is killed, the last one stays.
+        self.folder = out / f"running-{run[:8]}{SUFFIX}"
+        self._settings = Settings(
+            folder=str(self.folder),
+            cap=cap_in_bytes(None),
+            title="pytest",
+            run=run,
+            probe_folder=str(probe_folder()),
+            locals=keeps_locals(),
+        )
+        environment = environment_for(self._settings)
+        self._replaced = {name: os.environ.get(name) for name in (SETTINGS, "PYTHONPATH")}
+        os.environ.update({name: environment[name] for name in self._replaced})
+        self._has_own_nodes = False
+        self._finders: list[object] = []
+
+    def begin(self) -> None:
+        """Begin a recording, unless one goes on. Dask is not imported: the probe waits for that."""
+        if startup.probe is not None:
+            return
+        startup.current(self._settings).context.nodes.on_adopt.append(self._adopted)
+        before = list(sys.meta_path)
+        startup.start()
+        self._finders = [finder for finder in sys.meta_path if finder not in before]
+
+    def _adopted(self, *_: object) -> None:
+        self._has_own_nodes = True
+
+    def _children(self) -> list[int]:
+        """The pids of the other processes that have recorded a node."""
+        pids = (int(file.name.split("-")[-2]) for file in self.folder.glob(f"*-*-*{SUFFIX}"))
+        return [pid for pid in pids if pid != os.getpid()]
+
+    @property
+    def has_nodes(self) -> bool:
+        """Whether this recording has any node, running or not."""
+        return self._has_own_nodes or bool(self._children())
+
+    @property
+    def is_idle(self) -> bool:
+        own = startup.probe and startup.probe.context.nodes.alive()
+        return not own and not any(map(_is_running, self._children()))
+
+    def flush(self) -> None:
+        """Have all that has happened on disk. Other processes cannot be hurried, but write regularly."""
+        if any(map(_is_running, self._children())):
+            settled = max(starts_in(self.folder), default=0) + SETTLING_SECONDS
+            time.sleep(max(settled - time.time(), WRITE_SECONDS + 2 * FLUSH_SECONDS))
+        transport: Any = startup.probe and startup.probe.context.connection.transport
+        if transport is not None:
+            transport.exchange()
+            transport.writer.hurry(EXIT_SECONDS)
+
+    def end(self, keep_as: Path | None) -> None:
+        """Take the probe out of this process, and move the recording or delete it."""
+        sys.meta_path[:] = [finder for finder in sys.meta_path if finder not in self._finders]
+        probe, startup.probe, self._has_own_nodes = startup.probe, None, False
+        if probe is not None:
+            probe.close()
+        if keep_as is not None:
+            self.folder.rename(keep_as)
+        elif self.folder.exists():
+            shutil.rmtree(self.folder)
+
+    def restore_environment(self) -> None:
+        for name, value in self._replaced.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
