@@ -26,6 +26,7 @@ export default defineConfig({
     projects: [
       project({ name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 120_000, isolate: false }),
       project({ name: "namespaces", include: ["test/cluster/namespaces.root.ts"], testTimeout: 150_000 }),
+      project({ name: "gateway", include: ["test/gateway/*.test.ts"], testTimeout: 180_000, hookTimeout: 60_000 }),
       project({ name: "wine", include: ["test/wine/*.test.ts"], testTimeout: 600_000, maxConcurrency: 1 }),
       project({
         name: "cluster",

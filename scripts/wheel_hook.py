@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,8 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 #: `npm run package` has built `dist` already. Under pip, nothing has.
 IS_BUILT = "DASKSCOPE_DIST_IS_BUILT" in os.environ
+#: V8's code cache, like Python's, fits only the program that made it.
+LEFT_OUT = shutil.ignore_patterns("*.cache", "*.cache.*", "__pycache__")
 
 
 class Bundle(BuildHookInterface):  # type: ignore[misc]
@@ -24,7 +28,12 @@ class Bundle(BuildHookInterface):  # type: ignore[misc]
             subprocess.run(["node", "scripts/bootstrap.mjs", "scripts/build.ts"], cwd=root, check=True)
         if version == "editable":  # the package then finds these in the checkout
             return
-        # V8's code cache fits only the Node that made it.
-        scripts = [file for file in (root / "dist").rglob("*") if file.is_file() and file.suffix != ".cache"]
-        for file in [*scripts, *(root / "extension" / "probe").rglob("*.py")]:
-            build_data["force_include"][str(file)] = f"daskscope/_bundle/{file.relative_to(root).as_posix()}"
+        # Hatchling packs each file once, and the probe is also a package of the wheel. So this is a copy.
+        self._bundle = tempfile.TemporaryDirectory()
+        for folder in ("dist", "extension/probe"):
+            shutil.copytree(root / folder, Path(self._bundle.name, folder), ignore=LEFT_OUT)
+        build_data["force_include"][self._bundle.name] = "daskscope/_bundle"
+
+    def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
+        if version != "editable":
+            self._bundle.cleanup()

@@ -26,7 +26,7 @@ const LEAN_CONFIGURATION = { "etc/dask/lean.yaml": "distributed: {worker: {profi
 const NEWEST = [...LEAN, "numpy", "pandas", "pyarrow"];
 const TOOLS = ["pytest", "ruff", "mypy", "import-linter"];
 
-export function interpreterIn(folder: string): string {
+function interpreterIn(folder: string): string {
   return WINDOWS ? join(folder, "Scripts", "python.exe") : join(folder, "bin", "python");
 }
 
@@ -51,14 +51,21 @@ function environmentByPip(folder: string, title: string, packages: string[]): st
 const uvPython = (): string => environmentByPip(join(CACHE, "uv"), "uv", ["uv"]);
 
 /** uv makes an environment in a tenth of pip's time. It is told of the index that pip was set up to use. */
-export function install(folder: string, packages: string[], base: () => string): void {
+function uv(...args: string[]): void {
   const index =
     process.env.PIP_INDEX_URL ?? output(uvPython(), "-m pip config get global.index-url".split(" "));
   const env = { ...(index && { UV_DEFAULT_INDEX: index }), ...process.env };
-  const uv = (...args: string[]) => run(uvPython(), ["-m", "uv", "--quiet", ...args], { env });
+  run(uvPython(), ["-m", "uv", "--quiet", ...args], { env });
+}
+
+export function addPackages(folder: string, packages: string[]): void {
+  uv("pip", "install", "--python", interpreterIn(folder), ...packages);
+}
+
+export function install(folder: string, packages: string[], base = fastestPython): void {
   const python = output(base(), ["-c", "import sys; print(sys.executable)"]) ?? "python3";
   uv("venv", "--no-project", "--seed", "--python", python, folder);
-  if (packages.length > 0) uv("pip", "install", "--python", interpreterIn(folder), ...packages);
+  if (packages.length > 0) addPackages(folder, packages);
 }
 
 export function environment(folder: string, title: string, packages: string[], base = defaultPython): string {

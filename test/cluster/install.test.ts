@@ -1,31 +1,11 @@
 /** The command line, installed outside the checkout. `test/editor` does the same for the VSIX. */
-import { cpSync, existsSync, readdirSync, symlinkSync } from "node:fs";
+import { cpSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
 import { test } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
-import { example, folder, start, write } from "../support/cli.ts";
-
-async function must(program, args, cwd) {
-  // npm passes its own settings down through the environment, and a user's shell would have none of them.
-  const env = Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local)/.test(name)),
-  );
-  env.NODE_EXTRA_CA_CERTS = process.env.DASKSCOPE_NPM_CA_CERTS;
-  const { code, stdout, stderr } = await start(program, args, { cwd, env }).ended;
-  if (code !== 0) throw new Error(`${program} ${args.join(" ")}\n${stdout}${stderr}`);
-  return stdout;
-}
-
-/** The working tree as it would be committed. */
-async function copyOfTree() {
-  const copy = folder();
-  const files = (await must("git", ["ls-files", "-co", "--exclude-standard"], ROOT)).trim().split("\n");
-  for (const file of files.filter((name) => existsSync(join(ROOT, name))))
-    cpSync(join(ROOT, file), join(copy, file));
-  return copy;
-}
+import { example, start, write } from "../support/cli.ts";
+import { copyOfTree, gitUrlOfTree, must } from "../support/installing.ts";
 
 const SOURCES = {
   async "an npm pack tarball"() {
@@ -37,16 +17,7 @@ const SOURCES = {
       readdirSync(copy).find((name) => name.endsWith(".tgz")),
     );
   },
-  async "a git URL"() {
-    const copy = await copyOfTree();
-    for (const args of [
-      "init -q",
-      "add -A",
-      "-c user.name=test -c user.email=test@localhost commit -qm tree",
-    ])
-      await must("git", args.split(" "), copy);
-    return `git+${pathToFileURL(copy)}`;
-  },
+  "a git URL": gitUrlOfTree,
 };
 
 for (const [name, make] of Object.entries(SOURCES)) {

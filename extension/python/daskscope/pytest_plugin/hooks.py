@@ -16,7 +16,7 @@ from daskscope_probe.core import SETTINGS
 
 from ..errors import DaskscopeError
 from ..options import default_name
-from .recorder import Recorder, starts_in
+from .recorder import Recorder, start_of_recording
 from .section import describe
 
 #: A test's name is cut to this many bytes in a folder's name.
@@ -108,7 +108,7 @@ class Hooks:
             else:
                 recorder.flush()
                 path = recorder.folder
-            since = self._began - min(starts_in(path), default=0) if self._is_shared else None
+            since = self._began - start_of_recording(path) if self._is_shared else None
         except OSError as error:
             return [f"There is no recording in {self._out}: {error.strerror}."]
         report.daskscope = str(kept)  # xdist sends a report's attributes on
@@ -116,7 +116,8 @@ class Hooks:
             lines = describe(path, since)
         except Exception as error:
             lines = [f"The findings cannot be shown. {_cause(error)}"]
-        return [*lines, f"The recording is kept in {kept}"]
+        until = "" if path == kept else " goes on until its clusters have closed, and then"
+        return [*lines, f"The recording{until} is kept in {kept}"]
 
     def _add_section(self, report: Any, lines: list[str]) -> None:
         """As part of the traceback, it also shows in JUnit's XML, and whatever --show-capture says."""

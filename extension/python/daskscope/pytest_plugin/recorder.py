@@ -5,7 +5,6 @@ Unlike `record(client)`, it sees a cluster from its start, needs no client, and 
 
 from __future__ import annotations
 
-import itertools
 import os
 import shutil
 import sys
@@ -27,17 +26,20 @@ from ..options import cap_in_bytes, keeps_locals
 from ..run import environment_for
 
 
-#: While a recording grows, a reader leaves a new process out for about this long, until its clock is known.
+#: While a recording grows, a reader holds events back for up to this long after a process starts or dies.
 SETTLING_SECONDS = 3.0
 
 
-def starts_in(folder: Path) -> list[float]:
-    """When each process began its file. The recording's times count from the first."""
-    starts = []
-    for path in folder.glob(f"*{SUFFIX}"):
-        with open(path, "rb") as file:
-            starts += [header["started"] for _, header in itertools.islice(blocks_in(file), 1)]
-    return starts
+def _start_of(path: Path) -> float:
+    with open(path, "rb") as file:
+        for _, header in blocks_in(file):
+            return float(header["started"])
+    return time.time()  # it is being made
+
+
+def start_of_recording(folder: Path) -> float:
+    """The moment from which its times count."""
+    return min(map(_start_of, folder.glob(f"*{SUFFIX}")), default=time.time())
 
 
 def _is_running(pid: int) -> bool:
@@ -82,10 +84,10 @@ class Recorder:
     def _adopted(self, *_: object) -> None:
         self._has_own_nodes = True
 
-    def _children(self) -> list[int]:
-        """The pids of the other processes that have recorded a node."""
-        pids = (int(file.name.split("-")[-2]) for file in self.folder.glob(f"*-*-*{SUFFIX}"))
-        return [pid for pid in pids if pid != os.getpid()]
+    def _children(self) -> dict[Path, int]:
+        """The files of the other processes that have recorded a node, with their pids."""
+        pids = {file: int(file.name.split("-")[-2]) for file in self.folder.glob(f"*-*-*{SUFFIX}")}
+        return {file: pid for file, pid in pids.items() if pid != os.getpid()}
 
     @property
     def has_nodes(self) -> bool:
@@ -95,13 +97,18 @@ class Recorder:
     @property
     def is_idle(self) -> bool:
         own = startup.probe and startup.probe.context.nodes.alive()
-        return not own and not any(map(_is_running, self._children()))
+        return not own and not any(map(_is_running, self._children().values()))
 
     def flush(self) -> None:
         """Have all that has happened on disk. Other processes cannot be hurried, but write regularly."""
-        if any(map(_is_running, self._children())):
-            settled = max(starts_in(self.folder), default=0) + SETTLING_SECONDS
-            time.sleep(max(settled - time.time(), WRITE_SECONDS + 2 * FLUSH_SECONDS))
+        now = time.time()
+        ready = [
+            max(now + WRITE_SECONDS + 2 * FLUSH_SECONDS, _start_of(file) + SETTLING_SECONDS)
+            if _is_running(pid)
+            else file.stat().st_mtime + SETTLING_SECONDS
+            for file, pid in self._children().items()
+        ]
+        time.sleep(min(max([now, *ready]) - now, SETTLING_SECONDS))
         transport: Any = startup.probe and startup.probe.context.connection.transport
         if transport is not None:
             transport.exchange()

@@ -30,10 +30,12 @@ def _why_lines(why: Why) -> list[str]:
 
 
 def _lines_of_own(path: Path, summary: Summary, findings: list[Finding]) -> list[str]:
+    why = ask("why", path)
+    is_said = len(why["chain"]) == 1 and any(why["key"] in each["keys"] for each in findings)
     return [
         summary["headline"],
         *(_finding_lines(findings, FINDINGS_SHOWN, True) or ["No findings."]),
-        *_why_lines(ask("why", path)),
+        *([] if is_said else _why_lines(why)),
     ]
 
 

@@ -1,0 +1,78 @@
+"""A recording's answers in Python, against the command line's real JSON."""
+
+import typing
+from pathlib import Path
+
+import pandas
+import pytest
+
+from daskscope import DaskscopeError, Recording, installation, values
+
+CORPUS = Path(__file__).parents[1] / "corpus" / "recordings"
+
+
+def opened(name):
+    return Recording(next(path for path in CORPUS.glob(f"{name}.*") if path.suffix != ".json"))
+
+
+def differences(value, kind, met, place=""):
+    """Where `value` is not of this type. `met` gains each TypedDict that some value was held to."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if typing.is_typeddict(kind) and isinstance(value, dict):
+        met.add(kind)
+        fields = typing.get_type_hints(kind)
+        yield from (f"{place}.{name} has no type" for name in value.keys() - fields.keys())
+        yield from (f"{place}.{name} is missing" for name in kind.__required_keys__ - value.keys())
+        for name in value.keys() & fields.keys():
+            yield from differences(value[name], fields[name], met, f"{place}.{name}")
+    elif origin is typing.Union:  # each is an Optional
+        yield from () if value is None else differences(value, arguments[0], met, place)
+    elif origin is list and isinstance(value, list):
+        for item in value:
+            yield from differences(item, arguments[0], met, f"{place}[]")
+    elif origin is dict and isinstance(value, dict):
+        for pair in value.items():
+            for part, its_kind in zip(pair, arguments):
+                yield from differences(part, its_kind, met, f"{place}.{pair[0]}")
+    elif not (value in arguments if origin is typing.Literal else type(value) in {kind, kind is float and int}):
+        yield f"{place} is {value!r}"
+
+
+def test_the_types_are_those_of_the_json():
+    failed, slow = opened("FAILED"), opened("SLOW")
+    why, findings = failed.why(), failed.findings()
+    answers = [
+        (Recording.findings, findings),
+        (Recording.findings, opened("LOG").findings()),
+        (Recording.summary, failed.summary()),
+        (Recording.why, why),
+        (Recording.story, failed.story(why["key"])),
+        (Recording.tasks, slowest := slow.tasks(sort="duration", limit=3)),
+        (Recording.profile, profile := slow.profile(workers=16)),
+    ]
+    met, wrong = set(), []
+    for method, answer in answers:
+        kind = eval(method.__annotations__["return"], vars(values))
+        wrong += differences(answer, kind, met, method.__name__)
+    assert wrong == []
+    types = {kind for name, kind in vars(values).items() if typing.is_typeddict(kind) and name[0] != "_"}
+    assert types - met == {values.Group, values.CheckFailure}  # a base, and a bug's
+
+    assert list(pandas.DataFrame(findings)["check"]) == [each["check"] for each in findings] != []
+    seconds = pandas.DataFrame(slowest)["seconds"]
+    assert len(seconds) == 3 and seconds.is_monotonic_decreasing
+    assert 16 in [each["workers"] for each in profile["whatIf"]]
+
+
+def test_a_question_that_has_no_answer_names_the_cause():
+    with pytest.raises(DaskscopeError, match=r"has no task \('--nothing', 3\)"):
+        opened("FAILED").why(("--nothing", 3))
+
+
+def test_an_old_node_is_named(tmp_path, monkeypatch):
+    node = tmp_path / "node"
+    node.write_text("#!/bin/sh\necho v12.22.9\n")
+    node.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(DaskscopeError, match=r"needs Node 20 or later, and .*node is older .* extra \[cli\]"):
+        installation.command()
