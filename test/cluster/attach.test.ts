@@ -224,6 +224,9 @@ test("attaching works over TLS, from a scheduler file, and says so when the cert
 test("what is not a scheduler's address is refused with the reason", async ({ expect }) => {
   for (const [target, message] of [
     ["http://127.0.0.1:8787/status", /not a scheduler's address/],
+    ["inproc://127.0.0.1/4242/1", /only from the process that made the cluster.*record\(client\)/],
+    ["gateway://127.0.0.1:8000", /does not name a Gateway's cluster/],
+    ["gateway://127.0.0.1:8000/name", /needs the package dask-gateway/],
     ["absent.json", /there is no such file/],
     [write("other.json", "{}"), /not a scheduler file/],
   ]) {

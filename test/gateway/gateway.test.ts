@@ -1,9 +1,10 @@
 /** A real Dask Gateway. `npm run test:gateway` makes the two Pythons: only the user's has daskscope. */
 import { join } from "node:path";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { ROOT } from "../../scripts/lib/steps.ts";
 import { folder, lineOf } from "../support/cli.ts";
 import { Dap } from "../support/dap.ts";
+import { eventsOf } from "../support/events.ts";
 import { programsOf } from "../support/installing.ts";
 
 const PYTHONS = process.env.DASKSCOPE_GATEWAY_PYTHONS;
@@ -24,7 +25,7 @@ beforeAll(async () => {
   const site = programsOf(join(PYTHONS, "site"), folder());
   server = site("dask-gateway-server", "--config", join(JOB, "..", "server_config.py"));
   await server.printed(/server started/);
-  await expect.poll(async () => (await fetch(`${GATEWAY}/api/health`)).status, POLL).toBe(200);
+  await vi.waitFor(async () => expect((await fetch(`${GATEWAY}/api/health`)).status).toBe(200), POLL);
 });
 
 afterAll(async () => {
@@ -51,11 +52,15 @@ test.sequential("attach takes the address, and the editor takes the name", async
   const [, address, name] = await job.printed(/ADDRESS (gateway:\S+\/(\S+))\n/);
   const session = user("daskscope", "attach", address, "--out", "attached.daskscope");
   await session.printed(/attached to gateway:/);
+  const watched = async () =>
+    (await eventsOf(join(cwd, "attached.daskscope"))).filter(({ type }) => type === "attached").length;
+  await expect.poll(watched, POLL).toBe(5); // the scheduler, and two workers with their nannies
   job.child.stdin.write("submit\n");
   await expect.poll(() => findingsIn("attached.daskscope"), POLL).toEqual(FAULTS);
   session.child.kill("SIGINT");
   const { code, stderr } = await session.ended;
   console.log(stderr);
+  expect(stderr).toContain(`'twelve', in parse (job.py:${lineOf(JOB, "# raises")})`);
   expect([code, await findingsIn("attached.daskscope")]).toEqual([0, FAULTS]);
 
   const dap = new Dap({ ...process.env, ...CONFIGURATION });

@@ -39,11 +39,11 @@ def differences(value, kind, met, place=""):
 
 
 def test_the_types_are_those_of_the_json():
-    failed, slow = opened("FAILED"), opened("SLOW")
+    failed, slow = opened("user_error"), opened("straggler_batch")
     why, findings = failed.why(), failed.findings()
     answers = [
         (Recording.findings, findings),
-        (Recording.findings, opened("LOG").findings()),
+        (Recording.findings, opened("invalid_transition-log").findings()),
         (Recording.summary, failed.summary()),
         (Recording.why, why),
         (Recording.story, failed.story(why["key"])),
@@ -66,7 +66,7 @@ def test_the_types_are_those_of_the_json():
 
 def test_a_question_that_has_no_answer_names_the_cause():
     with pytest.raises(DaskscopeError, match=r"has no task \('--nothing', 3\)"):
-        opened("FAILED").why(("--nothing", 3))
+        opened("user_error").why(("--nothing", 3))
 
 
 def test_an_old_node_is_named(tmp_path, monkeypatch):
