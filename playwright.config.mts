@@ -1,7 +1,9 @@
 import { defineConfig } from "@playwright/test";
+import { LONG } from "./test/support/long.ts";
 
 export default defineConfig({
   testDir: "test/editor",
+  testIgnore: LONG ? [] : "*.long.spec.ts",
   globalSetup: "./test/support/global.ts",
   workers: 1,
   timeout: 240_000,

@@ -107,7 +107,7 @@ def container(host, ahead, command):
 
 
 def containers():
-    """A preloaded cluster, whose hosts differ in their clocks. One worker is killed in a task, with no nanny."""
+    """A preloaded cluster whose hosts differ in their clocks. A worker with no nanny is killed in a task."""
     os.environ["DASKSCOPE_RECORD"] = "flight"
     found = ["--scheduler-file", "scheduler.json"]
     worker = dask_command("worker", *found, "--no-nanny", "--nthreads", "1", "--name")

@@ -1,4 +1,4 @@
-"""Records an asynchronous client's cluster, whose connections need a certificate, and looks for what is left."""
+"""Records an asynchronous client's cluster over TLS, and looks for what is left in it."""
 
 import asyncio
 import os
