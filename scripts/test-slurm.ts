@@ -19,12 +19,12 @@ if (!programs.every((name) => onPath(name)) && !installPackages("iproute2", "mun
 await build();
 const folder = mkdtempSync(join(tmpdir(), "daskscope-slurm-"));
 try {
-  install(folder, ["dask-jobqueue", packageWheel(folder)]);
+  install(join(folder, "user"), ["dask-jobqueue", packageWheel(folder)]);
   const vitest = [join(ROOT, "node_modules", ".bin", "vitest"), "run", "--project", "slurm"];
   // With a namespace of pids too, no daemon and no job outlives the test.
   const apart = ["--net", "--uts", "--pid", "--mount-proc", "--kill-child"];
   run("unshare", [...apart, "sh", "-c", ONLY_LOOPBACK, "sh", ...vitest, ...process.argv.slice(2)], {
-    env: { ...process.env, DASKSCOPE_SLURM_PYTHON: join(folder, "bin", "python") },
+    env: { ...process.env, DASKSCOPE_SLURM_PYTHON: join(folder, "user", "bin", "python") },
   });
 } finally {
   rmSync(folder, { recursive: true, force: true });

@@ -4,9 +4,8 @@ import { setTimeout as delay } from "node:timers/promises";
 import { debugpyFor, pythonFor } from "../../scripts/lib/python.ts";
 import { folder, lineOf, start } from "../support/cli.ts";
 import { Dap } from "../support/dap.ts";
-import { JOB, percent, quantile, resultOf, spread, watched } from "./measure.ts";
+import { percent, quantile, resultOf, spread } from "./measure.ts";
 
-const TASKS = Number(process.env.DASKSCOPE_BENCH_TASKS ?? 5000);
 const PAIRS = Number(process.env.DASKSCOPE_BENCH_PAIRS ?? 7);
 const PROGRAM = join(import.meta.dirname, "debugged.py");
 const PYTHONS = { "3.13": "2025.1.0", "3.12": "2024.1.0", "3.11": "newest" };
@@ -33,24 +32,6 @@ async function interleaved(ways) {
     rounds.push(results);
   }
   return rounds;
-}
-
-export async function* launching() {
-  const args = ["trivial", String(TASKS)];
-  const rounds = await interleaved({
-    run: () => resultOf(watched(args)),
-    debugged: () => session({ python: pythonFor("newest"), program: JOB, args }, {}, printedResult),
-  });
-  for (const [name, what] of Object.entries({ cpu: "CPU", wall: "Wall time" }))
-    yield [
-      `${what} that F5 adds to \`run\`, with no breakpoint, ${TASKS.toLocaleString("en-US")} trivial tasks`,
-      "none",
-      spread(
-        rounds.map(({ run, debugged }) => debugged[name] / run[name] - 1),
-        percent,
-      ),
-      `\`run\` ${quantile(rounds.map(({ run }) => run[name])).toFixed(1)} s`,
-    ];
 }
 
 async function attached(python, breakpoints) {

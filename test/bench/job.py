@@ -14,6 +14,7 @@ import psutil
 from distributed import Client, LocalCluster, Scheduler, Worker, wait
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+BARRIER = os.environ.get("DASKSCOPE_BENCH_BARRIER")
 
 
 def cluster(**options):
@@ -29,23 +30,56 @@ def pairs(tasks):
     return graph, [(f"add-{name}", i) for i in range(n)]
 
 
+def await_release(client):
+    """In a pair, both sides begin when the file in `BARRIER` is there. Each says first that it is ready."""
+    if BARRIER:
+        print("READY", client.scheduler.address, flush=True)
+        while not os.path.exists(BARRIER):
+            time.sleep(0.002)
+
+
+def measured(client, work):
+    """CPU and wall time of `work` alone, in the scheduler's process and the workers'."""
+    workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
+    cpu = lambda: time.process_time() + sum(client.run(time.process_time).values())  # noqa: E731
+    await_release(client)
+    began, used = time.perf_counter(), cpu()
+    work()
+    while client.cluster.scheduler.tasks:
+        time.sleep(0.05)
+    memory = sum(worker.memory_info().rss for worker in workers) / len(workers)
+    return {"wall": time.perf_counter() - began, "cpu": cpu() - used, "memory": memory}
+
+
 def trivial(tasks, mode=""):
-    """CPU and wall time of the job alone, in the scheduler's process and the workers'."""
     validate = {f"distributed.{role}.validate": mode == "validate" for role in ("scheduler", "worker")}
     with dask.config.set(validate), cluster() as local, Client(local) as client:
         if mode == "dashboard":
             print("DASHBOARD", local.dashboard_link, flush=True)
             sys.stdin.readline()
         client.get(*pairs(200))
-        workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
-        cpu = lambda: sum(sum(p.cpu_times()[:2]) for p in (psutil.Process(), *workers))  # noqa: E731
         job = pairs(int(tasks))
-        began, used = time.perf_counter(), cpu()
-        client.get(*job)
-        while client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)):
-            time.sleep(0.05)
-        memory = sum(worker.memory_info().rss for worker in workers) / len(workers)
-        return {"wall": time.perf_counter() - began, "cpu": cpu() - used, "memory": memory}
+        return measured(client, lambda: client.get(*job))
+
+
+def waves(block):
+    """About 100 ms of NumPy, which lets go of the GIL."""
+    import numpy
+
+    for _ in range(100):
+        block = numpy.sin(block) + 1
+    return block
+
+
+def array(chunks):
+    import dask.array as da
+
+    def job(count):
+        return da.ones(count * 100_000, chunks=100_000).map_blocks(waves, dtype=float).sum()
+
+    with cluster() as local, Client(local) as client:
+        job(4).compute()
+        return measured(client, job(int(chunks)).compute)
 
 
 def transition_cost():
@@ -165,4 +199,6 @@ def drip(count):
 
 
 if __name__ == "__main__":
+    if BARRIER:  # the workers inherit this
+        os.sched_setaffinity(0, {int(os.environ["DASKSCOPE_BENCH_CORE"])})
     print("RESULT", json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

@@ -4,18 +4,20 @@ import { build } from "../../scripts/lib/build.ts";
 import { StepFailed } from "../../scripts/lib/steps.ts";
 import { makeRunFolder } from "../support/global.ts";
 import { attaching } from "./attaching.ts";
-import { breakpoints, launching } from "./breakpoints.ts";
+import { breakpoints } from "./breakpoints.ts";
 import { graph } from "./graph.ts";
 import { insights, whatIf } from "./insights.ts";
 import { debugging, dump, large, real } from "./large.ts";
 import { logs } from "./logs.ts";
-import { overhead, rivals, transition } from "./overhead.ts";
+import { QUICK } from "./measure.ts";
+import { arrays, launching, overhead, rivals, transition } from "./overhead.ts";
 import { quiet } from "./quiet.ts";
 import { sampling } from "./sampling.ts";
 import { screen } from "./screen.ts";
 
 const PARTS = {
   overhead,
+  arrays,
   rivals,
   transition,
   sampling,
@@ -33,7 +35,9 @@ const PARTS = {
   insights,
   whatIf,
 };
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+const named = process.argv.slice(2).filter((word) => word !== "--quick");
+const chosen =
+  named.length > 0 ? named : QUICK ? ["overhead", "arrays", "transition", "graph"] : Object.keys(PARTS);
 if (chosen.some((name) => !(name in PARTS)))
   throw new StepFailed(`The parts are ${Object.keys(PARTS).join(", ")}.`);
 

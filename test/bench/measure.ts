@@ -4,6 +4,9 @@ import { CLI, folder, start } from "../support/cli.ts";
 
 export const JOB = join(import.meta.dirname, "job.py");
 
+/** `npm run bench -- --quick` takes smaller jobs and fewer rounds. */
+export const QUICK = process.argv.includes("--quick");
+
 export function quantile(values, share = 0.5) {
   return values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(values.length * share))];
 }
@@ -11,6 +14,11 @@ export function quantile(values, share = 0.5) {
 /** The median, with the middle half of the values. */
 export function spread(values, format) {
   return `${format(quantile(values))} (${format(quantile(values, 0.25))} to ${format(quantile(values, 0.75))})`;
+}
+
+/** The median, with the least and the most. */
+export function range(values, format) {
+  return `${format(quantile(values))} (${format(Math.min(...values))} to ${format(Math.max(...values))})`;
 }
 
 export const percent = (share) => `${share >= 0 ? "+" : ""}${(100 * share).toFixed(1)}%`;
@@ -34,9 +42,10 @@ export function bare(args, options = {}, python = pythonFor("newest")) {
   return start(python, [JOB, ...args], { cwd: folder(), ...options });
 }
 
-export function watched(args, out = join(folder(), "run.daskscope")) {
+export function watched(args, out = join(folder(), "run.daskscope"), env = {}) {
   return start(process.execPath, [CLI, "run", "--python", pythonFor("newest"), "--out", out, JOB, ...args], {
     cwd: folder(),
+    env: { ...process.env, ...env },
   });
 }
 

@@ -3,11 +3,13 @@ import { join } from "node:path";
 import { dashboardPython } from "../../scripts/lib/python.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
 import { launchBrowser } from "../support/editor.ts";
-import { bare, megabytes, percent, quantile, resultOf, spread, watched } from "./measure.ts";
+import { bare, megabytes, percent, QUICK, quantile, range, resultOf, spread } from "./measure.ts";
+import { cpuAdded, sideBySide } from "./side-by-side.ts";
 
-const TASKS = Number(process.env.DASKSCOPE_BENCH_TASKS ?? 20_000);
-const JOB = ["trivial", String(TASKS)];
-const PAIRS = Number(process.env.DASKSCOPE_BENCH_PAIRS ?? 9);
+const TASKS = Number(process.env.DASKSCOPE_BENCH_TASKS ?? (QUICK ? 4000 : 20_000));
+const PAIRS = Number(process.env.DASKSCOPE_BENCH_PAIRS ?? (QUICK ? 1 : 5));
+const TRIVIAL = { args: ["trivial", String(TASKS)], name: `${TASKS.toLocaleString("en-US")} trivial tasks` };
+const ARRAY = { args: ["array", String(Math.ceil(TASKS / 100))], name: "an array job with tasks of 100 ms" };
 const RIVAL_RUNS = 3;
 const RIVAL_TASKS = 5000;
 const RIVAL_JOB = ["trivial", String(RIVAL_TASKS)];
@@ -23,38 +25,29 @@ async function withDashboard() {
   return resultOf(run).finally(() => browser.close());
 }
 
-export async function* overhead() {
-  const pairs = [];
-  for (let pair = 0; pair < PAIRS; pair++) {
-    // Which goes first alternates, so that a drift in the machine's speed favours neither.
-    const order = pair % 2 ? { watched, bare } : { bare, watched };
-    const results = {};
-    for (const [name, run] of Object.entries(order)) results[name] = await resultOf(run(JOB));
-    pairs.push(results);
+const BY = { run: "`run`", flight: "the flight recorder", attach: "attaching" };
+
+async function* costs(job, targets) {
+  const control = range(cpuAdded(await sideBySide("bare", "bare", job.args, PAIRS)), percent);
+  for (const [way, target] of Object.entries(targets)) {
+    const pairs = await sideBySide("bare", way, job.args, PAIRS);
+    const usual = quantile(pairs.map(([{ cpu }]) => cpu)).toFixed(1);
+    const added = range(cpuAdded(pairs), percent);
+    yield [`CPU added by ${BY[way]}, ${job.name}`, target, added, `control ${control}; bare ${usual} s`];
+    if (job !== TRIVIAL || way !== "run") continue;
+    const memory = pairs.map(([base, other]) => other.memory - base.memory);
+    const bareMemory = megabytes(quantile(pairs.map(([base]) => base.memory)));
+    yield ["Memory added to a worker", "15 MB", range(memory, megabytes), `bare ${bareMemory}`];
   }
-  const added = (name) => pairs.map((pair) => pair.watched[name] / pair.bare[name] - 1);
-  const usual = (name) => quantile(pairs.map((pair) => pair.bare[name]));
-  yield [
-    `CPU added to the cluster's processes, ${TASKS.toLocaleString("en-US")} trivial tasks`,
-    "3%",
-    spread(added("cpu"), percent),
-    `bare ${usual("cpu").toFixed(1)} s`,
-  ];
-  yield [
-    "Wall time added, the collector and model included",
-    "5%",
-    spread(added("wall"), percent),
-    `bare ${usual("wall").toFixed(1)} s`,
-  ];
-  yield [
-    "Memory added to a worker",
-    "15 MB",
-    spread(
-      pairs.map((pair) => pair.watched.memory - pair.bare.memory),
-      megabytes,
-    ),
-    `bare ${megabytes(usual("memory"))}`,
-  ];
+}
+
+export const overhead = () => costs(TRIVIAL, { run: "2%", flight: "2%", attach: "4%" });
+
+export const arrays = () => costs(ARRAY, { run: "0.5%", flight: "0.5%" });
+
+export async function* launching() {
+  const added = range(cpuAdded(await sideBySide("run", "F5", TRIVIAL.args, PAIRS)), percent);
+  yield [`CPU that F5 adds to \`run\`, with no breakpoint, ${TRIVIAL.name}`, "none", added, ""];
 }
 
 /** What Dask's own ways of watching cost, on a smaller job of the same kind. */

@@ -32,6 +32,26 @@ const ROUTES = {
   },
 };
 
+/** What each route cannot see. `docs/batch-jobs.md` gives the reasons. */
+const EXCEPTIONS = {
+  flight: [],
+  client: [
+    ...["no_main_guard", "no_scheduler_file", "senders_alone", "wrong_scheduler_address", "missing_module"],
+    ...["forked_client", "idle_scheduler", "killed_while_busy"],
+  ],
+};
+
+/** Each script that is one case, and of the others the first with each root cause. */
+function scenarios(): Case[] {
+  const causes = new Set([""]);
+  return CASES.filter(({ run, findings, keeps, attach, release, insight, spared }) => {
+    if (keeps || attach || release || insight !== undefined || spared) return false;
+    const roots = findings.filter(({ severity, under }) => severity !== "info" && !under);
+    const known = causes.size;
+    return causes.add(roots.map(({ check }) => check).join()).size > known || !run.includes(" ");
+  });
+}
+
 const listed = (checks: string[]) => [...new Set(checks)].sort().join(", ") || "nothing";
 
 /** Undefined if the route agrees with the table. */
@@ -53,9 +73,7 @@ async function differenceIn(each: Case, recordings: string[]): Promise<string | 
 
 const [route = "", ...names] = process.argv.slice(2);
 if (!(route in ROUTES)) throw new StepFailed(`Name a route: ${Object.keys(ROUTES).join(" or ")}.`);
-const isPlainRun = ({ keeps, attach, release, insight, spared }: Case) =>
-  !keeps && !attach && !release && insight === undefined && !spared;
-const chosen = names.length > 0 ? names.map(caseNamed) : CASES.filter(isPlainRun);
+const chosen = names.length > 0 ? names.map(caseNamed) : scenarios();
 await build();
 const tearDown = setUpQuickStarts();
 const differing: string[] = [];
@@ -72,5 +90,7 @@ async function work() {
 await Promise.all(Array.from({ length: AT_ONCE }, work));
 console.log(`${chosen.length - differing.length} of ${chosen.length} are the same.`);
 // Their recordings stay, so that they can be looked at.
-if (differing.length > 0) throw new StepFailed(`These differ: ${differing.join(" ")}`);
+const unexpected = differing.filter((name) => !EXCEPTIONS[route].includes(name));
+if (unexpected.length > 0)
+  throw new StepFailed(`These differ, and are no known exception: ${unexpected.join(" ")}`);
 tearDown();

@@ -7,7 +7,7 @@ import { CLI, folder, SCRIPT_TIMEOUT, start } from "./cli.ts";
 import { analysisOf } from "./events.ts";
 
 /** Whether every node has been heard, and has reported the tasks that it had. */
-async function coversAll(file: string): Promise<boolean> {
+export async function coversAll(file: string): Promise<boolean> {
   if (!existsSync(file) || statSync(file).size === 0) return false;
   const { roster, snapshots } = (await analysisOf(file)).model;
   const nodes = [roster.schedulers[0], ...roster.incarnations.map(({ node }) => node)];

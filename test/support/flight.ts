@@ -19,11 +19,12 @@ export function startFlight(
     env = {},
     cwd = folder(),
     detached = false,
+    timeout = SCRIPT_TIMEOUT,
   } = {},
 ) {
   const out = join(cwd, "flight");
   const args = ["-m", "daskscope", "run", "--out", out, ...options, ...command];
-  const spawning = { cwd, env: withPackage(env), timeout: SCRIPT_TIMEOUT, detached };
+  const spawning = { cwd, env: withPackage(env), timeout, detached };
   return { out, cwd, ...start(pythonFor(release), args, spawning) };
 }
 

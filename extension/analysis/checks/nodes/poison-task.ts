@@ -75,11 +75,17 @@ function watch({ model, report }: Context<Facts>): Watcher {
   const hasFinished = (key: number) =>
     model.history.rowsOfKey(key).some((row) => model.history.stateOf(row) === "memory");
 
+  /** On an attached cluster, a new worker can die before the probe is in it. */
+  const mayHaveRun = ({ worker, running, assigned }: Death) =>
+    worker.node || !model.has("runs")
+      ? running
+      : assigned.filter((key) => assigned.length === 1 || deathsOf.has(key));
+
   return watchDeaths(model, (death) => {
     const { ending } = death;
     const inGoodOrder = ending.how === "closed" || (ending.how === "signal" && ending.caught);
     if (ending.how === "disconnected" || inGoodOrder || leavingOf(model, death.worker)) return;
-    const candidates = death.culprit ? [death.culprit] : death.running;
+    const candidates = death.culprit ? [death.culprit] : mayHaveRun(death);
     for (const key of candidates) getOrAdd(deathsOf, key, () => []).push(death);
     const times = (key: number) => deathsOf.get(key)?.length ?? 0;
     const most = Math.max(0, ...candidates.map(times));

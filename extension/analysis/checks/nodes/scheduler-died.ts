@@ -10,6 +10,7 @@ import { sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Watcher, Wording } from "../../engine/check.ts";
 import { Deferred } from "../../facts/deferred.ts";
 import { listTasks } from "../../facts/names.ts";
+import { tallyFates } from "../../facts/requests.ts";
 
 interface Facts {
   /** False if it may only have become unreachable. */
@@ -39,6 +40,12 @@ function unfinishedOn({ history }: Model, scheduler: Node, time: number): number
       (from === "processing" ? processing : others).push(history.keyOf(row));
   }
   return processing.reverse().concat(others.reverse());
+}
+
+/** What a client has asked for, and the scheduler was lost before it could tell of. */
+function lastRequests(model: Model): number[] {
+  if (model.roster.schedulers.length > 1) return [];
+  return tallyFates(model).asked.unfinished.filter((key) => model.fates.neverArrived(key));
 }
 
 /**
@@ -101,7 +108,8 @@ function watch({ model, report }: Context<Facts>): Watcher {
       if (scheduler.role !== "scheduler" || (model.stoppingAt ?? Infinity) < time) return;
       const sign = signOf(model, scheduler);
       if (sign === "innocent") return;
-      const loss = { scheduler, time, sign, unfinished: unfinishedOn(model, scheduler, time) };
+      const known = unfinishedOn(model, scheduler, time);
+      const loss = { scheduler, time, sign, unfinished: known.length > 0 ? known : lastRequests(model) };
       if (loss.unfinished.length > 0) deferred.add(loss);
     },
     tick() {
