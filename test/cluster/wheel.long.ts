@@ -86,10 +86,11 @@ def test_hangs(client):
 
   test("runs the tests all the same if it cannot record, or daskscope records them already", async () => {
     const cwd = project();
-    const words = ["--daskscope", "-W", "error::pytest.PytestWarning", "few_tests.py"];
+    const words = ["--daskscope", "-pno:asyncio", "-W", "error::pytest.PytestWarning", "few_tests.py"];
     const run = programsOf(environment, cwd, withNode);
     const blocked = await run("pytest", ...words, "--daskscope-out=job.py/kept").ended;
-    expect(blocked.stdout).toMatch(/There is no recording in .*2 failed, 1 passed/s);
+    expect(blocked.stdout).toMatch(/The recording cannot be written in .*2 failed, 1 passed/s);
+    expect(blocked.stdout).not.toContain("Kept");
     const nested = await run("daskscope", "run", "-m", "pytest", ...words).ended;
     expect(nested.stdout).toMatch(/records this whole run already.*2 failed, 1 passed/s);
   });

@@ -110,7 +110,7 @@ class Hooks:
                 path = recorder.folder
             since = self._began - start_of_recording(path) if self._is_shared else None
         except OSError as error:
-            return [f"There is no recording in {self._out}: {error.strerror}."]
+            return [f"The recording cannot be written in {self._out}: {error.strerror}."]
         report.daskscope = str(kept)  # xdist sends a report's attributes on
         try:
             lines = describe(path, since)

@@ -26,8 +26,12 @@ from ..options import cap_in_bytes, keeps_locals
 from ..run import environment_for
 
 
-#: While a recording grows, a reader holds events back for up to this long after a process starts or dies.
+#: How long another process may take to write what has happened.
+WRITING_SECONDS = WRITE_SECONDS + 2 * FLUSH_SECONDS
+#: A reader of a growing recording leaves out a process that is younger than this, whose clock is not known.
 SETTLING_SECONDS = 3.0
+#: It stays this far behind once a process has been killed, and then takes as long again to judge the death.
+LAG_SECONDS = 2.0
 
 
 def _start_of(path: Path) -> float:
@@ -49,6 +53,16 @@ def _is_running(pid: int) -> bool:
         return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
     except psutil.Error:
         return False
+
+
+def _seconds_until_read(file: Path, pid: int) -> float:
+    """How long until a reader has all that has happened in this process."""
+    if _is_running(pid):
+        return max(WRITING_SECONDS, min(_start_of(file) - time.time(), 0) + SETTLING_SECONDS)
+    if file.read_bytes().endswith(b"closed"):
+        return 0
+    last_word = min(file.stat().st_mtime - time.time(), 0) + WRITING_SECONDS
+    return WRITING_SECONDS + LAG_SECONDS + max(0, last_word + LAG_SECONDS)
 
 
 class Recorder:
@@ -101,18 +115,13 @@ class Recorder:
 
     def flush(self) -> None:
         """Have all that has happened on disk. Other processes cannot be hurried, but write regularly."""
-        now = time.time()
-        ready = [
-            max(now + WRITE_SECONDS + 2 * FLUSH_SECONDS, _start_of(file) + SETTLING_SECONDS)
-            if _is_running(pid)
-            else file.stat().st_mtime + SETTLING_SECONDS
-            for file, pid in self._children().items()
-        ]
-        time.sleep(min(max([now, *ready]) - now, SETTLING_SECONDS))
+        time.sleep(max((_seconds_until_read(*child) for child in self._children().items()), default=0))
         transport: Any = startup.probe and startup.probe.context.connection.transport
         if transport is not None:
             transport.exchange()
             transport.writer.hurry(EXIT_SECONDS)
+            if transport.writer.failure is not None:
+                raise transport.writer.failure
 
     def end(self, keep_as: Path | None) -> None:
         """Take the probe out of this process, and move the recording or delete it."""
