@@ -53,14 +53,17 @@ describe.sequential("pytest --daskscope, without the extra [cli]", () => {
     expect(about("test_bad_slow")).toMatch(/`slow` .*has been running.*began before this test.*poison-task/s);
 
     const kept = keptIn(cwd);
-    expect(testsOf(kept)).toEqual(["async", "in_the_test", "poison", "setup"].map((end) => `test_bad_${end}`));
+    expect(testsOf(kept)).toEqual(
+      ["async", "in_the_test", "poison", "setup"].map((end) => `test_bad_${end}`),
+    );
     const { summary, findings } = await json("check", join(cwd, "daskscope-failures", kept[0]));
     expect([summary.complete, findings.map(({ check }) => check)]).toEqual([true, ["task-error"]]);
   });
 
   test("keeps recordings with no Node, also under xdist", async () => {
     const cwd = project();
-    const { stdout } = await programsOf(environment, cwd)("pytest", "--daskscope", "-n2", "few_tests.py").ended;
+    const { stdout } = await programsOf(environment, cwd)("pytest", "--daskscope", "-n2", "few_tests.py")
+      .ended;
     const kept = keptIn(cwd);
     expect(testsOf(kept), stdout).toEqual(["test_waits"]);
     expect(stdout).toMatch(/The findings cannot be shown\. .*extra \[cli\]/);
@@ -76,7 +79,12 @@ def test_hangs(client):
     print("WAITING", flush=True)
     future.result()
 `;
-    const pytest = programsOf(environment, cwd)("pytest", "--daskscope", "-s", write("test_it.py", hangs, cwd));
+    const pytest = programsOf(environment, cwd)(
+      "pytest",
+      "--daskscope",
+      "-s",
+      write("test_it.py", hangs, cwd),
+    );
     await pytest.printed(/WAITING\n/);
     pytest.child.kill("SIGINT");
     expect((await pytest.ended).stdout).toContain("for test_it.py::test_hangs (interrupted)");

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas
 import pytest
-
 from daskscope import DaskscopeError, Recording, installation, values
 
 CORPUS = Path(__file__).parents[1] / "corpus" / "recordings"
@@ -34,7 +33,9 @@ def differences(value, kind, met, place=""):
         for pair in value.items():
             for part, its_kind in zip(pair, arguments):
                 yield from differences(part, its_kind, met, f"{place}.{pair[0]}")
-    elif not (value in arguments if origin is typing.Literal else type(value) in {kind, kind is float and int}):
+    elif not (
+        value in arguments if origin is typing.Literal else type(value) in {kind, kind is float and int}
+    ):
         yield f"{place} is {value!r}"
 
 

@@ -26,15 +26,11 @@ export async function copyOfTree() {
 }
 
 export async function gitUrlOfTree() {
-    const copy = await copyOfTree();
-    for (const args of [
-      "init -q",
-      "add -A",
-      "-c user.name=test -c user.email=test@localhost commit -qm tree",
-    ])
-      await must("git", args.split(" "), copy);
-    return `git+${pathToFileURL(copy)}`;
-  }
+  const copy = await copyOfTree();
+  for (const args of ["init -q", "add -A", "-c user.name=test -c user.email=test@localhost commit -qm tree"])
+    await must("git", args.split(" "), copy);
+  return `git+${pathToFileURL(copy)}`;
+}
 
 /** Starts the programs of a Python environment, with nothing else on PATH, and so no Node. */
 export function programsOf(environment, cwd, variables = {}) {

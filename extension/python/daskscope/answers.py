@@ -42,7 +42,9 @@ def ask(question: str, path: str | os.PathLike[str], *arguments: str, **options:
         answer = json.loads(done.stdout)
     except ValueError:
         cause = done.stderr.removeprefix("daskscope: ").strip()
-        raise DaskscopeError(cause or f"daskscope {question} ended with exit code {done.returncode}.") from None
+        raise DaskscopeError(
+            cause or f"daskscope {question} ended with exit code {done.returncode}."
+        ) from None
     # An exit code of 1 only says that there are findings. With 2, an empty list must not pass for health.
     if done.returncode not in (0, 1):
         logger.warning("This answer is not complete. %s", " ".join(answer.get("summary", answer)["unseen"]))

@@ -13,7 +13,9 @@ from .installation import command
 #: As the JavaScript's, for when it could not do what was asked.
 COULD_NOT = 2
 _START_PYTHON = ("run", "attach")
-_WITHOUT_NODE = "To record without Node: python -m daskscope run [--out FOLDER] (SCRIPT | -m MODULE) [ARGS...]"
+_WITHOUT_NODE = (
+    "To record without Node: python -m daskscope run [--out FOLDER] (SCRIPT | -m MODULE) [ARGS...]"
+)
 
 
 def fail(message: str) -> int:

@@ -60,5 +60,7 @@ def command() -> list[str]:
     """The `daskscope` command. All judging is done there."""
     script = root() / "dist" / "cli.js"
     if not script.exists():
-        raise DaskscopeError(f"{script} is missing. Install daskscope again or, in a clone, run: npm run build")
+        raise DaskscopeError(
+            f"{script} is missing. Install daskscope again or, in a clone, run: npm run build"
+        )
     return [_node(), str(script)]

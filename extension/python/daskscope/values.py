@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import Literal, Optional, TypedDict
 
-# ruff: noqa: UP007, UP045 - Python 3.9 cannot evaluate `X | None`, as `typing.get_type_hints` must.
+# ruff: noqa: UP045 - Python 3.9 cannot evaluate `X | None`, as `typing.get_type_hints` must.
 
 Outcome = Literal["finished", "failed", "unfinished", "unknown"]
 Fate = Literal["finished", "failed", "cancelled", "unfinished"]

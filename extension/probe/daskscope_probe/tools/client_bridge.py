@@ -40,6 +40,7 @@ class ClientBridge:
         self.ended: Future[None] = Future()
         self._leave: Callable[[], object] | None = None
         self._leaving = False
+        self._bridge: Bridge | None = None
         self._catch_up: Callable[[], Future[None]] | None = None
         _spawn("bridge", self._run)
 
@@ -49,6 +50,11 @@ class ClientBridge:
         if self._leave is not None:
             with contextlib.suppress(RuntimeError):  # its loop has ended already
                 self._leave()
+
+    def note_uncaught(self, error: BaseException) -> None:
+        attachment = self._bridge.watch.attachment if self._bridge else None
+        if attachment is not None and not self.ended.done():
+            attachment.probe.uncaught.record(error)
 
     def flush(self, seconds: float) -> bool:
         """Fetch and write all that has happened. Returns whether that was done within `seconds`."""
@@ -67,13 +73,13 @@ class ClientBridge:
 
     def _run(self) -> None:
         try:
-            asyncio.run(self._bridge())
+            asyncio.run(self._attach())
         except BaseException as error:
             (self.ended if self.attached.done() else self.attached).set_exception(error)
         if not self.ended.done():
             self.ended.set_result(None)
 
-    async def _bridge(self) -> None:
+    async def _attach(self) -> None:
         bridge = Bridge(
             self._route, ToFile(self.writer, self._on_report), self._settings, client=self._client
         )
@@ -92,7 +98,7 @@ class ClientBridge:
                 self.writer.add("event", OWN, "stopping", {})
             bridge.leaving.set()
 
-        loop = asyncio.get_running_loop()
+        loop, self._bridge = asyncio.get_running_loop(), bridge
         self._leave = lambda: loop.call_soon_threadsafe(leave)
         self._catch_up = lambda: asyncio.run_coroutine_threadsafe(bridge.watch.catch_up(), loop)
         if self._leaving:

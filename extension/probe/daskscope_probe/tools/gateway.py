@@ -67,4 +67,6 @@ async def route_through_gateway(address: str) -> Route:
                 f"The Gateway at {gateway.address} {what} ({error_text(error)}). "
                 f"Check gateway.{setting} in Dask's configuration."
             ) from error
-    return Route(address if proxy else cluster.scheduler_address, cluster.security.get_connection_args("client"))
+    return Route(
+        address if proxy else cluster.scheduler_address, cluster.security.get_connection_args("client")
+    )

@@ -10,7 +10,6 @@ from time import time
 from typing import Any
 
 import pytest
-
 from daskscope_probe.boot import startup
 from daskscope_probe.core import SETTINGS
 

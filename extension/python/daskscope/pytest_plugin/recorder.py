@@ -25,7 +25,6 @@ from ..installation import probe_folder
 from ..options import cap_in_bytes, keeps_locals
 from ..run import environment_for
 
-
 #: How long another process may take to write what has happened.
 WRITING_SECONDS = WRITE_SECONDS + 2 * FLUSH_SECONDS
 #: A reader of a growing recording leaves out a process that is younger than this, whose clock is not known.

@@ -57,5 +57,7 @@ def describe(path: Path, since: float | None) -> list[str]:
     """`since` is when the test began, in the recording's seconds, if others came before it there."""
     report = ask("check", path)
     summary, findings = report["summary"], report["findings"]
-    lines = _lines_of_own(path, summary, findings) if since is None else _lines_of_shared(path, findings, since)
+    lines = (
+        _lines_of_own(path, summary, findings) if since is None else _lines_of_shared(path, findings, since)
+    )
     return [*lines, *(f"Not seen: {sentence}" for sentence in summary["unseen"])]
