@@ -41,20 +41,21 @@ describe.sequential("pytest --daskscope, without the extra [cli]", () => {
     const pytest = (...args) =>
       programsOf(environment, cwd, withNode)("pytest", "-rA", "many_tests.py", ...args).ended;
     const usual = outcomesOf(await pytest());
-    expect([usual.length, existsSync(join(cwd, "daskscope-failures"))]).toEqual([8, false]);
+    expect([usual.length, existsSync(join(cwd, "daskscope-failures"))]).toEqual([9, false]);
     expect(outcomesOf(await pytest("--daskscope", "--junit-xml=out.xml"))).toEqual(usual);
 
     const cases = readFileSync(join(cwd, "out.xml"), "utf8").split("<testcase ");
     const about = (name) => cases.find((each) => each.includes(`name="${name}"`)).split("- daskscope -")[1];
     expect(about("test_bad_in_the_test")).toContain("[task-error] `in-the-test` raised ZeroDivisionError");
     expect(about("test_bad_setup")).toContain("[task-error] `in-a-nanny` raised ZeroDivisionError");
+    expect(about("test_bad_script")).toContain("[task-error] `parse` raised ValueError");
     expect(about("test_bad_async")).toContain("[task-error] `async` raised ZeroDivisionError");
     expect(about("test_bad_poison")).toMatch(/^error \[poison-task\] `poison`/m);
     expect(about("test_bad_slow")).toMatch(/`slow` .*has been running.*began before this test.*poison-task/s);
 
     const kept = keptIn(cwd);
     expect(testsOf(kept)).toEqual(
-      ["async", "in_the_test", "poison", "setup"].map((end) => `test_bad_${end}`),
+      ["async", "in_the_test", "poison", "script", "setup"].map((end) => `test_bad_${end}`),
     );
     const { summary, findings } = await json("check", join(cwd, "daskscope-failures", kept[0]));
     expect([summary.complete, findings.map(({ check }) => check)]).toEqual([true, ["task-error"]]);

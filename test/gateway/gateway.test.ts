@@ -87,6 +87,17 @@ test.sequential("record(client) watches through the client that the Gateway made
   });
 });
 
+test.sequential("attach ends with no fault when a healthy cluster is shut down", async () => {
+  const job = user("python", JOB, "healthy");
+  const session = user("daskscope", "attach", (await job.printed(/ADDRESS (\S+)\n/))[1]);
+  await session.printed(/attached to gateway:/);
+  job.child.stdin.write("submit\n");
+  expect(await resultOf(job)).toBe(12);
+  const { code, stderr } = await session.ended;
+  console.log(stderr);
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/^Finished.*^No findings/ms)]);
+});
+
 test.sequential.for([
   ["an unknown cluster", {}, /has no cluster nowhere\. You have none there/],
   ["a wrong password", { DASK_GATEWAY__AUTH__KWARGS__PASSWORD: "barley" }, /refused you .*gateway\.auth/],

@@ -40,6 +40,13 @@ def attached(cluster, client):
     return {"statuses": [future.status for future in futures]}
 
 
+def healthy(cluster, client):
+    print("ADDRESS", cluster.scheduler_address, flush=True)
+    input()
+    print("RESULT", client.submit(parse, "12").result(), flush=True)
+    sys.exit()
+
+
 def recorded(cluster, client):
     import daskscope
 

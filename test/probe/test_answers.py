@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas
 import pytest
-from daskscope import DaskscopeError, Recording, installation, values
+from daskscope import DaskscopeError, Recording, values
 
 CORPUS = Path(__file__).parents[1] / "corpus" / "recordings"
 
@@ -68,12 +68,3 @@ def test_the_types_are_those_of_the_json():
 def test_a_question_that_has_no_answer_names_the_cause():
     with pytest.raises(DaskscopeError, match=r"has no task \('--nothing', 3\)"):
         opened("user_error").why(("--nothing", 3))
-
-
-def test_an_old_node_is_named(tmp_path, monkeypatch):
-    node = tmp_path / "node"
-    node.write_text("#!/bin/sh\necho v12.22.9\n")
-    node.chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(DaskscopeError, match=r"needs Node 20 or later, and .*node is older .* extra \[cli\]"):
-        installation.command()

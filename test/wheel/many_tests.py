@@ -1,6 +1,8 @@
 """A user's tests, with clusters made in every way. Those named `bad` fail."""
 
 import os
+import subprocess
+import sys
 import time
 
 import pytest
@@ -34,6 +36,10 @@ def broken():
 
 def test_bad_setup(broken):
     pytest.fail("It never runs.")
+
+
+def test_bad_script():
+    subprocess.run([sys.executable, "job.py"], check=True)
 
 
 @pytest_asyncio.fixture

@@ -33,6 +33,7 @@ class Hooks:
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
         self._out = config.invocation_params.dir / os.path.expanduser(config.getoption("daskscope_out"))
+        self._out_is_ours = not os.path.exists(self._out)
         self._recorder: Recorder | None = None
         #: Where the present recording is to go, once a test has failed in it.
         self._keep_as: Path | None = None
@@ -140,7 +141,7 @@ class Hooks:
                 self._end(self._recorder)
         if hasattr(self._config, "workeroutput"):
             self._config.workeroutput["daskscope"] = self._notes
-        else:
+        elif self._out_is_ours:
             with contextlib.suppress(OSError):  # it has recordings, or was never made
                 self._out.rmdir()
 

@@ -24,9 +24,9 @@ def _finding_lines(findings: Sequence[Finding], most: int, with_advice: bool) ->
     return lines + ([f"And {len(findings) - most} more."] if len(findings) > most else [])
 
 
-def _why_lines(why: Why) -> list[str]:
+def _why_lines(title: str, why: Why) -> list[str]:
     links = [f"  `{each['key']}`{_at(each['source'])}: {each['reason']}" for each in why["chain"]]
-    return ["Why:", *links] if links else []
+    return [title, *links] if links else []
 
 
 def _lines_of_own(path: Path, summary: Summary, findings: list[Finding]) -> list[str]:
@@ -35,7 +35,7 @@ def _lines_of_own(path: Path, summary: Summary, findings: list[Finding]) -> list
     return [
         summary["headline"],
         *(_finding_lines(findings, FINDINGS_SHOWN, True) or ["No findings."]),
-        *([] if is_said else _why_lines(why)),
+        *([] if is_said else _why_lines("Why:", why)),
     ]
 
 
@@ -45,7 +45,7 @@ def _lines_of_shared(path: Path, findings: list[Finding], since: float) -> list[
     earlier = [each for each in findings if each["start"] < since]
     lines = _finding_lines(own, FINDINGS_SHOWN, True) or ["No finding began during this test."]
     if pending := ask("tasks", path, state="unfinished")["tasks"]:
-        lines += _why_lines(ask("why", path, pending[-1]["key"]))
+        lines += _why_lines("The latest task that is unfinished:", ask("why", path, pending[-1]["key"]))
     if earlier:
         lines.append("These began before this test, which shares the recording with others:")
         latest = sorted(earlier, key=lambda each: -each["start"])
