@@ -40,6 +40,15 @@ async function findingsIn(file) {
 
 const FAULTS = ["task-error parse", "unrunnable-task train"];
 
+/** Returns once the scheduler, and both workers with their nannies, are watched. */
+async function attachedTo(address, file) {
+  const session = user("daskscope", "attach", address, "--out", file);
+  await session.printed(/attached to gateway:/);
+  const watched = async () => (await eventsOf(join(cwd, file))).filter(({ type }) => type === "attached");
+  await expect.poll(watched, POLL).toHaveLength(5);
+  return session;
+}
+
 async function resultOf(job) {
   const result = JSON.parse((await job.printed(/RESULT (.*)\n/))[1]);
   expect((await job.ended).code).toBe(0);
@@ -50,11 +59,7 @@ test.sequential("attach takes the address, and the editor takes the name", async
   const job = user("python", JOB, "attached");
   onTestFinished(() => job.child.stdin.end());
   const [, address, name] = await job.printed(/ADDRESS (gateway:\S+\/(\S+))\n/);
-  const session = user("daskscope", "attach", address, "--out", "attached.daskscope");
-  await session.printed(/attached to gateway:/);
-  const watched = async () =>
-    (await eventsOf(join(cwd, "attached.daskscope"))).filter(({ type }) => type === "attached").length;
-  await expect.poll(watched, POLL).toBe(5); // the scheduler, and two workers with their nannies
+  const session = await attachedTo(address, "attached.daskscope");
   job.child.stdin.write("submit\n");
   await expect.poll(() => findingsIn("attached.daskscope"), POLL).toEqual(FAULTS);
   session.child.kill("SIGINT");
@@ -89,8 +94,7 @@ test.sequential("record(client) watches through the client that the Gateway made
 
 test.sequential("attach ends with no fault when a healthy cluster is shut down", async () => {
   const job = user("python", JOB, "healthy");
-  const session = user("daskscope", "attach", (await job.printed(/ADDRESS (\S+)\n/))[1]);
-  await session.printed(/attached to gateway:/);
+  const session = await attachedTo((await job.printed(/ADDRESS (\S+)\n/))[1], "healthy.daskscope");
   job.child.stdin.write("submit\n");
   expect(await resultOf(job)).toBe(12);
   const { code, stderr } = await session.ended;
