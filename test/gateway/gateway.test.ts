@@ -99,7 +99,9 @@ test.sequential("attach ends with no fault when a healthy cluster is shut down",
   expect(await resultOf(job)).toBe(12);
   const { code, stderr } = await session.ended;
   console.log(stderr);
-  expect([code, stderr]).toEqual([0, expect.stringMatching(/^Finished.*^No findings/ms)]);
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/^Finished: 1 task/m)]);
+  // The Gateway stops its workers with SIGINT, which can give a note.
+  expect(stderr).not.toMatch(/^(error|warning) \[/m);
 });
 
 test.sequential.for([
