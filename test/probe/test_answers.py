@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pandas
 import pytest
-from daskscope import DaskscopeError, Recording, values
+from daskscope import DaskscopeError, Recording, record, values
+from daskscope_probe.transport.flight.blocks import blocks_in, inflate
+from distributed import Client
 
 CORPUS = Path(__file__).parents[1] / "corpus" / "recordings"
 
@@ -68,3 +70,20 @@ def test_the_types_are_those_of_the_json():
 def test_a_question_that_has_no_answer_names_the_cause():
     with pytest.raises(DaskscopeError, match=r"has no task \('--nothing', 3\)"):
         opened("user_error").why(("--nothing", 3))
+
+
+def test_what_has_just_happened_is_written_before_a_question_is_asked(tmp_path, monkeypatch):
+    def rows_on_disk(question, path, **options):
+        with open(path, "rb") as file:
+            _, *records = (body for _, body in blocks_in(file))
+        return b"".join(inflate(each[3]) for each in records if each[0] == "rows" and each[3])
+
+    monkeypatch.setattr("daskscope.recording.ask", rows_on_disk)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with (
+        Client(n_workers=1, processes=False, **loopback) as client,
+        record(client, tmp_path / "live") as live,
+    ):
+        for key in ("first-task", "second-task"):
+            client.submit(abs, -1, key=key).result()
+            assert key.encode() in live.profile()
