@@ -82,7 +82,7 @@ def test_what_has_just_happened_is_written_before_a_question_is_asked(tmp_path, 
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
     with (
         Client(n_workers=1, processes=False, **loopback) as client,
-        record(client, tmp_path / "live") as live,
+        record(client, tmp_path / "a") as live,
     ):
         for key in ("first-task", "second-task"):
             client.submit(abs, -1, key=key).result()
