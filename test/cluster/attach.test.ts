@@ -1,8 +1,9 @@
 /** Clusters that daskscope did not start, and attaches to. */
 import { join } from "node:path";
 import { test } from "vitest";
-import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
+import { pythonFor } from "../../scripts/lib/python.ts";
 import { run } from "../../scripts/lib/steps.ts";
+import { ifLong } from "../support/long.ts";
 import { CLI, daskscope, folder, json, scenario, start, write } from "../support/cli.ts";
 import { answersOf } from "../support/corpus.ts";
 import { Dap } from "../support/dap.ts";
@@ -53,7 +54,7 @@ async function detach({ child, ended }) {
   return ended;
 }
 
-for (const release of RELEASES) {
+for (const release of ["2022.4.2", ...ifLong("2022.6.0", "2024.1.0", "2025.1.0"), "newest"]) {
   test(`on ${release}, attaching diagnoses a task that was already stuck, and detaching restores every object`, async ({
     expect,
     onTestFinished,

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { test } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
+import { ifLong } from "../support/long.ts";
 import { example, start, write } from "../support/cli.ts";
 import { copyOfTree, gitUrlOfTree, must } from "../support/installing.ts";
 
@@ -20,12 +21,12 @@ const SOURCES = {
   "a git URL": gitUrlOfTree,
 };
 
-for (const [name, make] of Object.entries(SOURCES)) {
+for (const name of ["an npm pack tarball", ...ifLong("a git URL")]) {
   test(`installed from ${name}, the command records a job and names its faults`, {
     timeout: 400_000,
   }, async ({ expect }) => {
     const cwd = join(write("package.json", "{}"), "..");
-    await must("npm", ["install", "--no-audit", "--no-fund", "--prefer-offline", await make()], cwd);
+    await must("npm", ["install", "--no-audit", "--no-fund", "--prefer-offline", await SOURCES[name]()], cwd);
     const command = join(cwd, "node_modules", ".bin", "daskscope");
     cpSync(example("invalid_transition"), join(cwd, "tâche 1.py"));
     await must(command, ["run", "--python", pythonFor("lean"), "--out", "run.daskscope", "tâche 1.py"], cwd);

@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { debugpyFor } from "../../scripts/lib/python.ts";
+import { ifLong } from "../support/long.ts";
 import { inTerminal, isAlive, lineOf, scenario, write } from "../support/cli.ts";
 import { marked, placeOf, test } from "../support/debugging.ts";
 
@@ -69,7 +70,8 @@ async function pauses(dap, expect) {
   await dap.request("continue", { threadId: script.threadId });
 }
 
-for (const [python, config] of Object.entries(PYTHONS).filter(([name]) => name !== "3.10")) {
+for (const python of ["3.10, with debugpy 1.8.5", "3.13", ...ifLong("that has the newest Dask")]) {
+  const config = PYTHONS[python];
   test(`on Python ${python}, the debugger does what Python's own does`, async ({ dap, expect }) => {
     const filters = [{ filterId: "task-error" }, { filterId: "uncaught" }];
     await dap.launch({ program, args: ["tour"], ...config() }, { filters });

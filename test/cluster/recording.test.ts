@@ -6,6 +6,7 @@ import fc from "fast-check";
 import { test } from "vitest";
 import { prefixOf } from "../../extension/protocol/keys.ts";
 import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
+import { LONG } from "../support/long.ts";
 import { CLI, folder, json, record, scenario, start, write } from "../support/cli.ts";
 import { analysisOf, eventsOf, findingsOf, summaryOf } from "../support/events.ts";
 
@@ -16,7 +17,7 @@ const LONG_TIMEOUT = 500_000;
 
 // The newest takes longest, so it starts first.
 for (const release of RELEASES.toReversed()) {
-  const tasks = release === "newest" ? 10_000 : 600;
+  const tasks = LONG && release === "newest" ? 10_000 : 600;
   test(`on ${release}, the record of ${tasks} tasks equals Dask's own logs, entry for entry`, {
     timeout: LONG_TIMEOUT,
   }, async ({ expect }) => {

@@ -28,6 +28,8 @@ interface Facts {
   inputs: Inputs;
   built: Source | null;
   lazy: boolean;
+  /** Only the scheduler told of it, since the probe was not yet in its worker. */
+  unwatched: boolean;
 }
 
 /** ENOMEM, ENFILE, EMFILE and ENOSPC. */
@@ -45,6 +47,12 @@ function erredAt({ history }: Model, { key, time }: Failure): number {
   const erred = history.rowsOfKey(key).filter((row) => history.stateOf(row) === "erred");
   const row = erred.find((each) => history.timeOf(each) >= time) ?? erred.at(-1);
   return row ? history.timeOf(row) : time;
+}
+
+function wasWatched(model: Model, { key, time }: Failure): boolean {
+  const { history } = model;
+  const sent = history.rowsOfKey(key).findLast((row) => history.stateOf(row) === "processing");
+  return !model.has("runs") || (model.workerOfRow(sent ?? 0)?.node?.about?.time ?? Infinity) < time;
 }
 
 function draftOf(model: Model, group: Group, shown: Failure, effect: Effect): Draft<Facts> {
@@ -71,6 +79,7 @@ function draftOf(model: Model, group: Group, shown: Failure, effect: Effect): Dr
     inputs,
     built,
     lazy: !isOfGraph && isLazy(model, shown.key),
+    unwatched: shown.by === "worker" && !wasWatched(model, shown),
   };
   // A dump cannot show whether the script went on.
   const unhandled = effect === "failed" && model.has("snapshot");
@@ -208,7 +217,7 @@ function builtSentence({ built, lazy }: Facts): string {
   return lazy ? "The line that built the step could not be traced." : "";
 }
 
-function adviceOn({ by, error, causes, effect, inputs }: Facts): string {
+function adviceOn({ by, error, causes, effect, inputs, unwatched }: Facts): string {
   if (effect === "recovered") return "It succeeded when it ran again, so no result is missing.";
   if (by === "lost-input")
     return "A future that it needs was cancelled, released or lost in a restart. Keep the future until the work is submitted, or compute or scatter it again.";
@@ -221,6 +230,7 @@ function adviceOn({ by, error, causes, effect, inputs }: Facts): string {
   if (by === "scheduler" && error.type.endsWith("WorkerError"))
     return "No worker could run it within distributed.scheduler.no-workers-timeout. Start one that can, or raise the timeout.";
   if (by === "scheduler") return "Submit it again, and find out why its worker was lost.";
+  if (unwatched) return "daskscope was not watching its worker then, so it has no stack. The worker's log has the traceback.";
   if (by === "worker")
     return "It failed outside its own code, as when a task, an input or a result cannot be pickled or unpickled. The worker's log has the traceback.";
   if (error.type.endsWith("MemoryError") || RAN_OUT.test(error.message))

@@ -115,7 +115,10 @@ def program_of(pid: int) -> str:
     import psutil
 
     try:
-        return str(psutil.Process(pid).name())
+        process = psutil.Process(pid)
+        name = str(process.name())
+        # That is the name of its first thread, which some programs set, as Node does.
+        return os.path.basename(process.exe()) if name == "MainThread" else name
     except psutil.Error:
         return ""  # it has just ended
 
