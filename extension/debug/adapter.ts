@@ -48,7 +48,10 @@ class Adapter extends DebugSession {
   private readonly configured = new Promise<void>((done) => {
     this.onConfigured = done;
   });
-  /** A motion must be answered before the stop that it leads to is announced, so stops wait here meanwhile. */
+  /**
+   * A motion must be answered before the stop that it leads to is announced, so stops wait here meanwhile. So
+   * does the end of its thread, or the editor would turn to another that it still takes for stopped, and open its source.
+   */
   private bufferedStops: Dap.Event[] | undefined;
   /** daskscope's own extension shows a launch's problem itself, with a button for the remedy. */
   private editorShowsProblems = false;
@@ -146,7 +149,7 @@ class Adapter extends DebugSession {
   private announce(name: string, body?: object): void {
     if (name === "stopped") this.references.forgetDefaultFrame();
     const event = new DapEvent(name, body);
-    if (this.bufferedStops && (name === "stopped" || name === "dask/stopped")) this.bufferedStops.push(event);
+    if (this.bufferedStops && ["stopped", "dask/stopped", "thread"].includes(name)) this.bufferedStops.push(event);
     else this.sendEvent(event);
   }
 
