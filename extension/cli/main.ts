@@ -188,6 +188,12 @@ command("export", "write a Perfetto trace, or CSV")
   .action(async (file, options) => exit(await exportFile(file, settled(options))));
 
 program
+  .command("notebook", { hidden: true })
+  .description("answer a notebook's kernel about a recording, on standard input and output")
+  .argument("<file>")
+  .action(async (file) => (await import("./notebook/serve.ts")).serveNotebook(file));
+
+program
   .command("dap")
   .description("serve the debug adapter on standard input and output")
   .action(async () => (await import("../debug/adapter.ts")).serveDebugAdapter());

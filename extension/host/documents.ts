@@ -1,10 +1,12 @@
 /** The recordings, dumps and logs that the language server has open. */
 import { type Disposable, EventEmitter, type ExtensionContext, Uri, window, workspace } from "vscode";
 import { LanguageClient, State, TransportKind } from "vscode-languageclient/node";
+import { CELL_SCHEME, isCellName, notebookOf } from "../protocol/cells.ts";
 import type { Pair } from "../protocol/comparison.ts";
 import type { Source } from "../protocol/findings.ts";
 import type { ComparisonView } from "../protocol/profile-views.ts";
 import { type Answer, METHODS, type QueryName, type Question } from "../protocol/queries.ts";
+import { isLocalFile } from "../session/local-files.ts";
 import type { Runs } from "./runs.ts";
 import { checkSettings } from "./settings.ts";
 
@@ -34,7 +36,7 @@ export class Documents {
   ) {
     const server = { module: context.asAbsolutePath("dist/server.js"), transport: TransportKind.ipc };
     this.client = new LanguageClient("daskscope", "daskscope", server, {
-      documentSelector: [{ scheme: "file", language: "python" }],
+      documentSelector: ["file", CELL_SCHEME].map((scheme) => ({ scheme, language: "python" })),
       outputChannel: window.createOutputChannel("daskscope", { log: true }),
     });
     this.client.onNotification(METHODS.changed, ({ id }: { id: string }) => this.changes.fire(id));
@@ -72,10 +74,20 @@ export class Documents {
     return this.client.sendRequest(METHODS.query, { id, name, args });
   }
 
-  /** Where a line that a document names is now, if the file has been edited since. */
+  /** Where a line that a document names is now, if the file has been edited since. A cell becomes its URI. */
   async placeNow(id: string, source: Source): Promise<Source> {
     await this.ready;
-    return { ...source, line: await this.client.sendRequest(METHODS.lineNow, { id, ...source }) };
+    const file = isCellName(source.file) ? await this.cellNow(id, source.file) : source.file;
+    return { file, line: await this.client.sendRequest(METHODS.lineNow, { id, ...source }) };
+  }
+
+  /** The server knows only the cells that are open, so this may open their notebook. */
+  private async cellNow(id: string, file: string): Promise<string> {
+    const ask = () => this.client.sendRequest<string | null>(METHODS.cellNow, { id, file });
+    const [open, notebook] = [await ask(), notebookOf(file)];
+    if (open || !isLocalFile(notebook)) return open ?? file;
+    await workspace.openNotebookDocument(Uri.file(notebook));
+    return (await ask()) ?? file;
   }
 
   /** Takes the marks of earlier runs off the scripts that have been run again. */

@@ -8,6 +8,7 @@ import { registerCommands } from "./commands.ts";
 import { registerDebugger } from "./debugging.ts";
 import { Documents } from "./documents.ts";
 import { Inspectors } from "./inspector.ts";
+import { followNotebooks } from "./notebooks.ts";
 import { notifyError } from "./notify.ts";
 import { registerOpenSource } from "./open-source.ts";
 import { Runs } from "./runs.ts";
@@ -25,6 +26,7 @@ export function activate(context: ExtensionContext): void {
   const sessions = new Sessions(context, documents, inspectors, runs);
   registerDebugger(context, documents, sessions, scripts);
   shareCells(context, sessions);
+  followNotebooks(context, documents);
   const openSource = registerOpenSource(context);
   registerCommands(context, documents, inspectors, sessions, scripts, openSource);
   registerView(context, documents, sessions);

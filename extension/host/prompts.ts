@@ -15,7 +15,7 @@ export async function askForAddress(context: ExtensionContext): Promise<AttachTa
   const typed = await window.showInputBox({
     title: "Attach to a Dask cluster",
     prompt:
-      "The scheduler's address, or the path of its scheduler file. In a notebook, see client.scheduler.address.",
+      "The scheduler's address, or the path of its scheduler file. In a notebook, run %load_ext daskscope instead.",
     value: context.workspaceState.get("lastAddress", "tcp://127.0.0.1:8786"),
     ignoreFocusOut: true,
   });

@@ -19,6 +19,7 @@ import { forScreen } from "../words/screen.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
 import { badgeOf, type Status, showingOf, VERDICT_LOOKS, workerLook } from "./health.ts";
 import type { Showing } from "./inspector.ts";
+import { notebookNameOf } from "./notebooks.ts";
 import { inert } from "./notify.ts";
 import { ownName, recentRecordings } from "./recordings.ts";
 import type { Sessions } from "./sessions.ts";
@@ -125,11 +126,13 @@ export function registerView(context: ExtensionContext, documents: Documents, se
     );
     return {
       id: document,
-      label: inert(ownName(context, pathsOf(document)) ?? title),
+      label: inert(
+        notebookNameOf(pathsOf(document)[0] ?? "") ?? ownName(context, pathsOf(document)) ?? title,
+      ),
       description: [health === "saved" ? "saved while running" : health, cluster?.address]
         .filter(Boolean)
         .join(", "),
-      iconPath: new ThemeIcon(running ? "server-process" : "history"),
+      iconPath: new ThemeIcon(running || health === "live" ? "server-process" : "history"),
       contextValue: ["document", running && "running", cluster && "launched"].filter(Boolean).join(" "),
       children: [
         ...(health === "loading" ? [] : verdictEntries(document, verdict)),

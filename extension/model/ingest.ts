@@ -285,6 +285,9 @@ export class Ingest {
       case "built":
         model.origins.built(event);
         return;
+      case "cell":
+        model.cells.ran(event);
+        return;
       case "cluster":
         if (event.file) model.workload.cluster = { file: event.file, line: event.line };
         return;

@@ -3,6 +3,7 @@
 import { reportBug } from "../common/bugs.ts";
 import type { Event, EventOf, Header } from "../protocol/events.ts";
 import { CAPABILITIES, type Capability } from "./capabilities.ts";
+import { Cells } from "./cluster/cells.ts";
 import { Deliveries } from "./cluster/deliveries.ts";
 import { Failures } from "./cluster/failures.ts";
 import { Fates } from "./cluster/fates.ts";
@@ -65,6 +66,7 @@ export class Model {
   readonly snapshots = new Snapshots();
   readonly fates = new Fates(this.history, this.roster);
   readonly origins = new Origins();
+  readonly cells = new Cells();
   readonly workload = new Workload();
   readonly failures = new Failures();
   readonly steals = new Steals();
@@ -147,6 +149,7 @@ export class Model {
   /** Tells whether the event could be used. One that cannot leaves a gap, and a notice with the cause. */
   apply(event: Event): boolean {
     try {
+      this.cells.rename(event);
       this.ingest.apply(event);
       return true;
     } catch (error) {

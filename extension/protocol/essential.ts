@@ -38,6 +38,7 @@ export const ALWAYS_KEPT: ReadonlySet<EventType> = new Set<EventType>([
   "carrying-on",
   "end",
   "batch-job",
+  "cell",
 ]);
 
 /** A recording that goes on after its gap also needs what later events refer to. */

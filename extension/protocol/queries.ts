@@ -323,6 +323,8 @@ export type Answer<Name extends QueryName> = Queries[Name][1];
 /** The language server's custom methods. A document is one recording, one dump or several logs. */
 export const METHODS = {
   lineNow: "daskscope/lineNow",
+  /** The URI of the open cell that a recording's cell has become. */
+  cellNow: "daskscope/cellNow",
   latestRuns: "daskscope/latestRuns",
   open: "daskscope/open",
   close: "daskscope/close",

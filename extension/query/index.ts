@@ -1,5 +1,6 @@
 /** The data API of every front end: plain values, with no sentences, pixels, clock or IO. */
 export type { Analysis } from "../analysis/engine/analysis.ts";
+export * from "./cell-findings.ts";
 export * from "./completions.ts";
 export * from "./events.ts";
 export type { Term } from "./filter-terms.ts";

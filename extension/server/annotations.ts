@@ -9,6 +9,7 @@ import {
   type Location,
   Range,
 } from "vscode-languageserver";
+import { isCellName } from "../protocol/cells.ts";
 import { bestLine, type Severity, type Source } from "../protocol/findings.ts";
 import * as query from "../query/index.ts";
 import { describeFinding, findingMessage } from "../text/findings.ts";
@@ -35,8 +36,10 @@ export function lineRange({ line }: Source): Range {
   return Range.create(Math.max(0, line - 1), 0, Math.max(0, line - 1), 10_000);
 }
 
+/** A cell's name stands for its URI, until `Edits` has found the cell. */
 function locationOf(source: Source): Location {
-  return { uri: pathToFileURL(source.file).href, range: lineRange(source) };
+  const { file } = source;
+  return { uri: isCellName(file) ? file : pathToFileURL(file).href, range: lineRange(source) };
 }
 
 export function filesOf({ analysis }: Document): string[] {

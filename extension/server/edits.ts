@@ -3,10 +3,12 @@ import { readFileSync, statSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { type Diagnostic, Range } from "vscode-languageserver";
 import { getOrAdd } from "../common/maps.ts";
+import { isCellName, isCellUri } from "../protocol/cells.ts";
 import * as query from "../query/index.ts";
 import { decodeText } from "../recording/import/text.ts";
 import { isLocalFile } from "../session/local-files.ts";
 import { sameFile } from "./annotations.ts";
+import { OpenCells } from "./cells.ts";
 import type { Document } from "./document.ts";
 import { findExcerpt, linesOf, mapLines } from "./line-map.ts";
 
@@ -24,6 +26,7 @@ interface Original {
 }
 
 export class Edits {
+  readonly cells = new OpenCells();
   /** The files that are open in the editor, saved or not. */
   private readonly buffers = new Map<string, string[]>();
   private readonly onDisk = new Map<string, Version>();
@@ -32,7 +35,8 @@ export class Edits {
 
   /** With no text, the editor has closed the file. */
   changed(file: string, text?: string): void {
-    if (text === undefined) this.buffers.delete(file);
+    if (isCellUri(file)) this.cells.changed(file, text);
+    else if (text === undefined) this.buffers.delete(file);
     else this.buffers.set(file, linesOf(text));
   }
 
@@ -56,6 +60,7 @@ export class Edits {
 
   /** Where a line of a run is now. Undefined if it has been edited, or cannot be found. */
   lineNow(document: Document, file: string, line: number): number | undefined {
+    if (isCellName(file)) return this.cells.find(document, file)?.moved.get(line);
     const lines = [...this.buffers].find(([open]) => sameFile(open, file))?.[1] ?? this.read(file)?.lines;
     if (!lines) return line;
     const original = this.remember(document, file);
@@ -86,12 +91,14 @@ export class Edits {
   followProblems(document: Document, file: string, problems: Diagnostic[]): Diagnostic[] {
     return this.follow(document, file, problems).map((problem) => ({
       ...problem,
-      relatedInformation: problem.relatedInformation?.flatMap(({ location, message }) =>
-        this.follow(document, fileURLToPath(location.uri), [location]).map((moved) => ({
-          location: moved,
+      relatedInformation: problem.relatedInformation?.flatMap(({ location, message }) => {
+        const linked = isCellName(location.uri) ? location.uri : fileURLToPath(location.uri);
+        const uri = this.cells.find(document, linked)?.uri ?? location.uri;
+        return this.follow(document, linked, [location]).map(({ range }) => ({
+          location: { uri, range },
           message,
-        })),
-      ),
+        }));
+      }),
     }));
   }
 

@@ -4,11 +4,13 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import {
   type CodeLens,
   createConnection,
+  type Diagnostic,
   ProposedFeatures,
   ResponseError,
   TextDocumentSyncKind,
 } from "vscode-languageserver/node";
 import { reportBug } from "../common/bugs.ts";
+import { isCellName, isCellUri, notebookOf } from "../protocol/cells.ts";
 import type { CheckSettings, Source } from "../protocol/findings.ts";
 import { METHODS, type QueryName } from "../protocol/queries.ts";
 import type { LatestRuns } from "../protocol/session.ts";
@@ -77,45 +79,73 @@ function throttled(what: string, work: () => void, interval: number): () => void
   return run;
 }
 
-/** A file is annotated from the latest run that mentions it. */
-function latestFor(file: string): [string, Document] | undefined {
-  return currentRuns(documents, latestRuns).findLast(([, document]) =>
-    filesOf(document).some((known) => sameFile(known, file)),
-  );
+/** What the editor has open is a place: a file's path, or a cell's URI. */
+const placeOf = (uri: string) => (isCellUri(uri) ? uri : fileURLToPath(uri));
+const uriOf = (place: string) => (isCellUri(place) ? place : pathToFileURL(place).href);
+
+/** The run that a place is annotated from, and that run's name for the place. */
+interface Owner {
+  id: string;
+  document: Document;
+  file: string;
+}
+
+/** A place is annotated from the latest run that mentions it, and a cell from its own latest run in that. */
+function owners(): Map<string, Owner> {
+  const found = new Map<string, Owner>();
+  for (const [id, document] of currentRuns(documents, latestRuns)) {
+    const files = new Set(filesOf(document));
+    for (const file of files) if (!isCellName(file)) found.set(file, { id, document, file });
+    for (const file of document.analysis.model.cells.byName.keys()) {
+      const cell = files.has(file) && edits.cells.find(document, file);
+      if (cell) found.set(cell.uri, { id, document, file });
+    }
+  }
+  return found;
+}
+
+function ownerOf(place: string): Owner | undefined {
+  if (isCellUri(place)) return owners().get(place);
+  const [id, document] =
+    currentRuns(documents, latestRuns).findLast(([, run]) =>
+      filesOf(run).some((known) => sameFile(known, place)),
+    ) ?? [];
+  return id && document ? { id, document, file: place } : undefined;
+}
+
+function problemsOf({ document, file }: Owner): Diagnostic[] {
+  const exists = (each: string) => isLocalFile(each) || edits.cells.find(document, each) !== undefined;
+  edits.remember(document, file);
+  return edits.followProblems(document, file, diagnosticsOf(document, file, exists));
 }
 
 const annotate = throttled(
   "list the findings in Problems",
   () => {
-    const owners = new Map(
-      currentRuns(documents, latestRuns).flatMap(([, document]) =>
-        filesOf(document).map((file) => [file, document] as const),
-      ),
-    );
-    for (const file of new Set([...published.files, ...owners.keys()])) {
-      const owner = owners.get(file);
-      if (owner) edits.remember(owner, file);
-      const diagnostics = owner
-        ? edits.followProblems(owner, file, diagnosticsOf(owner, file, isLocalFile))
-        : [];
-      if (published.isNews(file, diagnostics, owner?.health === "live"))
-        void connection.sendDiagnostics({ uri: pathToFileURL(file).href, diagnostics });
+    const all = owners();
+    for (const place of new Set([...published.files, ...all.keys()])) {
+      const owner = all.get(place);
+      const diagnostics = owner ? problemsOf(owner) : [];
+      if (published.isNews(place, diagnostics, owner?.document.health === "live"))
+        void connection.sendDiagnostics({ uri: uriOf(place), diagnostics });
     }
     refreshLenses();
   },
   ANNOTATE_MS,
 );
 
-function lensesIn(file: string): CodeLens[] {
-  const [id, document] = latestFor(file) ?? [];
-  return id && document ? edits.follow(document, file, lensesOf(id, document, file)) : [];
+function lensesIn(place: string): CodeLens[] {
+  const owner = ownerOf(place);
+  if (!owner) return [];
+  const { id, document, file } = owner;
+  return edits.follow(document, file, lensesOf(id, document, file));
 }
 
 // Each refresh restarts the editor's own delay, so frequent ones would keep any from showing.
 const refreshLenses = throttled(
   "update the code lenses",
   () => {
-    if (!reminders.due([...documents.values()].flatMap((document) => filesOf(document)))) return;
+    if (!reminders.due(owners().keys())) return;
     connection
       .sendRequest("workspace/codeLens/refresh")
       .catch((error) => connection.console.warn(`The editor did not refresh its code lenses: ${error}`));
@@ -137,7 +167,7 @@ connection.onInitialize(() => ({
 }));
 
 function edited(uri: string, text?: string): void {
-  edits.changed(fileURLToPath(uri), text);
+  edits.changed(placeOf(uri), text);
   annotate();
 }
 connection.onDidOpenTextDocument(({ textDocument }) => edited(textDocument.uri, textDocument.text));
@@ -149,6 +179,11 @@ connection.onDidCloseTextDocument(({ textDocument }) => edited(textDocument.uri)
 connection.onRequest(METHODS.lineNow, ({ id, file, line }: { id: string } & Source) => {
   const document = documents.get(id);
   return (document && edits.lineNow(document, file, line)) ?? line;
+});
+
+connection.onRequest(METHODS.cellNow, ({ id, file }: { id: string; file: string }) => {
+  const document = documents.get(id);
+  return (document && edits.cells.find(document, file)?.uri) ?? null;
 });
 
 connection.onRequest(METHODS.latestRuns, ({ runs }: { runs: LatestRuns }) => {
@@ -197,6 +232,9 @@ connection.onRequest(
     if (!document) throw new ResponseError(NOT_OPEN, "This recording is no longer open.");
     // Commands ask these once, so they must be answered from all that has been written.
     if (name === "status" || name === "why" || name === "keys") await document.catchUp(name !== "status");
+    const file = name === "isHere" ? (args as Source).file : "";
+    if (isCellName(file))
+      return edits.cells.find(document, file) !== undefined || isLocalFile(notebookOf(file));
     const result = answer(document, name, args);
     // A large run gets its lenses and hints only once a tab has asked for its profile.
     if (name === "profile" && document.loading === undefined) annotate();
@@ -204,12 +242,12 @@ connection.onRequest(
   },
 );
 
-connection.onCodeLens(({ textDocument }) => reminders.take(fileURLToPath(textDocument.uri)));
+connection.onCodeLens(({ textDocument }) => reminders.take(placeOf(textDocument.uri)));
 
 connection.onHover(({ textDocument, position }) => {
-  const file = fileURLToPath(textDocument.uri);
-  const [, document] = latestFor(file) ?? [];
-  if (!document) return null;
+  const owner = ownerOf(placeOf(textDocument.uri));
+  if (!owner) return null;
+  const { document, file } = owner;
   const recorded = document.analysis.model.tasks.sites.find(
     (site) => sameFile(site.file, file) && edits.lineNow(document, file, site.line) === position.line + 1,
   );

@@ -1,4 +1,5 @@
 /** Numbers and lists, as a sentence would have them. */
+import { isCellName } from "../protocol/cells.ts";
 
 /** As `toLocaleString("en-US")`, whose first call takes 15 ms to load the locale. */
 export function formatNumber(n: number): string {
@@ -54,7 +55,7 @@ export function baseName(path: string): string {
 }
 
 export function formatSource({ file, line }: { file: string; line: number }): string {
-  return `${baseName(file)}:${line}`;
+  return isCellName(file) ? `${baseName(file)}, line ${line}` : `${baseName(file)}:${line}`;
 }
 
 export function errorText({ type, message }: { type: string; message: string }): string {

@@ -148,6 +148,12 @@ export function barePython(): string {
   return environment(join(CACHE, "bare"), "an empty environment", []);
 }
 
+/** The newest Dask in a notebook's kernel. */
+export function kernelPython(): string {
+  const packages = ["distributed", "ipykernel", "jupyter_client"];
+  return environment(join(CACHE, "kernel"), "Dask with a Jupyter kernel", packages, fastestPython);
+}
+
 /** The newest Dask with its own dashboard, which the benchmarks compare against. */
 export function dashboardPython(): string {
   return environment(join(CACHE, "dashboard"), "Dask with Bokeh", ["distributed", "bokeh"]);

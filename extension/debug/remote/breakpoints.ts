@@ -1,5 +1,7 @@
 /** Sends source breakpoints, with their files' text, to every process of an attached cluster. */
+
 import type { DebugProtocol } from "@vscode/debugprotocol";
+import { isCellUri } from "../../protocol/cells.ts";
 import type { ResultOf } from "../../protocol/schema/commands.ts";
 import { type Probe, ProbeGone } from "../../session/probe.ts";
 import { capital } from "../../words/format.ts";
@@ -7,7 +9,7 @@ import { type SourcePoint, unverified } from "../debuggee.ts";
 import type { Context } from "../live/context.ts";
 import { within } from "../live/deadline.ts";
 import { MUTED } from "../live/source-breakpoints.ts";
-import { type Documents, isCell } from "./documents.ts";
+import type { Documents } from "./documents.ts";
 
 type Answer = ResultOf<"task_breakpoints">[number];
 
@@ -29,13 +31,13 @@ export class RemoteBreakpoints {
   }
 
   async set(path: string, points: SourcePoint[]): Promise<DebugProtocol.Breakpoint[]> {
-    if (!isCell(path) && !/\.pyw?$/.test(path)) return unverified(points, "This is not Python.");
+    if (!isCellUri(path) && !/\.pyw?$/.test(path)) return unverified(points, "This is not Python.");
     // The editor sends a file's points anew whenever one of them changes. Each keeps its id, and so its hits.
     const before = this.files.get(path) ?? [];
     const kept = points.map((point) => before.find((old) => isSame(old, point)) ?? point);
     for (const { id } of before) this.shown.delete(id);
     this.files.set(path, kept);
-    if (!isCell(path)) this.documents.files.add(path);
+    if (!isCellUri(path)) this.documents.files.add(path);
     await this.sendAll();
     const answer = kept.map((point) => this.statusOf(path, point));
     for (const status of answer) this.shown.set(status.id ?? 0, status);
@@ -94,7 +96,7 @@ export class RemoteBreakpoints {
     const refused = (message: string) => ({ id, line, verified: false, message });
     if (this.muted.has(id)) return refused(MUTED);
     if (!this.documents.read(path))
-      return refused(isCell(path) ? "Open this notebook." : "This file does not exist.");
+      return refused(isCellUri(path) ? "Open this notebook." : "This file does not exist.");
     return refusal ? refused(`${capital(refusal)}.`) : { id, line, verified: true };
   }
 }

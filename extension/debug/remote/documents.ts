@@ -1,14 +1,14 @@
 /** The editor's files and notebook cells, as a remote worker needs them to recognise its functions. */
+
 import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { isCellUri } from "../../protocol/cells.ts";
 import type { SourceText } from "../../protocol/session.ts";
 import { decodeText } from "../../recording/import/text.ts";
 import { isLocalFile } from "../../session/local-files.ts";
 
 /** As in the probe's `documents.py`. */
 const NO_FILE = /^<.*>$|ipykernel_\d+[\\/]\d+\.py$/;
-
-export const isCell = (path: string) => path.startsWith("vscode-notebook-cell:");
 
 export class Documents {
   cells: SourceText[] = [];
@@ -19,7 +19,7 @@ export class Documents {
 
   /** Undefined if there is no such file or cell. */
   read(path: string): SourceText | undefined {
-    if (isCell(path)) return this.cells.find((cell) => cell.path === path);
+    if (isCellUri(path)) return this.cells.find((cell) => cell.path === path);
     return isLocalFile(path) ? { path, text: decodeText(readFileSync(path)) } : undefined;
   }
 

@@ -27,6 +27,7 @@ from .core.context import Context, Part
 from .core.patches import redirect
 from .core.settings import Settings
 from .hooks.building import BuildingHooks
+from .hooks.cells import CellHooks
 from .hooks.children import ChildHooks
 from .hooks.client import ClientHooks
 from .hooks.client_links import ClientLinkHooks
@@ -85,6 +86,7 @@ class Probe:
         #: By the name that the user reads if a part cannot be installed.
         parts: dict[str, Part] = {
             "nodes": ServerHooks(audits),
+            "notebooks' cells": CellHooks(audits),
             "the scheduler": SchedulerHooks(failures),
             "why tasks failed": failures,
             "the lines that build graphs": building,

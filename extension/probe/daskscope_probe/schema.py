@@ -27,7 +27,7 @@ SUBMIT = 11  # keys, file, line
 PRODUCER = "daskscope 0.1.0"
 DEFAULT_CAP_MEGABYTES = 256
 #: What is kept of the part of a recording that its size cap leaves out.
-ESSENTIAL_EVENTS = frozenset({"node", "status", "closing", "worker-joined", "worker-left", "worker-exit", "start-failed", "cluster", "awaiting-workers", "versions", "gather", "plugin-error", "vanished", "contact", "snapshot", "running", "fault", "erred", "refused", "uncaught", "unsent", "joining", "disconnected", "inherited-client", "identity", "notice", "dropped", "attached", "hold", "release", "debugged", "stopping", "carrying-on", "end", "batch-job", "stack", "stream", "reader-start", "reader-end", "worker-resources", "worker-status", "built", "rewritten", "step", "call", "lock-made", "trace", "log"})
+ESSENTIAL_EVENTS = frozenset({"node", "status", "closing", "worker-joined", "worker-left", "worker-exit", "start-failed", "cluster", "awaiting-workers", "versions", "gather", "plugin-error", "vanished", "contact", "snapshot", "running", "fault", "erred", "refused", "uncaught", "unsent", "joining", "disconnected", "inherited-client", "identity", "notice", "dropped", "attached", "hold", "release", "debugged", "stopping", "carrying-on", "end", "batch-job", "cell", "stack", "stream", "reader-start", "reader-end", "worker-resources", "worker-status", "built", "rewritten", "step", "call", "lock-made", "trace", "log"})
 
 CommandName = Literal["configure", "ping", "audit", "resume", "load_debugpy", "user_threads", "catch_thread", "thread_request", "evaluation", "interrupt", "lease_tasks", "task_breakpoints", "browse", "evaluate", "collect_garbage", "restart_worker", "measure_task", "open_task", "read_task", "scale"]
 
@@ -314,6 +314,14 @@ if TYPE_CHECKING:
         "frames": Sequence[Frame],
         "causes": Sequence[Cause],
         "key": NotRequired[str],
+    })
+    CellEvent = TypedDict("CellEvent", {
+        "file": str,
+        "count": float,
+        "notebook": str,
+        "id": str,
+        "lines": Sequence[str],
+        "timedAfter": NotRequired[float],
     })
     UnsentEvent = TypedDict("UnsentEvent", {
         "error": Raised,
@@ -786,6 +794,8 @@ if TYPE_CHECKING:
         def __call__(self, node: int, name: Literal["debugged"], /, **fields: Unpack[DebuggedEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["uncaught"], /, **fields: Unpack[UncaughtEvent]) -> Row: ...
+        @overload
+        def __call__(self, node: int, name: Literal["cell"], /, **fields: Unpack[CellEvent]) -> Row: ...
         @overload
         def __call__(self, node: int, name: Literal["unsent"], /, **fields: Unpack[UnsentEvent]) -> Row: ...
         @overload

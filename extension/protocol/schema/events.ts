@@ -353,6 +353,19 @@ export const PROBE_EVENTS = {
     /** The task of a future that had been cancelled. */
     key: maybeText,
   },
+  /** A notebook's cell is about to run, or ran earlier. Its code names `file`, which does not exist. */
+  cell: {
+    file: text,
+    /** As in In[3]. */
+    count: number,
+    /** The notebook's path and the front end's id of the cell, or "". */
+    notebook: text,
+    id: text,
+    /** A short digest of each line, since a cell's text may hold a secret. A blank line's is "". */
+    lines: texts,
+    /** How many of its lines come before the code that `%time` or `%%time` runs. */
+    timedAfter: maybeNumber,
+  },
   /** A client raised in place of sending a graph. */
   unsent: { error: raised, frames, causes: z.array(cause) },
   /** A client is slow to connect, has failed to, or has connected after either. It has tried for `seconds`. */

@@ -13,7 +13,7 @@ import weakref
 from collections.abc import Awaitable, Callable, Iterator
 from typing import Any
 
-from daskscope_probe.boot import startup
+from daskscope_probe.boot import inject, startup
 
 from .errors import DaskscopeError
 from .recording import Recording, record
@@ -54,8 +54,9 @@ class ClientWatcher:
         self._options = options
         #: Oldest first. One whose cluster could not be recorded is dropped, so that this is said once.
         self._clients: list[weakref.ref[Any]] = []
-        #: The scheduler of the last recording.
+        #: The scheduler of the last recording, and the name of the probe that it put into this process.
         self._address = ""
+        self._probes: set[str] = set()
         self._lock = threading.RLock()
         self._patch: tuple[Any, Any] | None = None
         self._pid = os.getpid()
@@ -128,7 +129,7 @@ class ClientWatcher:
         with self._lock, self._reporting(client):
             if not self._is_recorded(client):
                 self._end()
-                self._on_recording(self._begin(client))
+                self._began(self._begin(client))
 
     async def _record_when(self, started: Awaitable[Any], client: Any) -> Any:
         result = await started
@@ -147,18 +148,30 @@ class ClientWatcher:
             except Exception:
                 self.recordings.remove(recording)
                 raise
-            self._on_recording(recording)
+            self._began(recording)
 
     def _begin(self, client: Any) -> Recording:
         self.recordings.append(record(client, self._path_for(client), **self._options))
         self._address = client.scheduler.address
         return self.recordings[-1]
 
+    def _remove_leftover_probe(self) -> None:
+        """When a scheduler in this process closes, its probe stays for a while, and would refuse the next."""
+        probes, self._probes = self._probes, set()
+        for name, finder in inject._finders().items():
+            if name in probes and finder.attachment is not None:
+                finder.attachment.detach()
+
+    def _began(self, recording: Recording) -> None:
+        self._probes = set(inject._finders())
+        self._on_recording(recording)
+
     def _end(self) -> None:
         """An asynchronous client's recording is only asked to end, since its loop may be this thread's."""
         for recording in self.recordings[-1:]:
             try:
                 recording.stop()
+                self._remove_leftover_probe()
             except DaskscopeError:
                 return
             except Exception as error:
@@ -168,6 +181,7 @@ class ClientWatcher:
         for recording in self.recordings[-1:]:
             try:
                 await recording.astop()
+                self._remove_leftover_probe()
             except Exception as error:
                 self._on_problem(f"{recording.path} did not end in good order: {error!r}")
 

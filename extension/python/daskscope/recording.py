@@ -67,6 +67,12 @@ class Recording:
     def __repr__(self) -> str:
         return f"<Recording {self.path}{', going on' if self.is_live else ''}>"
 
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        """In a notebook, it is a card of its outcome, findings and insights."""
+        from .notebook.card import card_of
+
+        return card_of(self.path)
+
     def __fspath__(self) -> str:
         return str(self.path)
 
