@@ -1,4 +1,4 @@
-/** Installs what the tests need, and runs lint, types and every test. Arguments choose stages by name. */
+/** Installs what the tests need, and runs lint, types and every test. Arguments choose stages by name, and `--long` adds to them. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { build } from "./lib/build.ts";
@@ -17,7 +17,9 @@ const NEEDS: Record<string, string[]> = {
 };
 
 const stages = LANES.flat();
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : stages;
+const named = process.argv.slice(2).filter((word) => word !== "--long");
+if (process.argv.includes("--long")) process.env.DASKSCOPE_LONG = "1";
+const chosen = named.length > 0 ? named : stages;
 if (chosen.some((name) => !stages.includes(name)))
   throw new StepFailed(`The stages are ${stages.join(", ")}.`);
 

@@ -233,9 +233,9 @@ connection.onRequest(
     // Commands ask these once, so they must be answered from all that has been written.
     if (name === "status" || name === "why" || name === "keys") await document.catchUp(name !== "status");
     const file = name === "isHere" ? (args as Source).file : "";
-    if (isCellName(file))
-      return edits.cells.find(document, file) !== undefined || isLocalFile(notebookOf(file));
-    const result = answer(document, name, args);
+    const result = isCellName(file)
+      ? edits.cells.find(document, file) !== undefined || isLocalFile(notebookOf(file))
+      : answer(document, name, args);
     // A large run gets its lenses and hints only once a tab has asked for its profile.
     if (name === "profile" && document.loading === undefined) annotate();
     return result as object;

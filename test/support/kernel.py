@@ -1,4 +1,4 @@
-"""Starts a real kernel on loopback. Requests come as lines of JSON, and the kernel's outputs go out as such."""
+"""Starts a real kernel on loopback. Requests and the kernel's outputs are lines of JSON."""
 
 import json
 import sys

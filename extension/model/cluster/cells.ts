@@ -11,7 +11,15 @@ export class Cells {
   /** A cell that runs again with the same text has the same file, which from then on stands for the later run. */
   private readonly byFile = new Map<string, { name: string; linesBefore: number }>();
 
+  private readonly starts: number[] = [];
+
+  /** How many cells had begun by then. Faults between which this differs belong to different cells. */
+  begunBy(time: number): number {
+    return this.starts.findLastIndex((start) => start <= time) + 1;
+  }
+
   ran(cell: EventOf<"cell">): void {
+    this.starts.push(cell.time);
     const name = cellName(cell.notebook, cell.count);
     this.byName.delete(name);
     this.byName.set(name, cell);

@@ -61,6 +61,7 @@ class CellHooks(Hook):
         request = getattr(current_shell(), "parent_header", None) or {}
         cell_id = (request.get("metadata") or {}).get("cellId") or ""
         self._record(file, number, raw_code or transformed_code, str(cell_id))
+        self.context.connection.flush()  # so that it comes before what the workers say of its code
 
     def _record(self, file: str, count: int, text: str, cell_id: str) -> None:
         """Lines are counted as in IPython's tracebacks, from the first that is not blank."""

@@ -6,7 +6,7 @@ import asyncio
 import contextlib
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from ..core.connection import EXIT_SECONDS
@@ -40,6 +40,8 @@ class ClientBridge:
         self.ended: Future[None] = Future()
         self._leave: Callable[[], object] | None = None
         self._leaving = False
+        self._bridge: Bridge | None = None
+        self._catch_up: Callable[[], Future[None]] | None = None
         _spawn("bridge", self._run)
 
     def leave(self) -> None:
@@ -49,15 +51,35 @@ class ClientBridge:
             with contextlib.suppress(RuntimeError):  # its loop has ended already
                 self._leave()
 
+    def note_uncaught(self, error: BaseException) -> None:
+        attachment = self._bridge.watch.attachment if self._bridge else None
+        if attachment is not None and not self.ended.done():
+            attachment.probe.uncaught.record(error)
+
+    def flush(self, seconds: float) -> bool:
+        """Fetch and write all that has happened. Returns whether that was done within `seconds`."""
+        if self._catch_up is None:
+            return False
+        try:
+            caught_up = self._catch_up()
+        except RuntimeError:  # its loop has ended, and the file is closed
+            return True
+        wait([caught_up, self.ended], seconds, FIRST_COMPLETED)
+        if self.ended.done():
+            return True
+        with contextlib.suppress(RuntimeError):  # likewise
+            caught_up.cancel()
+        return self.writer.hurry(seconds) and not caught_up.cancelled()
+
     def _run(self) -> None:
         try:
-            asyncio.run(self._bridge())
+            asyncio.run(self._attach())
         except BaseException as error:
             (self.ended if self.attached.done() else self.attached).set_exception(error)
         if not self.ended.done():
             self.ended.set_result(None)
 
-    async def _bridge(self) -> None:
+    async def _attach(self) -> None:
         bridge = Bridge(
             self._route, ToFile(self.writer, self._on_report), self._settings, client=self._client
         )
@@ -76,8 +98,9 @@ class ClientBridge:
                 self.writer.add("event", OWN, "stopping", {})
             bridge.leaving.set()
 
-        loop = asyncio.get_running_loop()
+        loop, self._bridge = asyncio.get_running_loop(), bridge
         self._leave = lambda: loop.call_soon_threadsafe(leave)
+        self._catch_up = lambda: asyncio.run_coroutine_threadsafe(bridge.watch.catch_up(), loop)
         if self._leaving:
             leave()
         _spawn("writer", self.writer.run)  # only now, so that a refusal leaves an earlier recording

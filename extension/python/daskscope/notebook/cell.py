@@ -64,7 +64,7 @@ class CellRun:
         call = call_that_raised(error)
         # The kernel interrupts a cell that awaits by cancelling it.
         stopped = isinstance(error, KeyboardInterrupt) or type(error) is asyncio.CancelledError
-        if not self._shown and (stopped or not call["inDask"]):
+        if self._shown is None and (stopped or not call["inDask"]):
             return
         state = "finished" if error is None else "interrupted" if stopped else "failed"
         if state == "failed":  # the cause goes under the traceback
