@@ -21,7 +21,9 @@ const QUIET_MS = 1500;
 
 /** Its times are in seconds since the epoch. */
 type CellQuestion = { about: "cell"; state: CellState } & Omit<query.CellRun, "failed">;
-type Question = CellQuestion | { about: "card" };
+/** With `atOnce`, the recording is going on, and its cluster stands still until the answer has come. */
+type CardQuestion = { about: "card"; atOnce: boolean };
+type Question = CellQuestion | CardQuestion;
 
 /** Reads on until `isEnough`, and tells whether the recording still grows. */
 async function readUntil(source: query.OpenSource, isEnough: () => boolean): Promise<boolean> {
@@ -55,7 +57,7 @@ async function aboutCell(source: query.OpenSource, question: CellQuestion): Prom
   return cellOutput(state === "failed" && !inDask ? "finished" : state, found().map(describeFinding));
 }
 
-async function aboutRecording(source: query.OpenSource, path: string): Promise<Bundle> {
+async function aboutRecording(source: query.OpenSource, path: string, { atOnce }: CardQuestion): Promise<Bundle> {
   const { analysis } = source;
   const { model } = analysis;
   const [asked, first] = [Date.now() / 1000, model.now];
@@ -63,7 +65,7 @@ async function aboutRecording(source: query.OpenSource, path: string): Promise<B
   const isCurrent = () =>
     model.now > first &&
     (model.header.started + model.now >= asked || model.now >= first + SETTLING_SECONDS.most);
-  const live = model.has("pulses") && (await readUntil(source, isCurrent));
+  const live = atOnce || (model.has("pulses") && (await readUntil(source, isCurrent)));
   const insights = model.has("runs") ? query.insights(analysis) : [];
   return card(path, reportOf(analysis, { live }), insights.map(describeInsight));
 }
@@ -80,7 +82,7 @@ export async function serveNotebook(path: string): Promise<void> {
       const question = JSON.parse(line.value) as Question;
       await source.catchUp();
       const output = await (question.about === "card"
-        ? aboutRecording(source, path)
+        ? aboutRecording(source, path, question)
         : aboutCell(source, question));
       process.stdout.write(`${JSON.stringify(output ?? {})}\n`);
       next = questions.next();

@@ -74,7 +74,7 @@ class Recording:
         """In a notebook, it is a card of its outcome, findings and insights."""
         from .notebook.card import card_of
 
-        return card_of(self.path)
+        return card_of(self.path, self.is_live)
 
     def __fspath__(self) -> str:
         return str(self.path)

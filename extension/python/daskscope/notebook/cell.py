@@ -11,7 +11,7 @@ from time import monotonic, time
 from typing import Any
 
 from .calls import call_of_thread, call_that_raised
-from .follower import Bundle
+from .follower import Bundle, may_block
 
 #: A cell that ends sooner is never asked about, unless it fails.
 LOOK_SECONDS = 1.0
@@ -36,11 +36,13 @@ class CellRun:
         self._shown: Bundle | None = None
         self._ended = threading.Event()
         self._lock = threading.Lock()
-        # The kernel tells from the context which cell an output belongs to.
-        work = (guard, self._watch)
-        threading.Thread(
-            target=contextvars.copy_context().run, args=work, name="daskscope-cell", daemon=True
-        ).start()
+        self._guard = guard
+        self._spawn(self._watch)
+
+    def _spawn(self, work: Callable[[], None]) -> None:
+        """The kernel tells from the context which cell an output belongs to."""
+        run = contextvars.copy_context().run
+        threading.Thread(target=run, args=(self._guard, work), name="daskscope-cell", daemon=True).start()
 
     def _watch(self) -> None:
         rest = LOOK_SECONDS
@@ -70,7 +72,13 @@ class CellRun:
         if state == "failed":  # the cause goes under the traceback
             self._show({})
             self._shown, self._display = None, {"display_id": uuid.uuid4().hex}
-        self._show(self._ask(LAST_LOOK_SECONDS, state=state, start=self._start, end=time(), **call))
+        question = {"state": state, "start": self._start, "end": time(), **call}
+        if may_block():
+            self._show(self._ask(LAST_LOOK_SECONDS, **question))
+            return
+        if self._shown is None:  # once a cell has ended, its outputs can be changed but not added to
+            self._publish({})
+        self._spawn(lambda: self._show(self._ask(None, **question)))
 
     def _show(self, output: Bundle) -> None:
         if output == (self._shown or {}):
@@ -78,6 +86,9 @@ class CellRun:
         # A terminal cannot change what it has printed, and would print it again every second.
         if self._shown and not self._ended.is_set() and not hasattr(self._shell, "kernel"):
             return
+        self._publish(output)
+
+    def _publish(self, output: Bundle) -> None:
         is_update = self._shown is not None
         self._shell.display_pub.publish(output or _NOTHING, transient=self._display, update=is_update)
         self._shown = output

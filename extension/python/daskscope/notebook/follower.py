@@ -11,6 +11,7 @@ import sys
 import threading
 from typing import Any
 
+from ..answers import refuse_on_clusters_loop
 from ..errors import DaskscopeError
 from ..installation import command
 
@@ -23,6 +24,16 @@ _OWN_GROUP: dict[str, Any] = (
     if sys.platform == "win32"
     else {"start_new_session": True}
 )
+
+
+def may_block() -> bool:
+    """An asynchronous cluster runs on the kernel's event loop, which waiting for an answer would stall."""
+    try:
+        if "distributed" in sys.modules:
+            refuse_on_clusters_loop()
+    except DaskscopeError:
+        return False
+    return True
 
 
 class Follower:
