@@ -40,7 +40,10 @@ interface Entry extends TreeItem, Target {
   children?: Entry[];
 }
 
-function opening(target: Target): Pick<Entry, "command"> & Target {
+function opening(given: Target): Pick<Entry, "command"> & Target {
+  // A notebook stays in view, since its findings lead to its cells.
+  const isOfNotebook = given.document && notebookNameOf(pathsOf(given.document)[0] ?? "");
+  const target = isOfNotebook ? { ...given, beside: true } : given;
   return {
     ...target,
     command: { title: "Open Inspector", command: "daskscope.openInspector", arguments: [target] },

@@ -1,7 +1,7 @@
 /** What a notebook's kernel does less often: other clusters, asynchronous clients, interrupts, and no Node. */
 import { readdirSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { test } from "vitest";
 import { folder, json, write } from "../support/cli.ts";
 import { CLUSTER, Kernel } from "../support/kernel.ts";
 
@@ -13,7 +13,7 @@ function started(onTestFinished, options = {}) {
   return { kernel, run: (code) => kernel.run(code).done };
 }
 
-test("an earlier cell's fault is shown only to a cell that it holds up", async ({ onTestFinished }) => {
+test("an earlier cell's fault is shown only to a cell that it holds up", async ({ expect, onTestFinished }) => {
   const { kernel, run } = started(onTestFinished);
   await run(`${LOAD}\nclient = ${CLUSTER}\nlost = client.submit(abs, 1, resources={"GPU": 1})`);
   const shownIn = async (code, pattern) => {
@@ -30,9 +30,7 @@ test("an earlier cell's fault is shown only to a cell that it holds up", async (
   expect(heldUp).not.toContain("unrunnable-task");
 });
 
-test("each cluster has its own recording, with any client, until the extension is unloaded", async ({
-  onTestFinished,
-}) => {
+test("each cluster has its own recording, with any client, until the extension is unloaded", async ({ expect, onTestFinished }) => {
   const { kernel, run } = started(onTestFinished);
   const causeOf = async (code) => {
     const cell = kernel.run(code);
@@ -43,7 +41,7 @@ test("each cluster has its own recording, with any client, until the extension i
   await run(`from distributed import Client\noriginal = Client.__init__\n${LOAD}\nfirst = ${CLUSTER}`);
   await run("twin = Client(first.scheduler.address)");
   expect(await causeOf('twin.submit(int, "a").result()')).toBe(1);
-  await run(`second = ${CLUSTER}`);
+  expect((await run(`second = ${CLUSTER}`)).join("")).toMatch(/is not recorded while the one at/);
   expect(await causeOf('second.submit(int, "b").result()')).toBe(2);
   await run("second.close()");
   expect(await causeOf('first.submit(int, "c").result()')).toBe(3);
@@ -58,7 +56,7 @@ test("each cluster has its own recording, with any client, until the extension i
   expect(readdirSync(kernel.recordings)).toHaveLength(4);
 });
 
-test("without Node it records, says so once, and makes room", async ({ onTestFinished }) => {
+test("without Node it records, says so once, and makes room", async ({ expect, onTestFinished }) => {
   const recordings = folder();
   const old = Array.from({ length: 25 }, (_, day) => `old-0123abcd-202001${10 + day}-000000-000.daskscope`);
   for (const [day, name] of [...old, "mine.daskscope"].entries()) utimesSync(write(name, "", recordings), day, day);

@@ -1,7 +1,7 @@
 /** `%load_ext daskscope` in a real kernel. */
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { test } from "vitest";
 import { folder, isAlive, write } from "../support/cli.ts";
 import { eventsOf } from "../support/events.ts";
 import { CLUSTER, Kernel } from "../support/kernel.ts";
@@ -21,7 +21,7 @@ client.loop.add_callback(add_gpu_when_told)
 `;
 const FUNCTIONS = "def train():\n    return 42\n\ndef parse(text):\n    raise ValueError(text)";
 
-test("each cell is shown its own fault, while it hangs or under its traceback", async ({ onTestFinished }) => {
+test("each cell is shown its own fault, while it hangs or under its traceback", async ({ expect, onTestFinished }) => {
   const here = folder();
   const kernel = new Kernel({ notebook: join(here, "training.ipynb") });
   onTestFinished(() => kernel.close());

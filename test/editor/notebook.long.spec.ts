@@ -36,7 +36,9 @@ test("a notebook's recording appears by itself, and its finding leads to the cel
   writeFileSync(notebook, notebookWith(CELLS.map((source) => ({ source }))));
   const editor = await Editor.start({ workspace, env: { DASKSCOPE_NOTEBOOKS: recordings } });
   const kernel = new Kernel({ notebook, recordings });
-  const { page, inspector } = editor;
+  const { page } = editor;
+  // The notebook's outputs are in a webview too.
+  const inspector = page.locator("iframe.webview.ready").last().contentFrame().frameLocator("#active-frame");
   const picture = (name) => page.screenshot({ path: test.info().outputPath(`${name}.png`) });
   try {
     await editor.open("training.ipynb");
@@ -55,6 +57,7 @@ test("a notebook's recording appears by itself, and its finding leads to the cel
     await expect(cell.locator(".codelens-decoration", { hasText: "unrunnable-task" })).toContainText("1 no-worker");
 
     await page.getByRole("treeitem").filter({ hasText: "unrunnable-task" }).click();
+    await expect(page.locator("iframe.webview.ready")).toHaveCount(2);
     await inspector.getByRole("button", { name: "Cell In[3], line 2" }).first().click();
     // IPython does not count the blank line that the cell begins with.
     await expect(page.locator(".statusbar")).toContainText("Ln 3,");

@@ -87,7 +87,7 @@ class ClientWatcher:
     def refresh(self) -> None:
         """Leave a cluster whose clients have all closed, and go back to the newest that still has one."""
         with self._lock:
-            running = [client for ref in self._clients if (client := ref()) and client.status == "running"]
+            running = self._running()
             if any(self._is_recorded(client) for client in running):
                 return
             self._end()
@@ -120,6 +120,9 @@ class ClientWatcher:
         elif hasattr(client, "_started"):  # this is what `await client` waits for
             client._started = asyncio.ensure_future(self._record_when(client._started, client))
 
+    def _running(self) -> list[Any]:
+        return [client for ref in self._clients if (client := ref()) and client.status == "running"]
+
     def _is_recorded(self, client: Any) -> bool:
         live = bool(self.recordings) and self.recordings[-1].is_live
         return startup.probe is not None or (live and self._address == client.scheduler.address)
@@ -151,7 +154,12 @@ class ClientWatcher:
 
     def _begin(self, client: Any) -> Recording:
         self.recordings.append(record(client, self._path_for(client), **self._options))
-        self._address = client.scheduler.address
+        left, self._address = self._address, client.scheduler.address
+        if left != self._address and any(each.scheduler.address == left for each in self._running()):
+            self._on_problem(
+                f"The cluster at {left} is not recorded while the one at {self._address} is open, "
+                "since a process can watch only one."
+            )
         return self.recordings[-1]
 
     def _end(self) -> None:

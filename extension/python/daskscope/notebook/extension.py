@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import queue
+import re
 import sys
 import threading
 from collections.abc import Callable
@@ -76,7 +77,9 @@ class Extension:
     def _before_cell(self, info: object = None) -> None:
         self._depth += 1
         if self._depth == 1:
-            self._guard(self._watcher.refresh)
+            # A cell that asks for the latest recording must not begin another.
+            if not re.match(rf"\s*(\w+\s*=\s*)?%{MAGIC}\b", getattr(info, "raw_cell", "")):
+                self._guard(self._watcher.refresh)
             self._begin_cell()
 
     def _begin_cell(self) -> None:
