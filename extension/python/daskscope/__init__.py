@@ -25,3 +25,17 @@ else:
 
 
 __all__ = ["DaskscopeError", "Recording", "record"]
+
+
+def load_ipython_extension(shell: object) -> None:
+    """`%load_ext daskscope`"""
+    from .notebook.extension import load
+
+    load(shell)
+
+
+def unload_ipython_extension(shell: object) -> None:
+    """`%unload_ext daskscope`"""
+    from .notebook.extension import unload
+
+    unload(shell)
