@@ -28,8 +28,13 @@ const LAYERS = {
     [...BELOW_SESSION, "session"],
     ["node", "@vscode", "vscode-jsonrpc"],
   ],
+  report: [[...BELOW_SESSION, "session", "server"], ["node"]],
+  mcp: [
+    [...BELOW_SESSION, "session"],
+    ["node", "zod", "@modelcontextprotocol/server"],
+  ],
   cli: [
-    [...BELOW_SESSION, "export", "session", "debug"],
+    [...BELOW_SESSION, "export", "session", "debug", "report", "mcp"],
     ["node", "commander", "picocolors"],
   ],
   host: [
@@ -65,6 +70,13 @@ module.exports = {
       severity: "error",
       from: { path: "^extension/analysis/", pathNot: "^extension/analysis/(checks|insights)/" },
       to: { path: "^extension/words/" },
+    },
+    {
+      name: "reports-take-only-views",
+      comment: "Of the language server, a report has only the answers, which run in a browser too.",
+      severity: "error",
+      from: { path: "^extension/report/" },
+      to: { path: "^extension/server/", pathNot: "^extension/server/(views/|queries\\.ts|markdown\\.ts)" },
     },
     {
       name: "checks-stand-alone",

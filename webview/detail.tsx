@@ -4,7 +4,7 @@ import type { Selection } from "../extension/protocol/findings.ts";
 import type { Item } from "../extension/protocol/queries.ts";
 import { forScreen, legible } from "../extension/words/screen.ts";
 import { DebugHere } from "./debug-here.tsx";
-import { post, useQuery } from "./host.ts";
+import { isReport, post, useQuery } from "./host.ts";
 import { closeDetail, useDetailFocus } from "./keyboard.ts";
 import type { Inspector } from "./state.ts";
 import { Sentence, SourceLink } from "./text.tsx";
@@ -92,7 +92,7 @@ export function DetailPane({
         </section>
       ))}
       <div class="row">
-        {breakpoints.map(({ label, text }) => (
+        {(isReport ? [] : breakpoints).map(({ label, text }) => (
           <button
             type="button"
             key={text}

@@ -5,10 +5,11 @@ import { formatPeriod, listParts } from "../extension/words/format.ts";
 import { legible } from "../extension/words/screen.ts";
 import { noFindingsText } from "../extension/words/verdict.ts";
 import { DebugHere } from "./debug-here.tsx";
-import { post, useQuery } from "./host.ts";
+import { isReport, post, useQuery } from "./host.ts";
 import { focusDetail } from "./keyboard.ts";
 import { Outcome } from "./outcome.tsx";
 import { BestInsight } from "./profile/insights.tsx";
+import { Locals } from "./report.tsx";
 import type { Inspector, State } from "./state.ts";
 import { SEVERITY_LOOKS, Sentence, SourceLink, Swatch } from "./text.tsx";
 import { Work } from "./work.tsx";
@@ -142,6 +143,7 @@ function Card({
             {stack.slice(0, 12).map((frame) => (
               <li key={frame.file + frame.line}>
                 in {legible(frame.name)}, <SourceLink source={frame} />
+                {isReport && <Locals frame={frame} />}
               </li>
             ))}
           </ul>
@@ -163,7 +165,7 @@ function emptyText({ verdict, health }: Overview): string {
     return `${noFindingsText(verdict)} A ${health} cannot show every fault: see what it leaves unseen, above.`;
   if (verdict.tone === "good") return noFindingsText(verdict);
   const next =
-    verdict.tone === "bad"
+    verdict.tone === "bad" && !isReport
       ? "Dask: Explain Task… follows a task to what it waits for, or to its error."
       : WHAT_SHOWS_HERE;
   return `${noFindingsText(verdict)} ${next}`;

@@ -2,7 +2,7 @@
 import type { Health } from "../extension/protocol/queries.ts";
 import { capital, count, formatNumber, formatTime } from "../extension/words/format.ts";
 import { forScreen, legible } from "../extension/words/screen.ts";
-import { post } from "./host.ts";
+import { isReport, post } from "./host.ts";
 import type { Inspector } from "./state.ts";
 import { Swatch } from "./text.tsx";
 
@@ -49,7 +49,7 @@ export function Header({ inspector, running }: { inspector: Inspector; running: 
               Validate
             </button>
           )}
-          {health !== "loading" && (
+          {health !== "loading" && !isReport && (
             <button
               type="button"
               title="Step through this recording in the debugger"

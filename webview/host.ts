@@ -10,6 +10,8 @@ declare function acquireVsCodeApi(): {
 };
 
 export const vscode = acquireVsCodeApi();
+/** In an exported report, there is no editor to open a file or to debug. */
+export const isReport = document.body.dataset.page === "report";
 const listeners = new Set<(message: ToInspector) => void>();
 const waiting = new Map<number, (answer: ToInspector & { type: "answer" }) => void>();
 let asked = 0;

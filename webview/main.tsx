@@ -2,6 +2,7 @@
 import { render } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { type ChartTab, TABS } from "../extension/protocol/queries.ts";
+import type { AboutReport } from "../extension/protocol/report.ts";
 import { useSize } from "./canvas.ts";
 import { ChartView } from "./chart.tsx";
 import { ComparisonPage } from "./comparison.tsx";
@@ -18,6 +19,7 @@ import { Matrix } from "./matrix.tsx";
 import { OverviewStrip } from "./overview.tsx";
 import { MemoryTab } from "./profile/memory.tsx";
 import { TimeTab } from "./profile/time.tsx";
+import { Contents, Coverage } from "./report.tsx";
 import { Inspector, useSavedState } from "./state.ts";
 import { TableView } from "./table.tsx";
 import "./style.css";
@@ -108,6 +110,7 @@ function TabContent({ inspector }: { inspector: Inspector }) {
 function App() {
   const [state, change] = useSavedState();
   const [running, setRunning] = useState(false);
+  const [report, setReport] = useState<AboutReport>();
   const failures = useFailures();
   const overview = useQuery("overview", {
     cursor: state.cursor,
@@ -118,6 +121,7 @@ function App() {
   useEffect(() => {
     const stop = listen((message) => {
       if (message.type === "controls") setRunning(message.running);
+      if (message.type === "report") setReport(message.about);
       if (message.type !== "show") return;
       const { type: _type, ...changes } = message;
       change(changes);
@@ -137,10 +141,12 @@ function App() {
   const { tab, selection } = state;
   return (
     <>
+      {report && <Contents about={report} />}
       <Header inspector={inspector} running={running} />
       <Failures messages={failures} />
       <OverviewStrip inspector={inspector} />
       <Tabs inspector={inspector} />
+      {report?.excerpt && <Coverage tab={tab} excerpt={report.excerpt} />}
       <main>
         <div id="panel" role="tabpanel" aria-labelledby={`tab-${tab}`}>
           <TabContent inspector={inspector} />

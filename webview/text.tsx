@@ -9,7 +9,7 @@ import type { Text } from "../extension/protocol/text.ts";
 import { baseName, formatSource } from "../extension/words/format.ts";
 import { forScreen, legible } from "../extension/words/screen.ts";
 import { GLYPHS } from "./canvas.ts";
-import { post, query } from "./host.ts";
+import { isReport, post, query } from "./host.ts";
 
 export function Sentence({ text }: { text: string | Text }) {
   if (typeof text === "string") return <>{forScreen(text)}</>;
@@ -58,7 +58,9 @@ export function SourceLink({ source, text }: { source: Source; text?: ComponentC
   const [file, shown] = [legible(source.file), text ?? legible(formatSource(source))];
   if (!useIsHere(source.file))
     return (
-      <span title={`${file} is not on this machine. A replay shows the lines that were stored.`}>
+      <span
+        title={isReport ? file : `${file} is not on this machine. A replay shows the lines that were stored.`}
+      >
         {shown}
       </span>
     );

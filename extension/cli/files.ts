@@ -1,6 +1,6 @@
 /** What the commands that read and write files share. */
 import type { CheckSettings } from "../protocol/findings.ts";
-import type { Analysis } from "../query/index.ts";
+import type { Analysis, Sink } from "../query/index.ts";
 import { titleOf } from "../recording/open.ts";
 import { checkOutput, type Output } from "../session/outputs.ts";
 import { loadFiles } from "../session/sources.ts";
@@ -14,14 +14,15 @@ export interface ReadOptions {
   settings: CheckSettings;
 }
 
-export async function load(files: string[], { settings }: ReadOptions): Promise<Analysis> {
+export async function load(files: string[], { settings }: ReadOptions, copy?: Sink): Promise<Analysis> {
   const began = performance.now();
   const name = titleOf(files);
+  const show = (share: number) => {
+    if (performance.now() - began > QUIET_MS)
+      stderr.showProgress(`${Math.floor(Math.min(1, share) * 100)}% of ${name} read`);
+  };
   try {
-    return await loadFiles(files, settings, (share) => {
-      if (performance.now() - began > QUIET_MS)
-        stderr.showProgress(`${Math.floor(Math.min(1, share) * 100)}% of ${name} read`);
-    });
+    return await loadFiles(files, settings, show, copy);
   } finally {
     stderr.showProgress("");
   }

@@ -1,13 +1,16 @@
 /** The `daskscope` command. */
 
 import "./inherited.ts";
+import { createRequire } from "node:module";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { CHECKS } from "../analysis/registry.ts";
 import { type CheckSettings, DEFAULT_CHECK_SETTINGS, SEVERITIES } from "../protocol/findings.ts";
 import { VERSION } from "../protocol/product.ts";
+import { REPORT_MEGABYTES } from "../protocol/report.ts";
 import { SETTINGS } from "../protocol/schema/settings.ts";
 import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
 import { startBugLog } from "../session/bug-log.ts";
+import { bundleFile } from "../session/installation.ts";
 import { exportFile } from "./export.ts";
 import { COULD_NOT, reportFailure, watchForFailures } from "./failures.ts";
 import { diff, profile } from "./profile.ts";
@@ -186,6 +189,23 @@ command("export", "write a Perfetto trace, or CSV")
   .option("--out <file>", "where to write (default: standard output)")
   .option("--force", FORCE_HELP)
   .action(async (file, options) => exit(await exportFile(file, settled(options))));
+
+command("report", "write one file to share: the inspector as HTML, or a summary as Markdown")
+  .argument("<file...>", "files, folders, globs or archives, or - for standard input")
+  .requiredOption("--out <file>", "REPORT.html or REPORT.md")
+  .option("--locals", "include the local variables of the stacks of faults")
+  .option("--max-size <megabytes>", "the largest that an HTML report may be", amount, REPORT_MEGABYTES)
+  .option("--force", FORCE_HELP)
+  .option("--json", "say what it contains as JSON")
+  .action(async (files, options) => exit(await (await import("./share.ts")).share(files, settled(options))));
+
+command("mcp", "answer a coding agent's questions, over MCP on standard input and output")
+  .option("--recordings <folder...>", "more folders whose recordings are listed, beside the working folder")
+  .action((options) => {
+    // The SDK is in a bundle of its own, so that no other command has to load it.
+    const { serve } = createRequire(bundleFile("cli.js"))("./mcp.js") as typeof import("../mcp/main.ts");
+    serve(settled(options));
+  });
 
 program
   .command("dap")

@@ -1,36 +1,19 @@
 /** `daskscope check`, `story`, `why` and `tasks`. */
 import { basename } from "node:path";
 import * as query from "../query/index.ts";
-import { UnreadableFile } from "../recording/errors.ts";
+import { keyMeant } from "../session/key-meant.ts";
 import { textKind, writeOutput } from "../session/outputs.ts";
 import { plainFinding } from "../text/findings.ts";
 import { describeReason, plainReason } from "../text/reasons.ts";
 import { describeHappening } from "../text/story.ts";
 import { describeSummary } from "../text/summary.ts";
-import { count, formatList } from "../words/format.ts";
 import { load, outputOf, type ReadOptions } from "./files.ts";
 import { junitXml } from "./junit.ts";
 import { chainLines, storyLines, taskLines } from "./listings.ts";
 import { headline, type Report, reportLines, reportOf } from "./report.ts";
 import { jsonLines, stdout } from "./terminal.ts";
 
-const KEYS_SUGGESTED = 4;
-const CANDIDATES_LISTED = 8;
 const JUNIT = textKind("a JUnit report", /^\s*(<\?xml[^>]*>\s*)?<testsuites?[\s>]/, 0o666);
-
-/** The one task that `typed` means. */
-function keyMeant(analysis: query.Analysis, file: string, typed: string): string {
-  const { items, total } = query.matchKeys(analysis, typed, { count: CANDIDATES_LISTED + 1 });
-  if (total === 1) return items[0] as string;
-  if (total > 1) {
-    const candidates = formatList(items, CANDIDATES_LISTED, total);
-    throw new UnreadableFile(`${typed} matches ${count(total, "task")} in ${file}: ${candidates}. Name one.`);
-  }
-  const similar = query.suggestKeys(analysis, typed, KEYS_SUGGESTED).map(({ key }) => key);
-  throw new UnreadableFile(
-    `${file} has no task ${typed}.${similar.length > 0 ? ` It has ${formatList(similar)}.` : ""}`,
-  );
-}
 
 function checkJson(analysis: query.Analysis, { summary }: Report) {
   const findings = query.findings(analysis).items.map(plainFinding);

@@ -4,6 +4,7 @@ import type { Verdict } from "../protocol/verdict.ts";
 import * as query from "../query/index.ts";
 import { failedChecksText } from "../text/failed-checks.ts";
 import { describeFinding } from "../text/findings.ts";
+import { countsText } from "../text/summary.ts";
 import { runningLines, verdictOf } from "../text/verdict.ts";
 import { clip, count, formatList, formatPeriod, formatSource, formatTime } from "../words/format.ts";
 import { placeName } from "../words/phrases.ts";
@@ -94,14 +95,6 @@ function treeLines(findings: DescribedFinding[]): Line[] {
   });
 }
 
-function countsLine({ tasks, workers, transitions, steals }: SummaryData): string {
-  const transitionCount = count(transitions.scheduler + transitions.worker, "transition");
-  const stealCount = steals.unknown
-    ? "steals unknown"
-    : `${steals.confirmed} of ${count(steals.requested, "steal")} confirmed`;
-  return `${count(tasks, "task")} on ${count(workers, "worker")}: ${transitionCount}, ${stealCount}.`;
-}
-
 /** "2 errors, 1 note", or "". */
 export function tallyText(findings: Pick<DescribedFinding, "severity">[]): string {
   return SEVERITIES.flatMap((severity) => {
@@ -120,7 +113,7 @@ function lastLine({ findings, verdict, summary: { failedChecks } }: Report): str
 export function outcomeLines({ summary, verdict, running }: Report): Line[] {
   return [
     headline(verdict),
-    [styled("dim", countsLine(summary))],
+    [styled("dim", countsText(summary))],
     ...section(`Running at ${formatTime(running.at)}`, runningLines(running, RUNNING_LISTED)),
     ...section("Not seen", verdict.unseen),
   ];

@@ -25,6 +25,7 @@ import { debugTaskHere } from "./debug-task.ts";
 import { requireTrust, startDebugging } from "./debugging.ts";
 import { type Documents, documentOf, pathsOf } from "./documents.ts";
 import { runExample } from "./examples.ts";
+import { exportReport } from "./export-report.ts";
 import type { Inspectors } from "./inspector.ts";
 import { inert, notify } from "./notify.ts";
 import { askAboutSecondCluster, askForAddress, askForWorkers, askWhereToSave, pickKey } from "./prompts.ts";
@@ -229,6 +230,8 @@ export function registerCommands(
       });
       notify("info", `Saved ${saved}${growing ? ", as far as the run has come" : ""}.`);
     },
+
+    exportReport: async (target) => exportReport(context, pathsOf(await documentFor(target))),
 
     stopCluster: (target) => sessionFor(target).stop(),
 

@@ -8,6 +8,7 @@ import { registerCommands } from "./commands.ts";
 import { registerDebugger } from "./debugging.ts";
 import { Documents } from "./documents.ts";
 import { Inspectors } from "./inspector.ts";
+import { registerMcpServer } from "./mcp.ts";
 import { notifyError } from "./notify.ts";
 import { registerOpenSource } from "./open-source.ts";
 import { Runs } from "./runs.ts";
@@ -28,6 +29,7 @@ export function activate(context: ExtensionContext): void {
   const openSource = registerOpenSource(context);
   registerCommands(context, documents, inspectors, sessions, scripts, openSource);
   registerView(context, documents, sessions);
+  registerMcpServer(context);
 
   const serve = async (document: string, message: FromInspector) => {
     const run = (name: string, target: Target = {}) =>

@@ -56,10 +56,14 @@ export async function askWhereToSave(source: string): Promise<string | undefined
     defaultUri: Uri.file(join(folder, basename(source))),
     title: "Save the recording",
   });
-  if (!chosen || !source.endsWith(EXTENSION) || chosen.fsPath.toLowerCase().endsWith(EXTENSION))
-    return chosen?.fsPath;
+  return chosen && source.endsWith(EXTENSION) ? withExtension(chosen.fsPath, EXTENSION) : chosen?.fsPath;
+}
+
+/** Adds an extension to the path from a save dialog, unless it has it. Undefined if the user keeps a file of that name. */
+export async function withExtension(chosen: string, extension: string): Promise<string | undefined> {
+  if (chosen.toLowerCase().endsWith(extension)) return chosen;
   // The dialog has asked about replacing a file only under the name that was typed.
-  const path = chosen.fsPath + EXTENSION;
+  const path = chosen + extension;
   const question = `${basename(path)} already exists. Do you want to replace it?`;
   const mayWrite =
     !existsSync(path) || (await window.showWarningMessage(question, { modal: true }, "Replace"));

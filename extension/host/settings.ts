@@ -18,3 +18,10 @@ export function setting<Name extends keyof Settings>(name: Name, folder?: Uri): 
 export function checkSettings(): CheckSettings {
   return { patience: setting("patience"), levels: setting("checks") };
 }
+
+/** The same, as options of the command line. */
+export function checkOptions(): string[] {
+  const { patience, levels } = checkSettings();
+  const ranked = Object.entries(levels).flatMap(([id, level]) => ["--level", `${id}=${level}`]);
+  return ["--patience", String(patience), ...ranked];
+}

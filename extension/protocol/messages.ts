@@ -2,6 +2,7 @@
 import type { Selection, Source } from "./findings.ts";
 import type { ComparisonView } from "./profile-views.ts";
 import type { QueryName, Tab } from "./queries.ts";
+import type { AboutReport } from "./report.ts";
 import type { WorkerRef } from "./session.ts";
 
 export type FromInspector =
@@ -22,6 +23,8 @@ export type ToInspector =
   | { type: "changed" }
   /** For the page that compares two recordings. */
   | { type: "comparison"; comparison: ComparisonView }
+  /** For the page of an exported report. */
+  | { type: "report"; about: AboutReport }
   /** Whether a run that can be validated and stopped is writing this recording. */
   | { type: "controls"; running: boolean }
   | { type: "show"; tab?: Tab; selection?: Selection | null; cursor?: number | null; filter?: string };

@@ -7,8 +7,10 @@ import type { Health } from "../protocol/queries.ts";
 import type { Verdict } from "../protocol/verdict.ts";
 import * as query from "../query/index.ts";
 import { systemCause, UnreadableFile } from "../recording/errors.ts";
+import { isLocalFile } from "../session/local-files.ts";
 import { openFiles } from "../session/sources.ts";
 import { verdictOf } from "../text/verdict.ts";
+import type { Viewed } from "./views/viewed.ts";
 
 const POLL_MS = 40;
 const IDLE_POLL_MS = 1000;
@@ -19,7 +21,7 @@ const MANY_TASKS = 20_000;
 /** A profile holds up every other answer while it is made. With more tasks than this, only the user's asking makes one. */
 const PROFILED_TASKS = { growing: 2000, over: 10_000 };
 
-export class Document {
+export class Document implements Viewed {
   /** The share that has been read, until the first reading is done. */
   loading: number | undefined = 0;
   /** Why it cannot be read. */
@@ -120,6 +122,10 @@ export class Document {
     if (this.problem !== undefined) return this.problem;
     if (this.loading !== undefined) return `${Math.floor(this.loading * 100)}%`;
     return query.about(this.analysis).pauseReason;
+  }
+
+  hasFile(file: string): boolean {
+    return isLocalFile(file);
   }
 
   /** Reads what has been written since. During the first reading, it waits for that only if `evenWhileLoading`. */

@@ -17,23 +17,29 @@ function fenceFor(content: string, shortest: number): string {
   );
 }
 
-function spanOf(span: Span): string {
-  if (typeof span === "string") return span.replace(/\s+/g, " ").replace(/[!-/:-@[-`{-~]/g, "\\$&");
+const PUNCTUATION = /[!-/:-@[-`{-~]/g;
+/** Leaves out what can begin no markup: quotes, brackets, a hyphen in a word, and a stop that ends one or is in a number. */
+const MARKUP = /(?![,;'"()%?]|[.:](?: |$)(?<!^ *\d+\. ?)|(?<=\d)\.\d|(?<=\w)-)[!-/:-@[-`{-~]/g;
+
+function spanOf(span: Span, escaped: RegExp): string {
+  if (typeof span === "string") return span.replace(/\s+/g, " ").replace(escaped, "\\$&");
   const code = span.code.replace(/\s+/g, " ") || " ";
   const fence = fenceFor(code, 1);
   // Markdown removes one space from each end, which keeps a backtick there apart from the fence.
   return /^[` ]|[` ]$/.test(code) ? `${fence} ${code} ${fence}` : `${fence}${code}${fence}`;
 }
 
-/** A sentence with its code set as code, and in which nothing can become a link, an image or HTML. */
-export function inline(sentence: Text): string {
+/** A sentence with its code set as code, and in which nothing can become a link, an image or HTML. With `sparing`, it also reads well unrendered. */
+export function inline(sentence: Text, sparing = false): string {
   // Two spans of code with nothing between them would run their fences together.
   const gap = (span: Span, index: number) =>
     typeof span === "object" && typeof sentence[index - 1] === "object" ? " " : "";
-  return sentence.map((span, index) => gap(span, index) + spanOf(span)).join("");
+  return sentence
+    .map((span, index) => gap(span, index) + spanOf(span, sparing ? MARKUP : PUNCTUATION))
+    .join("");
 }
 
-function block(lines: string[]): string {
+export function block(lines: string[]): string {
   const content = lines.join("\n");
   const fence = fenceFor(content, 3);
   return `${fence}text\n${content}\n${fence}`;

@@ -2,12 +2,10 @@
 
 import type { Answer, ChartTab, QueryName, Question } from "../protocol/queries.ts";
 import * as query from "../query/index.ts";
-import { isLocalFile } from "../session/local-files.ts";
 import { describeFinding, findingMessage } from "../text/findings.ts";
 import { describeSummary } from "../text/summary.ts";
 import { runningLines } from "../text/verdict.ts";
 import { endingText } from "../words/endings.ts";
-import type { Document } from "./document.ts";
 import { report } from "./markdown.ts";
 import { detailOf } from "./views/detail.ts";
 import { filterHelp, findingWords } from "./views/filter.ts";
@@ -23,12 +21,13 @@ import { scopeOf } from "./views/tables.ts";
 import { tasksChart, tasksTable } from "./views/tasks.ts";
 import { timeChart } from "./views/time-chart.ts";
 import { timeTables } from "./views/time-tables.ts";
+import type { Viewed } from "./views/viewed.ts";
 import { workSummary } from "./views/work.ts";
 import { workersChart, workersTable } from "./views/workers.ts";
 
 const KEYS_OFFERED = 50;
 const RUNNING_SHOWN = 4;
-const FINDINGS_SHOWN = 300;
+export const FINDINGS_SHOWN = 300;
 const FINDINGS_MARKED = 100;
 
 const BAND_LABELS: Record<query.Period["kind"], string> = {
@@ -45,7 +44,7 @@ const TABS = {
   Workers: { chart: workersChart, table: workersTable },
 } satisfies Record<ChartTab, object>;
 
-type Handlers = { [Name in QueryName]: (document: Document, question: Question<Name>) => Answer<Name> };
+type Handlers = { [Name in QueryName]: (document: Viewed, question: Question<Name>) => Answer<Name> };
 
 const HANDLERS: Handlers = {
   overview(document, { cursor, bins, atOpening, tab }) {
@@ -81,9 +80,11 @@ const HANDLERS: Handlers = {
     document.rationed("work", filter, () => workSummary(document.analysis, filter)),
   filter: ({ analysis }, question) => filterHelp(analysis, question),
   // A log in an archive is no file, but the host can open it.
-  isHere: ({ analysis }, { file }) =>
-    isLocalFile(file) ||
-    query.findings(analysis).items.some(({ logLines }) => logLines?.some((line) => line.file === file)),
+  isHere: (document, { file }) =>
+    document.hasFile(file) ||
+    query
+      .findings(document.analysis)
+      .items.some(({ logLines }) => logLines?.some((line) => line.file === file)),
 
   running({ analysis, summary }) {
     const running = query.runningAtEnd(analysis, summary.outcome);
@@ -150,7 +151,7 @@ const HANDLERS: Handlers = {
 };
 
 export function answer<Name extends QueryName>(
-  document: Document,
+  document: Viewed,
   name: Name,
   question: Question<Name>,
 ): Answer<Name> {

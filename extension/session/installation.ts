@@ -8,6 +8,10 @@ export function probeFolder(): string {
   return join(root(), "extension", "probe");
 }
 
+export function bundleFile(name: string): string {
+  return join(root(), "dist", name);
+}
+
 /** The environment that `npm run setup` makes, when this runs from a checkout. */
 export function privatePythons(): string[] {
   return [interpreterIn(join(root(), ".venv"))].filter((path) => path !== undefined);

@@ -54,14 +54,32 @@ function growingFile(path: string, sink: Sink): Feed {
   };
 }
 
-/** Reads files, folders, globs or standard input to the end. */
+function both(first: Sink, second: Sink): Sink {
+  return {
+    header(header) {
+      first.header(header);
+      second.header(header);
+    },
+    events(events) {
+      first.events(events);
+      second.events(events);
+    },
+    damaged() {
+      first.damaged();
+      second.damaged();
+    },
+  };
+}
+
+/** Reads files, folders, globs or standard input to the end. `copy` gets all that the analysis does. */
 export function loadFiles(
   paths: string[],
   settings?: CheckSettings,
   onProgress?: (share: number) => void,
+  copy?: Sink,
 ): Promise<Analysis> {
   return readAll(
-    openSource((sink) => wholeFiles(paths, sink, settings), settings),
+    openSource((sink) => wholeFiles(paths, copy ? both(copy, sink) : sink, settings), settings),
     onProgress,
   );
 }

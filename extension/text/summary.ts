@@ -1,7 +1,7 @@
 /** What a source held, and what could not be seen in it. */
 
 import type { CheckFailure, Summary, SummaryData } from "../protocol/findings.ts";
-import { formatTime } from "../words/format.ts";
+import { count, formatTime } from "../words/format.ts";
 import { plain } from "../words/text.ts";
 import { outcomeText, unseenText } from "./outcome.ts";
 
@@ -21,4 +21,12 @@ export function describeSummary(summary: SummaryData): Summary {
     unseen: [...unseen.map(unseenText), ...failures],
     notices: [...unseen.filter(({ kind }) => kind === "notice").map(unseenText), ...failures],
   };
+}
+
+export function countsText({ tasks, workers, transitions, steals }: SummaryData): string {
+  const transitionCount = count(transitions.scheduler + transitions.worker, "transition");
+  const stealCount = steals.unknown
+    ? "steals unknown"
+    : `${steals.confirmed} of ${count(steals.requested, "steal")} confirmed`;
+  return `${count(tasks, "task")} on ${count(workers, "worker")}: ${transitionCount}, ${stealCount}.`;
 }

@@ -1,4 +1,4 @@
-/** Bundles the extension, the language server, the command line and the inspector into `dist`. */
+/** Bundles the extension, the language server, the command line, the MCP server and the pages into `dist`. */
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { type BuildOptions, build as esbuild } from "esbuild";
@@ -36,6 +36,13 @@ export async function build(): Promise<void> {
       banner: { js: "#!/usr/bin/env node" },
     }),
     esbuild({ ...common, entryPoints: { inspector: "webview/main.tsx" }, target: "es2022", minify: true }),
+    esbuild({
+      ...common,
+      entryPoints: { report: "extension/report/page/main.ts" },
+      target: "es2022",
+      minify: true,
+    }),
+    esbuild({ ...forNode, entryPoints: { mcp: "extension/mcp/main.ts" }, minify: true, keepNames: true }),
   ]);
   run(process.execPath, [join(DIST, "cli.js"), "--version"], {
     env: { ...process.env, DASKSCOPE_WRITE_CODE_CACHE: "1" },

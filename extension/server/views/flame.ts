@@ -2,8 +2,8 @@
 import type { Flame } from "../../protocol/profile-views.ts";
 import type { Question } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
-import type { Document } from "../document.ts";
 import { toneFinder } from "./profile.ts";
+import type { Viewed } from "./viewed.ts";
 
 /** A narrower box is left out. */
 const LEAST_PIXELS = 3;
@@ -21,7 +21,7 @@ function coloured(profile: query.Profiled, request: query.FlameRequest): Flame {
 }
 
 /** Starting and closing the cluster are left out. That also keeps the request the same while a live view grows. */
-export function flameView(document: Document, { pixels, from, to, ...rest }: Question<"flame">): Flame {
+export function flameView(document: Viewed, { pixels, from, to, ...rest }: Question<"flame">): Flame {
   const { profile } = document;
   const { start, end } = profile.data;
   const request = {

@@ -3,11 +3,11 @@ import type { WhyPath } from "../../protocol/graph.ts";
 import type { Answer, Question } from "../../protocol/queries.ts";
 import * as query from "../../query/index.ts";
 import { describeReason } from "../../text/reasons.ts";
-import type { Document } from "../document.ts";
 import { scopeOf } from "./tables.ts";
+import type { Viewed } from "./viewed.ts";
 
 /** The task that the outcome or the worst finding is about. Work that is only going on has none. */
-function troubled({ analysis, summary, verdict }: Document): string | undefined {
+function troubled({ analysis, summary, verdict }: Viewed): string | undefined {
   const worst = query
     .findings(analysis)
     .items.find(({ severity, keys }) => severity !== "info" && keys.length > 0);
@@ -15,7 +15,7 @@ function troubled({ analysis, summary, verdict }: Document): string | undefined 
 }
 
 /** Of the selected task, or else of the one in trouble. */
-function whyOf(document: Document, question: Question<"graph">): WhyPath | undefined {
+function whyOf(document: Viewed, question: Question<"graph">): WhyPath | undefined {
   const { analysis } = document;
   const key = question.selected ?? troubled(document);
   const path = key === undefined ? undefined : query.whyPath(analysis, key, question.cursor ?? undefined);
@@ -29,7 +29,7 @@ function whyOf(document: Document, question: Question<"graph">): WhyPath | undef
   return { at: path.at, steps, reason: describeReason(root).reason };
 }
 
-function remarkOn({ analysis, health }: Document, isEmpty: boolean): string {
+function remarkOn({ analysis, health }: Viewed, isEmpty: boolean): string {
   if (health === "log")
     return "Logs do not say which tasks a job had, or what they needed. Record a run to see its graph.";
   if (isEmpty)
@@ -39,7 +39,7 @@ function remarkOn({ analysis, health }: Document, isEmpty: boolean): string {
     : "";
 }
 
-export function graphView(document: Document, question: Question<"graph">): Answer<"graph"> {
+export function graphView(document: Viewed, question: Question<"graph">): Answer<"graph"> {
   const { analysis, health } = document;
   const graph = query.groupGraph(analysis, { ...scopeOf(question), byPrefix: question.byPrefix });
   const isEmpty = health === "log" || graph.nodes.every(({ total }) => total === 0);
@@ -53,7 +53,7 @@ export function graphView(document: Document, question: Question<"graph">): Answ
 }
 
 export function neighbourhoodView(
-  document: Document,
+  document: Viewed,
   question: Question<"neighbourhood">,
 ): Answer<"neighbourhood"> {
   const chain = whyOf(document, question)?.steps.map(({ key }) => key);

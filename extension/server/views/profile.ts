@@ -6,8 +6,8 @@ import type { Verdict } from "../../protocol/verdict.ts";
 import * as query from "../../query/index.ts";
 import { blindText, describeInsight } from "../../text/profile.ts";
 import { count, formatBytes, formatDuration, formatList, formatTime } from "../../words/format.ts";
-import type { Document } from "../document.ts";
 import { prefixTone } from "./lanes.ts";
+import type { Viewed } from "./viewed.ts";
 
 /** The headline gives no figure for a smaller part of the peak. */
 const NAMED_SHARE = 0.01;
@@ -23,14 +23,14 @@ function cardOf(insight: InsightData): InsightCard {
   return { ...described, tabs: [query.subjectOfInsight(insight.id) === "memory" ? "Memory" : "Time"] };
 }
 
-export function bestInsight({ profileIfCheap }: Document): InsightCard | null {
+export function bestInsight({ profileIfCheap }: Viewed): InsightCard | null {
   const [best] = profileIfCheap?.data.insights ?? [];
   return best ? cardOf(best) : null;
 }
 
 const hasRuns = ({ blind }: ProfileData) => !blind.some(({ what }) => what === "no-runs");
 
-export function peakMoment({ profile: { data } }: Document): number | undefined {
+export function peakMoment({ profile: { data } }: Viewed): number | undefined {
   return hasRuns(data) ? data.peak.at : undefined;
 }
 
@@ -66,7 +66,7 @@ function noInsightText({ blind }: ProfileData, tab: ProfileTab, isFinished: bool
   return `${subject}: no change that daskscope knows of would save much.`;
 }
 
-export function profilePage(document: Document, tab: ProfileTab): ProfilePage {
+export function profilePage(document: Viewed, tab: ProfileTab): ProfilePage {
   const { health, verdict } = document;
   const data = ["loading", "dump", "log"].includes(health) ? undefined : document.profile.data;
   if (!data || !hasRuns(data)) {

@@ -1,0 +1,56 @@
+/** `daskscope report`. */
+import type { WrittenReport } from "../protocol/report.ts";
+import * as query from "../query/index.ts";
+import { UnreadableFile } from "../recording/errors.ts";
+import { titleOf } from "../recording/open.ts";
+import { HTML_REPORT, htmlReport } from "../report/html.ts";
+import { MARKDOWN_REPORT, markdownReport } from "../report/markdown.ts";
+import { Spool } from "../report/spool.ts";
+import { Still } from "../report/still.ts";
+import { writeOutput } from "../session/outputs.ts";
+import { formatBytes } from "../words/format.ts";
+import { plain } from "../words/text.ts";
+import { load, outputOf, type ReadOptions } from "./files.ts";
+import { headline, section } from "./report.ts";
+import { jsonLines, stdout } from "./terminal.ts";
+
+export async function share(
+  files: string[],
+  options: ReadOptions & { out: string; force?: boolean; locals?: boolean; maxSize: number },
+): Promise<number> {
+  const { out: path, force, settings, locals = false, maxSize } = options;
+  const isHtml = /\.html?$/i.test(path);
+  if (!isHtml && !/\.(md|markdown)$/i.test(path))
+    throw new UnreadableFile(
+      `--out must end in .html, for the inspector, or .md, for a summary. It is ${path}.`,
+    );
+  const output = outputOf(files, { path, kind: isHtml ? HTML_REPORT : MARKDOWN_REPORT, force });
+  const spool = isHtml ? new Spool() : undefined;
+  const analysis = await load(files, options, spool);
+  const source = new Still(analysis, query.about(analysis).title || titleOf(files));
+  const { text, about } = spool
+    ? htmlReport(source, spool, { settings, locals, maxBytes: maxSize * 1e6 })
+    : markdownReport(source, locals);
+  await writeOutput(output, [text]);
+
+  const { verdict } = source;
+  const bytes = Buffer.byteLength(text);
+  const written: WrittenReport = {
+    file: path,
+    bytes,
+    outcome: verdict.state,
+    headline: plain(verdict.headline),
+    ...about,
+  };
+  stdout.print(
+    options.json
+      ? jsonLines(written)
+      : [
+          headline(verdict),
+          `Wrote ${path} (${formatBytes(bytes)}).`,
+          ...section("Before you share it, know that it contains", about.contains),
+          ...section("It leaves out", about.leftOut),
+        ],
+  );
+  return 0;
+}
