@@ -10,8 +10,9 @@ export function Contents({ about: { contains, leftOut, locals, excerpt } }: { ab
   return (
     <details class="contents">
       <summary>
-        What this daskscope report contains: {excerpt ? "part of a large source" : "the whole source"},{" "}
+        What this daskscope report contains (
         {locals ? <b>with local variables</b> : "without local variables"}
+        {excerpt && ", and not every event"})
       </summary>
       <dl class="origins">
         <Listed title="Contains" lines={contains} />
@@ -25,16 +26,18 @@ function coverageText(tab: Tab, { tasks, keptTasks }: Excerpt): string {
   const kept = `${formatNumber(keptTasks)} of the ${count(tasks, "task")}`;
   switch (tab) {
     case "Findings":
-      return `The outcome, the findings and the totals are of the whole source. The report has the events of ${kept}.`;
+      return `The outcome, the findings and the totals are of the whole run, and the totals ignore the filter. The report has the events of ${kept}.`;
     case "Graph":
-      return `The groups are of the whole source, at the moment when the report opens, and follow neither the cursor nor the filter. An opened group has only the report's ${kept}.`;
+      return `The groups are of the whole run, at the moment when the report opens, and follow neither the cursor nor the filter. An opened group has only the report's ${kept}.`;
     case "Time":
-      return "This is a fixed picture of the whole job. It follows neither the filter nor the zoom.";
+      return "This is a fixed picture of the whole job, with at most a few dozen workers. It ignores the filter, and zooming adds no detail.";
     case "Memory":
-      return "This is a fixed picture of the whole job, with the tables at its peak. It follows neither the cursor nor the filter.";
+      return "This is a fixed picture of the whole job, with at most a few dozen workers, and the tables at its peak. It ignores the cursor and the filter.";
     case "Streams":
     case "Workers":
       return "The report may have only some of the samples, so a gap here is no sign of a fault.";
+    case "Steals":
+      return `This has only the steals of the report's ${kept}.`;
     default:
       return `This covers only the report's ${kept}, so a thread that looks idle may have been busy.`;
   }

@@ -44,7 +44,7 @@ const files = new Map<string, Promise<boolean | undefined>>();
 export function useIsHere(file: string | undefined): boolean {
   const [found, setFound] = useState<string>();
   useEffect(() => {
-    if (file === undefined) return;
+    if (file === undefined || isReport) return;
     void getOrAdd(files, file, () => query("isHere", { file })).then((isHere) => {
       if (isHere) setFound(file);
       else files.delete(file); // it may be there by the next time

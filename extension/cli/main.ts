@@ -1,7 +1,6 @@
 /** The `daskscope` command. */
 
 import "./inherited.ts";
-import { createRequire } from "node:module";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { CHECKS } from "../analysis/registry.ts";
 import { type CheckSettings, DEFAULT_CHECK_SETTINGS, SEVERITIES } from "../protocol/findings.ts";
@@ -10,7 +9,6 @@ import { REPORT_MEGABYTES } from "../protocol/report.ts";
 import { SETTINGS } from "../protocol/schema/settings.ts";
 import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
 import { startBugLog } from "../session/bug-log.ts";
-import { bundleFile } from "../session/installation.ts";
 import { exportFile } from "./export.ts";
 import { COULD_NOT, reportFailure, watchForFailures } from "./failures.ts";
 import { diff, profile } from "./profile.ts";
@@ -201,11 +199,7 @@ command("report", "write one file to share: the inspector as HTML, or a summary 
 
 command("mcp", "answer a coding agent's questions, over MCP on standard input and output")
   .option("--recordings <folder...>", "more folders whose recordings are listed, beside the working folder")
-  .action((options) => {
-    // The SDK is in a bundle of its own, so that no other command has to load it.
-    const { serve } = createRequire(bundleFile("cli.js"))("./mcp.js") as typeof import("../mcp/main.ts");
-    serve(settled(options));
-  });
+  .action(async (options) => (await import("../mcp/main.ts")).serve(settled(options)));
 
 program
   .command("dap")

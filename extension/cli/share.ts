@@ -1,18 +1,20 @@
 /** `daskscope report`. */
-import type { WrittenReport } from "../protocol/report.ts";
+import { REPORT_START, type WrittenReport } from "../protocol/report.ts";
 import * as query from "../query/index.ts";
 import { UnreadableFile } from "../recording/errors.ts";
 import { titleOf } from "../recording/open.ts";
-import { HTML_REPORT, htmlReport } from "../report/html.ts";
-import { MARKDOWN_REPORT, markdownReport } from "../report/markdown.ts";
+import { htmlReport } from "../report/html.ts";
+import { markdownReport } from "../report/markdown.ts";
 import { Spool } from "../report/spool.ts";
 import { Still } from "../report/still.ts";
-import { writeOutput } from "../session/outputs.ts";
+import { textKind, writeOutput } from "../session/outputs.ts";
 import { formatBytes } from "../words/format.ts";
 import { plain } from "../words/text.ts";
 import { load, outputOf, type ReadOptions } from "./files.ts";
 import { headline, section } from "./report.ts";
 import { jsonLines, stdout } from "./terminal.ts";
+
+const REPORT = textKind("a daskscope report", REPORT_START);
 
 export async function share(
   files: string[],
@@ -24,7 +26,7 @@ export async function share(
     throw new UnreadableFile(
       `--out must end in .html, for the inspector, or .md, for a summary. It is ${path}.`,
     );
-  const output = outputOf(files, { path, kind: isHtml ? HTML_REPORT : MARKDOWN_REPORT, force });
+  const output = outputOf(files, { path, kind: REPORT, force });
   const spool = isHtml ? new Spool() : undefined;
   const analysis = await load(files, options, spool);
   const source = new Still(analysis, query.about(analysis).title || titleOf(files));

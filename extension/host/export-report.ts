@@ -60,8 +60,12 @@ function runReport(context: ExtensionContext, args: string[], cancellation: Canc
 }
 
 async function tellContents({ file, bytes, contains, leftOut }: WrittenReport): Promise<void> {
-  const listed = (lines: string[]) => lines.map((line) => `• ${line}`).join("\n");
-  const detail = `Before you share it, know that it contains:\n${listed(contains)}\n\nIt leaves out:\n${listed(leftOut)}`;
+  const listed = (title: string, lines: string[]) =>
+    lines.length > 0 ? [[`${title}:`, ...lines.map((line) => `• ${line}`)].join("\n")] : [];
+  const detail = [
+    ...listed("Before you share it, know that it contains", contains),
+    ...listed("It leaves out", leftOut),
+  ].join("\n\n");
   // A browser cannot open a file on the remote machine.
   const canOpen = file.endsWith(".md") || env.remoteName === undefined;
   const choice = await window.showInformationMessage(

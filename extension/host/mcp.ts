@@ -26,7 +26,9 @@ interface McpApi {
 
 export function registerMcpServer(context: vscode.ExtensionContext): void {
   const { McpStdioServerDefinition: Definition, lm } = vscode as McpApi;
-  if (!Definition || !lm?.registerMcpServerDefinitionProvider) return;
+  // Just before 1.101 it was there as a proposal, which throws when a published extension uses it.
+  const isFinal = vscode.version.localeCompare("1.101", "en", { numeric: true }) >= 0;
+  if (!isFinal || !Definition || !lm?.registerMcpServerDefinitionProvider) return;
   const changes = new vscode.EventEmitter<void>();
   const provideMcpServerDefinitions = () => {
     const [first, ...others] = vscode.workspace.workspaceFolders?.map(({ uri }) => uri) ?? [];

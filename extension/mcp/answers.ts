@@ -4,7 +4,7 @@ import * as query from "../query/index.ts";
 import { UnreadableFile } from "../recording/errors.ts";
 import { keyMeant } from "../session/key-meant.ts";
 import { notableChanges } from "../text/comparison.ts";
-import { plainFinding } from "../text/findings.ts";
+import { plainFinding, tellingFrames } from "../text/findings.ts";
 import { plainComparison, plainProfile } from "../text/profile.ts";
 import { plainReason } from "../text/reasons.ts";
 import { describeHappening } from "../text/story.ts";
@@ -14,7 +14,7 @@ import { plain } from "../words/text.ts";
 import { few, type Paging, paged, pagedList } from "./paging.ts";
 import type { Opened } from "./sources.ts";
 
-const [RUNNING_LISTED, KEYS_LISTED, FRAMES_LISTED, EVIDENCE_LISTED] = [5, 3, 12, 20];
+const [RUNNING_LISTED, KEYS_LISTED, EVIDENCE_LISTED] = [5, 3, 20];
 
 const pageRequest = ({ offset, limit }: Paging) => ({ first: offset, count: limit });
 
@@ -62,7 +62,7 @@ function brief(finding: Finding) {
 
 function inFull(finding: Finding) {
   const { fingerprint, moment, workers, inputs, evidence, logLines, stack } = finding;
-  const frames = stack.map(({ file, line, name, user, source, firstLine }) => {
+  const frames = tellingFrames(stack).map(({ file, line, name, user, source, firstLine }) => {
     return { file, line, name, user, code: source[line - firstLine]?.trim() };
   });
   return {
@@ -73,7 +73,8 @@ function inFull(finding: Finding) {
     inputs: few(inputs),
     evidence: few(evidence, EVIDENCE_LISTED),
     logLines: logLines && few(logLines),
-    stack: few(frames, FRAMES_LISTED),
+    stack: frames,
+    frameCount: stack.length,
   };
 }
 

@@ -1,7 +1,7 @@
-/** `daskscope mcp`. This is a bundle of its own, which the command line loads only for that command. */
-import { serveStdio } from "@modelcontextprotocol/server/stdio";
+/** `daskscope mcp`. */
+
 import type { CheckSettings } from "../protocol/findings.ts";
-import { startBugLog } from "../session/bug-log.ts";
+import { serveStdio } from "./load-sdk.ts";
 import { Sources } from "./sources.ts";
 import { serverOf } from "./tools.ts";
 
@@ -13,7 +13,6 @@ export function serve({
   settings: CheckSettings;
   recordings?: string[];
 }): void {
-  startBugLog();
   const sources = new Sources(settings);
   serveStdio(() => serverOf(sources, [process.cwd(), ...recordings]), {
     onerror: (error) => process.stderr.write(`daskscope: ${error.message}\n`),

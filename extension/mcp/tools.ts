@@ -1,6 +1,6 @@
 /** The tools, as an agent reads of them. None of them writes a file, runs code or contacts a cluster. */
-import { type CallToolResult, McpServer } from "@modelcontextprotocol/server";
-import * as z from "zod";
+import type { CallToolResult } from "@modelcontextprotocol/server";
+import type * as zod from "zod";
 import { reportBug } from "../common/bugs.ts";
 import { VERSION } from "../protocol/product.ts";
 import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
@@ -8,6 +8,7 @@ import { isFaultOfFile } from "../recording/errors.ts";
 import { REPORT_BUG } from "../text/summary.ts";
 import { clip } from "../words/format.ts";
 import * as answers from "./answers.ts";
+import { McpServer, z } from "./load-sdk.ts";
 import { pagedList, toJson } from "./paging.ts";
 import { recordingsIn } from "./recordings.ts";
 import type { Sources } from "./sources.ts";
@@ -52,19 +53,19 @@ async function resultOf(name: string, answer: () => Promise<object>): Promise<Ca
 }
 
 /** `folders` are where the tool `recordings` looks. */
-export function serverOf(sources: Sources, folders: string[]): McpServer {
+export function serverOf(sources: Sources, folders: string[]) {
   const server = new McpServer({ name: "daskscope", version: VERSION }, { instructions: INSTRUCTIONS });
 
-  function tool<Shape extends z.ZodRawShape>(
+  function tool<Shape extends zod.ZodRawShape>(
     name: string,
     description: string,
     shape: Shape,
-    answer: (args: z.output<z.ZodObject<Shape>>) => Promise<object>,
+    answer: (args: zod.output<zod.ZodObject<Shape>>) => Promise<object>,
   ): void {
     // A misspelt argument is refused, since ignoring it would answer another question.
-    const inputSchema: z.ZodObject = z.strictObject(shape);
+    const inputSchema: zod.ZodObject = z.strictObject(shape);
     server.registerTool(name, { description, inputSchema, annotations: READS_ONLY }, (args) =>
-      resultOf(name, () => answer(args as z.output<z.ZodObject<Shape>>)),
+      resultOf(name, () => answer(args as zod.output<zod.ZodObject<Shape>>)),
     );
   }
 

@@ -3,6 +3,10 @@
 /** Mail and bug trackers take a file of this size, and a browser opens it in a few seconds. */
 export const REPORT_MEGABYTES = 10;
 
+/** A report of either form begins with this, in HTML after its doctype. */
+export const REPORT_MARK = "<!-- daskscope report -->";
+export const REPORT_START = new RegExp(`^(<!DOCTYPE html>\\s*)?${REPORT_MARK}`);
+
 /** Of a source that is too large for its report. */
 export interface Excerpt {
   tasks: number;

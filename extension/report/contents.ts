@@ -10,8 +10,6 @@ const NAME_CHARS = 60;
 const STACKLESS = new Set<Event["type"]>(["transition", "worker-transition", "task", "replica", "topic"]);
 
 export const MESSAGES = "Exceptions and log messages, with any values that they quote";
-export const NO_LOCALS = "Local variables";
-export const NO_RESULTS = "The tasks' results, which are never recorded";
 
 /** ": a, b and 3 more", or nothing. */
 function listed(names: Iterable<string>): string {
@@ -22,10 +20,12 @@ function listed(names: Iterable<string>): string {
 /** What some stacks give away. */
 export class Stacks {
   private readonly files = new Set<string>();
+  private hasLibraries = false;
   private hasLocals = false;
 
   add({ file, user, source, locals }: Frame): void {
     if (user && source.length > 0) this.files.add(file);
+    this.hasLibraries ||= !user && source.length > 0;
     this.hasLocals ||= locals.length > 0;
   }
 
@@ -39,10 +39,14 @@ export class Stacks {
   /** The lines on code and on local variables. */
   describe(withLocals: boolean): AboutReport {
     const locals = withLocals && this.hasLocals;
-    const code = this.files.size > 0 ? [`Lines of your code${listed([...this.files].map(baseName))}`] : [];
+    const own = this.files.size > 0 ? [`Lines of your code${listed([...this.files].map(baseName))}`] : [];
+    const code = [
+      ...own,
+      ...(this.hasLibraries ? ["Lines of installed packages, private ones included"] : []),
+    ];
     return {
       contains: [...code, ...(locals ? ["Local variables, in the stacks of faults"] : [])],
-      leftOut: [...(locals ? [] : [NO_LOCALS]), NO_RESULTS],
+      leftOut: locals ? [] : ["Local variables"],
       locals,
     };
   }
@@ -88,7 +92,7 @@ export function withOmissions(about: AboutReport, omissions: Omissions): AboutRe
     overflowed.others && "The later of very many log messages, or of other events that belong to no task",
     keptFindings < findings &&
       `${count(findings - keptFindings, "finding")}, after the worst ${keptFindings}`,
-    "Single samples of stacks. The outcome, the findings and the profile are still those of the whole source.",
+    "Single samples of stacks. The outcome, the findings and the profile are still those of the whole run.",
   ];
   const leftOut = [...about.leftOut, ...lines.filter((line) => line !== false)];
   return { ...about, leftOut, excerpt: { tasks, keptTasks } };

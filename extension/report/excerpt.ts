@@ -12,6 +12,7 @@ const LEAST_OF_TYPE = 200;
 /** One task in a loop of transitions may not take more of the events than this. */
 const ONE_TASK_SHARE = 0.05;
 const NEIGHBOURS_KEPT = 30;
+const PREFIXES_LED_TO = 200;
 const KEYS_PER_FINDING = 10;
 const FINDINGS_EXPLAINED = 30;
 /** A task with more inputs than this lists only those that are kept. */
@@ -41,9 +42,17 @@ function* troubledKeys({ analysis, summary }: Still): Generator<string> {
   for (const { keys } of findings) yield* keys;
 }
 
+/** Those that the insights and the totals lead to. */
+function* slowKeys({ analysis, profileIfCheap }: Still): Generator<string> {
+  for (const { key } of profileIfCheap?.data.insights ?? []) if (key) yield key;
+  for (const { longest } of query.work(analysis, {}).prefixes.slice(0, PREFIXES_LED_TO))
+    if (longest) yield longest.key;
+}
+
 /** The most telling first. Tasks that have no trouble come in the order in which they ran, so each follows its inputs. */
 function* keysByWorth(source: Still, spool: Spool, most: number): Generator<string> {
   yield* troubledKeys(source);
+  yield* slowKeys(source);
   for (const delivery of spool.deliveries())
     for (const event of "events" in delivery ? delivery.events : [])
       if (event.type === "run-start") yield event.key;

@@ -1,11 +1,10 @@
 /** A report as one HTML file: the inspector, the code that answers it, and the data. It can load nothing else. */
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
-import type { AboutReport } from "../protocol/report.ts";
+import { type AboutReport, REPORT_MARK } from "../protocol/report.ts";
 import * as query from "../query/index.ts";
 import { UnreadableFile } from "../recording/errors.ts";
 import { bundleFile } from "../session/installation.ts";
-import { textKind } from "../session/outputs.ts";
 import { findingMessage } from "../text/findings.ts";
 import { clip, count, formatBytes } from "../words/format.ts";
 import { plain } from "../words/text.ts";
@@ -13,9 +12,6 @@ import { DATA_ID } from "./data.ts";
 import { type Packing, pack } from "./packing.ts";
 import type { Spool } from "./spool.ts";
 import type { Still } from "./still.ts";
-
-const START = "<!DOCTYPE html>\n<!-- daskscope report -->";
-export const HTML_REPORT = textKind("a daskscope report", /^<!DOCTYPE html>\s*<!-- daskscope report -->/);
 
 const FINDINGS_WITHOUT_SCRIPTS = 10;
 const SENTENCE_CHARS = 600;
@@ -51,7 +47,8 @@ function shellOf(source: Still): [before: string, after: string] {
   const scripts = [inlined("report.js"), inlined("inspector.js")];
   const policy = `default-src 'none'; style-src ${hashOf(style)}; script-src ${scripts.map(hashOf).join(" ")}; base-uri 'none'; form-action 'none'`;
   return [
-    `${START}
+    `<!DOCTYPE html>
+${REPORT_MARK}
 <html lang="en">
 <head>
 <meta charset="utf-8">

@@ -1,12 +1,11 @@
 /** A report as Markdown: a summary that fits in a bug tracker's message. */
 import type { Frame } from "../protocol/events.ts";
 import type { DescribedFinding } from "../protocol/findings.ts";
-import type { AboutReport } from "../protocol/report.ts";
+import { type AboutReport, REPORT_MARK } from "../protocol/report.ts";
 import type { Text } from "../protocol/text.ts";
 import * as query from "../query/index.ts";
 import { block, inline } from "../server/markdown.ts";
-import { textKind } from "../session/outputs.ts";
-import { describeFinding } from "../text/findings.ts";
+import { describeFinding, tellingFrames } from "../text/findings.ts";
 import { describeInsight } from "../text/profile.ts";
 import { describeReason } from "../text/reasons.ts";
 import { countsText } from "../text/summary.ts";
@@ -18,14 +17,11 @@ import { noFindingsText } from "../words/verdict.ts";
 import { MESSAGES, Stacks } from "./contents.ts";
 import type { Still } from "./still.ts";
 
-const START = "<!-- daskscope report -->";
-export const MARKDOWN_REPORT = textKind("a daskscope report", /^<!-- daskscope report -->/);
-
 /** With the other sections, it then stays under the 65,536 characters of a GitHub issue. */
 const FINDINGS_CHARS = 30_000;
 const LIST_CHARS = 5000;
 const LINE_CHARS = 500;
-const [LISTED, FRAMES_LISTED, INSIGHTS_LISTED] = [10, 12, 3];
+const [LISTED, INSIGHTS_LISTED] = [10, 3];
 
 function sentence(words: Text | string): string {
   const spans = (typeof words === "string" ? [words] : words).map((span) =>
@@ -72,8 +68,7 @@ function labelledBlock(label: string, lines: string[]): string[] {
   return lines.length > 0 ? [`${label}:`, block(shown.length < lines.length ? [...shown, "…"] : shown)] : [];
 }
 
-const framesOf = ({ stack, cause }: DescribedFinding) =>
-  cause === null ? stack.slice(0, FRAMES_LISTED) : [];
+const framesOf = ({ stack, cause }: DescribedFinding) => (cause === null ? tellingFrames(stack) : []);
 
 /** A consequence has only its message. */
 function findingText(finding: DescribedFinding, withLocals: boolean): string {
@@ -92,7 +87,7 @@ function findingText(finding: DescribedFinding, withLocals: boolean): string {
       logLines.map((each) => `${each.file}:${each.line}: ${each.text}`),
     ),
     ...labelledBlock(
-      "Stack",
+      stack.length < finding.stack.length ? "Stack, without some frames" : "Stack",
       stack.flatMap((frame) => frameLines(frame, withLocals)),
     ),
     ...labelledBlock("Evidence", finding.evidence.map(plain)),
@@ -123,7 +118,7 @@ export function markdownReport(source: Still, withLocals: boolean): { text: stri
   const { contains, leftOut, locals } = stacks.describe(withLocals);
   const about = {
     contains: [
-      "The outcome, the findings and the insights, with the keys of their tasks",
+      "The outcome, the findings and the insights, with the keys and the code that they quote",
       ...contains,
       MESSAGES,
       "The addresses, paths and URLs that those name, and the versions of Dask and Python",
@@ -140,7 +135,7 @@ export function markdownReport(source: Still, withLocals: boolean): { text: stri
     .versions(analysis)
     .map((each) => `distributed ${each.distributed}, Python ${each.python}`);
   const parts = [
-    `${START}\n# daskscope report on ${sentence(quote(title))}`,
+    `${REPORT_MARK}\n# daskscope report on ${sentence(quote(title))}`,
     sentence(verdict.headline),
     sentence(countsText(summary)),
     ...list(`Running at ${formatTime(running.at)}`, runningLines(running, LISTED / 2)),

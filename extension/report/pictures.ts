@@ -47,6 +47,10 @@ function withPicturedKeys(chart: Chart, onKey: (id: number) => void): Chart {
     lanes: chart.lanes.map((lane) => ({
       ...lane,
       fold: undefined,
+      // Rows and steals are numbered afresh too, so such a mark would lead to another one.
+      marks: lane.marks.map((mark) =>
+        ["row", "steal"].includes(mark.select?.kind ?? "") ? { ...mark, select: undefined } : mark,
+      ),
       runs: renumbered(lane.runs),
       critical: renumbered(lane.critical),
     })),

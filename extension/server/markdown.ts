@@ -19,7 +19,7 @@ function fenceFor(content: string, shortest: number): string {
 
 const PUNCTUATION = /[!-/:-@[-`{-~]/g;
 /** Leaves out what can begin no markup: quotes, brackets, a hyphen in a word, and a stop that ends one or is in a number. */
-const MARKUP = /(?![,;'"()%?]|[.:](?: |$)(?<!^ *\d+\. ?)|(?<=\d)\.\d|(?<=\w)-)[!-/:-@[-`{-~]/g;
+const MARKUP = /(?![,;'"()%?]|[.:](?: |$)(?<!^ *\d+\. ?)|(?<=\d)[.:]\d|(?<=\w)-)[!-/:-@[-`{-~]/g;
 
 function spanOf(span: Span, escaped: RegExp): string {
   if (typeof span === "string") return span.replace(/\s+/g, " ").replace(escaped, "\\$&");

@@ -4,6 +4,7 @@ import type { FindingData } from "../analysis/engine/ledger.ts";
 import type { Happening } from "../analysis/explain/story.ts";
 import { CHECKS } from "../analysis/registry.ts";
 import { reportBug } from "../common/bugs.ts";
+import type { Frame } from "../protocol/events.ts";
 import type { DescribedFinding, Finding } from "../protocol/findings.ts";
 import type { LogFacts } from "../protocol/logs.ts";
 import type { Text } from "../protocol/text.ts";
@@ -34,6 +35,14 @@ function wordingOf({ check: id, facts, logLines }: FindingData): Wording {
 export function storyLine(happening: Happening): string {
   const { time, where, text: what, stimulus } = describeHappening(happening);
   return `${formatTime(time)}, ${where}: ${what}${stimulus && ` [${stimulus}]`}`;
+}
+
+const [INNERMOST_FRAMES, MOST_FRAMES] = [5, 12];
+
+/** Of a long stack: where it ends, and the user's own frames, which may be far from there. */
+export function tellingFrames(stack: Frame[]): Frame[] {
+  if (stack.length <= MOST_FRAMES) return stack;
+  return stack.filter(({ user }, depth) => user || depth < INNERMOST_FRAMES).slice(0, MOST_FRAMES);
 }
 
 export function findingMessage(finding: FindingData): Text {

@@ -1,4 +1,4 @@
-/** Bundles the extension, the language server, the command line, the MCP server and the pages into `dist`. */
+/** Bundles the extension, the language server, the command line, the MCP SDK and the pages into `dist`. */
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { type BuildOptions, build as esbuild } from "esbuild";
@@ -42,7 +42,7 @@ export async function build(): Promise<void> {
       target: "es2022",
       minify: true,
     }),
-    esbuild({ ...forNode, entryPoints: { mcp: "extension/mcp/main.ts" }, minify: true, keepNames: true }),
+    esbuild({ ...forNode, entryPoints: { "mcp-sdk": "extension/mcp/sdk.ts" }, minify: true }),
   ]);
   run(process.execPath, [join(DIST, "cli.js"), "--version"], {
     env: { ...process.env, DASKSCOPE_WRITE_CODE_CACHE: "1" },

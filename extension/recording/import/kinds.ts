@@ -1,4 +1,5 @@
 /** Tells what a file is by its content. */
+import { REPORT_START } from "../../protocol/report.ts";
 import { NeedlessFile, UnreadableFile } from "../errors.ts";
 import { FLIGHT_VERSION, MAGIC, versionOf } from "../format/format.ts";
 import { decodeText } from "./text.ts";
@@ -24,6 +25,9 @@ export function kindOf(head: Buffer): Kind {
   if (head[0] === 0x80 && (head[1] ?? 9) <= 5)
     throw new NeedlessFile("it is a pickle, and daskscope never unpickles a file");
   const text = decodeText(head.subarray(0, 4096));
+  // A report quotes the logs that it may lie among.
+  if (REPORT_START.test(text))
+    throw new NeedlessFile("it is a report. Give the recording or the logs that it was made from");
   if (YAML_DUMP.test(text.slice(0, 400))) return "yaml";
   // A log that was truncated while it was being written, as logrotate does, begins with zeros.
   const written = text.replace(/^\0{16,}/, "");
