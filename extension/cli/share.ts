@@ -12,7 +12,7 @@ import { formatBytes } from "../words/format.ts";
 import { plain } from "../words/text.ts";
 import { load, outputOf, type ReadOptions } from "./files.ts";
 import { headline, section } from "./report.ts";
-import { jsonLines, stdout } from "./terminal.ts";
+import { jsonLines, stderr, stdout } from "./terminal.ts";
 
 const REPORT = textKind("a daskscope report", REPORT_START);
 
@@ -30,9 +30,11 @@ export async function share(
   const spool = isHtml ? new Spool() : undefined;
   const analysis = await load(files, options, spool);
   const source = new Still(analysis, query.about(analysis).title || titleOf(files));
+  stderr.showProgress(`Writing ${path}`);
   const { text, about } = spool
     ? htmlReport(source, spool, { settings, locals, maxBytes: maxSize * 1e6 })
     : markdownReport(source, locals);
+  stderr.showProgress("");
   await writeOutput(output, [text]);
 
   const { verdict } = source;

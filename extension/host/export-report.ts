@@ -6,6 +6,7 @@ import {
   type CancellationToken,
   type ExtensionContext,
   env,
+  type MessageItem,
   ProgressLocation,
   Uri,
   window,
@@ -68,15 +69,17 @@ async function tellContents({ file, bytes, contains, leftOut }: WrittenReport): 
   ].join("\n\n");
   // A browser cannot open a file on the remote machine.
   const canOpen = file.endsWith(".md") || env.remoteName === undefined;
-  const choice = await window.showInformationMessage(
+  const choice = await window.showInformationMessage<MessageItem>(
     inert(`Wrote ${basename(file)} (${formatBytes(bytes)}).`),
     { modal: true, detail: inert(detail) },
-    ...(canOpen ? ["Open"] : []),
-    "Copy Path",
+    ...(canOpen ? [{ title: "Open" }] : []),
+    { title: "Copy Path" },
+    { title: "Close", isCloseAffordance: true },
   );
-  if (choice === "Copy Path") await env.clipboard.writeText(file);
-  else if (choice && file.endsWith(".md")) await window.showTextDocument(Uri.file(file));
-  else if (choice) await env.openExternal(Uri.file(file));
+  if (choice?.title === "Copy Path") await env.clipboard.writeText(file);
+  if (choice?.title !== "Open") return;
+  if (file.endsWith(".md")) await window.showTextDocument(Uri.file(file));
+  else await env.openExternal(Uri.file(file));
 }
 
 export async function exportReport(context: ExtensionContext, paths: string[]): Promise<void> {
@@ -91,7 +94,7 @@ export async function exportReport(context: ExtensionContext, paths: string[]): 
   const out = chosen && (await withExtension(chosen.fsPath, form.extension));
   if (!out) return;
   // The user has been asked whether to replace a file.
-  const args = ["--force", "--out", out, ...form.options, ...checkOptions(), ...paths];
+  const args = ["--force", "--out", out, ...form.options, ...checkOptions(context), ...paths];
   const written = await window.withProgress(
     { location: ProgressLocation.Notification, title: inert(`Writing ${basename(out)}`), cancellable: true },
     (_progress, cancellation) => runReport(context, args, cancellation),

@@ -36,7 +36,7 @@ export function registerMcpServer(context: vscode.ExtensionContext): void {
     const args = [
       context.asAbsolutePath("dist/cli.js"),
       "mcp",
-      ...checkOptions(),
+      ...checkOptions(context),
       "--recordings",
       ...folders,
     ];

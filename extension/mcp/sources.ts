@@ -51,6 +51,7 @@ export class Sources {
   private async refresh(file: string): Promise<Opened> {
     if (file === "-")
       throw new UnreadableFile("Standard input carries this conversation. Give a file's path.");
+    if (file.includes("\0")) throw new UnreadableFile("A path cannot have a null character in it.");
     const path = resolve(file.replace(/^~(?=[\\/])/, () => homedir()));
     try {
       const { analysis, isGrowing } = await this.read(path);

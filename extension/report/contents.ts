@@ -78,7 +78,7 @@ export interface Omissions extends Excerpt {
   findings: number;
   keptFindings: number;
   stride: number;
-  overflowed: { tasks: boolean; others: boolean };
+  overflowed: { tasks: boolean; nodes: boolean; others: boolean };
 }
 
 /** Adds what the report of a large source leaves out. */
@@ -89,6 +89,8 @@ export function withOmissions(about: AboutReport, omissions: Omissions): AboutRe
       `The events of ${formatNumber(tasks - keptTasks)} of the ${count(tasks, "task")}, to keep within the size. Those in trouble are kept first, and then the first to run.`,
     stride > 1 && `All but one in ${formatNumber(stride)} of the samples of memory, heartbeats and streams`,
     overflowed.tasks && "The later events of tasks that have very many",
+    overflowed.nodes &&
+      "The later comings and goings of workers and streams, so one that ended may look alive",
     overflowed.others && "The later of very many log messages, or of other events that belong to no task",
     keptFindings < findings &&
       `${count(findings - keptFindings, "finding")}, after the worst ${keptFindings}`,

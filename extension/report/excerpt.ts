@@ -7,7 +7,7 @@ import type { Still } from "./still.ts";
 
 /** How the events are shared out. Any one other type, such as log messages, gets the last. */
 const [TASKS_SHARE, SAMPLES_SHARE, TYPE_SHARE] = [0.7, 0.2, 0.02];
-/** However small the report, this many of each other type are kept, since they include the nodes. */
+/** However small the report, this many events of a type, or of a task, are kept. */
 const LEAST_OF_TYPE = 200;
 /** One task in a loop of transitions may not take more of the events than this. */
 const ONE_TASK_SHARE = 0.05;
@@ -19,6 +19,11 @@ const FINDINGS_EXPLAINED = 30;
 const MANY_INPUTS = 1000;
 
 const SAMPLES: Event["type"][] = ["memory", "heartbeat", "stream-sample"];
+/** Without one of these, a worker that died could look alive. So they are the last to be left out. */
+const OF_NODES = new Set<Event["type"]>([
+  ...(["node", "status", "closing", "vanished", "stream"] as const),
+  ...(["worker-joined", "worker-status", "worker-left", "worker-exit"] as const),
+]);
 /** Only the checks and the profile read these, and a report has their results from the whole source. */
 const UNREAD = new Set<Event["type"]>(["samples", "stack", "handled", "usage", "used", "graph", "clock"]);
 
@@ -67,7 +72,7 @@ export class Excerpter {
   /** One sample in this many is kept. */
   readonly stride: number;
   /** Whether a kept task, or a type of event that belongs to no task, had more events than its share. */
-  readonly overflowed = { tasks: false, others: false };
+  readonly overflowed = { tasks: false, nodes: false, others: false };
 
   /** `budget` is roughly how many events to keep. */
   constructor(
@@ -153,8 +158,9 @@ export class Excerpter {
   private other(event: Event): Event | undefined {
     const sofar = this.ofType.get(event.type) ?? 0;
     this.ofType.set(event.type, sofar + 1);
-    if (sofar < Math.max(LEAST_OF_TYPE, TYPE_SHARE * this.budget)) return event;
-    this.overflowed.others = true;
+    const isOfNodes = OF_NODES.has(event.type);
+    if (sofar < Math.max(LEAST_OF_TYPE, (isOfNodes ? 1 : TYPE_SHARE) * this.budget)) return event;
+    this.overflowed[isOfNodes ? "nodes" : "others"] = true;
     return undefined;
   }
 
