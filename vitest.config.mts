@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 import { compileExtension, importCompiled } from "./test/support/compiled.ts";
+import { LONG } from "./test/support/long.ts";
 
 await compileExtension();
 
@@ -26,10 +27,17 @@ export default defineConfig({
     projects: [
       project({ name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 120_000, isolate: false }),
       project({ name: "namespaces", include: ["test/cluster/namespaces.root.ts"], testTimeout: 150_000 }),
+      project({
+        name: "gateway",
+        include: ["test/gateway/*.test.ts"],
+        testTimeout: 180_000,
+        hookTimeout: 60_000,
+      }),
+      project({ name: "slurm", include: ["test/slurm/*.test.ts"], testTimeout: 300_000 }),
       project({ name: "wine", include: ["test/wine/*.test.ts"], testTimeout: 600_000, maxConcurrency: 1 }),
       project({
         name: "cluster",
-        include: ["test/cluster/**/*.test.ts"],
+        include: ["test/cluster/**/*.test.ts", ...(LONG ? ["test/cluster/*.long.ts"] : [])],
         testTimeout: 150_000,
         hookTimeout: 60_000,
         expect: { poll: { timeout: 60_000, interval: 200 } },
