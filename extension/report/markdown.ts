@@ -25,7 +25,9 @@ const [LISTED, INSIGHTS_LISTED] = [10, 3];
 
 function sentence(words: Text | string): string {
   const spans = (typeof words === "string" ? [words] : words).map((span) =>
-    typeof span === "string" ? legible(clip(span, LINE_CHARS)) : { code: legible(clip(span.code, LINE_CHARS)) },
+    typeof span === "string"
+      ? legible(clip(span, LINE_CHARS))
+      : { code: legible(clip(span.code, LINE_CHARS)) },
   );
   return inline(spans, true);
 }
