@@ -149,7 +149,8 @@ class Adapter extends DebugSession {
   private announce(name: string, body?: object): void {
     if (name === "stopped") this.references.forgetDefaultFrame();
     const event = new DapEvent(name, body);
-    if (this.bufferedStops && ["stopped", "dask/stopped", "thread"].includes(name)) this.bufferedStops.push(event);
+    if (this.bufferedStops && ["stopped", "dask/stopped", "thread"].includes(name))
+      this.bufferedStops.push(event);
     else this.sendEvent(event);
   }
 

@@ -3,11 +3,11 @@ import { join } from "node:path";
 import { test } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { run } from "../../scripts/lib/steps.ts";
-import { ifLong } from "../support/long.ts";
 import { CLI, daskscope, folder, json, scenario, start, write } from "../support/cli.ts";
 import { answersOf } from "../support/corpus.ts";
 import { Dap } from "../support/dap.ts";
 import { analysisOf, eventsOf } from "../support/events.ts";
+import { ifLong } from "../support/long.ts";
 
 const jobs = scenario("jobs");
 

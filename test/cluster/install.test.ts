@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { test } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { ROOT } from "../../scripts/lib/steps.ts";
-import { ifLong } from "../support/long.ts";
 import { example, start, write } from "../support/cli.ts";
 import { copyOfTree, gitUrlOfTree, must } from "../support/installing.ts";
+import { ifLong } from "../support/long.ts";
 
 const SOURCES = {
   async "an npm pack tarball"() {

@@ -13,24 +13,36 @@ function started(onTestFinished, options = {}) {
   return { kernel, run: (code) => kernel.run(code).done };
 }
 
-test("an earlier cell's fault is shown only to a cell that it holds up", async ({ expect, onTestFinished }) => {
+test("an earlier cell's fault is shown only to a cell that it holds up", async ({
+  expect,
+  onTestFinished,
+}) => {
   const { kernel, run } = started(onTestFinished);
   await run(`${LOAD}\nclient = ${CLUSTER}\nlost = client.submit(abs, 1, resources={"GPU": 1})`);
   const shownIn = async (code, pattern) => {
     const cell = kernel.run(code);
     await expect.poll(() => cell.texts().join()).toMatch(pattern);
     kernel.interrupt();
-    expect(await cell.done).toEqual([expect.stringContaining("was interrupted"), "traceback of KeyboardInterrupt"]);
+    expect(await cell.done).toEqual([
+      expect.stringContaining("was interrupted"),
+      "traceback of KeyboardInterrupt",
+    ]);
     return cell.texts().join();
   };
   await shownIn("wait([lost])", /unrunnable-task · Cell In\[1\], line 5/);
   expect(await run("import time\nclient.submit(time.sleep, 3).result()")).toEqual([]);
   await run("def stuck(_):\n    threading.Event().wait()\nboth = client.map(stuck, range(2))");
-  const heldUp = await shownIn("client.submit(abs, 2).result()", /hung-task.*in stuck \(Cell In\[4\], line 2\)/s);
+  const heldUp = await shownIn(
+    "client.submit(abs, 2).result()",
+    /hung-task.*in stuck \(Cell In\[4\], line 2\)/s,
+  );
   expect(heldUp).not.toContain("unrunnable-task");
 });
 
-test("each cluster has its own recording, with any client, until the extension is unloaded", async ({ expect, onTestFinished }) => {
+test("each cluster has its own recording, with any client, until the extension is unloaded", async ({
+  expect,
+  onTestFinished,
+}) => {
   const { kernel, run } = started(onTestFinished);
   const causeOf = async (code) => {
     const cell = kernel.run(code);
@@ -59,13 +71,21 @@ test("each cluster has its own recording, with any client, until the extension i
 test("without Node it records, says so once, and makes room", async ({ expect, onTestFinished }) => {
   const recordings = folder();
   const old = Array.from({ length: 25 }, (_, day) => `old-0123abcd-202001${10 + day}-000000-000.daskscope`);
-  for (const [day, name] of [...old, "mine.daskscope"].entries()) utimesSync(write(name, "", recordings), day, day);
+  for (const [day, name] of [...old, "mine.daskscope"].entries())
+    utimesSync(write(name, "", recordings), day, day);
   const { kernel, run } = started(onTestFinished, { recordings, env: { PATH: folder() } });
-  expect((await run(`${LOAD}\nclient = ${CLUSTER}`)).join("")).toMatch(/^daskscope: Clusters are recorded.*\[cli\].*\n$/);
+  expect((await run(`${LOAD}\nclient = ${CLUSTER}`)).join("")).toMatch(
+    /^daskscope: Clusters are recorded.*\[cli\].*\n$/,
+  );
   expect((await run('client.submit(int, "a").result()')).join()).not.toContain("daskscope:");
   await kernel.close();
   const [made, ...kept] = readdirSync(recordings).sort();
   expect(kept).toEqual(["mine.daskscope", ...old.slice(-19)]);
   const { findings } = await json("check", join(recordings, made));
-  expect(findings).toMatchObject([{ check: "task-error", source: { file: expect.stringMatching(/analysis\.ipynb\/Cell In\[2\]$/), line: 1 } }]);
+  expect(findings).toMatchObject([
+    {
+      check: "task-error",
+      source: { file: expect.stringMatching(/analysis\.ipynb\/Cell In\[2\]$/), line: 1 },
+    },
+  ]);
 });

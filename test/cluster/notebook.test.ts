@@ -21,7 +21,10 @@ client.loop.add_callback(add_gpu_when_told)
 `;
 const FUNCTIONS = "def train():\n    return 42\n\ndef parse(text):\n    raise ValueError(text)";
 
-test("each cell is shown its own fault, while it hangs or under its traceback", async ({ expect, onTestFinished }) => {
+test("each cell is shown its own fault, while it hangs or under its traceback", async ({
+  expect,
+  onTestFinished,
+}) => {
   const here = folder();
   const kernel = new Kernel({ notebook: join(here, "training.ipynb") });
   onTestFinished(() => kernel.close());
@@ -31,7 +34,9 @@ test("each cell is shown its own fault, while it hangs or under its traceback", 
   const hanging = kernel.run(
     'with dask.annotate(resources={"GPU": 1}):\n    model = dask.delayed(train)()\nmodel.compute()',
   );
-  await expect.poll(() => hanging.texts().join()).toMatch(/still running.*unrunnable-task · Cell In\[4\], line 2/s);
+  await expect
+    .poll(() => hanging.texts().join())
+    .toMatch(/still running.*unrunnable-task · Cell In\[4\], line 2/s);
   expect(hanging.ended).toBe(false);
   write("gpu", "", here);
   expect(await hanging.done).toEqual([expect.stringMatching(/has finished.*unrunnable-task · over/s), "42"]);
@@ -51,7 +56,9 @@ test("each cell is shown its own fault, while it hangs or under its traceback", 
 
   const [file, ...others] = readdirSync(kernel.recordings);
   expect([file, others]).toEqual([expect.stringMatching(/^training-.*\.daskscope$/), []]);
-  const [follower] = await run('[each.pid for each in psutil.Process().children() if "notebook" in each.cmdline()][0]');
+  const [follower] = await run(
+    '[each.pid for each in psutil.Process().children() if "notebook" in each.cmdline()][0]',
+  );
   await kernel.close();
   await expect.poll(() => isAlive(Number(follower))).toBe(false);
   const events = JSON.stringify(await eventsOf(join(kernel.recordings, file)));

@@ -2,9 +2,9 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { debugpyFor } from "../../scripts/lib/python.ts";
-import { ifLong } from "../support/long.ts";
 import { inTerminal, isAlive, lineOf, scenario, write } from "../support/cli.ts";
 import { marked, placeOf, test } from "../support/debugging.ts";
+import { ifLong } from "../support/long.ts";
 
 const program = scenario("developer");
 const at = marked(program);

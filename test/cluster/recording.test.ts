@@ -6,9 +6,9 @@ import fc from "fast-check";
 import { test } from "vitest";
 import { prefixOf } from "../../extension/protocol/keys.ts";
 import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
-import { LONG } from "../support/long.ts";
 import { CLI, folder, json, record, scenario, start, write } from "../support/cli.ts";
 import { analysisOf, eventsOf, findingsOf, summaryOf } from "../support/events.ts";
+import { LONG } from "../support/long.ts";
 
 const jobs = scenario("jobs");
 

@@ -50,11 +50,16 @@ test("a notebook's recording appears by itself, and its finding leads to the cel
     const cell = page.locator(".cell-editor-container", { hasText: "model.result()" });
     const submitting = cell.locator(".view-line", { hasText: "resources" });
     const isUnderlined = async () => {
-      const [line, mark] = [await submitting.boundingBox(), await cell.locator(".squiggly-error").boundingBox()];
+      const [line, mark] = [
+        await submitting.boundingBox(),
+        await cell.locator(".squiggly-error").boundingBox(),
+      ];
       expect(Math.abs(mark.y - line.y)).toBeLessThan(line.height / 2);
     };
     await expect(isUnderlined).toPass({ timeout: 30_000 });
-    await expect(cell.locator(".codelens-decoration", { hasText: "unrunnable-task" })).toContainText("1 no-worker");
+    await expect(cell.locator(".codelens-decoration", { hasText: "unrunnable-task" })).toContainText(
+      "1 no-worker",
+    );
 
     await page.getByRole("treeitem").filter({ hasText: "unrunnable-task" }).click();
     await expect(page.locator("iframe.webview.ready")).toHaveCount(2);
@@ -74,7 +79,9 @@ test("a notebook's recording appears by itself, and its finding leads to the cel
     await card.done;
     const outputs = [hanging, card].map(({ outputs: all }) => ({
       source: "",
-      outputs: all.filter(({ data }) => data).map(({ data }) => ({ output_type: "display_data", metadata: {}, data })),
+      outputs: all
+        .filter(({ data }) => data)
+        .map(({ data }) => ({ output_type: "display_data", metadata: {}, data })),
     }));
     writeFileSync(join(workspace, "saved.ipynb"), notebookWith(outputs));
     await editor.open("saved.ipynb");

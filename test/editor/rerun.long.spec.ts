@@ -54,7 +54,14 @@ test("Restart keeps one tab, a fixed error stays away after a reload, and Run to
 
   await Promise.all([page.waitForEvent("load"), editor.command("Developer: Reload Window")]);
   await editor.ready();
-  const recordings = join(editor.profile, "data", "User", "globalStorage", "daskscope.daskscope", "recordings");
+  const recordings = join(
+    editor.profile,
+    "data",
+    "User",
+    "globalStorage",
+    "daskscope.daskscope",
+    "recordings",
+  );
   await editor.command("Dask: Open Recording or Dump");
   await editor.chooseFile(join(recordings, failing));
   await expect(inspector.locator(".findings")).toContainText("invalid literal");

@@ -12,7 +12,8 @@ import { analysisOf, on } from "../support/events.ts";
 
 const [FILE, NOTEBOOK] = ["/tmp/ipykernel_7/123.py", "/work/my notes.ipynb"];
 const uri = (handle, path = NOTEBOOK) => `vscode-notebook-cell:${encodeURI(path)}#W${handle}sZmlsZQ%3D%3D`;
-const ran = (count, fields = {}) => on(0, count, "cell", { file: FILE, count, notebook: NOTEBOOK, ...fields });
+const ran = (count, fields = {}) =>
+  on(0, count, "cell", { file: FILE, count, notebook: NOTEBOOK, ...fields });
 
 test("a source in a cell is named by the cell's latest run, and timed code by its own line", () => {
   const model = new Model();
@@ -22,7 +23,11 @@ test("a source in a cell is named by the cell's latest run, and timed code by it
   };
   expect(submitted(FILE)).toBe("123.py:2");
   model.apply(ran(3, { timedAfter: 1 }));
-  expect([FILE, "<timed exec>", "/job.py"].map(submitted)).toEqual(["Cell In[3], line 2", "Cell In[3], line 3", "job.py:2"]);
+  expect([FILE, "<timed exec>", "/job.py"].map(submitted)).toEqual([
+    "Cell In[3], line 2",
+    "Cell In[3], line 3",
+    "job.py:2",
+  ]);
   model.apply(ran(5));
   expect([FILE, "<timed exec>"].map(submitted)).toEqual(["Cell In[5], line 2", "<timed exec>:2"]);
 });
@@ -46,7 +51,10 @@ test("a recorded cell is found by its lines, in its own notebook, while enough o
 test("a card has the outcome and the insights in both forms, and needs nothing from outside", async () => {
   const analysis = await analysisOf(corpusFile("straggler_batch"));
   const shown = card('/<img src="x">', reportOf(analysis), query.insights(analysis).map(describeInsight));
-  for (const form of Object.values(shown)) expect(form).toMatch(/Finished.*No findings.*straggler · would save/s);
+  for (const form of Object.values(shown))
+    expect(form).toMatch(/Finished.*No findings.*straggler · would save/s);
   const tags = new Set(shown["text/html"].match(/(?<=<)\w+/g));
-  expect([...tags].filter((tag) => !["div", "span", "b", "code", "details", "summary"].includes(tag))).toEqual([]);
+  expect(
+    [...tags].filter((tag) => !["div", "span", "b", "code", "details", "summary"].includes(tag)),
+  ).toEqual([]);
 });

@@ -69,7 +69,12 @@ test("a task that ran out of descriptors is not told to repair its input", ({ ex
 
 test("a task that raised on a worker which was not watched is not said to have failed outside its code", async () => {
   const { header, events } = await load(corpusFile("dies_of_task"));
-  const workers = new Set(events.flatMap((event) => (event.type === "node" && event.role === "worker" ? event.node : [])));
+  const workers = new Set(
+    events.flatMap((event) => (event.type === "node" && event.role === "worker" ? event.node : [])),
+  );
   const { findings } = await replay({ header, events: events.filter(({ node }) => !workers.has(node)) });
-  expect(findings[0]).toMatchObject({ check: "task-error", advice: expect.stringContaining("not watching its worker") });
+  expect(findings[0]).toMatchObject({
+    check: "task-error",
+    advice: expect.stringContaining("not watching its worker"),
+  });
 });

@@ -57,7 +57,11 @@ async function aboutCell(source: query.OpenSource, question: CellQuestion): Prom
   return cellOutput(state === "failed" && !inDask ? "finished" : state, found().map(describeFinding));
 }
 
-async function aboutRecording(source: query.OpenSource, path: string, { atOnce }: CardQuestion): Promise<Bundle> {
+async function aboutRecording(
+  source: query.OpenSource,
+  path: string,
+  { atOnce }: CardQuestion,
+): Promise<Bundle> {
   const { analysis } = source;
   const { model } = analysis;
   const [asked, first] = [Date.now() / 1000, model.now];

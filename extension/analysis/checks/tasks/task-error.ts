@@ -230,7 +230,8 @@ function adviceOn({ by, error, causes, effect, inputs, unwatched }: Facts): stri
   if (by === "scheduler" && error.type.endsWith("WorkerError"))
     return "No worker could run it within distributed.scheduler.no-workers-timeout. Start one that can, or raise the timeout.";
   if (by === "scheduler") return "Submit it again, and find out why its worker was lost.";
-  if (unwatched) return "daskscope was not watching its worker then, so it has no stack. The worker's log has the traceback.";
+  if (unwatched)
+    return "daskscope was not watching its worker then, so it has no stack. The worker's log has the traceback.";
   if (by === "worker")
     return "It failed outside its own code, as when a task, an input or a result cannot be pickled or unpickled. The worker's log has the traceback.";
   if (error.type.endsWith("MemoryError") || RAN_OUT.test(error.message))
