@@ -134,6 +134,27 @@ export class Ingest {
     }
   }
 
+  /** What each node was doing will have ended unseen, so only what is seen again after the gap counts. */
+  private forgetWork(time: number): void {
+    const { model } = this;
+    this.beginsMidStory = this.states.joinedLate = true;
+    const span = { start: time, end: time };
+    model.trimmed.push(span);
+    model.gaps.push(span);
+    model.blindUntil = Number.POSITIVE_INFINITY;
+    model.samples.endAll(time);
+    for (const node of model.roster.nodes) {
+      node.runs.cutOff(time);
+      this.states.clear(node, time);
+    }
+  }
+
+  private resume(time: number): void {
+    const span = this.model.trimmed.at(-1);
+    if (span) span.end = time;
+    this.model.blindUntil = time + LAPSE_SECONDS;
+  }
+
   private endNode(node: Node, time: number): void {
     node.endedAt ??= time;
     node.runs.cutOff(time);
@@ -167,6 +188,17 @@ export class Ingest {
         node.vanished = true;
         this.endNode(node, event.time);
         break;
+      case "unheard":
+        node.unheard = true;
+        model.gaps.push({ start: event.time, end: undefined });
+        return;
+      case "batch-job":
+        node.job = event;
+        return;
+      case "trimmed":
+        if (event.over) this.resume(event.time);
+        else this.forgetWork(event.time);
+        return;
       case "running":
         node.blackBox = event;
         for (const task of node.endedAt === undefined ? event.tasks : [])
@@ -263,6 +295,9 @@ export class Ingest {
       case "built":
         model.origins.built(event);
         return;
+      case "cell":
+        model.cells.ran(event);
+        return;
       case "cluster":
         if (event.file) model.workload.cluster = { file: event.file, line: event.line };
         return;
@@ -292,6 +327,12 @@ export class Ingest {
         return;
       case "erred":
         model.failures.erred.set(key, event);
+        // The size cap has left out its transitions, and the results that failed with it.
+        if (model.blindUntil === Number.POSITIVE_INFINITY) {
+          model.tasks.meet(key);
+          model.fates.requested(key, event.time);
+          this.states.jump("found", event.time, node, key, "erred");
+        }
         return;
       case "refused":
         for (const each of event.keys.map((text) => model.keyId(text)))

@@ -3,6 +3,7 @@
 import { reportBug } from "../common/bugs.ts";
 import type { Event, EventOf, Header } from "../protocol/events.ts";
 import { CAPABILITIES, type Capability } from "./capabilities.ts";
+import { Cells } from "./cluster/cells.ts";
 import { Deliveries } from "./cluster/deliveries.ts";
 import { Failures } from "./cluster/failures.ts";
 import { Fates } from "./cluster/fates.ts";
@@ -44,6 +45,10 @@ export class Model {
   /** Where events are missing. */
   readonly gaps: Span[] = [];
   dropped = 0;
+  /** The times of which the size cap has kept only what is essential. */
+  readonly trimmed: { start: number; end: number }[] = [];
+  /** After one of those, nothing is judged until every node has been heard again. */
+  blindUntil = Number.NEGATIVE_INFINITY;
   /** Whether more events are missing than `dropped` counts. */
   uncounted = false;
   damaged = 0;
@@ -63,6 +68,7 @@ export class Model {
   readonly snapshots = new Snapshots();
   readonly fates = new Fates(this.history, this.roster);
   readonly origins = new Origins();
+  readonly cells = new Cells();
   readonly workload = new Workload();
   readonly failures = new Failures();
   readonly steals = new Steals();
@@ -145,6 +151,7 @@ export class Model {
   /** Tells whether the event could be used. One that cannot leaves a gap, and a notice with the cause. */
   apply(event: Event): boolean {
     try {
+      this.cells.rename(event);
       this.ingest.apply(event);
       return true;
     } catch (error) {

@@ -51,17 +51,24 @@ function environmentByPip(folder: string, title: string, packages: string[]): st
 const uvPython = (): string => environmentByPip(join(CACHE, "uv"), "uv", ["uv"]);
 
 /** uv makes an environment in a tenth of pip's time. It is told of the index that pip was set up to use. */
-function install(folder: string, packages: string[], base: () => string): void {
+function uv(...args: string[]): void {
   const index =
     process.env.PIP_INDEX_URL ?? output(uvPython(), "-m pip config get global.index-url".split(" "));
   const env = { ...(index && { UV_DEFAULT_INDEX: index }), ...process.env };
-  const uv = (...args: string[]) => run(uvPython(), ["-m", "uv", "--quiet", ...args], { env });
-  const python = output(base(), ["-c", "import sys; print(sys.executable)"]) ?? "python3";
-  uv("venv", "--no-project", "--seed", "--python", python, folder);
-  if (packages.length > 0) uv("pip", "install", "--python", interpreterIn(folder), ...packages);
+  run(uvPython(), ["-m", "uv", "--quiet", ...args], { env });
 }
 
-function environment(folder: string, title: string, packages: string[], base = defaultPython): string {
+export function addPackages(folder: string, packages: string[]): void {
+  uv("pip", "install", "--python", interpreterIn(folder), ...packages);
+}
+
+export function install(folder: string, packages: string[], base = fastestPython): void {
+  const python = output(base(), ["-c", "import sys; print(sys.executable)"]) ?? "python3";
+  uv("venv", "--no-project", "--seed", "--python", python, folder);
+  if (packages.length > 0) addPackages(folder, packages);
+}
+
+export function environment(folder: string, title: string, packages: string[], base = defaultPython): string {
   ensureFolder(folder, title, packages, () => install(folder, packages, base));
   return interpreterIn(folder);
 }
@@ -146,6 +153,12 @@ export function debugpyFor(release: keyof typeof OWN_DEBUGPY): string {
 /** A Python with no Dask in it, for the tests of bad input. */
 export function barePython(): string {
   return environment(join(CACHE, "bare"), "an empty environment", []);
+}
+
+/** The newest Dask in a notebook's kernel. */
+export function kernelPython(): string {
+  const packages = ["distributed", "ipykernel", "jupyter_client"];
+  return environment(join(CACHE, "kernel"), "Dask with a Jupyter kernel", packages, fastestPython);
 }
 
 /** The newest Dask with its own dashboard, which the benchmarks compare against. */

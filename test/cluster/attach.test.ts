@@ -1,12 +1,13 @@
 /** Clusters that daskscope did not start, and attaches to. */
 import { join } from "node:path";
 import { test } from "vitest";
-import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
+import { pythonFor } from "../../scripts/lib/python.ts";
 import { run } from "../../scripts/lib/steps.ts";
 import { CLI, daskscope, folder, json, scenario, start, write } from "../support/cli.ts";
 import { answersOf } from "../support/corpus.ts";
 import { Dap } from "../support/dap.ts";
 import { analysisOf, eventsOf } from "../support/events.ts";
+import { ifLong } from "../support/long.ts";
 
 const jobs = scenario("jobs");
 
@@ -53,7 +54,7 @@ async function detach({ child, ended }) {
   return ended;
 }
 
-for (const release of RELEASES) {
+for (const release of ["2022.4.2", ...ifLong("2022.6.0", "2024.1.0", "2025.1.0"), "newest"]) {
   test(`on ${release}, attaching diagnoses a task that was already stuck, and detaching restores every object`, async ({
     expect,
     onTestFinished,
@@ -224,6 +225,9 @@ test("attaching works over TLS, from a scheduler file, and says so when the cert
 test("what is not a scheduler's address is refused with the reason", async ({ expect }) => {
   for (const [target, message] of [
     ["http://127.0.0.1:8787/status", /not a scheduler's address/],
+    ["inproc://127.0.0.1/4242/1", /only from the process that made the cluster.*record\(client\)/],
+    ["gateway://127.0.0.1:8000", /does not name a Gateway's cluster/],
+    ["gateway://127.0.0.1:8000/name", /needs the package dask-gateway/],
     ["absent.json", /there is no such file/],
     [write("other.json", "{}"), /not a scheduler file/],
   ]) {

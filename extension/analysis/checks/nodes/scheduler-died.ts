@@ -10,6 +10,7 @@ import { sentences, text } from "../../../words/text.ts";
 import type { Check, Context, Watcher, Wording } from "../../engine/check.ts";
 import { Deferred } from "../../facts/deferred.ts";
 import { listTasks } from "../../facts/names.ts";
+import { tallyFates } from "../../facts/requests.ts";
 
 interface Facts {
   /** False if it may only have become unreachable. */
@@ -41,6 +42,12 @@ function unfinishedOn({ history }: Model, scheduler: Node, time: number): number
   return processing.reverse().concat(others.reverse());
 }
 
+/** What a client has asked for, and the scheduler was lost before it could tell of. */
+function lastRequests(model: Model): number[] {
+  if (model.roster.schedulers.length > 1) return [];
+  return tallyFates(model).asked.unfinished.filter((key) => model.fates.neverArrived(key));
+}
+
 /**
  * Test harnesses close their clients and then kill the scheduler. That loses its last batch, in which it
  * finished or released the tasks. A client that closes because the scheduler died gives another reason.
@@ -55,10 +62,10 @@ function clientsHadJustClosed({ roster }: Model, { scheduler, time }: Loss): boo
   );
 }
 
-function isInScript(model: Model, { about: own }: Node): boolean {
+function isInScript(model: Model, scheduler: Node): boolean {
   return (
     model.has("script") &&
-    model.roster.nodes.some(({ role, about }) => role === "client" && about?.pid === own?.pid)
+    model.roster.nodes.some(({ role, process }) => role === "client" && process === scheduler.process)
   );
 }
 
@@ -101,7 +108,8 @@ function watch({ model, report }: Context<Facts>): Watcher {
       if (scheduler.role !== "scheduler" || (model.stoppingAt ?? Infinity) < time) return;
       const sign = signOf(model, scheduler);
       if (sign === "innocent") return;
-      const loss = { scheduler, time, sign, unfinished: unfinishedOn(model, scheduler, time) };
+      const known = unfinishedOn(model, scheduler, time);
+      const loss = { scheduler, time, sign, unfinished: known.length > 0 ? known : lastRequests(model) };
       if (loss.unfinished.length > 0) deferred.add(loss);
     },
     tick() {
@@ -111,7 +119,9 @@ function watch({ model, report }: Context<Facts>): Watcher {
         else lost(loss);
       }
       const signal = signalOfScript(model);
-      if (signal) for (const loss of inScripts) lost(loss, signal);
+      // Whatever was to record the script's end died with it.
+      const wholeJobDied = model.end !== undefined && model.stoppingAt === undefined;
+      if (signal || wholeJobDied) for (const loss of inScripts) lost(loss, signal);
     },
   };
 }
@@ -149,6 +159,7 @@ export const schedulerDied: Check<Facts> = {
     notes:
       "On an attached cluster it is a note, since a close can be missed there. It needs a signal that closed it, a shut port on a direct route, or another scheduler at the address: see [Attaching](attach.md#when-the-scheduler-cannot-be-heard).",
   },
+  causes: ["time-limit"],
   detectors: [{ watch }],
   describe,
 };

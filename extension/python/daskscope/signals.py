@@ -1,0 +1,73 @@
+"""Passes signals on to the script, unless it has had them already."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import subprocess
+import sys
+from collections.abc import Callable
+from types import FrameType
+
+#: These ask a script to end. Batch systems also send the two user signals, as a warning.
+ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+_OTHERS = ("SIGUSR1", "SIGUSR2")
+#: A batch system signals a job's processes one after another.
+WITNESS_SECONDS = 0.2
+
+
+class Relay:
+    """A terminal or a batch system signals every process of the job, but `kill` signals only this one.
+
+    Python is not told which it was. So a witness process waits beside the script: if it lives, the script
+    has not had the signal either.
+    """
+
+    def __init__(self, on_ending: Callable[[], object]) -> None:
+        self.script: subprocess.Popen[bytes] | None = None
+        self._on_ending = on_ending
+        self._witness: subprocess.Popen[bytes] | None = None
+        self._pending: list[int] = []
+        for name in (*ENDING, *_OTHERS):
+            number = getattr(signal, name, None)
+            if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as under `nohup`
+                signal.signal(number, self._received)
+
+    def follow(self, script: subprocess.Popen[bytes]) -> None:
+        """The witness starts only now, so any signal that came earlier is passed on."""
+        self._witness = self._new_witness()
+        self.script = script
+        self._pass_on()
+
+    def close(self) -> None:
+        if self._witness is not None:
+            self._witness.communicate()
+
+    def _new_witness(self) -> subprocess.Popen[bytes] | None:
+        """It ends when its input does, and so never outlives this process. On Windows, all get Ctrl+C."""
+        if sys.platform == "win32":
+            return None
+        return subprocess.Popen(["/bin/sh", "-c", "ulimit -c 0; read _"], stdin=subprocess.PIPE)
+
+    def _received(self, number: int, frame: FrameType | None) -> None:
+        if signal.Signals(number).name in ENDING:
+            self._on_ending()
+        self._pending.append(number)
+        if len(self._pending) == 1:  # otherwise this has interrupted itself
+            self._pass_on()
+
+    def _pass_on(self) -> None:
+        while self._pending and self.script is not None:
+            if not self._reached_all(self._pending[0]):
+                self.script.send_signal(self._pending[0])
+            self._pending.pop(0)
+
+    def _reached_all(self, number: int) -> bool:
+        witness = self._witness
+        if witness is None:
+            return True
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            witness.wait(WITNESS_SECONDS)
+        if witness.returncode is not None:
+            self._witness = self._new_witness()
+        return witness.returncode in (-number, 128 + number)
