@@ -59,9 +59,10 @@ test("a notebook's recording appears by itself, and its finding leads to the cel
     await page.getByRole("treeitem").filter({ hasText: "unrunnable-task" }).click();
     await expect(page.locator("iframe.webview.ready")).toHaveCount(2);
     await inspector.getByRole("button", { name: "Cell In[3], line 2" }).first().click();
-    // IPython does not count the blank line that the cell begins with.
-    await expect(page.locator(".statusbar")).toContainText("Ln 3,");
     await expect(page.locator(".statusbar")).toContainText("Cell 3 of 3");
+    await expect(cell.locator(".monaco-editor.focused")).toBeVisible();
+    const [cursor, line] = [await cell.locator(".cursor").boundingBox(), await submitting.boundingBox()];
+    expect(Math.abs(cursor.y - line.y)).toBeLessThan(line.height / 2);
     await picture("finding");
 
     await page.keyboard.type("epochs = 3\n");
@@ -80,7 +81,8 @@ test("a notebook's recording appears by itself, and its finding leads to the cel
     await editor.open("saved.ipynb");
     await expect(async () => {
       const texts = await Promise.all(page.frames().map((frame) => frame.locator(".output").allInnerTexts()));
-      expect(texts.flat().join()).toMatch(/was interrupted.*has had no worker.*Not seen/s);
+      for (const pattern of [/was interrupted.*has had no worker/s, /Unfinished.*Not seen/s])
+        expect(texts.flat()).toContainEqual(expect.stringMatching(pattern));
     }).toPass({ timeout: 30_000 });
     await picture("saved");
     failOnBugs();

@@ -15,6 +15,7 @@ from .follower import Bundle, may_block
 
 #: A cell that ends sooner is never asked about, unless it fails.
 LOOK_SECONDS = 1.0
+LONGEST_REST_SECONDS = 30.0
 #: How long a cell's end is kept waiting for an answer.
 LAST_LOOK_SECONDS = 10.0
 _NOTHING: Bundle = {"text/plain": "", "text/html": ""}
@@ -45,7 +46,7 @@ class CellRun:
         threading.Thread(target=run, args=(self._guard, work), name="daskscope-cell", daemon=True).start()
 
     def _watch(self) -> None:
-        rest = LOOK_SECONDS
+        rest, took = LOOK_SECONDS, 0.0
         while not self._ended.wait(rest):
             began = monotonic()
             call = call_of_thread(self._thread)
@@ -53,8 +54,9 @@ class CellRun:
             with self._lock:
                 if not self._ended.is_set():
                     self._show(output)
-            # On a large graph, the answers may take only a tenth of the time.
-            rest = max(LOOK_SECONDS, min(10 * (monotonic() - began), 30))
+            # On a large graph, answers may take only a tenth of the time. One slow one may only be the first.
+            before, took = took, monotonic() - began
+            rest = max(LOOK_SECONDS, min(10 * before, 10 * took, LONGEST_REST_SECONDS))
 
     def abandon(self) -> None:
         with self._lock:

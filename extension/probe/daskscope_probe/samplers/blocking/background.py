@@ -28,11 +28,15 @@ NATIVE_SHARE = 0.02
 SOON_SECONDS = 300
 #: Parts of the names of the threads of Dask, of the probe and of a debugger.
 _OWN_THREADS = ("Dask-", "daskscope-", "Profile", "IO loop", "TCP-Executor", "AsyncProcess", "pydevd")
+#: With `processes=False`, a notebook's workers are in its kernel, whose own threads run these modules.
+_KERNEL_MODULES = ("ipykernel.", "IPython.core.history")
 
 
 def _is_helping(thread: threading.Thread, top: FrameType | None, woke: bool) -> bool:
     frames = frames_from(top)
     if not isinstance(thread, threading.Timer) and not any(is_user(f.f_code.co_filename) for f in frames):
+        if any(module_of(frame).startswith(_KERNEL_MODULES) for frame in frames):
+            return False
         # A library's thread that only ticks, as a progress bar's does, helps nobody.
         ticks = [(module_of(f), f.f_code.co_name) for f in frames[:2]] == [("threading", "wait")] * 2
         return woke and not ticks
@@ -94,6 +98,7 @@ class Subprocesses:
         self._parents = {pid: self._parents[pid] if pid in self._parents else _parent_of(pid) for pid in pids}
         own = os.getpid()
         children = [pid for pid in pids if pid != own and own in self._lineage(pid)]
+        children = [pid for pid in children if not _is_follower(pid)]
         before, self._cpu = self._cpu, {pid: process_cpu_seconds(pid) for pid in children}
         self._working = {
             pid
@@ -129,6 +134,15 @@ def _parent_of(pid: int) -> int:
             return int(file.read(512).rpartition(b")")[2].split()[1])
     except (OSError, IndexError):
         return 0  # it has just ended
+
+
+def _is_follower(pid: int) -> bool:
+    """Whether it is the process that reads the recording for a notebook's kernel."""
+    try:
+        with open(f"/proc/{pid}/cmdline", "rb", buffering=0) as file:
+            return b"cli.js\0notebook\0" in file.read(4096)
+    except OSError:
+        return False  # it has just ended
 
 
 def _has_children() -> bool:
