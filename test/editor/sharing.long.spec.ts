@@ -11,7 +11,9 @@ import { expect, test } from "./fixtures.ts";
 test("Export Report… says what a report contains, before writing it and after", async ({ editor }) => {
   const { page, workspace } = editor;
   copyFileSync(await awkwardRecording(), join(workspace, "failed.daskscope"));
-  await editor.open("failed.daskscope");
+  // Unlike opening the file by its name, a command waits for a new window's extension host.
+  await editor.command("Dask: Open Recording or Dump");
+  await editor.chooseFile(join(workspace, "failed.daskscope"));
   await expect(editor.inspector.getByRole("status")).toHaveText("Ended");
   const dialog = page.locator(".monaco-dialog-box");
   for (const [form, name] of [
@@ -58,8 +60,12 @@ test("VS Code lists the MCP server, starts it, and finds its tools", async () =>
     browserFlags: SHORT_LIVED,
   });
   try {
-    await editor.command("MCP: List Servers");
-    await editor.pick("daskscope");
+    // The list has the server only once the extension has been activated, which asking for the list does.
+    await expect(async () => {
+      await editor.page.keyboard.press("Escape");
+      await editor.command("MCP: List Servers");
+      await editor.pick("daskscope");
+    }).toPass({ timeout: 60_000 });
     await editor.pick("Start Server");
     await expect(editor.page.locator(".panel .view-lines")).toContainText(/Discovered.8.tools/);
   } finally {
