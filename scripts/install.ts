@@ -2,7 +2,7 @@
 import { packageVsix } from "./lib/build.ts";
 import { findChromium } from "./lib/chromium.ts";
 import { installCodeServer } from "./lib/code-server.ts";
-import { debugpyFor, pythonFor, RELEASES } from "./lib/python.ts";
+import { debugpyFor, kernelPython, pythonFor, RELEASES } from "./lib/python.ts";
 import { StepFailed } from "./lib/steps.ts";
 
 const INSTALLS: Record<string, () => void> = {
@@ -10,6 +10,7 @@ const INSTALLS: Record<string, () => void> = {
     RELEASES.map((release) => pythonFor(release)),
     debugpyFor("2022.6.0"),
     debugpyFor("2025.1.0"),
+    kernelPython(),
   ],
   chromium: findChromium,
   "code-server": installCodeServer,

@@ -50,6 +50,9 @@ test("each cell is shown its own fault, while it hangs or under its traceback", 
   expect(cause).not.toContain("unrunnable-task");
   expect(failed.outputs.at(-1).data["text/html"]).toContain("&#60;b&#62;<span>$</span>1");
 
+  const again = await run('dask.delayed(parse)("another").compute()');
+  expect(again.at(-1)).toMatch(/raised ValueError: another, .*built at Cell In\[7\], line 1/);
+
   expect(await run("client.submit(train).result()")).toEqual(["42"]);
   expect(await run("misspelt")).toEqual(["traceback of NameError"]);
   expect(await run("%daskscope")).toEqual([expect.stringMatching(/^daskscope: Failed: parse.*task-error/s)]);

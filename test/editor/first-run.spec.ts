@@ -32,11 +32,12 @@ test.afterAll(() => editor.close());
 // This comes first, since the next test trusts the workspace.
 test("in an untrusted workspace a recording can be viewed, but nothing runs", async () => {
   await expect(editor.page.locator(".statusbar")).toContainText("Restricted Mode");
+  // This comes first: until its extension host is up, VS Code opens a recording as a binary file.
+  await editor.command("Dask: Launch Cluster");
+  await expect(editor.notification("needs a trusted workspace")).toBeVisible();
   copyFileSync(fixture("format-1.daskscope"), join(editor.workspace, "tour.daskscope"));
   await editor.open("tour.daskscope");
   await expect(editor.inspector.locator(".findings")).toContainText("invalid-transition");
-  await editor.command("Dask: Launch Cluster");
-  await expect(editor.notification("needs a trusted workspace")).toBeVisible();
 });
 
 test("with no Dask, one click makes an environment; an example then runs; killing the editor leaves nothing", async () => {

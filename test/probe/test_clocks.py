@@ -3,7 +3,7 @@ import random
 
 import pytest
 from daskscope_probe.core.clocks import Offset
-from daskscope_probe.tools import clocks
+from daskscope_probe.core import clocks
 
 
 def test_a_corrected_clock_never_puts_an_answer_outside_its_round_trip():

@@ -5,6 +5,7 @@ import errno
 import os
 import subprocess
 import sys
+import tempfile
 import threading
 
 import msgpack
@@ -121,7 +122,7 @@ def test_only_the_deepest_mount_says_whether_a_folder_is_local(tmp_path):
 
 def test_a_black_box_stays_off_a_network_disk_until_its_owner_has_died(tmp_path, monkeypatch):
     monkeypatch.setattr(boxes, "is_local", lambda folder: False)
-    monkeypatch.setattr(boxes.tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     own, other = (boxes.Boxes(str(tmp_path / "run" / f"{name}.daskscope")) for name in "ab")
     owner = (
         "import sys; from daskscope_probe.hooks.blackbox import BlackBox; box = BlackBox();"

@@ -138,7 +138,7 @@ def test_nothing_keeps_a_closed_probe_alive():
 
 
 def test_no_module_has_state_but_the_handle_to_the_process_probe():
-    constant = (str, int, float, tuple, frozenset, MappingProxyType, re.Pattern, ModuleType)
+    constant = (str, bytes, int, float, tuple, frozenset, MappingProxyType, re.Pattern, ModuleType)
     state = [
         f"{module}.{name}"
         for module in MODULES

@@ -35,7 +35,8 @@ export function givenUpAt({ fates, history, now }: Model, key: number): number {
 /** For how long the client had a future for it. */
 export function keptFor(model: Model, key: number): number {
   const until = model.fates.releases.get(key)?.time ?? givenUpAt(model, key);
-  return model.elapsed(model.fates.askedAt(key) ?? model.fates.pendingSince(key), until);
+  // The scheduler may hear of a task only after its client has let go of it.
+  return Math.max(0, model.elapsed(model.fates.askedAt(key) ?? model.fates.pendingSince(key), until));
 }
 
 export function abandonmentOf(model: Model, key: number): Abandonment {

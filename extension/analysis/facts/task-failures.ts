@@ -68,9 +68,9 @@ export class TaskFailures {
   add(failure: Failure): Group {
     const { key, by, error, worker } = failure;
     const isOfGraph = by === "graph" || by === "lost-input";
-    const subject = isOfGraph
-      ? `graph ${errorKey(error)}`
-      : `${this.model.tasks.prefixId(key)} ${error.type}`;
+    const kind = isOfGraph ? `graph ${errorKey(error)}` : `${this.model.tasks.prefixId(key)} ${error.type}`;
+    // In a notebook the code changes from cell to cell, so an error of the same type may be another fault.
+    const subject = `${this.model.cells.begunBy(failure.time)} ${kind}`;
     const original = this.originalOf(failure, subject);
     if (original && original.subject !== subject) {
       original.echoes.set(key, failure);

@@ -125,9 +125,8 @@ def containers():
         parts = [client.submit(abs, n, key=f"load-{n}", workers=["east", "west"][n]) for n in range(2)]
         client.submit(sum, parts, key="total", workers="east").result()
         del parts
-        future = client.submit(
-            train, 4, key="train", workers="west", allow_other_workers=True
-        )  # submits: west
+        preferring = {"workers": "west", "allow_other_workers": True}
+        future = client.submit(train, 4, key="train", **preferring)  # submits: west
         wait_until(lambda: is_running(client, "train"))
         nodes[2].kill()
         wait(future)

@@ -12,7 +12,6 @@ import os
 import re
 import shutil
 import sys
-import tempfile
 from time import monotonic
 
 _LOCAL_DISKS = frozenset("ext2 ext3 ext4 xfs btrfs zfs f2fs tmpfs overlay".split())  # noqa: SIM905
@@ -50,6 +49,8 @@ class Boxes:
             self._local = is_local(self._folder)
         if self._local or sys.platform == "win32":
             return None
+        import tempfile  # it registers a handler for forks, so only here
+
         digest = hashlib.sha256(os.fsencode(self._folder)).hexdigest()[:12]
         room = os.path.join(tempfile.gettempdir(), f"daskscope-{os.getuid()}-{digest}")
         os.makedirs(room, 0o700, exist_ok=True)
