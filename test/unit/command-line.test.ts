@@ -164,7 +164,7 @@ test("a finding's own frames, inputs and building line are in the terminal and t
   );
 });
 
-test("a live run prints a finding once, and says when it gets worse, ends, is back or is withdrawn", async ({
+test.sequential("a live run prints a finding once, and says when it gets worse, ends, is back or is withdrawn", async ({
   onTestFinished,
 }) => {
   const [finding] = (await analysisOf(corpusFile("missing_resource"))).findings();

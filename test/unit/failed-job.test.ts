@@ -67,7 +67,9 @@ test("a task that ran out of descriptors is not told to repair its input", ({ ex
   );
 });
 
-test("a task that raised on a worker which was not watched is not said to have failed outside its code", async ({ expect }) => {
+test("a task that raised on a worker which was not watched is not said to have failed outside its code", async ({
+  expect,
+}) => {
   const { header, events } = await load(corpusFile("dies_of_task"));
   const workers = new Set(
     events.flatMap((event) => (event.type === "node" && event.role === "worker" ? event.node : [])),

@@ -11,6 +11,7 @@ import { pythonFor } from "../../scripts/lib/python.ts";
 import { ROOT, run } from "../../scripts/lib/steps.ts";
 import { daskscope, folder, start, write } from "../support/cli.ts";
 import { analysisOf, findingsOf, fixture, summaryOf } from "../support/events.ts";
+import { LONG } from "../support/long.ts";
 
 const result = async (...paths) => {
   const analysis = await analysisOf(...paths);
@@ -232,7 +233,10 @@ test("mangled files of every kind, under a cap on memory, are read or refused an
     length: fc.nat(40),
     bytes: fc.uint8Array({ maxLength: 8 }).map((bytes) => [...bytes]),
   });
-  const cases = fc.sample(fc.array(edit, { minLength: 1, maxLength: 12 }), { seed: 10, numRuns: 150 });
+  const cases = fc.sample(fc.array(edit, { minLength: 1, maxLength: 12 }), {
+    seed: 10,
+    numRuns: LONG ? 150 : 40,
+  });
   // Two folders down, like its source, since it finds the checkout from its own path.
   const outfile = join(ROOT, ".cache", "fuzz", "fuzz.mjs");
   await build({
@@ -248,5 +252,9 @@ test("mangled files of every kind, under a cap on memory, are read or refused an
   const { stdout, stderr, code } = await start(process.execPath, args, { cwd: ROOT, timeout: 100_000 }).ended;
   expect([code, stderr]).toEqual([0, ""]);
   const { read, refused } = JSON.parse(stdout);
-  expect([read + refused, read > 100, refused > 0]).toEqual([750, true, true]);
+  expect([read + refused, read > cases.length * (2 / 3), refused > 0]).toEqual([
+    5 * cases.length,
+    true,
+    true,
+  ]);
 });

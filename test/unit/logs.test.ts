@@ -264,7 +264,7 @@ test("every lost key of a long line is found", async () => {
   ]);
 });
 
-test("past the limits, deaths and errors are still counted, and the report says what was dropped", async () => {
+test.sequential("past the limits, deaths and errors are still counted, and the report says what was dropped", async () => {
   const before = { ...LIMITS };
   Object.assign(LIMITS, { logMarks: 8, logKinds: 2 });
   try {
@@ -300,7 +300,7 @@ test("a log's events fit the schema, and each finding leads to its line", async 
   }
 });
 
-test("the line of a packed log can be shown, even in one that is too large to show whole", async () => {
+test.sequential("the line of a packed log can be shown, even in one that is too large to show whole", async () => {
   const [cwd, text] = [folder(), starts(0, A).repeat(50) + killed(9, 11)];
   write("a.log.gz", gzipSync(text), cwd);
   run(pythonFor("newest"), ["-m", "zipfile", "-c", "a.zip", "a.log.gz"], { cwd });

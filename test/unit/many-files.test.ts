@@ -143,7 +143,7 @@ test("a damaged member is listed, and the others are read", async () => {
   expect(remarks.at(-1)).toMatch(/stderr: its compressed data is damaged \(its checksum is wrong\)\.$/);
 });
 
-test("what has nothing to read, or is past a limit, is refused with its causes", async () => {
+test.sequential("what has nothing to read, or is past a limit, is refused with its causes", async () => {
   const where = folder();
   for (const name of ["a", "b"]) write(name, "", where);
   await expect(loadFiles([where])).rejects.toThrow(
