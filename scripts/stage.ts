@@ -8,7 +8,7 @@ const python = (...args: string[]) => run(pythonFor("newest"), ["-m", ...args]);
 const STAGES: Record<string, () => void> = {
   lint() {
     tool("biome", "ci", "--error-on-warnings");
-    tool("depcruise", "extension", "webview");
+    tool("depcruise", "--cache", ".cache/depcruise", "--cache-strategy", "content", "extension", "webview");
     python("ruff", "check");
     python("ruff", "format", "--check");
     // import-linter cannot be run with `python -m`.

@@ -5,9 +5,10 @@ import { build } from "./lib/build.ts";
 import { barePython, pythonFor } from "./lib/python.ts";
 import { installPackages, onPath, ROOT, StepFailed } from "./lib/steps.ts";
 
-/** The two lanes run side by side, since live tests spend much of their time waiting. */
+/** The lanes run side by side, since live tests spend much of their time waiting. */
 const LANES = [
-  ["lint", "types", "probe", "editor"],
+  ["lint", "types"],
+  ["probe", "editor"],
   ["unit", "cluster"],
 ];
 /** What a stage waits for. All of it is installed at once, from the start. */

@@ -14,9 +14,9 @@ async function openTour(editor) {
   await expect(editor.inspector.getByRole("status")).toHaveText("Ended");
 }
 
-test("no tab has a serious accessibility problem, light or dark, and markup stays text", async ({
-  editor,
-}) => {
+test("no tab has a serious accessibility problem, light or dark, and markup stays text", {
+  tag: "@long",
+}, async ({ editor }) => {
   const { inspector } = editor;
   await openTour(editor);
   await inspector.locator(".message", { hasText: "<img src=x onerror=alert(1)>" }).click();
@@ -57,7 +57,7 @@ test("at 700 pixels each table fits, and keeps the column that says most", async
   }
 });
 
-test("the keyboard alone leads from a finding to its source line", async ({ editor }) => {
+test("the keyboard alone leads from a finding to its source line", { tag: "@long" }, async ({ editor }) => {
   const { page, inspector } = editor;
   const script = join(editor.workspace, "invalid_transition.py");
   copyFileSync((await record(script)).file, join(editor.workspace, "keys.daskscope"));

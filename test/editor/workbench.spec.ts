@@ -168,9 +168,9 @@ test("a finding is in Problems, with a code lens and a hover, on the line that s
     .toMatch(/^Unfinished.*\n## `unrunnable-task`.*### Story/s);
 });
 
-test("a script in a new terminal finds the launched cluster, beside a second one that is attached to", async ({
-  editor,
-}) => {
+test("a script in a new terminal finds the launched cluster, beside a second one that is attached to", {
+  tag: "@long",
+}, async ({ editor }) => {
   const { page } = editor;
   await editor.command("Dask: Launch Cluster");
   const [address] = /tcp:[^ ]+\d/.exec(await editor.notification("The Dask cluster is at").innerText());

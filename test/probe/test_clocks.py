@@ -2,8 +2,8 @@ import asyncio
 import random
 
 import pytest
-from daskscope_probe.core.clocks import Offset
 from daskscope_probe.core import clocks
+from daskscope_probe.core.clocks import Offset
 
 
 def test_a_corrected_clock_never_puts_an_answer_outside_its_round_trip():

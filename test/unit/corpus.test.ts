@@ -11,11 +11,12 @@ import { mapStrings, NEUTRAL_ADDRESS, NEUTRAL_FOLDERS } from "../corpus/scrub.ts
 import { CORPUS, corpusFile, load, notesOf, replay } from "../support/corpus.ts";
 import { withBatchesLate } from "../support/events.ts";
 import { differences, storyDifferences } from "../support/expectations.ts";
+import { ifLong } from "../support/long.ts";
 
 /** `npm run corpus NAME…` tests only what it has recorded. */
 const chosen = process.env.DASKSCOPE_CASES?.split(" ") ?? CASES.map(nameOf);
 
-const SEEDS = [1, 2, 3, 4];
+const SEEDS = [1, 2, ...ifLong(3, 4)];
 /** A process sends a batch every 50 ms. On a loaded machine it can be this much later. */
 const LATE_MILLISECONDS = 1400;
 /** What scenarios pass to their tasks, to show that arguments are not recorded. */

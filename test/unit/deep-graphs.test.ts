@@ -3,11 +3,13 @@ import { expect, test } from "vitest";
 import * as query from "../../extension/query/index.ts";
 import { plainReason } from "../../extension/text/reasons.ts";
 import { analyse, findingsOf, on, summaryOf } from "../support/events.ts";
+import { LONG } from "../support/long.ts";
 
-const DEPTH = 1_000_000;
+/** Either is far more than any stack holds. */
+const DEPTH = LONG ? 1_000_000 : 100_000;
 const BATCH = 50_000;
 
-test("a chain of a million tasks is quiet while its root can run, and a deadlock once it cannot", () => {
+test(`a chain of ${DEPTH} tasks is quiet while its root can run, and a deadlock once it cannot`, () => {
   const worker = { address: "tcp://w:1", name: "w", serverId: "w", threads: 2 };
   const last = `step-${DEPTH}`;
   const starts = (key, thread) => [
@@ -51,7 +53,7 @@ test("a chain of a million tasks is quiet while its root can run, and a deadlock
     {
       key: "step-0",
       state: "processing",
-      reason: "(After 999,802 more tasks.) It has been running on w for 6.0 s.",
+      reason: `(After ${(DEPTH - 198).toLocaleString("en-US")} more tasks.) It has been running on w for 6.0 s.`,
       source: { file: "job.py", line: 7 },
     },
   ]);
@@ -67,7 +69,9 @@ test("a chain of a million tasks is quiet while its root can run, and a deadlock
     {
       check: "wait-deadlock",
       keys: ["parent", "step-0"],
-      message: expect.stringContaining("`parent` waits for `step-1000000`, which depends on `step-999999`"),
+      message: expect.stringContaining(
+        `\`parent\` waits for \`${last}\`, which depends on \`step-${DEPTH - 1}\``,
+      ),
     },
   ]);
 });

@@ -235,7 +235,7 @@ test("mangled files of every kind, under a cap on memory, are read or refused an
   });
   const cases = fc.sample(fc.array(edit, { minLength: 1, maxLength: 12 }), {
     seed: 10,
-    numRuns: LONG ? 150 : 40,
+    numRuns: LONG ? 150 : 30,
   });
   // Two folders down, like its source, since it finds the checkout from its own path.
   const outfile = join(ROOT, ".cache", "fuzz", "fuzz.mjs");

@@ -7,10 +7,12 @@ import { UnreadableFile } from "../../extension/recording/errors.ts";
 import { FlightFile, isHeaded } from "../../extension/recording/flight/file.ts";
 import { canBegin, Merger } from "../../extension/recording/flight/merge.ts";
 import { runsOf } from "../../extension/recording/flight/runs.ts";
+import { parseBlackBox } from "../../extension/recording/probes/blackbox.ts";
 import { loadFiles, openFiles } from "../../extension/session/sources.ts";
 import { blockOf, flightIn, unpackFlight, writeFlight } from "../corpus/flights.ts";
 import { folder } from "../support/cli.ts";
 import { answersOf, corpusFile, load, replay } from "../support/corpus.ts";
+import { LONG } from "../support/long.ts";
 
 const LONG_AGO = new Date("2026-01-01");
 
@@ -66,6 +68,7 @@ test.for(["containers", "script_out_of_time", "long_night", "recorded_client"])(
     const growing = processesIn(content).map(([name, { preamble, records }]) => {
       const file = new FlightFile(name);
       file.blocks.push(Buffer.concat([preamble, blockOf(records[0])]));
+      file.box = () => content[`${name}.box`] && parseBlackBox(content[`${name}.box`], undefined);
       // By the disk's clock, which they all share.
       const left = records.slice(1).map((record) => ({ record, at: record[2] + records[0].diskAhead }));
       return { file, left };
@@ -188,7 +191,7 @@ test("mangled records are read or refused, and never crash or hang", async () =>
       if (!(error instanceof UnreadableFile)) throw error;
     });
   });
-  await fc.assert(mangled, { seed: 18, numRuns: 60 });
+  await fc.assert(mangled, { seed: 18, numRuns: LONG ? 200 : 25 });
 });
 
 test("preloaded processes that share no time and no batch job are different runs", ({ expect }) => {

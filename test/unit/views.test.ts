@@ -7,6 +7,7 @@ import { CASES } from "../corpus/cases.ts";
 import { corpusFile, notesOf, sourceOf } from "../support/corpus.ts";
 import { readDocument, withKeyRenamed } from "../support/documents.ts";
 import { fixture } from "../support/events.ts";
+import { LONG } from "../support/long.ts";
 
 const FILE = fixture("format-1.daskscope");
 const FAILURES = ["raised", "failed transition", "messages lost", "erred"];
@@ -22,7 +23,12 @@ function blemishes(value, mistake) {
   return Object.values(value ?? {}).flatMap((part) => blemishes(part, mistake));
 }
 
-test.each(CASES.map(nameOf))(
+/** Outside a long run: the first case with each set of findings and insight, from each kind of source. */
+const kindOf = ({ keeps, attach, findings, insight }) =>
+  JSON.stringify([keeps, Boolean(attach), findings.map(({ check }) => check), insight?.id]);
+const VIEWED = LONG ? CASES : [...new Map(CASES.toReversed().map((each) => [kindOf(each), each])).values()];
+
+test.each(VIEWED.map(nameOf))(
   "every view of %s is whole, and all that it offers can be opened",
   async (name) => {
     const { ask } = await readDocument(corpusFile(name));

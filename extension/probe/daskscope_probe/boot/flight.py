@@ -94,8 +94,10 @@ class FlightRecorder:
         self._offset.narrow(-round_trip / 2, -worker.scheduler_delay, round_trip / 2)
         ahead = self._offset.seconds
         if self._written_offset is None or abs(ahead - self._written_offset) > CLOCK_SECONDS:
-            self._written_offset = ahead
+            is_first, self._written_offset = self._written_offset is None, ahead
             self._write("clock", ahead)
+            if is_first:  # its first task may end the process
+                self._context.connection.flush()
 
     def _client_arrives(self, scheduler: Any, comm: Any, client: str, *args: Any, **kwargs: Any) -> None:
         self._write("arrived", str(client))
