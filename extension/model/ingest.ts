@@ -190,7 +190,9 @@ export class Ingest {
         break;
       case "unheard":
         node.unheard = true;
+        node.runs.cutOff(event.time);
         model.gaps.push({ start: event.time, end: undefined });
+        if (node.role === "scheduler") model.blindUntil = Number.POSITIVE_INFINITY;
         return;
       case "batch-job":
         node.job = event;

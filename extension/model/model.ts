@@ -47,7 +47,7 @@ export class Model {
   dropped = 0;
   /** The times of which the size cap has kept only what is essential. */
   readonly trimmed: { start: number; end: number }[] = [];
-  /** After one of those, nothing is judged until every node has been heard again. */
+  /** After one of those, or when a scheduler is `unheard`, no state is judged by its age until this time. */
   blindUntil = Number.NEGATIVE_INFINITY;
   /** Whether more events are missing than `dropped` counts. */
   uncounted = false;
@@ -118,7 +118,13 @@ export class Model {
    */
   listeningSince(worker: Incarnation): number {
     const { node, start, heartbeats } = worker;
-    if (!node || !this.streams.from(worker) || start < (this.attachedAt ?? 0) || !this.has("pulses"))
+    if (
+      !node ||
+      node.unheard ||
+      !this.streams.from(worker) ||
+      start < (this.attachedAt ?? 0) ||
+      !this.has("pulses")
+    )
       return Number.NEGATIVE_INFINITY;
     const heard = heartbeats.get(heartbeats.length - 1) > heartbeats.get(0) + LAPSE_SECONDS;
     return this.streams.firstRead(node) ?? (heard ? start : Number.POSITIVE_INFINITY);

@@ -1,4 +1,4 @@
-/** A notebook's cell has no file, so a source in it has a name in place of one: `/work/analysis.ipynb/Cell In[3]`. */
+/** A notebook's cell has no file, so a source in it has a name in place of one: `/home/user/analysis.ipynb/Cell In[3]`. */
 
 const NAME = /(?:^|\/)Cell In\[\d+\]$/;
 

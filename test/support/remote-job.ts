@@ -24,7 +24,7 @@ def load(size):
 `;
 
 export const CELL = {
-  path: "vscode-notebook-cell:/work/analysis.ipynb#W1sZmlsZQ==",
+  path: "vscode-notebook-cell:/home/user/analysis.ipynb#W1sZmlsZQ==",
   text: `def clean(word):
     cleaned = word.strip()
     breakpoint()

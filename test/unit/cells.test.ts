@@ -10,7 +10,7 @@ import { formatSource } from "../../extension/words/format.ts";
 import { corpusFile } from "../support/corpus.ts";
 import { analysisOf, on } from "../support/events.ts";
 
-const [FILE, NOTEBOOK] = ["/tmp/ipykernel_7/123.py", "/work/my notes.ipynb"];
+const [FILE, NOTEBOOK] = ["/tmp/ipykernel_7/123.py", "/home/user/my notes.ipynb"];
 const uri = (handle, path = NOTEBOOK) => `vscode-notebook-cell:${encodeURI(path)}#W${handle}sZmlsZQ%3D%3D`;
 const ran = (count, fields = {}) =>
   on(0, count, "cell", { file: FILE, count, notebook: NOTEBOOK, ...fields });
@@ -38,7 +38,7 @@ test("a recorded cell is found by its lines, in its own notebook, while enough o
   model.apply(ran(1, { lines: lines.map(digestOf) }));
   model.apply(ran(2, { lines: lines.map(digestOf), id: uri(2) }));
   const find = (count) => cells.find({ analysis: { model } }, `${NOTEBOOK}/Cell In[${count}]`);
-  cells.changed(uri(0, "/work/other.ipynb"), lines.join("\n"));
+  cells.changed(uri(0, "/home/user/other.ipynb"), lines.join("\n"));
   cells.changed(uri(0), "a = 1\nd = 4");
   expect(find(1)).toBeUndefined();
   for (const handle of [1, 2]) cells.changed(uri(handle), `\n# new\n${lines.join("\n")}`);

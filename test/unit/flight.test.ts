@@ -166,6 +166,23 @@ test("a file that could not be written to its end is a gap, and no death or stal
   expect(findings.map(({ message }) => message)).toEqual([expect.stringMatching(/^west ended/)]);
 });
 
+test.for(["head", "east"])(
+  "when %s can write no more, the time that the others go on for ages nothing",
+  async (host, { expect }) => {
+    const content = contentOf("containers");
+    const cut = onHost(content, host);
+    const last = cut.records.findIndex((record) => record[0] === "rows" && record[3].length > 0) + 1;
+    cut.records = [
+      ...cut.records.slice(0, last),
+      ["failed", 0, cut.records[last][2], "No space left on device"],
+    ];
+    const { records } = processesIn(content).find(([name]) => name.startsWith("host"))[1];
+    records.at(-1)[2] += 60;
+    const { findings } = await answersAt(writeOld(content));
+    expect(findings.filter(({ message }) => !/^west ended/.test(message))).toEqual([]);
+  },
+);
+
 test("a missing file or block makes the recording incomplete", async ({ expect }) => {
   const [withoutFile, withoutBlock] = [contentOf("containers"), contentOf("containers")];
   delete withoutFile[processesIn(withoutFile).find(([name]) => name.startsWith("east"))[0]];

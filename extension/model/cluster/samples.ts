@@ -115,7 +115,9 @@ export class ThreadSamples {
 
   /** The threads that are at work now, on the nodes that have not ended. */
   live(): LiveThread[] {
-    return [...this.liveOfNode].flatMap(([node, live]) => (isGone(node) ? [] : [...live.values()]));
+    return [...this.liveOfNode].flatMap(([node, live]) =>
+      isGone(node) || node.unheard ? [] : [...live.values()],
+    );
   }
 
   /** The latest sample of each thread that was at work at `time`. */

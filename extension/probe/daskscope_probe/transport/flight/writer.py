@@ -39,7 +39,7 @@ class Writer:
         self._woken = threading.Event()
         self._closed = False
         self._ended = threading.Event()
-        self._warned = False
+        self._warned = self._failure_noted = False
         self._next_round = 0.0
 
     @property
@@ -106,7 +106,7 @@ class Writer:
             idle = [] if self._closed else [("rows", OWN, time(), b"")]
             self._file.append(b"".join(map(seal, _joined(records) or idle)))
             self._written += sum(len(record[3]) for record in records if record[0] == "rows")
-            self.failure = None
+            self.failure, self._failure_noted = None, False
         except OSError as error:
             self._queue.extendleft(reversed(records))
             self._failed(error)
@@ -116,10 +116,11 @@ class Writer:
 
     def _failed(self, error: OSError) -> None:
         cause = error.strerror or str(error)
-        if self.failure is None and self._file.exists:
+        if not self._failure_noted and self._file.exists:
             # A few bytes often still fit. They keep a reader from taking the silence for a death.
             with contextlib.suppress(OSError):
                 self._file.append(seal(("failed", OWN, time(), cause)))
+                self._failure_noted = True
         self.failure = error
         self._warn(cause)
 
