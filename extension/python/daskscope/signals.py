@@ -26,7 +26,7 @@ class Relay:
     def __init__(self, on_ending: Callable[[], object]) -> None:
         self.script: subprocess.Popen[bytes] | None = None
         self._on_ending = on_ending
-        self._witness: subprocess.Popen[bytes] | None = None
+        self._witness = self._new_witness()
         self._pending: list[int] = []
         for name in (*ENDING, *_OTHERS):
             number = getattr(signal, name, None)
@@ -34,8 +34,6 @@ class Relay:
                 signal.signal(number, self._received)
 
     def follow(self, script: subprocess.Popen[bytes]) -> None:
-        """The witness starts only now, so any signal that came earlier is passed on."""
-        self._witness = self._new_witness()
         self.script = script
         self._pass_on()
 
@@ -47,7 +45,8 @@ class Relay:
         """It ends when its input does, and so never outlives this process. On Windows, all get Ctrl+C."""
         if sys.platform == "win32":
             return None
-        return subprocess.Popen(["/bin/sh", "-c", "ulimit -c 0; read _"], stdin=subprocess.PIPE)
+        answering = ["/bin/sh", "-c", "ulimit -c 0; while read _; do echo; done"]
+        return subprocess.Popen(answering, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
     def _received(self, number: int, frame: FrameType | None) -> None:
         if signal.Signals(number).name in ENDING:
@@ -64,10 +63,14 @@ class Relay:
 
     def _reached_all(self, number: int) -> bool:
         witness = self._witness
-        if witness is None:
+        if witness is None or witness.stdin is None or witness.stdout is None:
             return True
         with contextlib.suppress(subprocess.TimeoutExpired):
             witness.wait(WITNESS_SECONDS)
-        if witness.returncode is not None:
-            self._witness = self._new_witness()
-        return witness.returncode in (-number, 128 + number)
+        # On a busy machine it may not have run yet. With a signal pending, it dies before it answers.
+        with contextlib.suppress(BrokenPipeError):
+            witness.stdin.write(b"\n")
+            if witness.stdout.read(1):
+                return False
+        self._witness = self._new_witness()
+        return witness.wait() in (-number, 128 + number)
