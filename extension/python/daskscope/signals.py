@@ -28,6 +28,7 @@ class Relay:
         self._on_ending = on_ending
         self._witness = self._new_witness()
         self._pending: list[int] = []
+        self._witnessed: list[int] = []
         for name in (*ENDING, *_OTHERS):
             number = getattr(signal, name, None)
             if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as under `nohup`
@@ -62,15 +63,26 @@ class Relay:
             self._pending.pop(0)
 
     def _reached_all(self, number: int) -> bool:
-        witness = self._witness
-        if witness is None or witness.stdin is None or witness.stdout is None:
+        """Python may handle two signals in either order, so each witness's death waits for its signal."""
+        if self._witness is None:
             return True
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            witness.wait(WITNESS_SECONDS)
-        # On a busy machine it may not have run yet. With a signal pending, it dies before it answers.
-        with contextlib.suppress(BrokenPipeError):
-            witness.stdin.write(b"\n")
-            if witness.stdout.read(1):
-                return False
-        self._witness = self._new_witness()
-        return witness.wait() in (-number, 128 + number)
+        if number not in self._witnessed and not _survives(self._witness):
+            code = self._witness.wait()
+            self._witnessed.append(-code if code < 0 else code - 128)
+            self._witness = self._new_witness()
+        if number not in self._witnessed:
+            return False
+        self._witnessed.remove(number)
+        return True
+
+
+def _survives(witness: subprocess.Popen[bytes]) -> bool:
+    assert witness.stdin is not None and witness.stdout is not None
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        witness.wait(WITNESS_SECONDS)
+    # On a busy machine it may not have run yet. With a signal pending, it dies before it answers.
+    try:
+        witness.stdin.write(b"\n")
+    except BrokenPipeError:
+        return False
+    return bool(witness.stdout.read(1))
