@@ -84,7 +84,10 @@ async function tellContents({ file, bytes, contains, leftOut }: WrittenReport): 
 
 export async function exportReport(context: ExtensionContext, paths: string[]): Promise<void> {
   const [first = ""] = paths;
-  const form = await window.showQuickPick(FORMS, { title: inert(`Export a report of ${basename(first)}`) });
+  const form = await window.showQuickPick(FORMS, {
+    ignoreFocusOut: true, // an inspector that is still opening takes the focus
+    title: inert(`Export a report of ${basename(first)}`),
+  });
   if (!form) return;
   const folder = workspace.workspaceFolders?.[0]?.uri.fsPath ?? homedir();
   const chosen = await window.showSaveDialog({

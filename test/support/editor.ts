@@ -166,7 +166,10 @@ export class Editor {
 
   /** The palette loses focus to an editor or a webview that is still opening, so this tries until it holds. */
   async palette(text, row) {
+    let tries = 0;
     await expect(async () => {
+      // A palette that opened before the extension's commands came never lists them.
+      if (tries++ > 0 && (await this.input.isVisible())) await this.input.press("Escape", { timeout: 3000 });
       await this.page
         .locator(".command-center-center")
         .click({ timeout: 5000 })
