@@ -29,7 +29,7 @@ threading.Event().wait()
 test("Restart keeps one tab, a fixed error stays away after a reload, and Run to Cursor works", async ({
   editor,
 }) => {
-  const { page, inspector, workspace } = editor;
+  const { page, workspace } = editor;
   const path = write("rerun.py", JOB, workspace);
   write("record.txt", "oops", workspace);
   const lens = (text) => page.locator(".codelens-decoration", { hasText: text });
@@ -64,7 +64,8 @@ test("Restart keeps one tab, a fixed error stays away after a reload, and Run to
   );
   await editor.command("Dask: Open Recording or Dump");
   await editor.chooseFile(join(recordings, failing));
-  await expect(inspector.locator(".findings")).toContainText("invalid literal");
+  await editor.command("Dask: Focus on Clusters View");
+  await expect(page.locator(".pane-body .monaco-list-row", { hasText: "invalid literal" })).toBeVisible();
   await editor.open("rerun.py");
   await expect(lens("1 task")).toBeVisible();
   await expect(lens("erred")).toHaveCount(0);
