@@ -2,6 +2,7 @@
 
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { corpusFile, load, replay } from "../support/corpus.ts";
 import { analyse, eventsOf, findingsOf, fixture, on, withBatchesLate } from "../support/events.ts";
 
 const [COLLECTOR, SCHEDULER, WORKER, CLIENT] = [0, 1, 2, 3];
@@ -211,4 +212,18 @@ test("a real recording gives the same findings, whichever process is heard first
   const expected = verdicts(events);
   expect(expected.length).toBeGreaterThan(0);
   whateverTheOrder((pause) => expect(verdicts(withBatchesLate(events, pause))).toEqual(expected));
+});
+
+test("a stale WorkerState that an audit finds before any task depends on it is still one finding", async ({
+  expect,
+}) => {
+  const { header, events } = await load(corpusFile("stale_thief-2022.6.0"));
+  const at = events.findIndex(({ type }) => type === "identity");
+  const staleWorkers = events[at].staleWorkers.map((stale) => ({ ...stale, keys: [] }));
+  const { findings } = await replay({
+    header,
+    events: events.toSpliced(at, 0, { ...events[at], staleWorkers, frames: [] }),
+  });
+  const own = findings.filter(({ check }) => check === "duplicate-worker-identity");
+  expect(own).toMatchObject([{ severity: "error", keys: ["job"] }]);
 });

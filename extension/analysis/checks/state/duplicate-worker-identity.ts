@@ -20,7 +20,7 @@ interface Facts {
 
 type Audit = EventOf<"identity">;
 
-function draftOf(model: Model, audit: Audit, found: Audit["staleWorkers"][number]): [string, Draft<Facts>][] {
+function draftOf(model: Model, audit: Audit, found: Audit["staleWorkers"][number]): [number, Draft<Facts>][] {
   const [stale, registered] = [model.roster.of(audit, found.worker), model.roster.of(audit, found.successor)];
   const keys = found.keys.map((key) => model.keyId(key));
   if (!stale || (keys.length === 0 && !registered)) return [];
@@ -54,17 +54,23 @@ function draftOf(model: Model, audit: Audit, found: Audit["staleWorkers"][number
     stack: audit.frames,
     storyUntil: model.now,
   };
-  return [[`${stale.id} ${draft.severity}`, draft]];
+  return [[stale.id, draft]];
 }
 
 function watch({ model, setActive }: Context<Facts>): Watcher {
   const byScheduler = new Map<number, [string, Draft<Facts>][]>();
+  const harmful = new Set<number>();
+  /** A note becomes the error once a task depends on the object. If that outlasts the task, it gets a new note. */
+  const named = ([worker, draft]: [number, Draft<Facts>]): [string, Draft<Facts>] => {
+    if (draft.severity === "error") harmful.add(worker);
+    return [`${worker} ${draft.severity === "info" && harmful.has(worker) ? "afterwards" : ""}`, draft];
+  };
   const publish = () => setActive(new Map([...byScheduler.values()].flat()));
   return {
     identity(audit) {
       byScheduler.set(
         audit.node,
-        audit.staleWorkers.flatMap((found) => draftOf(model, audit, found)),
+        audit.staleWorkers.flatMap((found) => draftOf(model, audit, found)).map(named),
       );
       publish();
     },
