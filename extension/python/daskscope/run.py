@@ -103,8 +103,7 @@ def _supervise(command: list[str], settings: Settings) -> int:
     interruption = _Interruption(writer)
     relay = Relay(interruption.begin)
     script = subprocess.Popen([sys.executable, *command], env=environment_for(settings), close_fds=False)
-    relay.follow(script)
-    code = script.wait()
+    code = relay.follow(script)
     code = 128 - code if code < 0 else code
     interruption.end()
     relay.close()

@@ -6,6 +6,7 @@ import contextlib
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from types import FrameType
 
@@ -14,6 +15,7 @@ ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 _OTHERS = ("SIGUSR1", "SIGUSR2")
 #: A batch system signals a job's processes one after another.
 WITNESS_SECONDS = 0.2
+LOOK_SECONDS = 0.05
 
 
 class Relay:
@@ -24,7 +26,6 @@ class Relay:
     """
 
     def __init__(self, on_ending: Callable[[], object]) -> None:
-        self.script: subprocess.Popen[bytes] | None = None
         self._on_ending = on_ending
         self._witness = self._new_witness()
         self._pending: list[int] = []
@@ -34,9 +35,13 @@ class Relay:
             if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as under `nohup`
                 signal.signal(number, self._received)
 
-    def follow(self, script: subprocess.Popen[bytes]) -> None:
-        self.script = script
-        self._pass_on()
+    def follow(self, script: subprocess.Popen[bytes]) -> int:
+        """Returns the script's exit code."""
+        # A signal that came just before an endless wait would never be handled, so this polls.
+        while script.poll() is None:
+            time.sleep(LOOK_SECONDS)
+            self._pass_on(script)
+        return script.returncode
 
     def close(self) -> None:
         if self._witness is not None:
@@ -50,17 +55,15 @@ class Relay:
         return subprocess.Popen(answering, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
     def _received(self, number: int, frame: FrameType | None) -> None:
-        if signal.Signals(number).name in ENDING:
-            self._on_ending()
         self._pending.append(number)
-        if len(self._pending) == 1:  # otherwise this has interrupted itself
-            self._pass_on()
+        if signal.Signals(number).name in ENDING:  # at once, since the workers may act on it before long
+            self._on_ending()
 
-    def _pass_on(self) -> None:
-        while self._pending and self.script is not None:
-            if not self._reached_all(self._pending[0]):
-                self.script.send_signal(self._pending[0])
-            self._pending.pop(0)
+    def _pass_on(self, script: subprocess.Popen[bytes]) -> None:
+        while self._pending:
+            number = self._pending.pop(0)
+            if not self._reached_all(number):
+                script.send_signal(number)
 
     def _reached_all(self, number: int) -> bool:
         """Python may handle two signals in either order, so each witness's death waits for its signal."""
