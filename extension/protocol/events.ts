@@ -49,5 +49,5 @@ export function keysOf(event: Event): string[] {
   }
 }
 
-/** An event that belongs to no node, before it is given its time. */
+/** An event before it is given its time and its node. */
 export type Own = Event extends infer E ? (E extends Event ? Omit<E, "time" | "node"> : never) : never;

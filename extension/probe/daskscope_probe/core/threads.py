@@ -9,6 +9,14 @@ from time import monotonic
 from .recorder import Recorder
 
 
+def start_hidden(name: str, work: Callable[[], object]) -> threading.Thread:
+    """Start a thread that a debugger neither traces nor lists."""
+    thread = threading.Thread(target=work, name=f"daskscope-{name}", daemon=True)
+    thread.pydev_do_not_trace = thread.is_pydev_daemon_thread = True  # type: ignore[attr-defined]
+    thread.start()
+    return thread
+
+
 class Threads:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
@@ -17,12 +25,10 @@ class Threads:
         self.closed = False
 
     def spawn(self, name: str, work: Callable[[], object]) -> threading.Thread | None:
-        """Start a thread that a debugger neither traces nor lists."""
+        """An error in `work` is reported."""
         if self.closed:
             return None
-        thread = threading.Thread(target=self._recorder.guard(work), name=f"daskscope-{name}", daemon=True)
-        thread.pydev_do_not_trace = thread.is_pydev_daemon_thread = True  # type: ignore[attr-defined]
-        thread.start()
+        thread = start_hidden(name, self._recorder.guard(work))
         self._started = [*(other for other in self._started if other.is_alive()), thread]
         return thread
 

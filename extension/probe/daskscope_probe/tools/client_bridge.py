@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from ..core.connection import EXIT_SECONDS
+from ..core.threads import start_hidden
 from ..transport.flight.file import FlightFile
 from ..transport.flight.transport import header_of
 from ..transport.flight.writer import OWN, Writer
@@ -42,7 +42,7 @@ class ClientBridge:
         self._leaving = False
         self._bridge: Bridge | None = None
         self._catch_up: Callable[[], Future[None]] | None = None
-        _spawn("bridge", self._run)
+        start_hidden("bridge", self._run)
 
     def leave(self) -> None:
         """Any thread may call this."""
@@ -103,7 +103,7 @@ class ClientBridge:
         self._catch_up = lambda: asyncio.run_coroutine_threadsafe(bridge.watch.catch_up(), loop)
         if self._leaving:
             leave()
-        _spawn("writer", self.writer.run)  # only now, so that a refusal leaves an earlier recording
+        start_hidden("writer", self.writer.run)  # only now, so that a refusal leaves an earlier recording
         running = asyncio.ensure_future(bridge.run())
         try:
             await bridge.watch.met_all()
@@ -111,9 +111,3 @@ class ClientBridge:
             await running
         finally:
             self.writer.close(EXIT_SECONDS)
-
-
-def _spawn(name: str, work: Callable[[], object]) -> None:
-    thread = threading.Thread(target=work, name=f"daskscope-{name}", daemon=True)
-    thread.pydev_do_not_trace = thread.is_pydev_daemon_thread = True  # type: ignore[attr-defined]
-    thread.start()

@@ -1,6 +1,6 @@
 /** The events of a recording that logs can stand in for, which fill the inspector's tabs and a task's story. */
 import { getOrAdd } from "../../../common/maps.ts";
-import type { Event, EventOf } from "../../../protocol/events.ts";
+import type { Event, EventOf, Own } from "../../../protocol/events.ts";
 import { SAYS } from "../../../protocol/log-messages.ts";
 import { LIMITS } from "../../limits.ts";
 import type { End } from "./ends.ts";
@@ -9,8 +9,6 @@ import { endOf, type Life, type Lives, type Run } from "./lives.ts";
 import { addressIn, type Mark, reasonIn } from "./marks.ts";
 import { codeOf, leftAbruptly, wasAsked } from "./matching.ts";
 import type { Group, Sample } from "./tally.ts";
-
-type Fields = Event extends infer E ? (E extends Event ? Omit<E, "time" | "node"> : never) : never;
 
 /** The node of whichever worker wrote a line that names none. */
 const SOME_WORKER = 1;
@@ -75,7 +73,7 @@ export class Timeline {
     return this.out;
   }
 
-  private add(time: number, node: number, fields: Fields): Event {
+  private add(time: number, node: number, fields: Own): Event {
     const event = { ...fields, time, node } as Event;
     this.out.push(event);
     return event;
