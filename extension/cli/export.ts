@@ -33,7 +33,7 @@ export async function exportFile(
 ): Promise<number> {
   const { out, format, force } = options;
   const output = out && outputOf([file], { path: out, kind: KINDS[format], force });
-  const analysis = await load([file], options);
+  const analysis = await load([file], options, {});
   const pieces =
     format === "csv" ? csv(analysis.model) : perfetto(analysis.model, analysis.findings().map(plainFinding));
   if (output) await writeOutput(output, inChunks(pieces));

@@ -3,7 +3,7 @@ import type { CheckSettings } from "../protocol/findings.ts";
 import type { Analysis, Sink } from "../query/index.ts";
 import { titleOf } from "../recording/open.ts";
 import { checkOutput, type Output } from "../session/outputs.ts";
-import { loadFiles } from "../session/sources.ts";
+import { loadFiles, readAfresh } from "../session/sources.ts";
 import { stderr } from "./terminal.ts";
 
 /** A read that is over sooner shows no progress, which would only flicker. */
@@ -14,7 +14,12 @@ export interface ReadOptions {
   settings: CheckSettings;
 }
 
-export async function load(files: string[], { settings }: ReadOptions, copy?: Sink): Promise<Analysis> {
+/** With `afresh`, no index is used, and its `copy` gets every event. */
+export async function load(
+  files: string[],
+  { settings }: ReadOptions,
+  afresh?: { copy?: Sink },
+): Promise<Analysis> {
   const began = performance.now();
   const name = titleOf(files);
   const show = (share: number) => {
@@ -22,7 +27,7 @@ export async function load(files: string[], { settings }: ReadOptions, copy?: Si
       stderr.showProgress(`${Math.floor(Math.min(1, share) * 100)}% of ${name} read`);
   };
   try {
-    return await loadFiles(files, settings, show, copy);
+    return await (afresh ? readAfresh(files, settings, show, afresh.copy) : loadFiles(files, settings, show));
   } finally {
     stderr.showProgress("");
   }

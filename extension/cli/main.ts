@@ -9,12 +9,14 @@ import { REPORT_MEGABYTES } from "../protocol/report.ts";
 import { SETTINGS } from "../protocol/schema/settings.ts";
 import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
 import { startBugLog } from "../session/bug-log.ts";
+import { despiteDamage, handleIndexProblems } from "../session/index/index.ts";
 import { exportFile } from "./export.ts";
 import { COULD_NOT, reportFailure, watchForFailures } from "./failures.ts";
 import { diff, profile } from "./profile.ts";
 import { separateOptions } from "./python-command.ts";
 import { check, explain, listTasks, story } from "./read.ts";
 import { attach, runScript } from "./record.ts";
+import { say } from "./terminal.ts";
 
 const KEY_HELP = "a key, or a glob or the start of a key that matches only one task";
 const FORCE_HELP = "write over a file that is not of the kind being written";
@@ -134,13 +136,13 @@ command("check", "give the outcome and the findings of a recording, a cluster du
   .option("--junit <file>", "also write the report as JUnit XML")
   .option("--force", FORCE_HELP)
   .option(...REQUIRE_COMPLETE)
-  .action(async (files, options) => exit(await check(files, settled(options))));
+  .action(async (files, options) => exit(await despiteDamage(() => check(files, settled(options)))));
 
 command("story", "list everything that happened to a task")
   .argument("<file>")
   .argument("<key>", KEY_HELP)
   .option("--json", "print JSON")
-  .action(async (file, key, options) => exit(await story(file, key, settled(options))));
+  .action(async (file, key, options) => exit(await despiteDamage(() => story(file, key, settled(options)))));
 
 command("why", "walk from a task to the root of why it is in its state")
   .argument("<file>")
@@ -151,7 +153,9 @@ command("why", "walk from a task to the root of why it is in its state")
     moment,
   )
   .option("--json", "print JSON")
-  .action(async (file, key, options) => exit(await explain(file, key, settled(options))));
+  .action(async (file, key, options) =>
+    exit(await despiteDamage(() => explain(file, key, settled(options)))),
+  );
 
 command("tasks", "list the tasks, with how long each ran and how large its result was")
   .argument("<file>")
@@ -162,13 +166,13 @@ command("tasks", "list the tasks, with how long each ran and how large its resul
   .addOption(new Option("--sort <order>", "the largest first").choices(TASK_ORDERS))
   .option("--limit <count>", "list at most this many", wholeNumber)
   .option("--json", "print JSON")
-  .action(async (file, options) => exit(await listTasks(file, settled(options))));
+  .action(async (file, options) => exit(await despiteDamage(() => listTasks(file, settled(options)))));
 
 command("profile", "say where the time and the memory went, and what a change would win")
   .argument("<file>")
   .option("--workers <count>", "also predict the time with this many workers", positive)
   .option("--json", "print JSON")
-  .action(async (file, options) => exit(await profile(file, settled(options))));
+  .action(async (file, options) => exit(await despiteDamage(() => profile(file, settled(options)))));
 
 command("diff", "compare two recordings of a job, by prefix and line")
   .argument("<before>")
@@ -179,7 +183,9 @@ command("diff", "compare two recordings of a job, by prefix and line")
     amount,
   )
   .option("--json", "print JSON")
-  .action(async (before, after, options) => exit(await diff(before, after, settled(options))));
+  .action(async (before, after, options) =>
+    exit(await despiteDamage(() => diff(before, after, settled(options)))),
+  );
 
 command("export", "write a Perfetto trace, or CSV")
   .argument("<file>")
@@ -213,6 +219,8 @@ program
   .action(async () => (await import("../debug/adapter.ts")).serveDebugAdapter());
 
 watchForFailures();
+// After a quick command, an index would not be missed.
+handleIndexProblems((message) => performance.now() > 2000 && say(message));
 
 program.parseAsync(commandLine(), { from: "user" }).catch((error: unknown) => {
   if (error instanceof CommanderError) exit(error.exitCode === 0 ? 0 : COULD_NOT);

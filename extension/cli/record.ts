@@ -1,9 +1,11 @@
 /** `daskscope run` and `daskscope attach`. */
+
 import { Analysis } from "../analysis/engine/analysis.ts";
 import { type CheckSettings, SEVERITIES, type Severity } from "../protocol/findings.ts";
 import type { Configuration } from "../protocol/session.ts";
 import { attachCluster } from "../session/attach.ts";
 import { restartPausedWorkers } from "../session/auto-restart.ts";
+import { Index } from "../session/index/index.ts";
 import { attachTarget, resolveRunOptions } from "../session/options.ts";
 import { exitCodeOf } from "../session/processes.ts";
 import { LaunchError } from "../session/python.ts";
@@ -60,7 +62,8 @@ function whereRecorded({ recorder: { hasFile, writeFailure }, options: { out } }
 }
 
 /** Prints the report, and gives the exit code that `--fail-on` and `--require-complete` ask for. */
-function conclude(run: Run, analysis: Analysis, { failOn, requireComplete }: RecordOptions): number {
+async function conclude(run: Run, analysis: Analysis, options: RecordOptions): Promise<number> {
+  const { failOn, requireComplete, settings } = options;
   const report = reportOf(analysis);
   const { summary, findings } = report;
   stderr.print([""]);
@@ -69,6 +72,7 @@ function conclude(run: Run, analysis: Analysis, { failOn, requireComplete }: Rec
     say("no scheduler was seen. To watch a cluster that runs elsewhere, use daskscope attach.");
   stderr.print(reportLines(report));
   stderr.print(bestInsightLines(analysis, run.options.out));
+  if (run.recorder.matchesFile) await (await Index.of([run.options.out], settings))?.store(analysis);
   if (requireComplete && (!summary.complete || run.recorder.writeFailure)) return 1;
   if (!failOn) return 0;
   if (findings.some(({ severity }) => SEVERITIES.indexOf(severity) <= SEVERITIES.indexOf(failOn))) return 1;
@@ -102,7 +106,7 @@ export async function runScript(words: string[], options: RecordOptions): Promis
     say(
       `${title} has left Dask running, no longer watched, in the processes with pid ${formatList(run.survivors.map(String))}.`,
     );
-  const verdict = conclude(run, analysis, options);
+  const verdict = await conclude(run, analysis, options);
   return code || verdict;
 }
 

@@ -28,7 +28,7 @@ export async function share(
     );
   const output = outputOf(files, { path, kind: REPORT, force });
   const spool = isHtml ? new Spool() : undefined;
-  const analysis = await load(files, options, spool);
+  const analysis = await load(files, options, { copy: spool });
   const source = new Still(analysis, query.about(analysis).title || titleOf(files));
   stderr.showProgress(`Writing ${path}`);
   const { text, about } = spool

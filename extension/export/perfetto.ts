@@ -72,7 +72,7 @@ function* traceEvents(model: Model, findings: Finding[]): Generator<object> {
   }
   // A flow binds to the slice that it falls in, so each end gets a slice of its own microsecond.
   const taken = new Set<string>();
-  for (const steal of model.steals.all) {
+  for (const steal of model.steals.all()) {
     const { request, outcome, victim, thief, id } = steal;
     if (!victim || !thief) continue;
     const args = { key: request.key, stimulus: request.stimulus, outcome: verdictAt(steal) };

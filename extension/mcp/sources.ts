@@ -7,7 +7,7 @@ import * as query from "../query/index.ts";
 import { cannotRead, UnreadableFile } from "../recording/errors.ts";
 import { flightAt, mayGrow } from "../recording/flight/folder.ts";
 import { isStamps, signatureOf } from "../session/signature.ts";
-import { followRecording, loadFiles } from "../session/sources.ts";
+import { loadFiles, openFiles } from "../session/sources.ts";
 
 /** Enough for a comparison and one more. A model can take gigabytes. */
 const SOURCES_KEPT = 3;
@@ -48,6 +48,10 @@ export class Sources {
     return opened;
   }
 
+  async forgetAll(): Promise<void> {
+    for (const path of [...this.kept.keys()]) await this.forget(path);
+  }
+
   private async refresh(file: string): Promise<Opened> {
     if (file === "-")
       throw new UnreadableFile("Standard input carries this conversation. Give a file's path.");
@@ -74,7 +78,7 @@ export class Sources {
     if (stats && signature !== undefined && !isStamps(signature)) {
       const now = { signature, size: stats.size, inode: stats.ino, modified: stats.mtimeMs };
       const isSame = known && "source" in known && continues(known, now);
-      const source = isSame ? known.source : followRecording(path, this.settings);
+      const source = isSame ? known.source : openFiles([path], this.settings);
       if (!isSame) await this.forget(path);
       await this.keep(path, { ...now, source });
       await source.catchUp();

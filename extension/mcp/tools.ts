@@ -5,6 +5,7 @@ import { reportBug } from "../common/bugs.ts";
 import { VERSION } from "../protocol/product.ts";
 import { TASK_ORDERS, TASK_STATES } from "../query/index.ts";
 import { isFaultOfFile } from "../recording/errors.ts";
+import { despiteDamage } from "../session/index/index.ts";
 import { REPORT_BUG } from "../text/summary.ts";
 import { clip } from "../words/format.ts";
 import * as answers from "./answers.ts";
@@ -65,7 +66,12 @@ export function serverOf(sources: Sources, folders: string[]) {
     // A misspelt argument is refused, since ignoring it would answer another question.
     const inputSchema: zod.ZodObject = z.strictObject(shape);
     server.registerTool(name, { description, inputSchema, annotations: READS_ONLY }, (args) =>
-      resultOf(name, () => answer(args as zod.output<zod.ZodObject<Shape>>)),
+      resultOf(name, () =>
+        despiteDamage(
+          () => answer(args as zod.output<zod.ZodObject<Shape>>),
+          () => sources.forgetAll(),
+        ),
+      ),
     );
   }
 

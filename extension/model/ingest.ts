@@ -261,13 +261,11 @@ export class Ingest {
       case "cleared":
         this.states.clear(node, event.time);
         break;
-      case "steal-request": {
-        const [victim, thief] = [roster.of(event, event.victim), roster.of(event, event.thief)];
-        model.steals.requested(event, { key, victim, thief });
+      case "steal-request":
+        model.steals.requested(event, key);
         break;
-      }
       case "steal-outcome": {
-        const thief = model.steals.answered(event)?.thief;
+        const thief = model.steals.answered(event);
         const move = { time: event.time, from: "processing", to: "processing", stimulus };
         if (event.verdict !== "confirm") break;
         if (model.snapshots.partial.has(node)) this.catchUp(move, node, key);

@@ -16,6 +16,7 @@ import { Streams } from "./cluster/streams.ts";
 import { Tasks } from "./cluster/tasks.ts";
 import { Workload } from "./cluster/workload.ts";
 import { Contact } from "./contact.ts";
+import type { Digest } from "./digest.ts";
 import { Ingest } from "./ingest.ts";
 import { MalformedEvent } from "./malformed.ts";
 import { Pauses } from "./pauses.ts";
@@ -71,7 +72,7 @@ export class Model {
   readonly cells = new Cells();
   readonly workload = new Workload();
   readonly failures = new Failures();
-  readonly steals = new Steals();
+  readonly steals = new Steals(this.history, this.roster, this.tasks.keys);
   readonly streams = new Streams(this.roster);
   readonly deliveries = new Deliveries(this.roster, this.streams);
   readonly samples = new ThreadSamples(this.roster, this.tasks.keys);
@@ -80,6 +81,7 @@ export class Model {
   readonly transferFaults = new Map<number, EventOf<"fault">[]>();
   /** Of a source that is logs, in the order of their first times. */
   readonly logged: (EventOf<"logged"> | EventOf<"logged-end">)[] = [];
+  digest: Digest | undefined;
 
   private readonly ingest = new Ingest(this);
   private readonly lastKey = { text: "", id: 0 };

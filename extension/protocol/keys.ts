@@ -84,6 +84,16 @@ export function shortKey(key: string): string {
     .replace(ROUNDED_INDEX, (index) => String(Number(Number(index).toFixed(2))));
 }
 
+const WHOLE_HASH = new RegExp(`(?<![0-9A-Za-z])${HASH}(?![0-9A-Za-z])`, "g");
+
+/** A key with zeros for its hashes and its index. Keys of one shape have the same words. */
+export function shapeOf(key: string): string {
+  return key
+    .replace(WHOLE_HASH, (hash) => (hash.length === 32 ? "0".repeat(32) : hash.replace(/[^-]/g, "0")))
+    .replace(/(?:, \d+){1,32}\)$/, ", 0)")
+    .replace(/-\d{1,11}$/, "-0");
+}
+
 /** A key's name, and the end that tells it from the others of that name. Only the name may be cut to fit. */
 export function splitIndex(key: string): [name: string, index: string] {
   const at = key.search(/['"], [^'"]*\)$|-(?:[0-9a-f]{6}…|\d+)$/);

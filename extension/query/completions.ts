@@ -1,6 +1,6 @@
 /** What a filter that is being typed could go on to. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
-import { verdictAt } from "../model/cluster/steals.ts";
+import type { Steals } from "../model/cluster/steals.ts";
 import type { Model } from "../model/model.ts";
 import { shortKey } from "../protocol/keys.ts";
 import { FIELDS, keyMatcher } from "./filter-terms.ts";
@@ -22,9 +22,13 @@ const LAST_TERM = new RegExp(
   "i",
 );
 
-function statesOf(analysis: Analysis, listing: Listing): string[] {
+function verdictsOf({ verdict, verdicts, length }: Steals): string[] {
+  return [...new Set(verdict.values.subarray(0, length))].map((id) => verdicts.text(id));
+}
+
+function statesOf(analysis: Analysis, listing: Listing): readonly string[] {
   const { history, steals } = analysis.model;
-  if (listing === "steals") return steals.all.map((steal) => verdictAt(steal));
+  if (listing === "steals") return verdictsOf(steals);
   if (listing === "streams") return streams(analysis).items.map(({ phase = "" }) => phase);
   if (listing === "workers") return workers(analysis).items.map(({ standing }) => standing);
   return listing === "tasks" ? history.edges.map(({ to }) => to) : [];
@@ -43,7 +47,7 @@ export function completions(analysis: Analysis, listing: Listing, text: string, 
   const { 1: named, 2: typed = "", index = text.length } = LAST_TERM.exec(text) ?? ({} as RegExpExecArray);
   const [field, word] = [named?.toLowerCase(), typed.replace(/^"/, "").toLowerCase()];
   const hasKeys = listing !== "streams" && listing !== "workers";
-  const offers: Record<string, () => string[]> = {
+  const offers: Record<string, () => readonly string[]> = {
     check: () => (listing === "findings" ? analysis.findings().map(({ check }) => check) : []),
     prefix: () => (hasKeys ? model.tasks.prefixes.texts : []),
     state: () => statesOf(analysis, listing),

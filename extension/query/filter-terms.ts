@@ -4,7 +4,7 @@ import { getOrAdd } from "../common/maps.ts";
 import { escapePattern } from "../common/patterns.ts";
 import type { Incarnation } from "../model/cluster/nodes.ts";
 import type { Model } from "../model/model.ts";
-import { canonicalKey, HASH, shortKey } from "../protocol/keys.ts";
+import { canonicalKey, HASH, shapeOf, shortKey } from "../protocol/keys.ts";
 import { namesWorker } from "./worker-names.ts";
 
 /** `key` is a part of a key, and `task` a whole one. `text` is any other word that a row has. */
@@ -56,6 +56,18 @@ export function keyMatcher(part: string): (key: string) => boolean {
   // A word such as "add" is in many a hash, where nobody sees it.
   if (!/^[0-9a-f-]{1,7}$/i.test(part)) return (key) => pattern.test(key);
   return (key) => pattern.test(key) && pattern.test(shortKey(key));
+}
+
+const VISIBLE_HASH = new RegExp(`…|${HASH}`);
+
+/** Tells whether all the keys of one shape contain `part`, or none does, by one of them. Undefined if they may differ. */
+export function shapeMatcher(part: string): (example: string) => boolean | undefined {
+  if (!/^[a-z_-]+$/i.test(part)) return () => undefined;
+  const matches = keyMatcher(part);
+  if (!part.split(/[-_]/).some((word) => /^[a-f]+$/i.test(word))) return matches;
+  if (!/^[a-f]{1,7}$/i.test(part)) return () => undefined;
+  // Such a word is looked for only in what the screen shows of a hash.
+  return (example) => matches(shapeOf(example)) || (VISIBLE_HASH.test(shortKey(example)) ? undefined : false);
 }
 
 /** For each word, how many keys have been searched for it. It is -1 once one was found. */

@@ -1,21 +1,43 @@
 /** Which keys and which rows of the history match a filter's terms. All of its terms must match. */
 
 import type { Incarnation } from "../model/cluster/nodes.ts";
+import { type Digest, digestOf } from "../model/digest.ts";
 import type { Model } from "../model/model.ts";
-import { Column } from "../model/store/columns.ts";
+import { shorts } from "../model/store/columns.ts";
 import { maskOf, RowSet, setIn } from "../model/store/scans.ts";
 import type { Timeline } from "../model/store/timeline.ts";
 import type { Event } from "../protocol/events.ts";
 import { shortKey } from "../protocol/keys.ts";
-import { FIELDS, type Field, isWorker, keyMatcher, type Term } from "./filter-terms.ts";
+import { FIELDS, type Field, isWorker, keyMatcher, shapeMatcher, type Term } from "./filter-terms.ts";
 
 /** Up to this many, following each key's chain of rows beats reading every row. */
 const FEW_KEYS = 5000;
 /** The fields of an event that its row shows. */
 const SHOWN = "type status action verdict reason stage by level text error topics message".split(" ");
 
+/** Tells whether all the keys of a family match a term about keys, or none does. Undefined if they may differ. */
+function familyTest(model: Model, digest: Digest, term: Term): (family: number) => boolean | undefined {
+  const [ofShape, ofKey] = [shapeMatcher(term.value), testOfEach(model, term)];
+  const judge = (example: number) => {
+    if (example === 0 || term.field === "prefix") return ofKey(example);
+    return term.field === "key" ? ofShape(model.keyText(example)) : undefined;
+  };
+  const known: (boolean | undefined | null)[] = new Array(digest.examples.length).fill(null);
+  return (family) => {
+    if (known[family] === null) known[family] = judge(digest.examples.get(family));
+    return known[family] ?? undefined;
+  };
+}
+
 /** The test of one term about keys, by a key's id. */
-export function keyTest({ tasks }: Model, { field, value }: Term): (key: number) => boolean {
+export function keyTest(model: Model, term: Term): (key: number) => boolean {
+  const [digest, ofKey] = [digestOf(model), testOfEach(model, term)];
+  if (!digest) return ofKey;
+  const [ofFamily, { familyOfKey }] = [familyTest(model, digest, term), digest];
+  return (key) => (key < familyOfKey.length ? ofFamily(familyOfKey.get(key)) : undefined) ?? ofKey(key);
+}
+
+function testOfEach({ tasks }: Model, { field, value }: Term): (key: number) => boolean {
   if (field === "key") {
     const matches = keyMatcher(value);
     return (key) => matches(tasks.keys.text(key));
@@ -53,7 +75,7 @@ export class Filter {
   /** Which keys match, of those that `select` has tried. */
   private keys: Uint8Array = new Uint8Array(0);
   /** For each: 0 not yet tried, 1 matches, 2 does not. */
-  private readonly heads = new Column(new Uint8Array(1024));
+  private readonly heads = shorts();
   private readonly edges: boolean[] = [];
   private readonly incarnations: boolean[] = [];
   private readonly keyTests: ((key: number) => boolean)[];
@@ -82,6 +104,18 @@ export class Filter {
     return true;
   }
 
+  /** For each family, whether all of its keys match, or none does. Undefined if the keys of some family may differ. */
+  families(digest: Digest): boolean[] | undefined {
+    const tests = this.terms.filter(isAboutKeys).map((term) => familyTest(this.model, digest, term));
+    const families: boolean[] = [];
+    for (let family = 0; family < digest.examples.length; family++) {
+      const verdicts = tests.map((test) => test(family));
+      if (verdicts.includes(undefined) && !verdicts.includes(false)) return undefined;
+      families.push(!verdicts.includes(false));
+    }
+    return families;
+  }
+
   /** Each worker term must match one of them. */
   workers(...workers: (Incarnation | undefined)[]): boolean {
     return this.values.worker.every((value) => workers.some((worker) => isWorker(worker, value)));
@@ -93,9 +127,9 @@ export class Filter {
     const { state, worker, stimulus, text } = this.values;
     const kept = new RowSet(history);
     if (this.namesKeys) {
-      this.keys = maskOf(tasks.keys.texts.length, (key) => key > 0 && this.key(key));
+      this.keys = maskOf(tasks.keys.size, (key) => key > 0 && this.key(key));
       const few = setIn(this.keys, fewKeys)?.flatMap((key) => history.rowsOfKey(key));
-      if (few) return Int32Array.from(few.filter(this.row).sort(history.compare));
+      if (few) return Int32Array.from(few.filter(this.row).sort((a, b) => history.compare(a, b)));
       kept.narrow(history.key, this.keys);
     }
     if (state.length > 0)
@@ -106,7 +140,7 @@ export class Filter {
     if (stimulus.length > 0)
       kept.narrow(
         history.stimulusHead,
-        maskOf(history.stimulusHeads.texts.length, (id) => this.head(id)),
+        maskOf(history.stimulusHeads.size, (id) => this.head(id)),
       );
     if (worker.length > 0) {
       kept.narrowToWorkers(
@@ -121,13 +155,13 @@ export class Filter {
   readonly row = (row: number): boolean => {
     const { history } = this.model;
     const { state, worker, stimulus } = this.values;
-    if (!this.key(history.key[row] as number)) return false;
-    if (state.length > 0 && !this.edge(history.edge[row] as number)) return false;
+    if (!this.key(history.keyOf(row))) return false;
+    if (state.length > 0 && !this.edge(history.edge.get(row))) return false;
     if (worker.length > 0 && !this.worker(this.model.workerOfRow(row))) return false;
     for (const matches of this.textTests) if (!matches(row)) return false;
     return (
       stimulus.length === 0 ||
-      (this.head(history.stimulusHead[row] as number) &&
+      (this.head(history.stimulusHead.get(row)) &&
         stimulus.every((value) => isStimulus(history.stimulusOf(row), value)))
     );
   };
@@ -147,13 +181,13 @@ export class Filter {
     };
   }
 
-  private worker(worker: Incarnation | undefined): boolean {
+  worker(worker: Incarnation | undefined): boolean {
     if (!worker) return false;
     this.incarnations[worker.id] ??= this.workers(worker);
     return this.incarnations[worker.id] === true;
   }
 
-  private edge(id: number): boolean {
+  edge(id: number): boolean {
     if (this.edges[id] === undefined) {
       const { from, to } = this.model.history.edges[id] ?? { from: "", to: "" };
       this.edges[id] = this.values.state.every((value) =>

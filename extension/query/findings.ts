@@ -5,6 +5,7 @@ import type { SummaryData } from "../protocol/findings.ts";
 import { narrowed } from "./filter-lists.ts";
 import type { Scope } from "./filtered.ts";
 import { type FilteredPage, type PageRequest, pageOfList } from "./page.ts";
+import { remembered } from "./remembered.ts";
 
 export type { FindingData };
 
@@ -13,7 +14,7 @@ export interface FindingsRequest extends Pick<Scope, "filter">, PageRequest {
 }
 
 export function summary(analysis: Analysis): SummaryData {
-  return analysis.summary();
+  return remembered(analysis, "summary", () => analysis.summary());
 }
 
 /**

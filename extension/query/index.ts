@@ -11,6 +11,7 @@ export * from "./graph/neighbours.ts";
 export * from "./graph/shape.ts";
 export * from "./keys.ts";
 export { type Life, life, type RunEnding, type TaskRun } from "./lives.ts";
+export * from "./opening.ts";
 export * from "./outcome.ts";
 export * from "./overview.ts";
 export type { Page, PageRequest } from "./page.ts";

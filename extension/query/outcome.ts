@@ -8,6 +8,7 @@ import { whereaboutsOf, whereaboutsOfTask } from "../analysis/facts/whereabouts.
 import type { Model } from "../model/model.ts";
 import type { Whereabouts } from "../protocol/facts.ts";
 import type { OutcomeData } from "../protocol/outcome.ts";
+import { remembered } from "./remembered.ts";
 
 /** Whatever ends a wait may reach the workers first, so they are looked at this long before. */
 const BEFORE_SECONDS = 0.25;
@@ -29,7 +30,11 @@ export interface Running {
 }
 
 /** Unless the work finished: what was running when the client gave up, or the run was stopped, or the source ends. */
-export function runningAtEnd({ model }: Analysis, outcome: OutcomeData): Running {
+export function runningAtEnd(analysis: Analysis, outcome: OutcomeData): Running {
+  return remembered(analysis, "running", () => findRunning(analysis.model, outcome), outcome);
+}
+
+function findRunning(model: Model, outcome: OutcomeData): Running {
   const stopped = model.stoppingAt ?? model.now;
   if (outcome.state === "finished") return { at: stopped, tasks: [], clients: [] };
   const [awaited] = "upstream" in outcome ? outcome.asked.first : [];
@@ -66,8 +71,10 @@ export function troubledKey(analysis: Analysis, outcome: OutcomeData): string | 
   if ("upstream" in outcome) return outcome.asked.first[0];
   const findings = analysis.findings();
   if ("finding" in outcome) return findings.find(({ id }) => id === outcome.finding)?.keys[0];
-  const open = new Set(tallyFates(model).asked.unfinished);
-  const last = [...open].find((key) => !model.tasks.dependentsOf(key).some((other) => open.has(other)));
+  const last = remembered(analysis, "awaited", () => {
+    const open = new Set(tallyFates(model).asked.unfinished);
+    return [...open].find((key) => !model.tasks.dependentsOf(key).some((other) => open.has(other)));
+  });
   if (last !== undefined) return model.keyText(last);
   return findings.find(({ severity, keys }) => severity !== "info" && keys.length > 0)?.keys[0];
 }

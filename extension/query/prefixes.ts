@@ -4,6 +4,7 @@ import { getOrAdd } from "../common/maps.ts";
 import type { Track } from "../model/cluster/runs.ts";
 import type { Model } from "../model/model.ts";
 import { PREFIX_COLOURS } from "../protocol/queries.ts";
+import { remembered } from "./remembered.ts";
 
 /** The runs that have ended are added up once. */
 const tallies = new WeakMap<Model, { seconds: number[]; taken: Map<Track, number> }>();
@@ -31,8 +32,9 @@ function secondsByPrefix(model: Model): number[] {
  * The colour of each prefix, by its id, as a number below `PREFIX_COLOURS`. No two share one: if there are more
  * prefixes than colours, those that ran for the least time get none.
  */
-export function prefixColours({ model }: Analysis): (number | undefined)[] {
-  const seconds = secondsByPrefix(model);
+export function prefixColours(analysis: Analysis): (number | undefined)[] {
+  const { model } = analysis;
+  const seconds = remembered(analysis, "prefixes", () => secondsByPrefix(model));
   const chosen = [...model.tasks.prefixes.texts.keys()]
     .slice(1)
     .sort((a, b) => (seconds[b] ?? -1) - (seconds[a] ?? -1))

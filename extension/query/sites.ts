@@ -1,6 +1,7 @@
 /** The lines of the user's code that submitted tasks. */
 import type { Analysis } from "../analysis/engine/analysis.ts";
 import { bestLine, type Source } from "../protocol/findings.ts";
+import { remembered } from "./remembered.ts";
 
 /** Worst first: the scheduler's states, and the fates of the tasks that it has let go of. */
 const STATES = [
@@ -27,15 +28,19 @@ export function sourceFiles(analysis: Analysis): string[] {
 }
 
 /** The sites in any of `files`, which are spelled as in `sourceFiles`. */
-export function sites({ model }: Analysis, files: string[]): Site[] {
+export function sites(analysis: Analysis, files: string[]): Site[] {
+  return remembered(analysis, "sites", () => allSites(analysis)).filter(({ source }) =>
+    files.includes(source.file),
+  );
+}
+
+function allSites({ model }: Analysis): Site[] {
   const { tasks, history, roster } = model;
   const tallies = tasks.sites.map((source) =>
-    files.includes(source.file)
-      ? { source, states: new Map<string, { key: number; count: number }>() }
-      : undefined,
+    source.file ? { source, states: new Map<string, { key: number; count: number }>() } : undefined,
   );
   const schedulers = roster.schedulers.filter(({ states }) => states.size > 0);
-  for (let key = 1; key < tasks.keys.texts.length; key++) {
+  for (let key = 1; key < tasks.keys.size; key++) {
     const states = tallies[tasks.siteId(key)]?.states;
     if (!states) continue;
     let state = "";

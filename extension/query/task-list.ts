@@ -43,7 +43,7 @@ interface LatestRuns {
 
 /** By key, from one pass over all runs. */
 function latestRuns(model: Model): LatestRuns {
-  const { length } = model.tasks.keys.texts;
+  const length = model.tasks.keys.size;
   const starts = new Float64Array(length).fill(Number.NEGATIVE_INFINITY);
   const latest: LatestRuns = { seconds: new Float64Array(length), workers: new Array(length) };
   for (const { runs, incarnation } of model.roster.nodes) {
@@ -74,7 +74,8 @@ export function taskList(
 ): Page<TaskListing> {
   const { tasks, fates, now } = model;
   const runs = latestRuns(model);
-  const candidates = typed === undefined ? [...tasks.keys.texts.keys()] : matchingKeys(tasks.keys, typed);
+  const candidates =
+    typed === undefined ? [...Array(tasks.keys.size).keys()] : matchingKeys(tasks.keys, typed);
   const keys = candidates.filter((key) => {
     const fate = fates.of(key, now);
     return fate && (state === undefined || state === fate || state === stateOf(model, key, fate));

@@ -9,6 +9,7 @@ import type { Fate } from "../protocol/outcome.ts";
 import { isAboutKeys } from "./filter.ts";
 import type { Term } from "./filter-terms.ts";
 import { filtered, type Scope } from "./filtered.ts";
+import { remembered } from "./remembered.ts";
 import { tracksOf } from "./runs.ts";
 import { type WorkerData, workers } from "./workers.ts";
 
@@ -100,7 +101,11 @@ function lineCollector(model: Model, { sources }: PrefixWork): (key: number) => 
 }
 
 /** Of a filter, the terms about keys and workers apply. With a worker, only the tasks that ran on it count. */
-export function work(analysis: Analysis, { filter: text }: Pick<Scope, "filter"> = {}): Work {
+export function work(analysis: Analysis, { filter }: Pick<Scope, "filter"> = {}): Work {
+  return filter ? tally(analysis, filter) : remembered(analysis, "work", () => tally(analysis, ""));
+}
+
+function tally(analysis: Analysis, text: string): Work {
   const { model } = analysis;
   const { tasks, fates, now } = model;
   const { filter } = filtered(model, text);
@@ -110,7 +115,7 @@ export function work(analysis: Analysis, { filter: text }: Pick<Scope, "filter">
       const work = noWork(model, tasks.prefixId(key));
       return { work, addLine: lineCollector(model, work) };
     });
-  const ran = new Uint8Array(tasks.keys.texts.length);
+  const ran = new Uint8Array(tasks.keys.size);
   const addRun = (key: number, seconds: number) => {
     const { work } = prefixOf(key);
     ran[key] = 1;

@@ -119,7 +119,7 @@ export function worker(
   const others = model.roster.incarnations.filter(
     (other) => other !== found && (other.address === address || (other.name && other.name === name)),
   );
-  const log = model.history.notes.flatMap((note) =>
+  const log = model.history.notes.items.flatMap((note) =>
     note.type === "log" && note.node === node?.id ? { time: note.time, text: note.text } : [],
   );
   return {

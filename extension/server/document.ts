@@ -40,7 +40,7 @@ export class Document implements Viewed {
 
   constructor(
     readonly paths: string[],
-    settings: CheckSettings,
+    readonly settings: CheckSettings,
     private readonly onChange: () => void,
   ) {
     this.source = openFiles(paths, settings);

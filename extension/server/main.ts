@@ -15,6 +15,7 @@ import type { CheckSettings, Source } from "../protocol/findings.ts";
 import { METHODS, type QueryName } from "../protocol/queries.ts";
 import type { LatestRuns } from "../protocol/session.ts";
 import { startBugLog } from "../session/bug-log.ts";
+import { despiteDamage, handleIndexProblems } from "../session/index/index.ts";
 import { isLocalFile } from "../session/local-files.ts";
 import { diagnosticsOf, filesOf, lensesOf } from "./all-annotations.ts";
 import { hoverOf, sameFile } from "./annotations.ts";
@@ -42,6 +43,8 @@ const edits = new Edits();
 let latestRuns: LatestRuns = {};
 const published = new Published();
 const reminders = new LensReminders(lensesIn);
+
+handleIndexProblems((message) => connection.console.warn(message));
 
 const reported = new Set<string>();
 
@@ -216,7 +219,9 @@ function open({ id, paths, settings }: { id: string; paths: string[]; settings: 
 
 connection.onRequest(METHODS.open, open);
 
-connection.onRequest(METHODS.compare, compareFiles);
+connection.onRequest(METHODS.compare, (files: Parameters<typeof compareFiles>[0]) =>
+  despiteDamage(() => compareFiles(files)),
+);
 
 connection.onRequest(METHODS.close, async ({ id }: { id: string }) => {
   const document = documents.get(id);
@@ -225,21 +230,37 @@ connection.onRequest(METHODS.close, async ({ id }: { id: string }) => {
   annotate();
 });
 
-connection.onRequest(
-  METHODS.query,
-  async ({ id, name, args }: { id: string; name: QueryName; args: never }) => {
-    const document = documents.get(id);
-    if (!document) throw new ResponseError(NOT_OPEN, "This recording is no longer open.");
-    // Commands ask these once, so they must be answered from all that has been written.
-    if (name === "status" || name === "why" || name === "keys") await document.catchUp(name !== "status");
-    const file = name === "isHere" ? (args as Source).file : "";
-    const result = isCellName(file)
-      ? edits.cells.find(document, file) !== undefined || isLocalFile(notebookOf(file))
-      : answer(document, name, args);
-    // A large run gets its lenses and hints only once a tab has asked for its profile.
-    if (name === "profile" && document.loading === undefined) annotate();
-    return result as object;
-  },
+interface Asked {
+  id: string;
+  name: QueryName;
+  args: never;
+}
+
+async function ask({ id, name, args }: Asked): Promise<object> {
+  const document = documents.get(id);
+  if (!document) throw new ResponseError(NOT_OPEN, "This recording is no longer open.");
+  // Commands ask these once, so they must be answered from all that has been written.
+  if (name === "status" || name === "why" || name === "keys") await document.catchUp(name !== "status");
+  const file = name === "isHere" ? (args as Source).file : "";
+  const result = isCellName(file)
+    ? edits.cells.find(document, file) !== undefined || isLocalFile(notebookOf(file))
+    : answer(document, name, args);
+  // A large run gets its lenses and hints only once a tab has asked for its profile.
+  if (name === "profile" && document.loading === undefined) annotate();
+  return result as object;
+}
+
+async function reopen(id: string): Promise<void> {
+  const document = documents.get(id);
+  if (document) open({ id, paths: document.paths, settings: document.settings });
+  await documents.get(id)?.catchUp(true);
+}
+
+connection.onRequest(METHODS.query, (asked: Asked) =>
+  despiteDamage(
+    () => ask(asked),
+    () => reopen(asked.id),
+  ),
 );
 
 connection.onCodeLens(({ textDocument }) => reminders.take(placeOf(textDocument.uri)));

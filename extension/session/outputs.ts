@@ -53,7 +53,7 @@ function headOf(path: string): Buffer {
 }
 
 /** File numbers on Windows and on some network disks do not fit a double. */
-const statOf = (path: string) => fs.statSync(path, { throwIfNoEntry: false, bigint: true });
+export const statOf = (path: string) => fs.statSync(path, { throwIfNoEntry: false, bigint: true });
 
 /** Makes a system error into one that names the output. Any other error passes unchanged. */
 export function cannotWrite(path: string, error: unknown): unknown {

@@ -4,7 +4,7 @@ import type { Event, Header } from "../protocol/events.ts";
 import { systemCause } from "../recording/errors.ts";
 import { Reader, type Sink } from "../recording/format/reader.ts";
 import { Writer } from "../recording/format/writer.ts";
-import { RECORDING, wouldReplace } from "./outputs.ts";
+import { RECORDING, statOf, wouldReplace } from "./outputs.ts";
 import { LaunchError } from "./python.ts";
 import { RecordingFile } from "./recording-file.ts";
 import { Thinner } from "./thinning.ts";
@@ -67,6 +67,12 @@ export class Recorder {
   /** Whether the file at `out` is this run's. */
   get hasFile(): boolean {
     return this.file.exists;
+  }
+
+  /** Whether the file at `out` has just what the sink was given. */
+  get matchesFile(): boolean {
+    const { size } = (this.hasFile && statOf(this.options.out)) || {};
+    return this.failures.size === 0 && size === BigInt(this.writer.bytes);
   }
 
   /** Makes the file now, if that has not been tried. */

@@ -35,6 +35,26 @@ export async function stampsUnder(paths: string[]): Promise<string> {
   return `${stamps.join("\n")}.`;
 }
 
+/**
+ * As `stampsUnder`, but it shows any change at all. Undefined if it cannot: for a pipe, for too many files, or
+ * for a folder unless `folders` allows it.
+ */
+export async function exactStamps(
+  paths: string[],
+  { folders }: { folders: boolean },
+): Promise<string | undefined> {
+  const [stamps, queue] = [[] as string[], [...paths]];
+  for (const path of queue) {
+    const stats = await stat(path, { bigint: true });
+    if (stats.isFile()) stamps.push(`${path} ${stats.ino} ${stats.size} ${stats.mtimeNs} ${stats.ctimeNs}`);
+    else if (folders && stats.isDirectory())
+      queue.push(...(await readdir(path)).map((name) => join(path, name)));
+    else return undefined;
+    if (queue.length > MOST_FILES) return undefined;
+  }
+  return stamps.join("\n");
+}
+
 export const isStamps = (signature: string) => signature.endsWith(".");
 
 /** A recording grows, which its reader follows. So it has only its start, and a later one must begin with that. */

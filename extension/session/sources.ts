@@ -3,13 +3,14 @@ import { statSync } from "node:fs";
 import { open, stat } from "node:fs/promises";
 import { Analysis } from "../analysis/engine/analysis.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
-import { type Feed, findings, type OpenSource, openSource, readAll, type Sink } from "../query/index.ts";
+import { findings, type OpenSource, openSource, readAll, type Sink } from "../query/index.ts";
 import { cannotRead } from "../recording/errors.ts";
 import { type FlightPlace, FlightTail, flightAt, mayGrow } from "../recording/flight/folder.ts";
 import { MAGIC } from "../recording/format/format.ts";
 import { Tail } from "../recording/format/tail.ts";
 import { readFiles, type Source } from "../recording/open.ts";
 import { plainFinding } from "../text/findings.ts";
+import { type FileFeed, IndexedSource } from "./index/source.ts";
 
 async function naming<T>(path: string, work: () => Promise<T>): Promise<T> {
   try {
@@ -19,7 +20,7 @@ async function naming<T>(path: string, work: () => Promise<T>): Promise<T> {
   }
 }
 
-function wholeFiles(paths: string[], sink: Sink, settings: CheckSettings | undefined): Feed {
+function wholeFiles(paths: string[], sink: Sink, settings: CheckSettings | undefined): FileFeed {
   const closing = new AbortController();
   let reading: Promise<void> | undefined;
 
@@ -31,6 +32,7 @@ function wholeFiles(paths: string[], sink: Sink, settings: CheckSettings | undef
   }
 
   return {
+    hasReadAll: async () => true,
     async catchUp(onProgress) {
       const first = reading === undefined;
       reading ??= readFiles(paths, sink, { signal: closing.signal, onProgress, alarmsIn });
@@ -41,7 +43,7 @@ function wholeFiles(paths: string[], sink: Sink, settings: CheckSettings | undef
   };
 }
 
-function growingFile(path: string, sink: Sink): Feed {
+function growingFile(path: string, sink: Sink): FileFeed {
   const tail = new Tail(path, sink);
   return {
     catchUp: (onProgress) =>
@@ -50,6 +52,7 @@ function growingFile(path: string, sink: Sink): Feed {
         const { size } = await stat(path);
         return tail.catchUp(() => onProgress(Math.min(1, tail.position / size)));
       }),
+    hasReadAll: () => tail.hasReadAll(),
     close: () => tail.close(),
   };
 }
@@ -71,8 +74,18 @@ function both(first: Sink, second: Sink): Sink {
   };
 }
 
-/** Reads files, folders, globs or standard input to the end. `copy` gets all that the analysis does. */
+/** Reads files, folders, globs or standard input to the end, unless they have an index. */
 export function loadFiles(
+  paths: string[],
+  settings?: CheckSettings,
+  onProgress?: (share: number) => void,
+): Promise<Analysis> {
+  const feedInto = async (sink: Sink) => wholeFiles(paths, sink, settings);
+  return readAll(new IndexedSource(paths, settings, feedInto, { follows: false }), onProgress);
+}
+
+/** As `loadFiles`, with no index. `copy` gets all that the analysis does. */
+export function readAfresh(
   paths: string[],
   settings?: CheckSettings,
   onProgress?: (share: number) => void,
@@ -100,12 +113,16 @@ async function isUnpackedRecording(path: string): Promise<boolean> {
   }
 }
 
-function growingFlight(path: string, place: FlightPlace, sink: Sink): Feed {
+function growingFlight(path: string, place: FlightPlace, sink: Sink): FileFeed {
   const tail = new FlightTail(place, sink);
-  return { catchUp: (onProgress) => naming(path, () => tail.catchUp(onProgress)), close: () => tail.close() };
+  return {
+    hasReadAll: async () => false,
+    catchUp: (onProgress) => naming(path, () => tail.catchUp(onProgress)),
+    close: () => tail.close(),
+  };
 }
 
-async function feedFor(paths: string[], sink: Sink, settings: CheckSettings | undefined): Promise<Feed> {
+async function feedFor(paths: string[], sink: Sink, settings: CheckSettings | undefined): Promise<FileFeed> {
   const [path = ""] = paths;
   if (paths.length !== 1) return wholeFiles(paths, sink, settings);
   const flight = await flightAt(path);
@@ -117,20 +134,6 @@ async function feedFor(paths: string[], sink: Sink, settings: CheckSettings | un
 
 /** Files of any kind. A recording that is not compressed may still be growing, so it is followed. */
 export function openFiles(paths: string[], settings?: CheckSettings): OpenSource {
-  return openSource((sink) => {
-    let feed: Promise<Feed> | undefined;
-    let closed = false;
-    return {
-      async catchUp(onProgress) {
-        feed ??= naming(paths[0] ?? "", () => feedFor(paths, sink, settings));
-        const chosen = await feed;
-        return !closed && chosen.catchUp(onProgress);
-      },
-      async close() {
-        closed = true;
-        const [opened] = await Promise.allSettled([feed]); // `catchUp` has thrown any error
-        if (opened.status === "fulfilled") await opened.value?.close();
-      },
-    };
-  }, settings);
+  const feedInto = (sink: Sink) => naming(paths[0] ?? "", () => feedFor(paths, sink, settings));
+  return new IndexedSource(paths, settings, feedInto, { follows: true });
 }

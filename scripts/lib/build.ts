@@ -1,5 +1,6 @@
 /** Bundles the extension, the language server, the command line, the MCP SDK and the pages into `dist`. */
-import { existsSync, readdirSync, rmSync } from "node:fs";
+import { createHash } from "node:crypto";
+import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { type BuildOptions, build as esbuild } from "esbuild";
 import { ROOT, run, tool } from "./steps.ts";
@@ -7,6 +8,14 @@ import { ROOT, run, tool } from "./steps.ts";
 export const VSIX = `${ROOT}daskscope.vsix`;
 
 const DIST = join(ROOT, "dist");
+
+function hashOfSource(): string {
+  const hash = createHash("sha256").update(readFileSync(join(ROOT, "package.json")));
+  const names = readdirSync(join(ROOT, "extension"), { recursive: true, encoding: "utf8" });
+  for (const name of names.filter((each) => each.endsWith(".ts")).sort())
+    hash.update(readFileSync(join(ROOT, "extension", name)));
+  return hash.digest("hex").slice(0, 16);
+}
 
 export async function build(): Promise<void> {
   // V8 would take a stale code cache for any bundle of the same length.
@@ -19,7 +28,10 @@ export async function build(): Promise<void> {
     target: "node20",
     // msgpackr works without its native addon, which would tie the package to one platform.
     external: ["vscode", "msgpackr-extract"],
-    define: { "process.env.MSGPACKR_NATIVE_ACCELERATION_DISABLED": '"true"' },
+    define: {
+      "process.env.MSGPACKR_NATIVE_ACCELERATION_DISABLED": '"true"',
+      DASKSCOPE_BUILD: JSON.stringify(hashOfSource()),
+    },
   };
   await Promise.all([
     esbuild({

@@ -14,7 +14,6 @@ import { CLI, example, folder, json, start } from "../support/cli.ts";
 import { Dap } from "../support/dap.ts";
 import { analysisOf } from "../support/events.ts";
 import { startServer } from "../support/server.ts";
-import { cached, generated } from "./generate.ts";
 import {
   bare,
   megabytes,
@@ -27,6 +26,7 @@ import {
   timed,
   watched,
 } from "./measure.ts";
+import { cached, night } from "./night.ts";
 
 const peakMemory = (pid) =>
   Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) * 1024;
@@ -108,7 +108,7 @@ async function queries({ ask, view, end }) {
 }
 
 export async function* large() {
-  const [small, big] = [await generated(1), await generated(10)];
+  const [small, big] = [await night(1), await night(10)];
   const [smallEvents, events] = [await countEvents(small), await countEvents(big)];
   const one = await serve(small);
   const oneMemory = one.memory();
@@ -182,7 +182,7 @@ export async function* debugging() {
   yield ["From a fault to a stop with its locals", "2 s", spread(waits, ms), "loading debugpy included"];
 
   const dap = new Dap();
-  await dap.start({ recording: await generated(1), at: 100 });
+  await dap.start({ recording: await night(1), at: 100 });
   await dap.stop();
   const steps = [];
   for (let i = 0; i < 200; i++) {

@@ -6,8 +6,8 @@ import { packageVsix } from "../../scripts/lib/build.ts";
 import { installCodeServer } from "../../scripts/lib/code-server.ts";
 import { write } from "../support/cli.ts";
 import { Editor } from "../support/editor.ts";
-import { generated } from "./generate.ts";
 import { JOB, ms, quantile } from "./measure.ts";
+import { night } from "./night.ts";
 
 const DRIPS = 40;
 
@@ -32,7 +32,7 @@ function scriptPerFrame(events) {
 }
 
 async function panAndZoom(editor) {
-  copyFileSync(await generated(10), join(editor.workspace, "large.daskscope"));
+  copyFileSync(await night(10), join(editor.workspace, "large.daskscope"));
   await editor.open("large.daskscope");
   await expect(editor.inspector.getByRole("status")).toHaveText("Ended", { timeout: 120_000 });
   await editor.tab("Tasks");

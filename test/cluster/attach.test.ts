@@ -35,8 +35,9 @@ const checksIn = async (file) => (await analysisOf(file)).findings().map(({ chec
 /** How many schedulers and workers have reported the state that they were found in. */
 async function covered(file) {
   const { history, roster } = (await analysisOf(file)).model;
-  return history.notes.filter(({ type, node }) => type === "attached" && roster.node(node).role !== "nanny")
-    .length;
+  return history.notes.items.filter(
+    ({ type, node }) => type === "attached" && roster.node(node).role !== "nanny",
+  ).length;
 }
 
 /** A worker reports its memory twice a second, and its clock is measured five times as often. */

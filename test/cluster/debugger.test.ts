@@ -263,7 +263,7 @@ test("a launched cluster validates, refuses a restart that would lose data, scal
   await dap.printed("SCATTERED");
   expect(await dap.request("dask/validate")).toEqual({ nodes: 2, invalid: [], unvalidated: [] });
   const { model } = await analysisOf(dap.file);
-  expect(model.history.notes.filter(({ type }) => type === "audited")).toMatchObject([
+  expect(model.history.notes.items.filter(({ type }) => type === "audited")).toMatchObject([
     { tasks: 1 },
     { tasks: 1 },
   ]);

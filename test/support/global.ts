@@ -6,6 +6,7 @@ import { join } from "node:path";
 export function makeRunFolder() {
   const folder = mkdtempSync(join(tmpdir(), "daskscope-tests-"));
   process.env.DASKSCOPE_TEST_FOLDER = folder;
+  process.env.DASKSCOPE_INDEX = join(folder, "indexes");
   return () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
 }
 

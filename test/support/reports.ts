@@ -6,7 +6,7 @@ import { htmlReport } from "../../extension/report/html.ts";
 import { unpack } from "../../extension/report/page/unpacking.ts";
 import { Spool } from "../../extension/report/spool.ts";
 import { Still } from "../../extension/report/still.ts";
-import { loadFiles } from "../../extension/session/sources.ts";
+import { readAfresh } from "../../extension/session/sources.ts";
 import { corpusFile, load } from "./corpus.ts";
 import { written } from "./documents.ts";
 
@@ -24,7 +24,7 @@ export async function awkwardRecording() {
 }
 
 export async function sourceOf(path, spool = new Spool()) {
-  return { source: new Still(await loadFiles([path], undefined, undefined, spool), "job"), spool };
+  return { source: new Still(await readAfresh([path], undefined, undefined, spool), "job"), spool };
 }
 
 export const dataOf = (html) => html.match(new RegExp(`id="${DATA_ID}">([^<]*)<`))[1];

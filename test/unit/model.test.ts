@@ -26,7 +26,7 @@ test("a timeline is in time order and counts rightly, however rows arrive and wh
           rows.push(
             history.add(history.edgeFor("scheduler", "a", `to-${kind}`), time + index * 100, 1, 0, "", 0),
           );
-        const sorted = rows.toSorted(history.compare);
+        const sorted = rows.toSorted((a, b) => history.compare(a, b));
         expect(Array.from({ length: timeline.length }, (_, at) => timeline.rowAt(at))).toEqual(sorted);
         const past = sorted.filter((row) => history.timeOf(row) <= 330);
         expect([...timeline.edgeCounts(timeline.positionAt(330))]).toEqual(

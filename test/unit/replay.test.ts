@@ -80,7 +80,7 @@ async function allStops(dap, name, breakpoints) {
 
 test("a transition that fails on a closing worker is recorded, and stops nothing", async ({ dap }) => {
   const { model } = await analysisOf(corpusFile("released_after_closing"));
-  expect(model.history.notes.filter(({ kind }) => kind === "invalid-transition")).toHaveLength(1);
+  expect(model.history.notes.items.filter(({ kind }) => kind === "invalid-transition")).toHaveLength(1);
   expect(await allStops(dap, "released_after_closing")).toEqual([]);
 });
 

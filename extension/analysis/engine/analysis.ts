@@ -2,7 +2,12 @@
 
 import { Model } from "../../model/model.ts";
 import type { Event, Header } from "../../protocol/events.ts";
-import { type CheckSettings, DEFAULT_CHECK_SETTINGS, type SummaryData } from "../../protocol/findings.ts";
+import {
+  type CheckFailure,
+  type CheckSettings,
+  DEFAULT_CHECK_SETTINGS,
+  type SummaryData,
+} from "../../protocol/findings.ts";
 import { isLack } from "../../protocol/outcome.ts";
 import { outcomeOf } from "../explain/outcome.ts";
 import { unseenIn } from "../explain/unseen.ts";
@@ -15,8 +20,13 @@ import { timingOf } from "./timing.ts";
 
 const TICK_SECONDS = 0.5;
 
+/** Keeps answers between readings of a source that no longer changes. */
+export interface Answers {
+  recall<T>(name: string, question: string, make: () => T): T;
+}
+
 export class Analysis {
-  readonly model = new Model();
+  answers: Answers | undefined;
   readonly ledger: Ledger;
   private readonly runner: Runner;
   private nextTick = Number.NEGATIVE_INFINITY;
@@ -24,8 +34,8 @@ export class Analysis {
   constructor(
     { patience, levels }: CheckSettings = DEFAULT_CHECK_SETTINGS,
     checks: readonly Check[] = CHECKS,
+    readonly model = new Model(),
   ) {
-    const { model } = this;
     this.ledger = new Ledger(model, levels);
     const chosen = checks.filter(({ id }) => levels[id] !== "off");
     this.runner = new Runner(model, timingOf(model, patience), chosen, this.ledger);
@@ -58,6 +68,10 @@ export class Analysis {
     return this.ledger.findings();
   }
 
+  failedChecks(): CheckFailure[] {
+    return [...this.runner.failures.values()];
+  }
+
   summary(): SummaryData {
     const { model } = this;
     const { uncaught } = model.failures;
@@ -71,7 +85,7 @@ export class Analysis {
       workers: model.roster.incarnations.length,
       transitions: { ...model.transitions },
       steals: {
-        requested: model.steals.all.length,
+        requested: model.steals.length,
         confirmed: model.steals.confirmed,
         ...(!model.has("steals") && { unknown: true }),
       },
@@ -79,7 +93,7 @@ export class Analysis {
       dropped: model.dropped,
       complete: !unseen.some(isLack),
       seconds: model.now,
-      failedChecks: [...this.runner.failures.values()],
+      failedChecks: this.failedChecks(),
     };
   }
 }

@@ -84,6 +84,11 @@ export class Ledger {
     return this.publish().findings;
   }
 
+  /** Has the findings made again, from all that the model knows by now. */
+  refresh(): void {
+    this.published = undefined;
+  }
+
   /** The task whose failure is behind a failed outcome, if a finding says so. */
   leadingKey(): number | undefined {
     const [key] = this.entries.find(({ draft }) => draft.leads)?.draft.keys ?? [];

@@ -30,7 +30,7 @@ export function tallyFates(model: Model): Tally {
     failedOfThemselves: 0,
   };
   const hasFailed = (key: number) => fates.of(key, now) === "failed";
-  for (let key = 1; key < tasks.keys.texts.length; key++) {
+  for (let key = 1; key < tasks.keys.size; key++) {
     const fate = fates.of(key, now);
     if (!fate) continue;
     tally.ended[fate]++;

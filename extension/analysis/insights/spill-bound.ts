@@ -29,7 +29,7 @@ export const spillBound: Insight<Facts> = {
 
   find(profiler) {
     const { execution, replay, memory, model } = profiler;
-    const spills = model.roster.nodes.flatMap(({ traffic }) => traffic.spills);
+    const spills = model.roster.nodes.flatMap(({ traffic }) => traffic.spills.items);
     const seconds = sum(spills, ({ start, end }) => end - start);
     if (seconds < worthSeconds(profiler)) return [];
     const written = rollup(

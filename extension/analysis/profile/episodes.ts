@@ -35,7 +35,7 @@ export class Episodes {
     clock: Clock,
   ) {
     const { history, timeline, tasks } = model;
-    this.latest = new Array(tasks.keys.texts.length).fill(undefined);
+    this.latest = new Array(tasks.keys.size).fill(undefined);
     for (const row of timeline.rows())
       if (history.edgeOf(row).view === "scheduler") this.move(row, clock.of(history.timeOf(row)));
   }

@@ -110,11 +110,11 @@ export class Execution implements Period {
   private presenceOf(worker: Incarnation): Presence {
     const { clock, model } = this;
     const clip = (time: number) => Math.min(this.end, Math.max(this.start, clock.of(time)));
-    const periods = (all: { start: number; end: number | undefined }[] = []) =>
+    const periods = (all: readonly { start: number; end: number | undefined }[] = []) =>
       all.map(({ start, end = model.now }) => ({ start: clip(start), end: clip(end) }));
     const [spills, transfers] = [
-      periods(worker.node?.traffic.spills),
-      periods(worker.node?.traffic.transfers),
+      periods(worker.node?.traffic.spills.items),
+      periods(worker.node?.traffic.transfers.items),
     ];
     // A WorkerState that was never registered has no threads.
     const end = worker.joined?.registered === false ? worker.start : (worker.end ?? model.now);

@@ -17,7 +17,7 @@ export interface Stay extends Period {
 }
 
 function markSpills({ clock }: Execution, worker: Incarnation, stays: Stay[]): void {
-  const spills = worker.node?.traffic.spills ?? [];
+  const spills = worker.node?.traffic.spills.items ?? [];
   const byKey = new Map<number, Stay[]>();
   for (const stay of spills.length > 0 ? stays : []) getOrAdd(byKey, stay.key, () => []).push(stay);
   for (const { key, end, read } of spills) {

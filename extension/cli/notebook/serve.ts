@@ -37,17 +37,19 @@ async function readUntil(source: query.OpenSource, isEnough: () => boolean): Pro
 }
 
 async function aboutCell(source: query.OpenSource, question: CellQuestion): Promise<Bundle | undefined> {
-  const { analysis } = source;
-  const { model } = analysis;
   const { state, start, end, inDask } = question;
   const found = () => {
-    const { started } = model.header;
+    const { started } = source.analysis.model.header;
     const times = { start: start - started, end: end && end - started };
-    return query.findingsOfCell(analysis, { ...question, ...times, failed: state === "failed" && inDask });
+    return query.findingsOfCell(source.analysis, {
+      ...question,
+      ...times,
+      failed: state === "failed" && inDask,
+    });
   };
   if (end !== null) {
     const isSettled = () => {
-      const since = model.header.started + model.now - end;
+      const since = source.analysis.model.header.started + source.analysis.model.now - end;
       if (since < SETTLING_SECONDS.least) return false;
       return since >= SETTLING_SECONDS.most || state !== "failed" || found().length > 0;
     };
@@ -62,16 +64,15 @@ async function aboutRecording(
   path: string,
   { atOnce }: CardQuestion,
 ): Promise<Bundle> {
-  const { analysis } = source;
-  const { model } = analysis;
-  const [asked, first] = [Date.now() / 1000, model.now];
+  const [asked, first] = [Date.now() / 1000, source.analysis.model.now];
   // The writer's clock may be another machine's, and then its growing has to do.
   const isCurrent = () =>
-    model.now > first &&
-    (model.header.started + model.now >= asked || model.now >= first + SETTLING_SECONDS.most);
-  const live = atOnce || (model.has("pulses") && (await readUntil(source, isCurrent)));
-  const insights = model.has("runs") ? query.insights(analysis) : [];
-  return card(path, reportOf(analysis, { live }), insights.map(describeInsight));
+    source.analysis.model.now > first &&
+    (source.analysis.model.header.started + source.analysis.model.now >= asked ||
+      source.analysis.model.now >= first + SETTLING_SECONDS.most);
+  const live = atOnce || (source.analysis.model.has("pulses") && (await readUntil(source, isCurrent)));
+  const insights = source.analysis.model.has("runs") ? query.insights(source.analysis) : [];
+  return card(path, reportOf(source.analysis, { live }), insights.map(describeInsight));
 }
 
 export async function serveNotebook(path: string): Promise<void> {

@@ -72,7 +72,7 @@ function harmfulObjects(audit: Event | undefined): (number | string)[] {
 
 /** Each audit lists every stale object again, so only one that adds to the node's previous list is a fault. */
 function addsHarmfulObject(model: Model, audit: EventOf<"identity">): boolean {
-  const previous = model.history.notes.findLast(
+  const previous = model.history.notes.items.findLast(
     ({ type, node, time }) => type === "identity" && node === audit.node && time < audit.time - 1e-5,
   );
   const known = harmfulObjects(previous);

@@ -149,10 +149,9 @@ function staleWorkerVariables(situation: Situation): Variable[] {
 }
 
 function stealsVariable(model: Model, time: number): Variable {
-  const steals = model.steals.all.filter(
-    ({ request, outcome, victim }) =>
-      request.time <= time && !(outcome && outcome.time <= time) && victim?.presentAt(time),
-  );
+  const { requestedAt, answeredAt } = model.steals;
+  const unanswered = model.steals.all((id) => requestedAt.get(id) <= time && time < answeredAt.get(id));
+  const steals = [...unanswered].filter(({ victim }) => victim?.presentAt(time));
   return group("steals in flight", "steal", steals, ({ request, victim, thief }) => ({
     name: request.stimulus,
     value: `${request.key}: ${victim?.label} → ${thief?.label}`,

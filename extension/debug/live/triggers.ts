@@ -22,7 +22,7 @@ function asRecorded(model: Model, event: Event): Event {
   if (event.type === "transition" || event.type === "worker-transition") return event;
   const isSame = ({ type, node, time }: Event) =>
     type === event.type && node === event.node && sameTime(time, event.time);
-  return model.history.notes.findLast(isSame) ?? event;
+  return model.history.notes.items.findLast(isSame) ?? event;
 }
 
 function describe(model: Model, event: Event, key: string, hit: Hit): string {

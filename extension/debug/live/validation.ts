@@ -16,7 +16,7 @@ const STEADY_STATUSES = ["running", "paused", "closing_gracefully"];
 function isInvalid({ history }: Model, id: number): boolean {
   const isVerdict = (note: Event) =>
     note.node === id && (note.type === "valid" || (note.type === "fault" && note.kind === "invalid-state"));
-  return history.notes.findLast(isVerdict)?.type === "fault";
+  return history.notes.items.findLast(isVerdict)?.type === "fault";
 }
 
 /** `error` is how the request to the node's process failed, if it did. */

@@ -56,7 +56,7 @@ export class Search {
     const { history, timeline } = this.analysis.model;
     const possible = history.edges.map((edge) => this.breakpoints.mayMatch(edge));
     for (let position = from, end = timeline.length; position >= 0 && position < end; position += direction) {
-      if (possible[history.edge[timeline.rowAt(position)] ?? 0]) yield position;
+      if (possible[history.edge.get(timeline.rowAt(position))]) yield position;
     }
   }
 

@@ -66,7 +66,7 @@ export class Origins {
   }
 
   private index(): void {
-    for (; this.indexed < this.names.texts.length; this.indexed++) {
+    for (; this.indexed < this.names.size; this.indexed++) {
       const name = this.names.text(this.indexed);
       const [line, token] = [this.lineOf(name), tokenOf(name)];
       if (!line) continue;

@@ -3,7 +3,7 @@
 import { getOrAdd } from "../../common/maps.ts";
 import { firstIndex } from "../../common/search.ts";
 import type { Block, EventOf, ThreadRole } from "../../protocol/events.ts";
-import { Column, integers, reals, singles } from "../store/columns.ts";
+import { type Column, integers, reals, shorts, singles } from "../store/columns.ts";
 import { Interner } from "../store/hashing.ts";
 import type { Node, Roster } from "./nodes.ts";
 import { Stacks } from "./stacks.ts";
@@ -58,7 +58,7 @@ export class ThreadSamples {
   private readonly time = reals();
   private readonly node = integers();
   private readonly thread = integers();
-  private readonly role = new Column(new Uint8Array(16));
+  private readonly role = shorts();
   private readonly key = integers();
   private readonly stack = integers();
   private readonly seconds = singles();

@@ -1,5 +1,6 @@
 /** What one worker fetched from its peers, and what it wrote to disk and read back. */
 import type { EventOf } from "../../protocol/events.ts";
+import { List } from "../store/columns.ts";
 
 export interface Transfer {
   start: number;
@@ -17,8 +18,8 @@ export interface Spill {
 }
 
 export class Traffic {
-  readonly transfers: Transfer[] = [];
-  readonly spills: Spill[] = [];
+  readonly transfers = new List<Transfer>();
+  readonly spills = new List<Spill>();
   /** A worker fetches from each peer one batch at a time. */
   private readonly open = new Map<string, Transfer>();
 

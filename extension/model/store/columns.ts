@@ -1,41 +1,72 @@
 /** Compact storage for millions of small records. */
 import { firstIndex } from "../../common/search.ts";
 
-type Numbers = Uint8Array | Uint16Array | Int32Array | Uint32Array | Float32Array | Float64Array;
+/** V8 is much slower at code that meets more than four kinds of typed array. */
+export type Numbers = Uint16Array | Int32Array | Float32Array | Float64Array;
 
 /** A copy with more room. Unused room costs no memory until it is written, so large columns grow by a larger factor. */
-export function grown<T extends Numbers>(values: T): T {
+function grown<T extends Numbers>(values: T): T {
   const length = values.length * (values.length >= 2 ** 16 && values.length < 2 ** 24 ? 4 : 2);
   const larger = new (values.constructor as new (length: number) => T)(length);
   larger.set(values);
   return larger;
 }
 
-/** A growing list of numbers. Places that were never set read as 0. */
+/** A growing list of numbers. Places that were never set read as 0. An index stores it in pages. */
 export class Column<T extends Numbers> {
-  length = 0;
-  constructor(public values: T) {}
+  constructor(
+    protected room: T,
+    public length = 0,
+  ) {}
+
+  /** For a pass over all of it. It may be longer than the column, and from an index it is read whole. */
+  get values(): T {
+    return this.room;
+  }
 
   push(value: number): number {
-    if (this.length === this.values.length) this.values = grown(this.values);
-    this.values[this.length] = value;
+    if (this.length === this.room.length) this.room = grown(this.room);
+    this.room[this.length] = value;
     return this.length++;
   }
 
   get(index: number): number {
-    return this.values[index] ?? 0;
+    return this.room[index] ?? 0;
   }
 
   set(index: number, value: number): void {
-    while (index >= this.values.length) this.values = grown(this.values);
-    this.values[index] = value;
+    while (index >= this.room.length) this.room = grown(this.room);
+    this.room[index] = value;
     if (index >= this.length) this.length = index + 1;
   }
 }
 
-export const integers = () => new Column(new Int32Array(16));
-export const singles = () => new Column(new Float32Array(16));
-export const reals = () => new Column(new Float64Array(16));
+/** A growing list of plain values. An index stores it in parts, and gives back copies. */
+export class List<T> {
+  constructor(protected kept: T[] = []) {}
+
+  get length(): number {
+    return this.kept.length;
+  }
+
+  /** From an index they are all read. */
+  get items(): readonly T[] {
+    return this.kept;
+  }
+
+  push(item: T): number {
+    return this.kept.push(item) - 1;
+  }
+
+  get(index: number): T | undefined {
+    return this.kept[index];
+  }
+}
+
+export const shorts = () => new Column(new Uint16Array(32));
+export const integers = () => new Column(new Int32Array(32));
+export const singles = () => new Column(new Float32Array(32));
+export const reals = () => new Column(new Float64Array(32));
 
 /** The last of a series in time order that is not after `time`. */
 export function latest<T extends { time: number }>(series: T[], time: number): T | undefined {

@@ -2,13 +2,14 @@
  * Hash tables in typed arrays, for data with an entry per task. A `Map` of a million entries costs five
  * cache misses per lookup, and keeps the garbage collector busy.
  */
+import { Column, List } from "./columns.ts";
 
 const GOLDEN = 0x9e3779b1;
 /** Each table is a run of pairs, at most half of them in use. A pair that begins with 0 is free. */
 const FIRST_SIZE = 32;
 
 /** Tasks with neighbouring ids tend to change state together, so eight of them are put in one cache line. */
-function home(table: Int32Array, tag: number): number {
+function home(table: { length: number }, tag: number): number {
   return ((Math.imul(tag >>> 3, GOLDEN) >>> (Math.clz32(table.length) + 2)) ^ (tag & 7)) << 1;
 }
 
@@ -98,50 +99,67 @@ function hashOf(text: string, characters: number): number {
   return hash ^ text.charCodeAt(0) || 1;
 }
 
+const columnOf = (table: Int32Array) => new Column(table, table.length);
+
 /** Gives each string an id. The empty string's is 0. */
 export class Interner {
-  readonly texts: string[] = [""];
+  private list = new List([""]);
   /** Pairs of a string's hash and its id. */
-  private table: Int32Array = new Int32Array(FIRST_SIZE);
+  private table = columnOf(new Int32Array(FIRST_SIZE));
   private hashed = HASHED_AT_FIRST;
   /** How many other strings with the same hash the last search passed. */
   private clashes = 0;
 
+  /** One more than the last id. */
+  get size(): number {
+    return this.list.length;
+  }
+
+  /** By id. From an index they are all read. */
+  get texts(): readonly string[] {
+    return this.list.items;
+  }
+
   id(text: string): number {
     if (text.length === 0) return 0;
-    const { table, texts } = this;
+    const { table } = this;
     const hash = hashOf(text, this.hashed);
     const at = this.placeOf(text, hash);
-    if (table[at] !== 0) return table[at + 1] as number;
-    const id = texts.push(text) - 1;
-    table[at] = hash;
-    table[at + 1] = id;
-    if (id * 4 > table.length) this.table = enlarged(table);
+    if (table.get(at) !== 0) return table.get(at + 1);
+    const id = this.list.push(text);
+    table.set(at, hash);
+    table.set(at + 1, id);
+    if (id * 4 > table.length) this.table = columnOf(enlarged(table.values));
     if (this.clashes >= CLASHES_ALLOWED && this.hashed === HASHED_AT_FIRST) this.hashWholeStrings();
     return id;
   }
 
   find(text: string): number | undefined {
-    return this.table[this.placeOf(text, hashOf(text, this.hashed)) + 1] || undefined;
+    return this.table.get(this.placeOf(text, hashOf(text, this.hashed)) + 1) || undefined;
   }
 
   text(id: number): string {
-    return this.texts[id] ?? "";
+    return this.list.get(id) ?? "";
   }
 
   private hashWholeStrings(): void {
+    const { texts } = this;
     this.hashed = 2 ** 30 - 1;
-    this.table.fill(0);
-    for (const text of this.texts.splice(1)) this.id(text);
+    this.table = columnOf(new Int32Array(this.table.length));
+    this.list = new List([""]);
+    for (const text of texts) this.id(text);
   }
 
   private placeOf(text: string, hash: number): number {
-    const { table, texts } = this;
+    const { table, list } = this;
     let at = home(table, hash);
-    for (this.clashes = 0; table[at] !== 0; at = (at + 2) & (table.length - 1)) {
-      if (table[at] !== hash) continue;
-      if (texts[table[at + 1] as number] === text) break;
-      this.clashes++;
+    this.clashes = 0;
+    for (let found = table.get(at); found !== 0; found = table.get(at)) {
+      if (found === hash) {
+        if (list.get(table.get(at + 1)) === text) break;
+        this.clashes++;
+      }
+      at = (at + 2) & (table.length - 1);
     }
     return at;
   }

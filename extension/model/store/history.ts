@@ -1,7 +1,7 @@
 /** Every transition and every other happening worth stepping to, one row each, as they arrived. */
 import type { Event } from "../../protocol/events.ts";
 import { MalformedEvent } from "../malformed.ts";
-import { grown, integers } from "./columns.ts";
+import { integers, List, reals, shorts } from "./columns.ts";
 import { Interner } from "./hashing.ts";
 
 export type RowKind =
@@ -54,31 +54,34 @@ const EDGE_LIMIT = 2 ** 16;
 
 /** Rows are numbered from 1, so that 0 can mean none. */
 export class History {
-  length = 1;
-  time = new Float64Array(1024);
-  edge = new Uint16Array(1024);
-  node = new Int32Array(1024);
-  key = new Int32Array(1024);
+  readonly time = reals();
+  readonly edge = shorts();
+  readonly node = integers();
+  readonly key = integers();
   /** An incarnation's id; for a worker's transition the requested state; for a note its index. */
-  ref = new Int32Array(1024);
+  readonly ref = integers();
   /** The row before this one with the same key. */
-  previous = new Int32Array(1024);
+  private readonly previous = integers();
   /** Stimulus ids end in a time and are nearly all different, so their last digits are a number. */
-  stimulusHead = new Int32Array(1024);
-  stimulusTail = new Int32Array(1024);
+  readonly stimulusHead = integers();
+  private readonly stimulusTail = integers();
 
   readonly edges: Edge[] = [];
-  readonly notes: Event[] = [];
+  readonly notes = new List<Event>();
   readonly stimulusHeads = new Interner();
   readonly words = new Interner();
   readonly lastOfKey = integers();
   private readonly edgeIndex = new Map<RowKind, Map<string, Map<string, Edge>>>();
   private readonly recentEdges = new Array<Edge | undefined>(256).fill(undefined);
-  private lastStimulus = "";
+  private readonly last = { stimulus: "", head: 0, tail: 0 };
   private readonly recentHeads = new Int32Array(64);
 
   constructor() {
-    this.edgeFor("note", "", "");
+    this.add(this.edgeFor("note", "", ""), 0, 0, 0, "", 0);
+  }
+
+  get length(): number {
+    return this.time.length;
   }
 
   edgeFor(kind: RowKind, from: string, to: string): Edge {
@@ -102,39 +105,37 @@ export class History {
   }
 
   add(edge: Edge, time: number, node: number, key: number, stimulus: string, ref: number): number {
-    if (this.length === this.time.length) this.grow();
-    const row = this.length++;
-    this.time[row] = time;
-    this.edge[row] = edge.id;
-    this.node[row] = node;
-    this.key[row] = key;
-    this.ref[row] = ref;
-    if (key !== 0) {
-      this.previous[row] = this.lastOfKey.get(key);
-      this.lastOfKey.set(key, row);
-    }
-    this.setStimulus(row, stimulus);
+    const row = this.time.push(time);
+    this.edge.push(edge.id);
+    this.node.push(node);
+    this.key.push(key);
+    this.ref.push(ref);
+    this.previous.push(this.lastOfKey.get(key));
+    if (key !== 0) this.lastOfKey.set(key, row);
+    if (stimulus !== this.last.stimulus) this.split(stimulus);
+    this.stimulusHead.push(this.last.head);
+    this.stimulusTail.push(this.last.tail);
     return row;
   }
 
   note(event: Event, key = 0, stimulus = "", edge = this.edges[0] as Edge): number {
-    return this.add(edge, event.time, event.node, key, stimulus, this.notes.push(event) - 1);
+    return this.add(edge, event.time, event.node, key, stimulus, this.notes.push(event));
   }
 
   timeOf(row: number): number {
-    return this.time[row] ?? 0;
+    return this.time.get(row);
   }
   nodeOf(row: number): number {
-    return this.node[row] ?? 0;
+    return this.node.get(row);
   }
   keyOf(row: number): number {
-    return this.key[row] ?? 0;
+    return this.key.get(row);
   }
   refOf(row: number): number {
-    return this.ref[row] ?? 0;
+    return this.ref.get(row);
   }
   edgeOf(row: number): Edge {
-    return this.edges[this.edge[row] ?? 0] as Edge;
+    return this.edges[this.edge.get(row)] as Edge;
   }
 
   /** The state that a row left its task in, or "" for no row. */
@@ -145,31 +146,27 @@ export class History {
   noteOf(row: number): Event | undefined {
     const { kind } = this.edgeOf(row);
     const kept = kind === "note" || kind === "failed-scheduler" || kind === "failed-worker";
-    return row > 0 && kept ? this.notes[this.refOf(row)] : undefined;
+    return row > 0 && kept ? this.notes.get(this.refOf(row)) : undefined;
   }
 
   stimulusOf(row: number): string {
-    const tail = String(this.stimulusTail[row]).slice(1);
-    return this.stimulusHeads.text(this.stimulusHead[row] ?? 0) + tail;
+    const tail = String(this.stimulusTail.get(row)).slice(1);
+    return this.stimulusHeads.text(this.stimulusHead.get(row)) + tail;
   }
 
   /** Orders rows by time, and by arrival where times are equal. */
-  readonly compare = (a: number, b: number): number =>
-    (this.time[a] as number) - (this.time[b] as number) || a - b;
+  compare(a: number, b: number): number {
+    return this.time.get(a) - this.time.get(b) || a - b;
+  }
 
   /** A key's rows in time order. */
   rowsOfKey(key: number): number[] {
     const rows = [];
-    for (let row = this.lastOfKey.get(key); row !== 0; row = this.previous[row] ?? 0) rows.push(row);
-    return rows.reverse().sort(this.compare);
+    for (let row = this.lastOfKey.get(key); row !== 0; row = this.previous.get(row)) rows.push(row);
+    return rows.reverse().sort((a, b) => this.compare(a, b));
   }
 
-  private setStimulus(row: number, stimulus: string): void {
-    if (stimulus === this.lastStimulus) {
-      this.stimulusHead[row] = this.stimulusHead[row - 1] ?? 0;
-      this.stimulusTail[row] = this.stimulusTail[row - 1] ?? 0;
-      return;
-    }
+  private split(stimulus: string): void {
     let end = stimulus.length;
     let digits = 0;
     let scale = 1;
@@ -178,9 +175,10 @@ export class History {
       if (digit < 0 || digit > 9) break;
       digits += digit * scale;
     }
-    this.stimulusHead[row] = this.headOf(stimulus, end);
-    this.stimulusTail[row] = scale + digits; // the leading 1 keeps leading zeros
-    this.lastStimulus = stimulus;
+    const { last } = this;
+    last.stimulus = stimulus;
+    last.head = this.headOf(stimulus, end);
+    last.tail = scale + digits; // the leading 1 keeps leading zeros
   }
 
   /** The id of the first `length` characters. They are mostly those that were last seen at that length. */
@@ -190,16 +188,5 @@ export class History {
     if (head !== this.stimulusHeads.text(this.recentHeads[slot] as number))
       this.recentHeads[slot] = this.stimulusHeads.id(head);
     return this.recentHeads[slot] as number;
-  }
-
-  private grow(): void {
-    this.time = grown(this.time);
-    this.edge = grown(this.edge);
-    this.node = grown(this.node);
-    this.key = grown(this.key);
-    this.ref = grown(this.ref);
-    this.previous = grown(this.previous);
-    this.stimulusHead = grown(this.stimulusHead);
-    this.stimulusTail = grown(this.stimulusTail);
   }
 }

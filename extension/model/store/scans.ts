@@ -2,6 +2,7 @@
  * Filters millions of rows into a bit set. Columns are scanned in the order in which they are stored,
  * since jumping about in time order takes four times as long.
  */
+import type { Column } from "./columns.ts";
 import type { History } from "./history.ts";
 
 export function maskOf(length: number, matches: (id: number) => boolean): Uint8Array {
@@ -29,7 +30,7 @@ export class RowSet {
   }
 
   /** Keeps the rows whose value in `column` is in the mask. */
-  narrow(column: Int32Array | Uint16Array, mask: Uint8Array): void {
+  narrow({ values: column }: Column<Int32Array | Uint16Array>, mask: Uint8Array): void {
     const { words } = this;
     for (let word = 0; word < words.length; word++) {
       if (words[word] === 0) continue;
@@ -48,7 +49,7 @@ export class RowSet {
   /** Keeps the rows that name a wanted incarnation, or that happened on a wanted node. */
   narrowToWorkers(incarnations: Uint8Array, nodes: Uint8Array): void {
     const { words, history } = this;
-    const { edge, ref, node } = history;
+    const [edge, ref, node] = [history.edge.values, history.ref.values, history.node.values];
     const naming = Uint8Array.from(history.edges, ({ namesWorker }) => Number(namesWorker));
     for (let word = 0; word < words.length; word++) {
       if (words[word] === 0) continue;
@@ -70,7 +71,8 @@ export class RowSet {
     let count = 0;
     for (let at = 0; at < rows.length; at++) {
       const row = rows[at] as number;
-      if (((words[row >> 5] as number) >>> row) & 1) kept[count++] = row;
+      kept[count] = row;
+      count += ((words[row >> 5] as number) >>> row) & 1;
     }
     return kept.subarray(0, count);
   }

@@ -1,28 +1,29 @@
 /** Rows of the history in time order, with checkpoints that give the counts at any moment. */
 import { firstIndex } from "../../common/search.ts";
-import { integers } from "./columns.ts";
+import { Column, integers, reals } from "./columns.ts";
 import type { History } from "./history.ts";
+import { Checkpoints, Sequence, STRETCH } from "./sequence.ts";
 
-const CHECKPOINT_ROWS = 2048;
-
-/** Stretches this short are sorted by insertion. */
+/** Runs this short are sorted by insertion. */
 const NEAR = 16;
 
-export class Timeline {
-  private readonly order = integers();
-  /** How many rows of each edge come before each multiple of `CHECKPOINT_ROWS`. */
-  private readonly checkpoints: Uint32Array[] = [new Uint32Array(0)];
-  private taken = 1;
+export class Timeline extends Sequence {
+  private readonly order: Column<Int32Array>;
+  /** The time at which each stretch begins. A search that starts here reads only one page of an index. */
+  private readonly starts = reals();
+  private readonly checkpoints = new Checkpoints();
+  private taken: number;
 
   constructor(
-    private readonly history: History,
+    history: History,
     private readonly wanted?: (row: number) => boolean,
     /** The wanted rows so far, in order, if the caller has a quicker way to find them. */
     known?: Int32Array,
   ) {
-    if (!known) return;
-    if (known.length > 0) Object.assign(this.order, { values: known, length: known.length });
-    this.taken = history.length;
+    super(history);
+    this.order = known?.length ? new Column(known, known.length) : integers();
+    this.taken = known ? history.length : 1;
+    this.noteStarts();
   }
 
   get length(): number {
@@ -30,7 +31,6 @@ export class Timeline {
     return this.order.length;
   }
 
-  /** All of them, until the next row comes. */
   rows(): Int32Array {
     this.update();
     return this.order.values.subarray(0, this.order.length);
@@ -40,9 +40,11 @@ export class Timeline {
     return position < this.order.length ? this.order.get(position) : 0;
   }
 
-  /** How many rows are not after `time`. */
   positionAt(time: number): number {
-    return firstIndex(this.length, (i) => this.history.timeOf(this.order.get(i)) > time);
+    const { length, starts, order, history } = this;
+    const later = firstIndex(starts.length, (stretch) => starts.get(stretch) > time) * STRETCH;
+    const isLater = (position: number) => history.timeOf(order.get(position)) > time;
+    return firstIndex(Math.min(length, later), isLater, Math.max(0, later - STRETCH));
   }
 
   /** How many rows come before `row`. */
@@ -50,42 +52,22 @@ export class Timeline {
     return firstIndex(this.length, (i) => this.history.compare(this.order.get(i), row) >= 0);
   }
 
-  /** How many of the first `position` rows have each edge. */
-  edgeCounts(position: number): Uint32Array {
+  edgeCounts(position: number): Int32Array {
     this.update();
-    const index = Math.floor(position / CHECKPOINT_ROWS);
-    while (this.checkpoints.length <= index) {
-      const last = this.checkpoints.length - 1;
-      this.checkpoints.push(this.countFrom(last, (last + 1) * CHECKPOINT_ROWS));
-    }
-    return this.countFrom(index, position);
-  }
-
-  /** How many tasks are in each state after the first `position` rows. Released ones are not counted. */
-  stateCounts(position: number, view: "scheduler" | "worker" = "scheduler"): Map<string, number> {
-    const states = new Map<string, number>();
-    const counts = this.edgeCounts(position);
-    for (const { id, from, to, view: changed } of this.history.edges) {
-      const count = counts[id] ?? 0;
-      if (changed !== view || count === 0) continue;
-      states.set(from, (states.get(from) ?? 0) - count);
-      states.set(to, (states.get(to) ?? 0) + count);
-    }
-    for (const [state, count] of states) {
-      if (count <= 0 || state === "released" || state === "forgotten") states.delete(state);
-    }
-    return states;
-  }
-
-  private countFrom(checkpoint: number, end: number): Uint32Array {
-    const counts = new Uint32Array(this.history.edges.length);
-    counts.set(this.checkpoints[checkpoint] ?? []);
-    const [rows, edges] = [this.order.values, this.history.edge];
-    for (let i = checkpoint * CHECKPOINT_ROWS; i < end; i++) {
-      const edge = edges[rows[i] as number] as number;
-      counts[edge] = (counts[edge] as number) + 1;
-    }
+    const stretch = Math.floor(position / STRETCH);
+    const counts = this.checkpoints.before(stretch, this.history.edges.length, (earlier, sofar) =>
+      this.count(earlier * STRETCH, (earlier + 1) * STRETCH, sofar),
+    );
+    this.count(stretch * STRETCH, position, counts);
     return counts;
+  }
+
+  private count(from: number, to: number, counts: Int32Array): void {
+    const [{ order }, { edge }] = [this, this.history];
+    for (let position = from; position < to; position++) {
+      const id = edge.get(order.get(position));
+      counts[id] = (counts[id] as number) + 1;
+    }
   }
 
   /** Merges the new rows in. They are at most a few batches late, so only the end of the timeline is sorted again. */
@@ -100,8 +82,17 @@ export class Timeline {
       earliest = Math.min(earliest, history.timeOf(this.taken));
     }
     const from = firstIndex(old, (i) => history.timeOf(order.get(i)) > earliest);
-    sortRuns(order.values.subarray(from, order.length), history.time);
-    this.checkpoints.length = Math.min(this.checkpoints.length, Math.floor(from / CHECKPOINT_ROWS) + 1);
+    sortRuns(order.values.subarray(from, order.length), history.time.values);
+    const unchanged = Math.floor(from / STRETCH);
+    this.checkpoints.length = Math.min(this.checkpoints.length, unchanged + 1);
+    this.starts.length = Math.min(this.starts.length, unchanged);
+    this.noteStarts();
+  }
+
+  private noteStarts(): void {
+    const { starts, order, history } = this;
+    while (starts.length * STRETCH < order.length)
+      starts.push(history.timeOf(order.get(starts.length * STRETCH)));
   }
 }
 

@@ -18,8 +18,8 @@ const CODES = STANDINGS.length + 1;
 function matchesOf(model: Model, text: string | undefined): Uint8Array | undefined {
   const { timeline } = filtered(model, text);
   if (timeline === model.timeline) return undefined;
-  const matches = new Uint8Array(model.tasks.keys.texts.length);
-  const [rows, keys] = [timeline.rows(), model.history.key];
+  const matches = new Uint8Array(model.tasks.keys.size);
+  const [rows, keys] = [timeline.rows(), model.history.key.values];
   for (let index = 0; index < rows.length; index++) matches[keys[rows[index] as number] as number] = 1;
   return matches;
 }

@@ -31,7 +31,7 @@ export class Groups {
   update(): this {
     const { tasks } = this.model;
     const { all, ofKey } = this;
-    while (ofKey.length < tasks.keys.texts.length) ofKey.push(this.groupFor(ofKey.length).id);
+    while (ofKey.length < tasks.keys.size) ofKey.push(this.groupFor(ofKey.length).id);
     this.dependenciesTaken = tasks.forEachDependency(this.dependenciesTaken, (input, dependent) => {
       const { inputs } = all[ofKey.get(dependent)] as Group;
       const needed = ofKey.get(input);

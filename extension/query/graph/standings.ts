@@ -2,7 +2,7 @@
 import { getOrAdd } from "../../common/maps.ts";
 import { PENDING } from "../../model/cluster/fates.ts";
 import type { Model } from "../../model/model.ts";
-import { Column } from "../../model/store/columns.ts";
+import { shorts } from "../../model/store/columns.ts";
 import type { Edge } from "../../model/store/history.ts";
 import { STANDINGS, type Standing } from "../../protocol/graph.ts";
 import type { Fate } from "../../protocol/outcome.ts";
@@ -33,7 +33,7 @@ function codeAfter({ view, from, to }: Edge): number {
 /** The standings at the end of the source, which takes in only the rows that are new. */
 class Latest {
   /** By key. */
-  readonly codes = new Column(new Uint8Array(1024));
+  readonly codes = shorts();
   /** By edge. */
   readonly after: number[] = [];
   private taken = 1;
@@ -41,9 +41,10 @@ class Latest {
   update({ history }: Model): this {
     const { codes, after } = this;
     for (const edge of history.edges.slice(after.length)) after.push(codeAfter(edge));
-    for (; this.taken < history.length; this.taken++) {
-      const key = history.key[this.taken] as number;
-      const edge = history.edge[this.taken] as number;
+    const [keys, edges, { length }] = [history.key.values, history.edge.values, history];
+    for (; this.taken < length; this.taken++) {
+      const key = keys[this.taken] as number;
+      const edge = edges[this.taken] as number;
       if (after[edge] !== 0) codes.set(key, after[edge] as number);
       else if (codes.get(key) === 0 && history.edges[edge]?.view === "scheduler") codes.set(key, RELEASED);
     }
@@ -57,7 +58,12 @@ const kept = new WeakMap<Model, Latest>();
 function rewind({ history, fates }: Model, codes: Uint8Array, after: number[], at: number): void {
   for (let key = 1; key < codes.length; key++)
     if (codes[key] !== 0 && (codes[key] !== RELEASED || fates.rowOf(key) !== 0)) codes[key] = ABSENT;
-  const { edge, time, key, length } = history;
+  const [edge, time, key, { length }] = [
+    history.edge.values,
+    history.time.values,
+    history.key.values,
+    history,
+  ];
   for (let row = 1; row < length; row++) {
     const code = after[edge[row] as number] as number;
     if (code !== 0 && (time[row] as number) <= at) codes[key[row] as number] = code;
@@ -74,7 +80,7 @@ function codeOfUnmade({ fates, now }: Model, key: number, at: number): number {
 export function standingsAt(model: Model, at: number): Uint8Array {
   const { fates, history, now } = model;
   const latest = getOrAdd(kept, model, () => new Latest()).update(model);
-  const codes = new Uint8Array(model.tasks.keys.texts.length);
+  const codes = new Uint8Array(model.tasks.keys.size);
   codes.set(latest.codes.values.subarray(0, codes.length));
   if (at < now) rewind(model, codes, latest.after, at);
   for (let key = 1; key < codes.length; key++) {
@@ -89,7 +95,7 @@ export function standingsAt(model: Model, at: number): Uint8Array {
 
 /** Of all its runs up to `at`. */
 export function secondsAt(model: Model, at: number): Float32Array {
-  const seconds = new Float32Array(model.tasks.keys.texts.length);
+  const seconds = new Float32Array(model.tasks.keys.size);
   for (const { key, start, end } of model.roster.nodes.flatMap(({ runs }) => runs.tracks)) {
     for (let run = 0; run < key.length && start.get(run) < at; run++) {
       const id = key.get(run);

@@ -1,10 +1,11 @@
 /** Matches two runs by prefix and line, so that hashes and moved lines make no difference. */
+
 import { group, sum } from "d3-array";
 import type { Analysis } from "../../analysis/engine/analysis.ts";
 import type { FindingData } from "../../analysis/engine/ledger.ts";
 import type { ComparisonData, Pair, PrefixChange, Turnover } from "../../protocol/comparison.ts";
 import type { Blind, InsightData, PrefixProfile } from "../../protocol/profile.ts";
-import { findings } from "../findings.ts";
+import { findings, summary } from "../findings.ts";
 import { fingerprintOf } from "../fingerprint.ts";
 import { profile } from "./profile.ts";
 
@@ -66,7 +67,7 @@ export function compare(runs: Pair<Analysis>): Compared {
   const profiles = both(runs, (analysis) => profile(analysis));
   const moved = ({ before, after }: PrefixChange) => Math.abs(after.seconds - before.seconds);
   return {
-    outcome: both(runs, (analysis) => analysis.summary().outcome.state),
+    outcome: both(runs, (analysis) => summary(analysis).outcome.state),
     seconds: both(profiles, ({ seconds }) => seconds),
     peakBytes: both(profiles, ({ peak }) => peak.bytes),
     time: both(profiles, ({ time }) => time),

@@ -19,6 +19,7 @@ import {
   USES,
 } from "../../protocol/profile.ts";
 import { filtered, type Scope } from "../filtered.ts";
+import { remembered } from "../remembered.ts";
 
 /** What-if is given for these multiples of the workers that there were. */
 const SCALES = [0.5, 2, 4];
@@ -162,8 +163,8 @@ function blindSpots(analysis: Analysis): Blind[] {
 function totalsOf({ model, execution }: Profiler): ProfileData["totals"] {
   const traffic = model.roster.nodes.map((node) => node.traffic);
   const [transfers, spills] = [
-    traffic.flatMap((each) => each.transfers),
-    traffic.flatMap((each) => each.spills),
+    traffic.flatMap((each) => each.transfers.items),
+    traffic.flatMap((each) => each.spills.items),
   ];
   return {
     transferSeconds: sum(transfers, ({ start, end = start }) => model.elapsed(start, end)),
@@ -176,6 +177,10 @@ function totalsOf({ model, execution }: Profiler): ProfileData["totals"] {
 
 /** `workers` asks for one more prediction. */
 export function profile(analysis: Analysis, { workers }: { workers?: number } = {}): ProfileData {
+  return remembered(analysis, "profile", () => makeProfile(analysis, workers), workers);
+}
+
+function makeProfile(analysis: Analysis, workers: number | undefined): ProfileData {
   const profiler = profilerOf(analysis);
   const { execution, budget } = profiler;
   const [uses, prefixes] = [budget.between(), prefixProfiles(analysis)];

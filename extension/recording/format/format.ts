@@ -1,5 +1,5 @@
 /** The layout of a `.daskscope` file. `docs/recording-format.md` describes it. */
-import { deflateRawSync, inflateRawSync } from "node:zlib";
+import zlib, { deflateRawSync, inflateRawSync } from "node:zlib";
 import CRC32 from "crc-32";
 import { Packr } from "msgpackr";
 
@@ -23,7 +23,8 @@ export const msgpack = new Packr({
   encodeUndefinedAsNil: true,
 });
 
-const crc32 = (bytes: Buffer) => CRC32.buf(bytes) >>> 0;
+/** Node has its own, which is faster, from version 20.15. */
+export const crc32: (bytes: Uint8Array) => number = zlib.crc32 ?? ((bytes) => CRC32.buf(bytes) >>> 0);
 
 export function preamble(): Buffer {
   const version = Buffer.alloc(2);

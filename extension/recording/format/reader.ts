@@ -24,9 +24,13 @@ export class Reader {
 
   constructor(private readonly sink: Sink) {}
 
+  isCutShort(): boolean {
+    return this.blocks.isCutShort();
+  }
+
   /** No more bytes will come. */
   finish(): void {
-    if (this.blocks.isCutShort()) this.sink.damaged();
+    if (this.isCutShort()) this.sink.damaged();
   }
 
   push(bytes: Buffer): void {

@@ -1,4 +1,5 @@
 /** Reads a recording that may still be growing. */
+import { statSync } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { Reader, type Sink } from "./reader.ts";
 
@@ -24,6 +25,12 @@ export class Tail {
     const read = this.reading.then(() => this.readToEnd(onChunk));
     this.reading = Promise.allSettled([read]); // the caller gets the error, and the next call tries again
     return read;
+  }
+
+  /** Whether it has read all of the file that is at its path now, and that ends with a whole block. */
+  async hasReadAll(): Promise<boolean> {
+    const [opened, present] = [await this.file?.stat(), statSync(this.path, { throwIfNoEntry: false })];
+    return present?.size === this.position && present.ino === opened?.ino && !this.reader.isCutShort();
   }
 
   async close(): Promise<void> {

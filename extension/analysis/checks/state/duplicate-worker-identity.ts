@@ -24,8 +24,9 @@ function draftOf(model: Model, audit: Audit, found: Audit["staleWorkers"][number
   const [stale, registered] = [model.roster.of(audit, found.worker), model.roster.of(audit, found.successor)];
   const keys = found.keys.map((key) => model.keyId(key));
   if (!stale || (keys.length === 0 && !registered)) return [];
-  const steal = model.steals.all.findLast(
-    ({ thief, outcome, key }) => thief === stale && outcome?.verdict === "confirm" && keys.includes(key),
+  const { steals } = model;
+  const steal = [...steals.all((id) => steals.thief.get(id) === stale.id)].findLast(
+    ({ outcome, key }) => outcome?.verdict === "confirm" && keys.includes(key),
   );
   // The successor may have left since, and the finding still names it.
   const successor =
