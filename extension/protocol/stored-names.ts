@@ -10,13 +10,7 @@ const STORED_TYPES = new Map<string, string>([
 /** The stored name of each renamed field, by the type of event. Rows store no names. */
 export const STORED_FIELDS = new Map<string, Record<string, string>>([["lock", { acquired: "held" }]]);
 
-const TYPES = new Map([...STORED_TYPES].map(([type, stored]) => [stored, type]));
-
 /** The name of an event type in a recording, which is also its `kind` in JSON and CSV. */
 export function storedType(type: EventType): string {
   return STORED_TYPES.get(type) ?? type;
-}
-
-export function typeOfStored(stored: string): string {
-  return TYPES.get(stored) ?? stored;
 }

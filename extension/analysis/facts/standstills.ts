@@ -53,6 +53,11 @@ function isAtRest(thread: LiveThread): boolean {
   );
 }
 
+/** Whether what other threads of its process do bears on a wait. */
+function needsNeighbours(block: LiveThread["block"]): boolean {
+  return block !== undefined && (block.owner !== undefined || ENDED_BY_NEIGHBOURS.has(block.kind));
+}
+
 export class Standstills {
   /** When each thread that is at rest was last waiting for something that moved. */
   private excusedAt = new Map<string, number>();
@@ -62,10 +67,12 @@ export class Standstills {
   /** Call it on every tick, with all the live threads. */
   among(live: LiveThread[]): Standstill[] {
     const byProcess = new Map<string, LiveThread[]>();
-    for (const thread of live) getOrAdd(byProcess, processOf(thread.node), () => []).push(thread);
+    const resting = live.filter(isAtRest);
+    if (resting.some(({ block }) => needsNeighbours(block)))
+      for (const thread of live) getOrAdd(byProcess, processOf(thread.node), () => []).push(thread);
     const before = this.excusedAt;
     this.excusedAt = new Map();
-    return live.filter(isAtRest).flatMap((thread) => {
+    return resting.flatMap((thread) => {
       const found = this.follow(thread, byProcess.get(processOf(thread.node)) ?? []);
       const excusedAt = found ? (before.get(idOf(thread)) ?? found.since) : thread.time;
       this.excusedAt.set(idOf(thread), excusedAt);

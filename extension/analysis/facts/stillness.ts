@@ -105,8 +105,11 @@ export class StillnessWatch {
     const { model } = this;
     const { transitions, roster, now } = model;
     const changes = transitions.scheduler + transitions.worker + roster.incarnations.length;
-    if (changes !== this.changes) this.asked(now);
-    this.changes = changes;
+    if (changes !== this.changes) {
+      this.changes = changes;
+      this.asked(now);
+      return;
+    }
     if ([...model.debugged.values()].some((node) => !isGone(node))) this.movedAt = now;
 
     const restingSince = new Map(resting.map(({ thread, since }) => [thread, since]));

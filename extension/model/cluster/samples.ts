@@ -68,7 +68,7 @@ export class ThreadSamples {
   private readonly block = integers();
   private readonly previousOfKey = integers();
 
-  private readonly lastOfKey = new Map<number, number>();
+  private readonly lastOfKey = integers();
   /** Each node's rows, in time order. */
   private readonly rowsOfNode = new Map<Node, Column<Int32Array>>();
   private readonly roles = new Interner();
@@ -91,19 +91,17 @@ export class ThreadSamples {
       this.addRow(time, node, thread);
       live.delete(thread);
     }
-    for (const { thread, role, seconds, cpu, still = 0, block, ...named } of event.threads) {
-      const key = named.key ? this.keys.id(named.key) : 0;
-      const stack = this.stacks.idOf(node.id, named.stack);
-      const sample = { time, node, thread, role, key, stack, seconds, cpu, still, block };
-      this.store(sample);
+    for (const { thread, role, seconds, cpu, still = 0, block, key: text, stack: number } of event.threads) {
+      const key = text ? this.keys.id(text) : 0;
+      const stack = this.stacks.idOf(node.id, number);
       const last = live.get(thread);
       const before = last?.key === key && last.role === role ? last : undefined;
-      live.set(thread, {
-        ...sample,
-        since: before?.since ?? time,
-        computedAt: !before || isComputing(sample) ? time : before.computedAt,
-        movedAt: block?.working ? time : Math.max(time - still, before?.movedAt ?? time - still),
-      });
+      const since = before?.since ?? time;
+      const computedAt = !before || isComputing({ cpu, seconds }) ? time : before.computedAt;
+      const movedAt = block?.working ? time : Math.max(time - still, before?.movedAt ?? time - still);
+      const sample = { time, node, thread, role, key, stack, seconds, cpu, still, block, since, computedAt, movedAt };
+      this.store(sample);
+      live.set(thread, sample);
     }
   }
 
@@ -115,9 +113,10 @@ export class ThreadSamples {
 
   /** The threads that are at work now, on the nodes that have not ended. */
   live(): LiveThread[] {
-    return [...this.liveOfNode].flatMap(([node, live]) =>
-      isGone(node) || node.unheard ? [] : [...live.values()],
-    );
+    const threads: LiveThread[] = [];
+    for (const [node, live] of this.liveOfNode)
+      if (live.size > 0 && !isGone(node) && !node.unheard) for (const thread of live.values()) threads.push(thread);
+    return threads;
   }
 
   /** The latest sample of each thread that was at work at `time`. */
@@ -146,7 +145,7 @@ export class ThreadSamples {
   /** The samples of all of a task's runs, in time order. */
   ofTask(key: number, from = Number.NEGATIVE_INFINITY, to = Number.POSITIVE_INFINITY): Sample[] {
     const samples = [];
-    for (let row = this.lastOfKey.get(key) ?? 0; row !== 0; row = this.previousOfKey.get(row))
+    for (let row = this.lastOfKey.get(key); row !== 0; row = this.previousOfKey.get(row))
       if (from <= this.time.get(row) && this.time.get(row) <= to) samples.push(this.get(row));
     return samples.reverse().sort((a, b) => a.time - b.time);
   }
@@ -173,7 +172,7 @@ export class ThreadSamples {
         getOrAdd(this.blockIds, JSON.stringify(block), () => this.blocks.push(block) - 1),
       );
     if (key === 0) return;
-    this.previousOfKey.set(row, this.lastOfKey.get(key) ?? 0);
+    this.previousOfKey.set(row, this.lastOfKey.get(key));
     this.lastOfKey.set(key, row);
   }
 

@@ -1,7 +1,6 @@
 /** Compact storage for millions of small records. */
 import { firstIndex } from "../../common/search.ts";
 
-/** V8 is much slower at code that meets more than four kinds of typed array. */
 export type Numbers = Uint16Array | Int32Array | Float32Array | Float64Array;
 
 /** A copy with more room. Unused room costs no memory until it is written, so large columns grow by a larger factor. */
@@ -35,9 +34,48 @@ export class Column<T extends Numbers> {
   }
 
   set(index: number, value: number): void {
-    while (index >= this.room.length) this.room = grown(this.room);
+    if (index >= this.length) this.reach(index);
     this.room[index] = value;
-    if (index >= this.length) this.length = index + 1;
+  }
+
+  protected reach(index: number): void {
+    while (index >= this.room.length) this.room = grown(this.room);
+    this.length = index + 1;
+  }
+}
+
+/** These two repeat their base class's methods, because V8 makes fast code only of one that meets one kind of array. */
+export class Integers extends Column<Int32Array> {
+  override push(value: number): number {
+    if (this.length === this.room.length) this.room = grown(this.room);
+    this.room[this.length] = value;
+    return this.length++;
+  }
+
+  override get(index: number): number {
+    return this.room[index] ?? 0;
+  }
+
+  override set(index: number, value: number): void {
+    if (index >= this.length) this.reach(index);
+    this.room[index] = value;
+  }
+}
+
+class Reals extends Column<Float64Array> {
+  override push(value: number): number {
+    if (this.length === this.room.length) this.room = grown(this.room);
+    this.room[this.length] = value;
+    return this.length++;
+  }
+
+  override get(index: number): number {
+    return this.room[index] ?? 0;
+  }
+
+  override set(index: number, value: number): void {
+    if (index >= this.length) this.reach(index);
+    this.room[index] = value;
   }
 }
 
@@ -64,9 +102,9 @@ export class List<T> {
 }
 
 export const shorts = () => new Column(new Uint16Array(32));
-export const integers = () => new Column(new Int32Array(32));
+export const integers = () => new Integers(new Int32Array(32));
 export const singles = () => new Column(new Float32Array(32));
-export const reals = () => new Column(new Float64Array(32));
+export const reals = () => new Reals(new Float64Array(32));
 
 /** The last of a series in time order that is not after `time`. */
 export function latest<T extends { time: number }>(series: T[], time: number): T | undefined {

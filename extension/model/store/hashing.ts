@@ -2,7 +2,7 @@
  * Hash tables in typed arrays, for data with an entry per task. A `Map` of a million entries costs five
  * cache misses per lookup, and keeps the garbage collector busy.
  */
-import { Column, List } from "./columns.ts";
+import { Integers, List } from "./columns.ts";
 
 const GOLDEN = 0x9e3779b1;
 /** Each table is a run of pairs, at most half of them in use. A pair that begins with 0 is free. */
@@ -99,7 +99,7 @@ function hashOf(text: string, characters: number): number {
   return hash ^ text.charCodeAt(0) || 1;
 }
 
-const columnOf = (table: Int32Array) => new Column(table, table.length);
+const columnOf = (table: Int32Array) => new Integers(table, table.length);
 
 /** Gives each string an id. The empty string's is 0. */
 export class Interner {

@@ -1,6 +1,6 @@
 /** Rows of the history in time order, with checkpoints that give the counts at any moment. */
 import { firstIndex } from "../../common/search.ts";
-import { Column, integers, reals } from "./columns.ts";
+import { Integers, integers, reals } from "./columns.ts";
 import type { History } from "./history.ts";
 import { Checkpoints, Sequence, STRETCH } from "./sequence.ts";
 
@@ -8,7 +8,7 @@ import { Checkpoints, Sequence, STRETCH } from "./sequence.ts";
 const NEAR = 16;
 
 export class Timeline extends Sequence {
-  private readonly order: Column<Int32Array>;
+  private readonly order: Integers;
   /** The time at which each stretch begins. A search that starts here reads only one page of an index. */
   private readonly starts = reals();
   private readonly checkpoints = new Checkpoints();
@@ -21,7 +21,7 @@ export class Timeline extends Sequence {
     known?: Int32Array,
   ) {
     super(history);
-    this.order = known?.length ? new Column(known, known.length) : integers();
+    this.order = known?.length ? new Integers(known, known.length) : integers();
     this.taken = known ? history.length : 1;
     this.noteStarts();
   }

@@ -117,6 +117,7 @@ export function decode(packed: Buffer): Event[] {
     // A named event's fields come after all the rows, so a placeholder keeps its time and node.
     events.push(kind === NAMED ? { type: "clock", time, node } : readRow(kind, time, node, fields));
   }
+  if (namedAt.length === 0) return events;
   const named = cursor.rest() as ({ type?: unknown } | undefined)[];
   const invalid = new Map<number, Event[]>();
   namedAt.forEach((at, index) => {

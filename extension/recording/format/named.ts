@@ -1,24 +1,30 @@
 /** Events whose fields are stored by name, as a probe sends them and as a file contains them. */
 import * as z from "zod/mini";
-import type { Event } from "../../protocol/events.ts";
+import type { Event, EventType } from "../../protocol/events.ts";
 import { EVENTS } from "../../protocol/schema/events.ts";
 import { Invalid, isRecord, parse } from "../../protocol/schema/validate.ts";
-import { STORED_FIELDS, storedType, typeOfStored } from "../../protocol/stored-names.ts";
+import { STORED_FIELDS, storedType } from "../../protocol/stored-names.ts";
 
 type Fields = Record<string, unknown>;
 
 const SHAPES = new Map<string, z.core.$ZodShape>(Object.entries(EVENTS));
-const schemas = new Map<string, z.ZodMiniObject>();
+/** By their stored names. V8 has interned these strings, so it compares them by pointer. */
+const TYPES = new Map([...SHAPES.keys()].map((type) => [storedType(type as EventType), type]));
+/** Compiling a schema makes it several times faster, and takes as long as checking this many events. */
+const COMPILED_AFTER = 200;
+const validators = new Map<string, { schema: z.ZodMiniObject; uses: number }>();
 
 /** Throws `Invalid` unless the event's fields fit its type. A type from a newer daskscope passes. */
 export function validateEvent(event: { type: string } & Fields): void {
-  let schema = schemas.get(event.type);
-  if (!schema) {
+  let validator = validators.get(event.type);
+  if (!validator) {
     const shape = SHAPES.get(event.type);
     if (!shape) return;
-    schema = z.object(shape);
-    schemas.set(event.type, schema);
+    validator = { schema: z.object(shape), uses: 0 };
+    validators.set(event.type, validator);
   }
+  if (++validator.uses === COMPILED_AFTER) validator.schema = z.compile(validator.schema);
+  const { schema } = validator;
   if (schema.safeParse(event).success) return;
   // msgpack has one nil for Python's None and for undefined. In an optional field it means "absent".
   for (const [name, field] of Object.entries(schema.shape))
@@ -44,7 +50,7 @@ export function writeNamed(event: Event): Fields {
 export function readNamed(type: unknown, time: number, node: number, fields: unknown): Event {
   if (typeof type !== "string" || !isRecord(fields)) throw new Invalid("an event has no type or no fields");
   const event = fields as { type: string } & Fields;
-  event.type = typeOfStored(type);
+  event.type = TYPES.get(type) ?? type;
   event.time = time;
   event.node = node;
   const renamed = STORED_FIELDS.get(event.type);

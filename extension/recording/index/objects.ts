@@ -12,7 +12,7 @@ const GROUP_VALUES = 1500;
 
 export type Class = abstract new (...args: never[]) => object;
 
-/** For a class that is large enough to be read in parts. */
+/** For a class, and those derived from it, that is large enough to be read in parts. */
 export interface Paging<T extends object = object, Stored = unknown> {
   of: Class;
   store(value: T, writer: IndexWriter): Stored;
@@ -50,7 +50,7 @@ function describe(value: object, { plain, paged }: Classes, writer: IndexWriter)
   const type: Class = Object.getPrototypeOf(value)?.constructor ?? Object;
   const [names, values] = [Object.keys(value), Object.values(value)];
   if (type === Object) return [{ kind: "object" }, [...names, ...values]];
-  const paging = paged.find(({ of }) => of === type);
+  const paging = paged.find(({ of }) => value instanceof of);
   if (paging) return [{ kind: "paged", type: paged.indexOf(paging) }, [paging.store(value, writer)]];
   if (!plain.includes(type)) throw new Error(`An index cannot store a ${type.name}.`);
   return [{ kind: "instance", type: plain.indexOf(type), names, linked: values.map(isObject) }, values];
