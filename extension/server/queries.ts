@@ -150,6 +150,8 @@ const HANDLERS: Handlers = {
   },
 };
 
+export const QUERY_NAMES = Object.keys(HANDLERS) as QueryName[];
+
 export function answer<Name extends QueryName>(
   document: Viewed,
   name: Name,

@@ -7,9 +7,10 @@ import { attaching } from "./attaching.ts";
 import { breakpoints } from "./breakpoints.ts";
 import { graph } from "./graph.ts";
 import { insights, whatIf } from "./insights.ts";
-import { debugging, dump, large, real } from "./large.ts";
+import { debugging, dump, real } from "./large.ts";
 import { logs } from "./logs.ts";
 import { QUICK } from "./measure.ts";
+import { opening } from "./opening.ts";
 import { arrays, launching, overhead, rivals, transition } from "./overhead.ts";
 import { quiet } from "./quiet.ts";
 import { sampling } from "./sampling.ts";
@@ -18,10 +19,11 @@ import { screen } from "./screen.ts";
 const PARTS = {
   overhead,
   arrays,
+  opening,
+  dump,
   rivals,
   transition,
   sampling,
-  large,
   graph,
   screen,
   real,
@@ -29,7 +31,6 @@ const PARTS = {
   launching,
   breakpoints,
   attaching,
-  dump,
   logs,
   quiet,
   insights,
@@ -37,7 +38,7 @@ const PARTS = {
 };
 const named = process.argv.slice(2).filter((word) => word !== "--quick");
 const chosen =
-  named.length > 0 ? named : QUICK ? ["overhead", "arrays", "transition", "graph"] : Object.keys(PARTS);
+  named.length > 0 ? named : QUICK ? ["overhead", "arrays", "opening", "dump"] : Object.keys(PARTS);
 if (chosen.some((name) => !(name in PARTS)))
   throw new StepFailed(`The parts are ${Object.keys(PARTS).join(", ")}.`);
 

@@ -2,7 +2,7 @@
  * Makes the recording of a night from one real run of `night.py`. Crews of four workers join one scheduler, repeat the
  * job's round under new keys, and leave. The last round has a task that fails. Blocks are as small as a collector's.
  */
-import { existsSync, mkdirSync, renameSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Writer } from "../../extension/recording/format/writer.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
@@ -161,29 +161,38 @@ async function write(path, events, slots) {
     return { rest, next: rest.next().value };
   });
   const totals = new Map();
+  let count = 0;
+  const add = (event) => {
+    writer.add(event);
+    count++;
+  };
   const sum = (name, added) => totals.set(name, (totals.get(name) ?? 0) + added).get(name);
   for (let [now, pulsed] = [0, job.scheduler.time]; queues[0].next; now += FLUSH_SECONDS) {
     if (now >= pulsed + PULSE_SECONDS) {
       pulsed += PULSE_SECONDS;
-      writer.add({ ...job.pulse, time: pulsed });
-      writer.add({ type: "clock", time: pulsed, node: 0 });
+      add({ ...job.pulse, time: pulsed });
+      add({ type: "clock", time: pulsed, node: 0 });
     }
     for (const queue of queues)
       for (; queue.next?.time <= now; queue.next = queue.rest.next().value) {
         totalsThrough(queue.next, sum);
-        writer.add(queue.next);
+        add(queue.next);
       }
     writer.flush();
   }
   writer.close();
+  return count;
 }
 
 /** Its path. A larger night has more workers at a time, and is longer too. */
 export async function night(millions) {
   const path = cached(`night-${millions}m.daskscope`);
   if (!existsSync(path)) {
-    await write(`${path}.part`, millions * 1e6, Math.ceil(millions ** 0.6 / 2));
+    const count = await write(`${path}.part`, millions * 1e6, Math.ceil(millions ** 0.6 / 2));
+    writeFileSync(`${path}.count`, String(count));
     renameSync(`${path}.part`, path);
   }
   return path;
 }
+
+export const eventsIn = (path) => Number(readFileSync(`${path}.count`, "utf8"));

@@ -99,7 +99,21 @@ export class ThreadSamples {
       const since = before?.since ?? time;
       const computedAt = !before || isComputing({ cpu, seconds }) ? time : before.computedAt;
       const movedAt = block?.working ? time : Math.max(time - still, before?.movedAt ?? time - still);
-      const sample = { time, node, thread, role, key, stack, seconds, cpu, still, block, since, computedAt, movedAt };
+      const sample = {
+        time,
+        node,
+        thread,
+        role,
+        key,
+        stack,
+        seconds,
+        cpu,
+        still,
+        block,
+        since,
+        computedAt,
+        movedAt,
+      };
       this.store(sample);
       live.set(thread, sample);
     }
@@ -115,7 +129,8 @@ export class ThreadSamples {
   live(): LiveThread[] {
     const threads: LiveThread[] = [];
     for (const [node, live] of this.liveOfNode)
-      if (live.size > 0 && !isGone(node) && !node.unheard) for (const thread of live.values()) threads.push(thread);
+      if (live.size > 0 && !isGone(node) && !node.unheard)
+        for (const thread of live.values()) threads.push(thread);
     return threads;
   }
 

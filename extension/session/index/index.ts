@@ -108,10 +108,10 @@ export class Index {
   }
 
   /** Takes the analysis of all that the files had. It stores nothing if they have changed since. */
-  async store(analysis: Analysis): Promise<void> {
+  async store(analysis: Analysis, leastEvents = LEAST_EVENTS): Promise<void> {
     const { model } = analysis;
     // A check that failed is a bug, which each reading should report.
-    if (model.events < LEAST_EVENTS || !model.has("pulses") || analysis.failedChecks().length > 0) return;
+    if (model.events < leastEvents || !model.has("pulses") || analysis.failedChecks().length > 0) return;
     if (!(await this.isCurrent())) return;
     this.attempt(() => {
       if (!prepareFolder(this.folder, this.source.real, BYTES_PER_EVENT * model.events)) {
