@@ -7,6 +7,7 @@ import { shapeOf } from "../protocol/keys.ts";
 import type { Roster } from "./cluster/nodes.ts";
 import type { Tasks } from "./cluster/tasks.ts";
 import { integers, shorts } from "./store/columns.ts";
+import { BATCH, Grams } from "./store/grams.ts";
 import type { History } from "./store/history.ts";
 import { STRETCH } from "./store/sequence.ts";
 import type { Timeline } from "./store/timeline.ts";
@@ -73,6 +74,8 @@ export class Digest {
   /** By family, one of its keys. */
   readonly examples = integers();
 
+  readonly grams = new Grams();
+
   /** A sort of row is an edge and a family. */
   readonly sorts = { edge: integers(), family: integers() };
   readonly bySort = new Tallies();
@@ -98,7 +101,9 @@ export class Digest {
       // The chunks of one step mostly come together, and differ only in their indexes.
       const name = text.startsWith("(") ? text.slice(0, text.lastIndexOf("', ") + 1) : "";
       const isChunk = name !== "" && /^(?:, \d+)+\)$/.test(text.slice(name.length));
-      if (!isChunk || name !== last.name || prefix !== last.prefix) {
+      const isLikeLast = isChunk && name === last.name && prefix === last.prefix;
+      this.grams.add(key, isLikeLast && key % BATCH !== 0 ? text.slice(name.length) : text);
+      if (!isLikeLast) {
         const family = getOrAdd(families, `${prefix} ${shapeOf(text)}`, () => this.examples.push(key));
         last = { name: isChunk ? name : "", prefix, family };
       }

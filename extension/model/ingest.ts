@@ -357,6 +357,7 @@ export class Ingest {
         return;
       case "topic":
       case "log":
+        if (event.type === "log") node.log.push({ time: event.time, text: event.text });
         noteKill(model.roster, event);
         if (event.type === "topic" && model.attachedAt !== undefined) noteClosing(roster, event);
         break;

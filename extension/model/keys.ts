@@ -44,8 +44,7 @@ export function matchingKeys(keys: Interner, typed: string): number[] {
 export function similarKeys(keys: Interner, typed: string, limit: number): string[] {
   const wanted = typed.trim().toLowerCase();
   const found: string[] = [];
-  for (const key of keys.texts) {
-    if (key !== "" && key.toLowerCase().includes(wanted) && found.push(key) === limit) break;
-  }
+  for (let id = 1; id < keys.size && found.length < limit; id++)
+    if (keys.text(id).toLowerCase().includes(wanted)) found.push(keys.text(id));
   return found;
 }

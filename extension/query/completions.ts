@@ -3,7 +3,7 @@ import type { Analysis } from "../analysis/engine/analysis.ts";
 import type { Steals } from "../model/cluster/steals.ts";
 import type { Model } from "../model/model.ts";
 import { shortKey } from "../protocol/keys.ts";
-import { FIELDS, keyMatcher } from "./filter-terms.ts";
+import { FIELDS, keysWithPart } from "./filter-terms.ts";
 import { streams } from "./streams.ts";
 import { workers } from "./workers.ts";
 
@@ -34,10 +34,9 @@ function statesOf(analysis: Analysis, listing: Listing): readonly string[] {
   return listing === "tasks" ? history.edges.map(({ to }) => to) : [];
 }
 
-function keysWith({ tasks }: Model, part: string, limit: number): string[] {
-  const [found, matches] = [new Set<string>(), keyMatcher(part)];
-  for (const key of tasks.keys.texts)
-    if (key && matches(key) && found.add(shortKey(key)).size >= limit) break;
+function keysWith(model: Model, part: string, limit: number): string[] {
+  const found = new Set<string>();
+  for (const key of keysWithPart(model, part)) if (found.add(shortKey(key)).size >= limit) break;
   return [...found];
 }
 

@@ -50,5 +50,6 @@ export function pathTest(model: Model, filter: Filter): ((key: number) => boolea
   const matching = [false];
   for (let path = 1; path < edge.length; path++)
     matching.push(matching[earlier.get(path)] || filter.edge(edge.get(path)));
-  return (key) => matching[digest.pathOfKey.get(key)] === true && filter.key(key);
+  const paths = digest.pathOfKey.values;
+  return (key) => matching[paths[key] ?? 0] === true && filter.key(key);
 }

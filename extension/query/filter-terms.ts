@@ -3,7 +3,9 @@
 import { getOrAdd } from "../common/maps.ts";
 import { escapePattern } from "../common/patterns.ts";
 import type { Incarnation } from "../model/cluster/nodes.ts";
+import { digestOf } from "../model/digest.ts";
 import type { Model } from "../model/model.ts";
+import { BATCH } from "../model/store/grams.ts";
 import { canonicalKey, HASH, shapeOf, shortKey } from "../protocol/keys.ts";
 import { namesWorker } from "./worker-names.ts";
 
@@ -70,17 +72,36 @@ export function shapeMatcher(part: string): (example: string) => boolean | undef
   return (example) => matches(shapeOf(example)) || (VISIBLE_HASH.test(shortKey(example)) ? undefined : false);
 }
 
+/** The ranges of ids outside which no key contains `part`. */
+export function rangesWith(model: Model, part: string): [from: number, to: number][] {
+  const [digest, { size }] = [digestOf(model), model.tasks.keys];
+  // A rounded index has digits that its key lacks.
+  const batches = /\d\.\d/.test(part) ? undefined : digest?.grams.batchesWith(part);
+  if (!digest || !batches) return [[1, size]];
+  const digested = digest.familyOfKey.length;
+  const ranges = batches.map((first): [number, number] => [
+    Math.max(1, first),
+    Math.min(first + BATCH, digested),
+  ]);
+  return [...ranges, [digested, size]];
+}
+
+/** The keys that contain `part`, from the id `first` on. */
+export function* keysWithPart(model: Model, part: string, first = 1): Generator<string> {
+  const [matches, { keys }] = [keyMatcher(part), model.tasks];
+  for (const [from, to] of rangesWith(model, part))
+    for (let key = Math.max(from, first); key < to; key++) if (matches(keys.text(key))) yield keys.text(key);
+}
+
 /** For each word, how many keys have been searched for it. It is -1 once one was found. */
 const searches = new WeakMap<Model, Map<string, number>>();
 
 function isInSomeKey(model: Model, part: string): boolean {
   const searched = getOrAdd(searches, model, () => new Map<string, number>());
-  const { texts } = model.tasks.keys;
-  let key = getOrAdd(searched, part, () => 1);
-  if (key < 0) return true;
-  for (const matches = keyMatcher(part); key < texts.length && !matches(texts[key] as string); ) key++;
-  searched.set(part, key < texts.length ? -1 : key);
-  return key < texts.length;
+  const first = getOrAdd(searched, part, () => 1);
+  const found = first < 0 || !keysWithPart(model, part, first).next().done;
+  searched.set(part, found ? -1 : model.tasks.keys.size);
+  return found;
 }
 
 function isState({ history }: Model, word: string): boolean {

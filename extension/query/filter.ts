@@ -8,10 +8,18 @@ import { maskOf, RowSet, setIn } from "../model/store/scans.ts";
 import type { Timeline } from "../model/store/timeline.ts";
 import type { Event } from "../protocol/events.ts";
 import { shortKey } from "../protocol/keys.ts";
-import { FIELDS, type Field, isWorker, keyMatcher, shapeMatcher, type Term } from "./filter-terms.ts";
+import {
+  FIELDS,
+  type Field,
+  isWorker,
+  keyMatcher,
+  rangesWith,
+  shapeMatcher,
+  type Term,
+} from "./filter-terms.ts";
 
 /** Up to this many, following each key's chain of rows beats reading every row. */
-const FEW_KEYS = 5000;
+const FEW_KEYS = 1000;
 /** The fields of an event that its row shows. */
 const SHOWN = "type status action verdict reason stage by level text error topics message".split(" ");
 
@@ -34,7 +42,8 @@ export function keyTest(model: Model, term: Term): (key: number) => boolean {
   const [digest, ofKey] = [digestOf(model), testOfEach(model, term)];
   if (!digest) return ofKey;
   const [ofFamily, { familyOfKey }] = [familyTest(model, digest, term), digest];
-  return (key) => (key < familyOfKey.length ? ofFamily(familyOfKey.get(key)) : undefined) ?? ofKey(key);
+  const [families, { length }] = [familyOfKey.values, familyOfKey];
+  return (key) => (key < length ? ofFamily(families[key] as number) : undefined) ?? ofKey(key);
 }
 
 function testOfEach({ tasks }: Model, { field, value }: Term): (key: number) => boolean {
@@ -123,11 +132,11 @@ export class Filter {
 
   /** The matching rows of a timeline, in its order. Each kind of term takes one quick pass. */
   select(timeline: Timeline, fewKeys = FEW_KEYS): Int32Array {
-    const { history, roster, tasks } = this.model;
+    const { history, roster } = this.model;
     const { state, worker, stimulus, text } = this.values;
     const kept = new RowSet(history);
     if (this.namesKeys) {
-      this.keys = maskOf(tasks.keys.size, (key) => key > 0 && this.key(key));
+      this.keys = this.keyMask();
       const few = setIn(this.keys, fewKeys)?.flatMap((key) => history.rowsOfKey(key));
       if (few) return Int32Array.from(few.filter(this.row).sort((a, b) => history.compare(a, b)));
       kept.narrow(history.key, this.keys);
@@ -150,6 +159,15 @@ export class Filter {
     }
     const rows = kept.among(timeline.rows());
     return text.length > 0 || stimulus.some((value) => /\d$/.test(value)) ? rows.filter(this.row) : rows;
+  }
+
+  private keyMask(): Uint8Array {
+    const mask = new Uint8Array(this.model.tasks.keys.size);
+    // A whole key may be given without its hash, but has no word that the key lacks.
+    const { value = "" } = this.terms.find(({ field }) => field === "key" || field === "task") ?? {};
+    for (const [from, to] of rangesWith(this.model, value))
+      for (let key = from; key < to; key++) if (this.key(key)) mask[key] = 1;
+    return mask;
   }
 
   readonly row = (row: number): boolean => {

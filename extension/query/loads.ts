@@ -52,10 +52,16 @@ export class Load {
   }
 
   update(): void {
-    for (const { key } = this.track; this.taken < key.length; this.taken++) {
-      if (!this.wanted(key.get(this.taken))) continue;
-      this.before.push(this.length > 0 ? this.seconds(0, this.length - 1) : 0);
-      this.runs.push(this.taken);
+    const { track, runs, before, wanted } = this;
+    if (this.taken === track.key.length) return;
+    const [keys, starts, ends] = [track.key.values, track.start.values, track.end.values];
+    let seconds = this.length > 0 ? this.seconds(0, this.length - 1) : 0;
+    for (const { length } = track.key; this.taken < length; this.taken++) {
+      const run = this.taken;
+      if (!wanted(keys[run] as number)) continue;
+      before.push(seconds);
+      runs.push(run);
+      seconds = seconds + (ends[run] as number) - (starts[run] as number);
     }
   }
 }

@@ -119,9 +119,6 @@ export function worker(
   const others = model.roster.incarnations.filter(
     (other) => other !== found && (other.address === address || (other.name && other.name === name)),
   );
-  const log = model.history.notes.items.flatMap((note) =>
-    note.type === "log" && note.node === node?.id ? { time: note.time, text: note.text } : [],
-  );
   return {
     ...dataOf(model, found, at),
     resources,
@@ -129,7 +126,7 @@ export function worker(
     running: taskStates(model, node?.runs.at(at).map(({ key }) => key) ?? [], at, { count }),
     statuses: (node?.statuses ?? found.statuses).slice(-count).map(({ time, status }) => ({ time, status })),
     otherIncarnations: others.slice(-count).map(nameOf),
-    log: log.slice(-count),
+    log: (node?.log.items ?? []).slice(-count),
   };
 }
 

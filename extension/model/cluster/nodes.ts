@@ -5,7 +5,7 @@ import { isTasksClient } from "../../protocol/clients.ts";
 import type { EventOf, Role } from "../../protocol/events.ts";
 import type { WorkerRef } from "../../protocol/session.ts";
 import { MalformedEvent } from "../malformed.ts";
-import { latest, reals, Samples } from "../store/columns.ts";
+import { List, latest, reals, Samples } from "../store/columns.ts";
 import { IdMap } from "../store/hashing.ts";
 import { Replicas } from "./replicas.ts";
 import { Runs } from "./runs.ts";
@@ -47,6 +47,7 @@ export class Node {
   lastPulse = 0;
   steadySince = 0;
   readonly memory = new Samples(["process", "managed", "spilled"] as const);
+  readonly log = new List<{ time: number; text: string }>();
   /** The row of each task's present state, in this node's view. */
   readonly states = new IdMap();
 

@@ -3,7 +3,7 @@ import { integers } from "./columns.ts";
 import type { History } from "./history.ts";
 
 /** Counts are kept for each stretch of this many rows of a timeline. */
-export const STRETCH = 2048;
+export const STRETCH = 1024;
 
 export abstract class Sequence {
   constructor(protected readonly history: History) {}

@@ -16,7 +16,7 @@ import { deserialize, serialize } from "node:v8";
 import { systemCause, UnreadableFile } from "../errors.ts";
 import { crc32 } from "../format/format.ts";
 
-export const PAGE_BYTES = 2 ** 14;
+export const PAGE_BYTES = 2 ** 12;
 const SUM_BYTES = 4;
 const LENGTH_BYTES = 6;
 const BUFFER_BYTES = 2 ** 20;

@@ -23,6 +23,7 @@ import { Ingest } from "../../model/ingest.ts";
 import { Model } from "../../model/model.ts";
 import { Pauses } from "../../model/pauses.ts";
 import { Samples } from "../../model/store/columns.ts";
+import { Grams } from "../../model/store/grams.ts";
 import { IdMap, Interner } from "../../model/store/hashing.ts";
 import { History } from "../../model/store/history.ts";
 import { Checkpoints } from "../../model/store/sequence.ts";
@@ -33,7 +34,7 @@ import { columns, lists } from "./paging.ts";
 export const CLASSES: Classes = {
   // biome-ignore format: a long list of short names
   plain: [
-    Cells, Checkpoints, Contact, Deliveries, Digest, Failures, Fates, History, IdMap, Incarnation, Ingest,
+    Cells, Checkpoints, Contact, Deliveries, Digest, Failures, Fates, Grams, History, IdMap, Incarnation, Ingest,
     Interner, Model, Node, Origins, Pauses, Replicas, Roster, Runs, Samples, Settled, Snapshots, Stacks,
     States, Steals, Stream, Streams, Tallies, Tasks, ThreadSamples, Timeline, Track, Traffic, Workload,
   ],

@@ -7,9 +7,9 @@ import type { Paging } from "../../recording/index/objects.ts";
 const TYPES = [Uint16Array, Int32Array, Float32Array, Float64Array];
 /** Scans read whole words of 32 rows. */
 const ROOM_MULTIPLE = 32;
-const ITEMS_IN_PART = 256;
+const ITEMS_IN_PART = 64;
 /** When this many pages and parts of one index are in memory, they are all let go. That is about 250 MB. */
-const MOST_KEPT = 16_000;
+const MOST_KEPT = 50_000;
 
 /** What has been read of each index, by the column or list that has it. */
 const kept = new WeakMap<IndexFile, { count: number; holders: Set<unknown[]> }>();
