@@ -84,7 +84,7 @@ export class Runner {
   private ageRows(first: number, ageing: Running[]): void {
     const { history, roster } = this.model;
     let [row, oldEnough] = [first, Number.NEGATIVE_INFINITY];
-    for (; row < history.length; row++) {
+    for (const { length } = history; row < length; row++) {
       const { view, kind, to } = history.edgeOf(row);
       if (view === "none" && kind !== "replica") continue;
       const time = history.timeOf(row);

@@ -87,6 +87,7 @@ export class IdMap {
 const HASHED_AT_FIRST = 16;
 /** Once this many strings have one hash, whole strings are hashed. */
 const CLASHES_ALLOWED = 4;
+const RECENT = 2 ** 13;
 
 /** Of the last `characters` of a string, and its length. */
 function hashOf(text: string, characters: number): number {
@@ -109,6 +110,8 @@ export class Interner {
   private hashed = HASHED_AT_FIRST;
   /** How many other strings with the same hash the last search passed. */
   private clashes = 0;
+  /** The last id that was given for each low part of a hash. A large table does not stay in the processor's cache. */
+  private recent: Int32Array | undefined;
 
   /** One more than the last id. */
   get size(): number {
@@ -122,13 +125,22 @@ export class Interner {
 
   id(text: string): number {
     if (text.length === 0) return 0;
-    const { table } = this;
+    const { recent } = this;
     const hash = hashOf(text, this.hashed);
+    if (!recent) return this.findOrAdd(text, hash);
+    const slot = hash & (RECENT - 1);
+    if (this.list.get(recent[slot] as number) !== text) recent[slot] = this.findOrAdd(text, hash);
+    return recent[slot] as number;
+  }
+
+  private findOrAdd(text: string, hash: number): number {
+    const { table } = this;
     const at = this.placeOf(text, hash);
     if (table.get(at) !== 0) return table.get(at + 1);
     const id = this.list.push(text);
     table.set(at, hash);
     table.set(at + 1, id);
+    if (id === RECENT) this.recent = new Int32Array(RECENT);
     if (id * 4 > table.length) this.table = columnOf(enlarged(table.values));
     if (this.clashes >= CLASHES_ALLOWED && this.hashed === HASHED_AT_FIRST) this.hashWholeStrings();
     return id;
