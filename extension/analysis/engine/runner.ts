@@ -2,6 +2,7 @@
 import { reportBug } from "../../common/bugs.ts";
 import { getOrAdd } from "../../common/maps.ts";
 import type { Model } from "../../model/model.ts";
+import type { Edge } from "../../model/store/history.ts";
 import type { Event } from "../../protocol/events.ts";
 import type { CheckFailure } from "../../protocol/findings.ts";
 import type { Check, Detector, Watcher } from "./check.ts";
@@ -84,15 +85,17 @@ export class Runner {
   private ageRows(first: number, ageing: Running[]): void {
     const { history, roster } = this.model;
     let [row, oldEnough] = [first, Number.NEGATIVE_INFINITY];
+    const [times, edges] = [history.time.values, history.edge.values];
+    const [nodes, keys] = [history.node.values, history.key.values];
     for (const { length } = history; row < length; row++) {
-      const { view, kind, to } = history.edgeOf(row);
+      const { view, kind, to } = history.edges[edges[row] as number] as Edge;
       if (view === "none" && kind !== "replica") continue;
-      const time = history.timeOf(row);
+      const time = times[row] as number;
       if (time > oldEnough) {
         if (!this.timing.lasted(time)) break;
         oldEnough = this.timing.lasted(time + LOOK_AHEAD_SECONDS) ? time + LOOK_AHEAD_SECONDS : time;
       }
-      const current = roster.node(history.nodeOf(row)).states.get(history.keyOf(row));
+      const current = roster.node(nodes[row] as number).states.get(keys[row] as number);
       const stands = current === row || (current === 0 ? to === "forgotten" : kind === "replica");
       if (stands) for (const running of ageing) this.attempt(running, running.watcher.aged, row);
     }
