@@ -22,8 +22,8 @@ export default defineConfig({
     sequence: { concurrent: true },
     // A process loads the extension once, for all of its files.
     isolate: false,
-    // Replays make much short-lived garbage.
-    poolOptions: { forks: { execArgv: ["--max-semi-space-size=64"] } },
+    // Replays make much short-lived garbage. They are too brief and varied for inlining to repay its compile time.
+    poolOptions: { forks: { execArgv: ["--max-semi-space-size=64", "--no-turbo-inlining"] } },
     projects: [
       project({ name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 120_000, isolate: false }),
       project({ name: "namespaces", include: ["test/cluster/namespaces.root.ts"], testTimeout: 150_000 }),

@@ -37,8 +37,10 @@ export const CASES: Case[] = [
   ...DUMPS_AND_LOGS,
 ];
 
+const BY_NAME = new Map(CASES.map((each) => [nameOf(each), each]));
+
 export function caseNamed(name: string): Case {
-  const found = CASES.find((each) => nameOf(each) === name);
+  const found = BY_NAME.get(name);
   if (!found)
     throw new StepFailed(`There is no case ${name}. The cases are ${CASES.map(nameOf).join(", ")}.`);
   return found;

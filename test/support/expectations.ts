@@ -1,6 +1,7 @@
 /** Compares daskscope's answers with a case of the corpus. Each difference is one line that a person can read. */
+import { group } from "d3-array";
 import { getOrAdd } from "../../extension/common/maps.ts";
-import type { Event } from "../../extension/protocol/events.ts";
+import type { Event, EventOf } from "../../extension/protocol/events.ts";
 import type { Finding } from "../../extension/protocol/findings.ts";
 import type { Case, ExpectedFinding, RunNotes, Text } from "../corpus/case.ts";
 import { type answersOf, sourceOf } from "./corpus.ts";
@@ -152,18 +153,25 @@ function linesByNode<Each extends Step>(steps: Each[], nodeOf: (step: Each) => u
 /** Two workers can have one name. A scheduler's entry also names a worker, which is not its node. */
 const nodeOfEntry = ({ role, where, worker }: Entry) => (role === "worker" ? `${where} ${worker}` : where);
 
-/** A task's story must have the transitions that each node recorded for it, in that node's order. */
-export function storyDifferences(events: Event[], { findings, story }: Answers): string[] {
+type Transition = EventOf<"transition"> | EventOf<"worker-transition">;
+
+export function transitionsByKey(events: Event[]): Map<string, Transition[]> {
   const transitions = events.filter(
     (event) => event.type === "transition" || event.type === "worker-transition",
   );
-  const all = [...new Set(transitions.map(({ key }) => key))];
+  return group(transitions, ({ key }) => key);
+}
+
+/** A task's story must have the transitions that each node recorded for it, in that node's order. */
+export function storyDifferences(
+  transitions: Map<string, Transition[]>,
+  { findings, story }: Answers,
+): string[] {
+  const all = [...transitions.keys()];
   const sampled = all.filter((_, index) => index % Math.ceil(all.length / STORIES_SAMPLED) === 0);
   const keys = new Set([...findings.flatMap((finding) => finding.keys.slice(0, 1)), ...sampled]);
-  const compared = transitions.filter(({ key }) => keys.has(key));
   return [...keys].flatMap((key) => {
-    const own = compared.filter((event) => event.key === key);
-    const recorded = linesByNode(own, ({ node }) => node);
+    const recorded = linesByNode(transitions.get(key) ?? [], ({ node }) => node);
     const entries = story(key).filter(({ kind }) => kind === "transition");
     const told = linesByNode(entries, nodeOfEntry);
     return told === recorded ? [] : `The story of ${key} is\n${told}\nand not\n${recorded}`;

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import { expect, test, vi } from "vitest";
 import { Announcer } from "../../extension/cli/live.ts";
+import { check, explain, listTasks, story } from "../../extension/cli/read.ts";
 import { findingLines } from "../../extension/cli/report.ts";
 import { render } from "../../extension/cli/terminal.ts";
 import { matchingKeys } from "../../extension/model/keys.ts";
@@ -16,6 +17,7 @@ import { daskscope, folder, json, startInTerminal } from "../support/cli.ts";
 import { corpusFile } from "../support/corpus.ts";
 import { readDocument, withKeyRenamed } from "../support/documents.ts";
 import { analysisOf, fixture } from "../support/events.ts";
+import { AS_JSON, AS_TEXT, jsonOf, outputOf } from "../support/in-process.ts";
 
 const TOUR = fixture("format-1.daskscope");
 const HASH = "0cc175b9c0f1b6a831c399e269772661";
@@ -40,8 +42,8 @@ test.each([
 });
 
 test("why and story take a glob or a start, and list the candidates of one that is ambiguous", async () => {
-  expect((await json("why", TOUR, "rep")).key).toBe("report");
-  expect((await json("story", TOUR, "*ain")).key).toBe("train");
+  expect((await jsonOf(() => explain(TOUR, "rep", AS_JSON))).key).toBe("report");
+  expect((await jsonOf(() => story(TOUR, "*ain", AS_JSON))).key).toBe("train");
   expect(await daskscope(["why", TOUR, "load"])).toMatchObject({
     code: 2,
     stderr: expect.stringMatching(/load matches 4 tasks in .*\('load', 0\).* Name one\.\n$/),
@@ -54,8 +56,9 @@ test("why without a key starts from what was waited for or what failed, and else
   expect((await daskscope(["why", corpusFile("user_error")])).stdout).toMatch(
     /^Failed: .*\n\nAt .*\(erred.*ZeroDivisionError/s,
   );
-  expect(await json("why", corpusFile("collections"))).toMatchObject({ key: null, chain: [] });
-  expect((await daskscope(["why", corpusFile("collections")])).stdout).toMatch(/^Finished: /);
+  const finished = corpusFile("collections");
+  expect(await jsonOf(() => explain(finished, undefined, AS_JSON))).toMatchObject({ key: null, chain: [] });
+  expect((await outputOf(() => explain(finished, undefined, AS_TEXT))).stdout).toMatch(/^Finished: /);
 });
 
 test.each([
@@ -64,7 +67,7 @@ test.each([
 ])("tasks --sort %s lists the largest first, and --limit keeps the total", async (order, field) => {
   const file = corpusFile("collections");
   const [all, top] = await Promise.all([
-    json("tasks", file),
+    jsonOf(() => listTasks(file, AS_JSON)),
     json("tasks", file, "--sort", order, "--limit", "3"),
   ]);
   const sizes = all.tasks.map((task) => task[field]).sort((a, b) => b - a);
@@ -100,9 +103,12 @@ test("tasks gives the state in which each one's work ended, and narrows by state
 const READ_JUNIT = `import json, sys, xml.etree.ElementTree as tree
 print(json.dumps([[case.get("name"), case[0].tag, case[0].text] for case in tree.parse(sys.argv[1]).iter("testcase")]))`;
 
-async function junitOf(file, ...options) {
+const bySpawning = (file, junit) => daskscope(["check", file, "--junit", junit]);
+const inProcess = (file, junit) => outputOf(() => check([file], { ...AS_TEXT, junit }));
+
+async function junitOf(file, checked = inProcess) {
   const out = join(folder(), "report.xml");
-  const { code } = await daskscope(["check", file, "--junit", out, ...options]);
+  const { code } = await checked(file, out);
   return {
     code,
     cases: JSON.parse(execFileSync(pythonFor("newest"), ["-c", READ_JUNIT, out], { encoding: "utf8" })),
@@ -110,13 +116,13 @@ async function junitOf(file, ...options) {
 }
 
 test("in JUnit, only finished work passes, whatever the exit code is", async () => {
-  const results = async (name, ...options) => {
-    const { code, cases } = await junitOf(corpusFile(name), ...options);
+  const results = async (name, checked = inProcess) => {
+    const { code, cases } = await junitOf(corpusFile(name), checked);
     return [code, ...cases.map(([, result]) => result)];
   };
   expect(await results("collections")).toEqual([0, "system-out"]);
   expect(await results("user_error")).toEqual([0, "failure", "system-out"]);
-  expect(await results("missing_resource")).toEqual([1, "failure", "failure"]);
+  expect(await results("missing_resource", bySpawning)).toEqual([1, "failure", "failure"]);
   expect((await results("invalid_transition-log")).slice(0, 3)).toEqual([1, "skipped", "failure"]);
 });
 

@@ -1,16 +1,16 @@
 /** Replays the recordings of real clusters, and holds the answers to the table in `test/corpus/cases`. */
 import { readdirSync, readFileSync } from "node:fs";
 import fc from "fast-check";
-import { describe, test } from "vitest";
+import { afterAll, describe, test } from "vitest";
 import { CHECKS } from "../../extension/analysis/registry.ts";
 import { fileNameOf, nameOf } from "../corpus/case.ts";
 import { CASES, caseNamed } from "../corpus/cases.ts";
 import { contentOf } from "../corpus/dumps.ts";
 import { flightIn, unpackFlight } from "../corpus/flights.ts";
-import { mapStrings, NEUTRAL_ADDRESS, NEUTRAL_FOLDERS } from "../corpus/scrub.ts";
+import { NEUTRAL_ADDRESS, NEUTRAL_FOLDERS } from "../corpus/scrub.ts";
 import { CORPUS, corpusFile, load, notesOf, replay } from "../support/corpus.ts";
 import { withBatchesLate } from "../support/events.ts";
-import { differences, storyDifferences } from "../support/expectations.ts";
+import { differences, storyDifferences, transitionsByKey } from "../support/expectations.ts";
 import { ifLong } from "../support/long.ts";
 
 /** `npm run corpus NAME…` tests only what it has recorded. */
@@ -27,10 +27,13 @@ function inArrivalOrder(seed, events) {
   return withBatchesLate(events, () => pauses.next().value / 1000);
 }
 
-function stringsIn(value) {
-  const strings = new Set<string>();
-  mapStrings(value, (text) => strings.add(text) && text);
-  return [...strings].join("\n");
+/** Every string in `value`, property names included. */
+function stringsIn(value, strings = new Set<string>()) {
+  if (typeof value === "string") strings.add(value);
+  else if (Array.isArray(value) || value instanceof Map) for (const item of value) stringsIn(item, strings);
+  else if (typeof value === "object" && !ArrayBuffer.isView(value))
+    for (const name in value) stringsIn(value[name], strings.add(name));
+  return strings;
 }
 
 /** The absolute paths and IP addresses in `text` that scrubbing should have replaced. */
@@ -45,23 +48,28 @@ function tracesOfAMachine(text) {
   ];
 }
 
-describe.each(chosen)("%s", (name) => {
+// One case at a time, so that only its events are in memory.
+describe.sequential.each(chosen)("%s", (name) => {
   const each = caseNamed(name);
   const isRecording = ["recording", "flight"].includes(each.keeps ?? "recording");
 
-  let loaded: ReturnType<typeof load>;
+  let loaded: ReturnType<typeof load> | undefined;
   const contents = () => {
     loaded ??= load(corpusFile(name));
     return loaded;
   };
+  afterAll(() => {
+    loaded = undefined;
+  });
 
   test("gives the answers in its case", async ({ expect }) => {
     const { header, events } = await contents();
+    const [notes, stories] = [notesOf(name), transitionsByKey(events)];
     for (const seed of [undefined, ...(isRecording ? SEEDS : [])]) {
       const order = seed ? `in the arrival order of seed ${seed}` : "as recorded";
       const answers = await replay({ header, events: seed ? inArrivalOrder(seed, events) : events });
-      expect(differences(each, notesOf(name), answers), order).toEqual([]);
-      if (isRecording) expect(storyDifferences(events, answers), order).toEqual([]);
+      expect(differences(each, notes, answers), order).toEqual([]);
+      if (isRecording) expect(storyDifferences(stories, answers), order).toEqual([]);
     }
   });
 
@@ -69,7 +77,7 @@ describe.each(chosen)("%s", (name) => {
     const file = corpusFile(name);
     const content = isRecording ? await contents() : contentOf(each.keeps, readFileSync(file));
     const files = each.keeps === "flight" && flightIn(unpackFlight(file));
-    const text = stringsIn([notesOf(name), content, files]);
+    const text = [...stringsIn([notesOf(name), content, files])].join("\n");
     expect(tracesOfAMachine(text)).toEqual([]);
     expect(text.includes(SECRET)).toBe(false);
   });

@@ -2,7 +2,7 @@
 import { expect, test } from "vitest";
 import { caseNamed } from "../corpus/cases.ts";
 import { corpusFile, load, notesOf, replay } from "../support/corpus.ts";
-import { differences, storyDifferences } from "../support/expectations.ts";
+import { differences, storyDifferences, transitionsByKey } from "../support/expectations.ts";
 
 const NAME = "missing_resource";
 const right = caseNamed(NAME);
@@ -40,7 +40,7 @@ test.each([
   ["is out of order", (entries) => entries.toReversed()],
 ])("a story differs if it %s", (_, spoil) => {
   const story = (key) => spoil(answers.story(key));
-  expect(storyDifferences(recording.events, { ...answers, story })).toContainEqual(
+  expect(storyDifferences(transitionsByKey(recording.events), { ...answers, story })).toContainEqual(
     expect.stringContaining("The story of train"),
   );
 });

@@ -248,7 +248,12 @@ test("mangled files of every kind, under a cap on memory, are read or refused an
     platform: "node",
     define: { __dirname: JSON.stringify(join(ROOT, "dist")) },
   });
-  const args = ["--max-old-space-size=256", outfile, write("cases.json", JSON.stringify(cases))];
+  const args = [
+    "--max-old-space-size=256",
+    "--no-turbo-inlining",
+    outfile,
+    write("cases.json", JSON.stringify(cases)),
+  ];
   const { stdout, stderr, code } = await start(process.execPath, args, { cwd: ROOT, timeout: 100_000 }).ended;
   expect([code, stderr]).toEqual([0, ""]);
   const { read, refused } = JSON.parse(stdout);

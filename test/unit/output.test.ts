@@ -2,11 +2,13 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { check } from "../../extension/cli/read.ts";
 import { escapeControlCharacters } from "../../extension/cli/terminal.ts";
 import { cell } from "../../extension/export/csv.ts";
 import { inline } from "../../extension/server/markdown.ts";
 import { daskscope, folder, json } from "../support/cli.ts";
 import { fixture } from "../support/events.ts";
+import { AS_JSON, jsonOf } from "../support/in-process.ts";
 
 const file = fixture("format-1.daskscope");
 const MARKUP = "<img src=x onerror=alert(1)>";
@@ -73,7 +75,7 @@ test("the trace has a process for each worker, its runs, and each steal as a flo
   const out = join(folder(), "trace.json");
   expect((await daskscope(["export", file, "--format", "perfetto", "--out", out])).code).toBe(0);
   const { traceEvents } = JSON.parse(readFileSync(out, "utf8"));
-  const { summary } = await json("check", file);
+  const { summary } = await jsonOf(() => check([file], AS_JSON));
   const of = (phase) => traceEvents.filter(({ ph }) => ph === phase);
   expect(of("M").filter(({ name }) => name === "process_name")).toHaveLength(summary.workers + 1);
   expect(of("X").filter(({ name }) => name === "load")).toHaveLength(4);
@@ -88,7 +90,7 @@ test("the trace has a process for each worker, its runs, and each steal as a flo
 
 test("CSV has every transition, and no cell that a spreadsheet would run", async () => {
   const { stdout } = await daskscope(["export", file, "--format", "csv"]);
-  const { transitions } = (await json("check", file)).summary;
+  const { transitions } = (await jsonOf(() => check([file], AS_JSON))).summary;
   expect(stdout.match(/,transition,/g)).toHaveLength(transitions.scheduler + transitions.worker);
   expect(stdout).toContain(",'=1+1,");
   expect(["+a", " -a", "@a", "\t=a", 'a"b', "a,b", "a-b"].map(cell)).toEqual([

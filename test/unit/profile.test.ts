@@ -156,7 +156,7 @@ test("a long chain is profiled without recursion", () => {
   expect(insights.map(({ id }) => id)).toEqual(["low-parallelism"]);
 });
 
-describe.each(SLOW.map(nameOf))("%s", (name) => {
+describe.sequential.each(SLOW.map(nameOf))("%s", (name) => {
   test("its budget, its critical path and its memory each add up", async ({ expect }) => {
     const { seconds, threads, time, uses, criticalPath, peak, blind } = query.profile(
       await analysisOf(corpusFile(name)),

@@ -17,10 +17,12 @@ const rowsOf = (ask, tab, filter = "") =>
   ask("table", { tab, filter, cursor: null, first: 0, count: 20 }).rows;
 
 /** The numbers that are not finite, and the texts into which a value was put by mistake. */
-function blemishes(value, mistake) {
-  if (typeof value === "number") return Number.isFinite(value) ? [] : [value];
-  if (typeof value === "string") return mistake.test(value) ? [value] : [];
-  return Object.values(value ?? {}).flatMap((part) => blemishes(part, mistake));
+function blemishes(value, mistake, found = []) {
+  if (typeof value === "number" ? !Number.isFinite(value) : typeof value === "string" && mistake.test(value))
+    found.push(value);
+  else if (typeof value === "object")
+    for (const part of Object.values(value ?? {})) blemishes(part, mistake, found);
+  return found;
 }
 
 /** Outside a long run: the first case with each set of findings and insight, from each kind of source. */
@@ -28,7 +30,7 @@ const kindOf = ({ keeps, attach, findings, insight }) =>
   JSON.stringify([keeps, Boolean(attach), findings.map(({ check }) => check), insight?.id]);
 const VIEWED = LONG ? CASES : [...new Map(CASES.toReversed().map((each) => [kindOf(each), each])).values()];
 
-test.each(VIEWED.map(nameOf))(
+test.sequential.each(VIEWED.map(nameOf))(
   "every view of %s is whole, and all that it offers can be opened",
   async (name) => {
     const { ask } = await readDocument(corpusFile(name));
