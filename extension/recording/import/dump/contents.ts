@@ -3,15 +3,17 @@ import { getOrAdd } from "../../../common/maps.ts";
 import type { Cause } from "../../../protocol/events.ts";
 import { canonicalKey, pythonString, pythonTuple } from "../../../protocol/keys.ts";
 import { failureOf } from "./failures.ts";
-import type { Path, Visitor } from "./plan.ts";
+import type { Path, TaskFields, Visitor, WorkerTaskFields } from "./plan.ts";
 
 export type Fields = Record<string, unknown>;
 
 /** Every field of a file may be of any type, so each is read through one of these. */
 export const text = (value: unknown): string =>
   typeof value === "string" || typeof value === "number" ? String(value) : "";
-export const number = (value: unknown): number =>
-  Number.isFinite(Number(text(value))) ? Number(text(value)) : 0;
+export function number(value: unknown): number {
+  const amount = typeof value === "number" ? value : Number(text(value));
+  return Number.isFinite(amount) ? amount : 0;
+}
 export const fields = (value: unknown): Fields =>
   typeof value === "object" && value !== null ? (value as Fields) : {};
 export const items = (value: unknown): unknown[] =>
@@ -28,6 +30,23 @@ export function keyInRepr(repr: unknown): string {
   const inner = /^<TaskState (.*) [\w-]+(?:\(.*\))?>$/s.exec(text(repr))?.[1] ?? "";
   if (/^'[^'\\]*'$/.test(inner)) return inner.slice(1, -1);
   return inner.startsWith("(") ? inner : canonicalKey(inner);
+}
+
+/** A task's restrictions as a recording has them: in JSON, or empty if it has none. */
+function restrictionsIn(task: TaskFields): string {
+  const workers = items(task.worker_restrictions).map(text).sort();
+  const hosts = items(task.host_restrictions).map(text).sort();
+  const amounts = Object.entries(fields(task.resource_restrictions)).map(([name, amount]) => [
+    name,
+    number(amount),
+  ]);
+  if (workers.length + hosts.length + amounts.length === 0) return "";
+  return JSON.stringify({
+    workers,
+    hosts,
+    resources: Object.fromEntries(amounts),
+    loose: task.loose_restrictions === true,
+  });
 }
 
 export interface WorkerRepr {
@@ -85,10 +104,11 @@ export class Contents implements Visitor {
   stealsInFlight: Fields = {};
   packages: Fields = {};
   private readonly reprs = new Map<string, WorkerRepr>();
+  private readonly restrictions = new Map<string, string>();
   private readonly words = new Map<string, string>();
 
   take(path: Path, value: unknown): void {
-    const [top, second = "", third = "", fourth = ""] = path.map(String);
+    const [top, second, third, fourth] = [path[0], text(path[1]), text(path[2]), text(path[3])];
     if (top === "versions") this.packages = fields(value);
     else if (top === "workers") this.takeFromWorker(second, third, fourth, value);
     else if (second === "tasks") this.takeTask(third, fields(value));
@@ -129,7 +149,10 @@ export class Contents implements Visitor {
 
   /** One copy of each of the few words that a million tasks repeat. */
   private word(value: unknown): string {
-    return getOrAdd(this.words, text(value), () => text(value));
+    const word = text(value);
+    const known = this.words.get(word);
+    if (known === undefined) this.words.set(word, word);
+    return known ?? word;
   }
 
   private transition(entry: unknown[], finishAt: number): Transition {
@@ -144,32 +167,31 @@ export class Contents implements Visitor {
     };
   }
 
-  private takeTask(name: string, task: Fields): void {
-    const key = task.key === undefined ? name : keyOf(task.key);
-    const [workers, hosts] = [
-      items(task.worker_restrictions).map(text).sort(),
-      items(task.host_restrictions).map(text).sort(),
-    ];
-    const resources = Object.entries(fields(task.resource_restrictions)).map(([resource, amount]) => [
-      resource,
-      number(amount),
+  /** Tasks share a few sets of restrictions, so each set is worked out once. */
+  private restrictionsOf(task: TaskFields): string {
+    const { worker_restrictions, host_restrictions, resource_restrictions, loose_restrictions } = task;
+    if (!worker_restrictions && !host_restrictions && !resource_restrictions) return "";
+    const asDumped = JSON.stringify([
+      worker_restrictions,
+      host_restrictions,
+      resource_restrictions,
+      loose_restrictions,
     ]);
-    const limits = {
-      workers,
-      hosts,
-      resources: Object.fromEntries(resources),
-      loose: task.loose_restrictions === true,
-    };
+    return getOrAdd(this.restrictions, asDumped, () => restrictionsIn(task));
+  }
+
+  private takeTask(name: string, task: TaskFields): void {
+    const key = task.key === undefined ? name : keyOf(task.key);
     const [inputs, suspicious] = [items(task.dependencies), number(task.suspicious)];
     if (this.tasks.length === 0)
-      for (const field of Object.keys(task)) this.parts.add(`scheduler.tasks.*.${field}`);
+      for (const [field, value] of Object.entries(task))
+        if (value !== undefined) this.parts.add(`scheduler.tasks.*.${field}`);
     this.tasks.push({
       key,
       state: this.word(task.state),
       prefix: this.word(/^<(.*?): /.exec(text(task.prefix))?.[1]),
       dependencies: inputs.length > 0 ? inputs.map(keyInRepr) : NONE,
-      restrictions:
-        workers.length + hosts.length + resources.length > 0 ? this.word(JSON.stringify(limits)) : "",
+      restrictions: this.restrictionsOf(task),
       processingOn: this.workerIn(task.processing_on),
       holders: task.who_has ? items(task.who_has).flatMap((repr) => this.workerIn(repr) ?? []) : NONE,
       failure:
@@ -191,7 +213,7 @@ export class Contents implements Visitor {
   private takeFromWorker(address: string, part: string, name: string, value: unknown): void {
     const worker = this.worker(address);
     if (part === "tasks") {
-      const { key = name, state, start_time, exception_text } = fields(value);
+      const { key = name, state, start_time, exception_text }: WorkerTaskFields = fields(value);
       worker.tasks.push({
         key: keyOf(key),
         state: this.word(state ?? "released"),
