@@ -9,7 +9,7 @@ export type Fields = Record<string, unknown>;
 
 /** Every field of a file may be of any type, so each is read through one of these. */
 export const text = (value: unknown): string =>
-  typeof value === "string" || typeof value === "number" ? String(value) : "";
+  typeof value === "string" ? value : typeof value === "number" ? String(value) : "";
 export function number(value: unknown): number {
   const amount = typeof value === "number" ? value : Number(text(value));
   return Number.isFinite(amount) ? amount : 0;

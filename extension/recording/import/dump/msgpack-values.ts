@@ -15,6 +15,8 @@ const SIZES: [length: number, fixed: number][] = [
   [0, 4], [0, 8], [0, 2], [0, 3], [0, 5], [0, 9], [0, 17], [1, 0], [2, 0], [4, 0], [2, 0], [4, 0], [2, 0], [4, 0],
 ];
 const RECENT_STRINGS = 1024;
+/** With its marker. */
+const SHORT_STRING_BYTES = 32;
 
 export const isMap = (marker: number) => marker >> 4 === 0x8 || marker === 0xde || marker === 0xdf;
 export const isList = (marker: number) => marker >> 4 === 0x9 || marker === 0xdc || marker === 0xdd;
@@ -26,6 +28,7 @@ export class Cursor {
   buffer: Buffer = Buffer.alloc(0);
   at = 0;
   private readonly recent: string[] = Array(RECENT_STRINGS).fill("");
+  private readonly recentBytes = new Uint8Array(RECENT_STRINGS * SHORT_STRING_BYTES);
 
   /** Skips `count` values, and tells how many are left if a marker is past `last`. It may move past the buffer's end. */
   skip(count: number, last = this.buffer.length): number {
@@ -71,7 +74,7 @@ export class Cursor {
     }
     this.at++;
     if (marker < 0x80) return marker;
-    if (isShortString(marker)) return this.shortString(marker & 0x1f);
+    if (isShortString(marker)) return this.shortString(marker);
     if (marker === 0xc0) return null;
     if (marker === 0xc2 || marker === 0xc3) return marker === 0xc3;
     if (marker >= 0xe0) return marker - 0x100;
@@ -135,23 +138,20 @@ export class Cursor {
   }
 
   /** Names of fields and states repeat, and comparing one with a recent string is quicker than making it. */
-  private shortString(length: number): string {
-    if (length === 0) return "";
-    const { buffer, at } = this;
-    const hash = ((length * 31 + (buffer[at] as number)) * 31 + (buffer[at + (length >> 1)] as number)) * 31;
+  private shortString(marker: number): string {
+    const { buffer, at, recentBytes } = this;
+    const length = marker & 0x1f;
+    const hash = (marker * 31 + (buffer[at + (length >> 1) - 1] as number)) * 31;
     const slot = (hash + (buffer[at + length - 1] as number)) % RECENT_STRINGS;
-    const recent = this.recent[slot] as string;
+    const kept = slot * SHORT_STRING_BYTES;
     let same = 0;
-    if (recent.length === length)
-      while (same < length && recent.charCodeAt(same) === buffer[at + same]) same++;
-    if (same === length) {
-      this.at += length;
-      return recent;
+    while (same <= length && recentBytes[kept + same] === buffer[at - 1 + same]) same++;
+    if (same > length) this.at += length;
+    else {
+      for (; same <= length; same++) recentBytes[kept + same] = buffer[at - 1 + same] as number;
+      this.recent[slot] = this.string(length);
     }
-    const made = this.string(length);
-    // Only in ASCII is each character its byte.
-    if (made.length === length) this.recent[slot] = made;
-    return made;
+    return this.recent[slot] as string;
   }
 }
 

@@ -46,6 +46,7 @@ function* forgottenFailures({ tasks, transitions }: Contents, clock: DumpClock):
     if (to === "erred") failed.set(key, transition);
     else if (to === "memory") failed.delete(key);
   }
+  if (failed.size === 0) return;
   for (const { key, state } of tasks) if (state !== "released") failed.delete(key);
   for (const { key, time, stimulus } of failed.values()) {
     const at = { time: clock.since(time), node: SCHEDULER, key };
@@ -139,6 +140,7 @@ function* states(
     for (const holder of holders) places.push(yield* workers.numberOf(holder, key, "TaskState.who_has"));
     found.push([key, state, age(key), places[0] ?? 0]);
     for (const worker of places.slice(1)) later.push({ type: "replica", ...now, key, worker, added: 1 });
+    if (suspicious <= 0 && !failure) continue;
     const since = { time: now.time - age(key), node: SCHEDULER, key };
     if (suspicious > 0) later.push({ type: "suspicious", ...since, deaths: suspicious });
     if (failure?.byScheduler)
