@@ -1,6 +1,7 @@
 /** Runs one stage of the tests. `test.ts` has built the extension, and installed what the stage needs. */
 import { dirname, join } from "node:path";
 import { pythonFor } from "./lib/python.ts";
+import { quickenStarts } from "./lib/quick-starts.ts";
 import { ROOT, run, StepFailed, tool } from "./lib/steps.ts";
 
 const python = (...args: string[]) => run(pythonFor("newest"), ["-m", ...args]);
@@ -20,7 +21,10 @@ const STAGES: Record<string, () => void> = {
     tool("tsc");
     python("mypy");
   },
-  probe: () => python("pytest", "-q"),
+  probe() {
+    quickenStarts();
+    python("pytest", "-q");
+  },
   unit: () => tool("vitest", "run", "--project", "unit"),
   cluster: () => tool("vitest", "run", "--project", "cluster"),
   editor: () => tool("playwright", "test"),

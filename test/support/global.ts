@@ -1,6 +1,7 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { quickenStarts } from "../../scripts/lib/quick-starts.ts";
 
 /** Gives the whole run one temporary folder, and removes it afterwards. */
 export function makeRunFolder() {
@@ -11,13 +12,7 @@ export function makeRunFolder() {
 
 /** Changes none of Dask's settings. Benchmarks do without it: they measure Python as it is set up on the machine. */
 export function setUpQuickStarts() {
-  // The tests start Python hundreds of times. Compiling the probe and spinning OpenBLAS threads would be a fifth of each start.
-  delete process.env.PYTHONDONTWRITEBYTECODE;
-  process.env.OPENBLAS_NUM_THREADS = "1";
-  process.env.DASKSCOPE_QUICK_IMPORT = "1";
-  // Node parses these certificates at every start, which doubles its cost. Only npm needs them.
-  if (process.env.NODE_EXTRA_CA_CERTS) process.env.DASKSCOPE_NPM_CA_CERTS = process.env.NODE_EXTRA_CA_CERTS;
-  delete process.env.NODE_EXTRA_CA_CERTS;
+  quickenStarts();
   return makeRunFolder();
 }
 
