@@ -51,12 +51,19 @@ function tracksFor(model: Model, { worker, track }: ThreadRequest): Track[] {
 function mainKey({ tasks }: Model, load: Load, first: number, last: number): number {
   if (first === last) return load.key(first);
   const seconds = load.seconds(first, last);
-  const keys = Array.from({ length: SAMPLES }, (_, sample) =>
-    load.key(load.indexOnceBusy(first, last, (seconds * (sample + 0.5)) / SAMPLES)),
-  );
-  const prefixes = keys.map((key) => tasks.prefixId(key));
-  const votes = prefixes.map((prefix) => prefixes.filter((other) => other === prefix).length);
-  return keys[votes.indexOf(Math.max(...votes))] as number;
+  const [keys, prefixes] = [[] as number[], [] as number[]];
+  for (let sample = 0; sample < SAMPLES; sample++) {
+    const key = load.key(load.indexOnceBusy(first, last, (seconds * (sample + 0.5)) / SAMPLES));
+    keys.push(key);
+    prefixes.push(tasks.prefixId(key));
+  }
+  let [best, most] = [0, 0];
+  for (let sample = 0; sample < SAMPLES; sample++) {
+    let votes = 0;
+    for (const prefix of prefixes) if (prefix === prefixes[sample]) votes++;
+    if (votes > most) [best, most] = [sample, votes];
+  }
+  return keys[best] as number;
 }
 
 /** A binary search steps over the runs of each group, so the work follows the resolution. */

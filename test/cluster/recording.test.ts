@@ -5,6 +5,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { test } from "vitest";
 import { prefixOf } from "../../extension/protocol/keys.ts";
+import { Index } from "../../extension/session/index/index.ts";
 import { pythonFor, RELEASES } from "../../scripts/lib/python.ts";
 import { CLI, folder, json, record, scenario, start, write } from "../support/cli.ts";
 import { analysisOf, eventsOf, findingsOf, summaryOf } from "../support/events.ts";
@@ -21,12 +22,16 @@ for (const release of RELEASES.toReversed()) {
   test(`on ${release}, the record of ${tasks} tasks equals Dask's own logs, entry for entry`, {
     timeout: LONG_TIMEOUT,
   }, async ({ expect }) => {
-    const { file, cwd, summary, faults, stderr } = await record(jobs, {
+    const { file, cwd, summary, findings, faults, stderr } = await record(jobs, {
       release,
       timeout: LONG_TIMEOUT,
       args: ["own_logs", String(tasks)],
     });
     expect(faults, stderr).toEqual([]);
+    const index = join((await Index.of([file])).folder, "model");
+    const made = statSync(index).ctimeMs;
+    expect(await json("check", file)).toEqual({ summary, findings });
+    expect(statSync(index).ctimeMs, "check used the index that the run had made").toBe(made);
     const dask = JSON.parse(readFileSync(join(cwd, "logs.json"), "utf8"));
     const events = await eventsOf(file);
     const of = (wanted) => events.filter(({ type }) => type === wanted);

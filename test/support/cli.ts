@@ -69,11 +69,16 @@ export function inTerminal(command, { env = {}, cwd = folder() } = {}) {
 
 export const startInTerminal = (args, options) => inTerminal([process.execPath, CLI, ...args], options);
 
-export async function json(...args) {
-  const { stdout, stderr, code } = await daskscope([...args, "--json"]);
+async function jsonIn(env, args) {
+  const { stdout, stderr, code } = await daskscope([...args, "--json"], { env: { ...process.env, ...env } });
   if (code > 1) throw new Error(stderr);
   return JSON.parse(stdout);
 }
+
+export const json = (...args) => jsonIn({}, args);
+
+/** From the file itself, and not from the index that a run made of what it saw live. */
+const jsonOfFile = (...args) => jsonIn({ DASKSCOPE_INDEX: "off" }, args);
 
 /** Runs a script under `daskscope run`, and checks its recording. */
 export async function record(
@@ -94,9 +99,9 @@ export async function record(
     ...args,
   ];
   const ran = await daskscope(command, { cwd, timeout, env: { ...process.env, ...env } });
-  const { summary, findings } = await json("check", file, ...judging);
+  const { summary, findings } = await jsonOfFile("check", file, ...judging);
   const faults = findings.filter(({ severity }) => severity !== "info");
-  const why = async (key) => (await json("why", file, key, ...judging)).chain;
+  const why = async (key) => (await jsonOfFile("why", file, key, ...judging)).chain;
   return {
     ...ran,
     cwd,

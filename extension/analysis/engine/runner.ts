@@ -33,6 +33,8 @@ export class Runner {
   readonly failures = new Map<string, CheckFailure>();
   private readonly all: Running[] = [];
   private listeners = new Map<string, Listener[]>();
+  /** The detectors that can run, by whether no event is missing. Nothing else that they need changes. */
+  private readonly ableIf = new Map<boolean, Running[]>();
 
   constructor(
     private readonly model: Model,
@@ -54,6 +56,7 @@ export class Runner {
   /** Call this again once the kind of source is known. */
   chooseListeners(): void {
     this.listeners = new Map();
+    this.ableIf.clear();
     for (const running of this.able()) {
       for (const [type, hear] of Object.entries(running.watcher)) {
         if (type !== "tick" && type !== "aged")
@@ -78,7 +81,9 @@ export class Runner {
   }
 
   private able(): Running[] {
-    return this.all.filter(({ detector }) => detector.needs?.every((need) => this.model.has(need)) ?? true);
+    const { model } = this;
+    const isAble = ({ detector }: Running) => detector.needs?.every((need) => model.has(need)) ?? true;
+    return getOrAdd(this.ableIf, model.has("every-event"), () => this.all.filter(isAble));
   }
 
   /** Passes on each row whose state has lasted for the patience and still stands. */

@@ -86,6 +86,8 @@ export class Impasses {
     const schedulers = new Set<Node>();
     for (const worker of model.roster.incarnations) {
       const { node, scheduler, assigned, left } = worker;
+      // By the end of a night, most workers have long gone.
+      if (assigned === 0 && quiet.size === 0) continue;
       const resumed = node && node.statuses.length > 1 ? (node.statuses.at(-1)?.time ?? 0) : model.start;
       const since = left?.time ?? Math.max(node?.lastTransition ?? 0, resumed);
       const judgeable = left || (node?.status === "running" && this.timing.responsive(node));

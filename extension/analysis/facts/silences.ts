@@ -96,11 +96,11 @@ export function watchSilences(model: Model, timing: Timing, listener: Listener):
   };
 
   const notice = (node: Node, awoke: number) => {
+    if (node.leaving()) return;
     const ran = lastRan(model, node);
     if (
       ran === undefined ||
       !lasted(Math.max(ran, awoke)) ||
-      node.leaving() ||
       node.incarnation?.left?.expected ||
       model.stoppingAt !== undefined
     )

@@ -108,6 +108,7 @@ function watchStarts({ model, patience, lasted, report }: Context<Facts>): Watch
   };
   return whileAwake(model, (awoke) => {
     for (const worker of model.roster.incarnations) {
+      if (worker.end !== undefined && !starting.has(worker)) continue;
       const [joined, listening] = [worker.joined?.time, model.listeningSince(worker)];
       const waits = worker.end === undefined && listening > model.now;
       if (joined === undefined || !(waits ? lasted(Math.max(joined, awoke)) : starting.delete(worker)))
