@@ -1,4 +1,5 @@
 /** Short texts that change when files do. */
+import { statSync } from "node:fs";
 import { open, readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { FLIGHT_VERSION, MAGIC, versionOf } from "../recording/format/format.ts";
@@ -21,6 +22,11 @@ async function headOf(path: string): Promise<Buffer> {
   } finally {
     await file.close();
   }
+}
+
+export async function isUnpackedRecording(path: string): Promise<boolean> {
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
+  return (await headOf(path)).subarray(0, MAGIC.length).equals(MAGIC);
 }
 
 export async function stampsUnder(paths: string[]): Promise<string> {

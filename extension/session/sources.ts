@@ -1,16 +1,15 @@
 /** The one place that joins files to the query layer. Each function fails with `UnreadableFile` on a bad file. */
-import { statSync } from "node:fs";
-import { open, stat } from "node:fs/promises";
+import { stat } from "node:fs/promises";
 import { Analysis } from "../analysis/engine/analysis.ts";
 import type { CheckSettings } from "../protocol/findings.ts";
 import { findings, type OpenSource, openSource, readAll, type Sink } from "../query/index.ts";
 import { cannotRead } from "../recording/errors.ts";
 import { type FlightPlace, FlightTail, flightAt, mayGrow } from "../recording/flight/folder.ts";
-import { MAGIC } from "../recording/format/format.ts";
 import { Tail } from "../recording/format/tail.ts";
 import { readFiles, type Source } from "../recording/open.ts";
 import { plainFinding } from "../text/findings.ts";
 import { type FileFeed, IndexedSource } from "./index/source.ts";
+import { isUnpackedRecording } from "./signature.ts";
 
 async function naming<T>(path: string, work: () => Promise<T>): Promise<T> {
   try {
@@ -100,17 +99,6 @@ export function readAfresh(
 /** A recording that a run is writing. Nothing is read until `catchUp`. */
 export function followRecording(path: string, settings?: CheckSettings): OpenSource {
   return openSource((sink) => growingFile(path, sink), settings);
-}
-
-async function isUnpackedRecording(path: string): Promise<boolean> {
-  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
-  const file = await open(path, "r");
-  try {
-    const { buffer } = await file.read(Buffer.alloc(MAGIC.length), 0, MAGIC.length, 0);
-    return buffer.equals(MAGIC);
-  } finally {
-    await file.close();
-  }
 }
 
 function growingFlight(path: string, place: FlightPlace, sink: Sink): FileFeed {

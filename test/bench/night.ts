@@ -188,7 +188,7 @@ async function write(path, events, slots) {
 export async function night(millions) {
   const path = cached(`night-${millions}m.daskscope`);
   if (!existsSync(path)) {
-    const count = await write(`${path}.part`, millions * 1e6, Math.ceil(millions ** 0.6 / 2));
+    const count = await write(`${path}.part`, millions * 1e6, Math.ceil(millions / 12.5));
     writeFileSync(`${path}.count`, String(count));
     renameSync(`${path}.part`, path);
   }

@@ -17,7 +17,7 @@ import { fixture } from "../support/events.ts";
 import { LONG } from "../support/long.ts";
 import { questionsAbout } from "../support/questions.ts";
 
-const CHOSEN = ["spill_thrash", "collections", "poison_task", "stale_thief", "containers-flight"];
+const CHOSEN = ["spill_thrash", "collections", "poison_task", "stale_thief", "hung_before_attaching"];
 /** These take a filter to the digest, so they are asked most. */
 const FILTERING = ["table", "chart", "machines"];
 
@@ -70,10 +70,11 @@ async function compare(path) {
   ]);
 }
 
-const pathOf = (name) =>
-  corpusFile(name).endsWith(".daskscope") ? corpusFile(name) : unpackFlight(corpusFile(name));
+const recordings = CASES.map(nameOf).filter((name) => /\.(daskscope|tar\.gz)$/.test(corpusFile(name)));
 
-test.for(LONG ? CASES.map(nameOf) : CHOSEN)("%s", (name) => compare(pathOf(name)));
+test.for(LONG ? recordings : CHOSEN)("%s", (name) => compare(corpusFile(name)));
+
+test("a flight recorder's folder", () => compare(unpackFlight(corpusFile("containers-flight"))));
 
 test("the fixture of format 1", () => compare(fixture("format-1.daskscope")));
 

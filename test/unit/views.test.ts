@@ -1,7 +1,9 @@
 /** What the language server makes of real recordings, for the inspector and the editor. */
+
 import { expect, test } from "vitest";
 import { TABS } from "../../extension/protocol/queries.ts";
 import { diagnosticsOf, hoverOf, lensesOf } from "../../extension/server/annotations.ts";
+import { table as pagedTable } from "../../extension/server/views/tables.ts";
 import { nameOf } from "../corpus/case.ts";
 import { CASES } from "../corpus/cases.ts";
 import { corpusFile, notesOf, sourceOf } from "../support/corpus.ts";
@@ -221,4 +223,19 @@ test("a finding about one worker is not shown for another that later had its add
   const checks = (filter) => ask("findings", { filter }).map(({ check }) => check);
   expect(checks("worker:thief-1")).toContain("stuck-task");
   expect(checks("worker:thief-2")).not.toContain("stuck-task");
+});
+
+test("a column of numbers grows to fit a night's times, and one of text does not", ({ expect }) => {
+  const columns = [
+    { name: "Time", width: 9, numeric: true },
+    { name: "Key", width: 4 },
+  ];
+  const widths = (time) =>
+    pagedTable(columns, { total: 1 }, { first: 0, count: 1 }, () => [
+      { cells: [time, "a-long-key"] },
+    ]).columns.map(({ width }) => width);
+  expect([widths("12.345 s"), widths("28800.123 s")]).toEqual([
+    [9, 4],
+    [12, 4],
+  ]);
 });

@@ -14,5 +14,11 @@ export function table(
   rowsOn: (page: PageRequest) => TableRow[],
 ): Table {
   const from = Math.max(0, Math.min(first ?? past - Math.ceil(count * 0.75), total - count));
-  return { columns, total, past, first: from, rows: rowsOn({ first: from, count }) };
+  const rows = rowsOn({ first: from, count });
+  // A number that is cut short misleads, and a night's times have more digits.
+  const fitted = columns.map((column, index) => {
+    const longest = Math.max(0, ...rows.map(({ cells }) => cells[index]?.length ?? 0));
+    return column.numeric && longest >= column.width ? { ...column, width: longest + 1 } : column;
+  });
+  return { columns: fitted, total, past, first: from, rows };
 }

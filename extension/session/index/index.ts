@@ -14,7 +14,7 @@ import { flightAt } from "../../recording/flight/folder.ts";
 import { STANDARD_INPUT } from "../../recording/import/files/inputs.ts";
 import { DamagedIndex, IndexFile, IndexWriter } from "../../recording/index/file.ts";
 import { type Contents, StoredObjects, storeObjects } from "../../recording/index/objects.ts";
-import { exactStamps } from "../signature.ts";
+import { exactStamps, isUnpackedRecording } from "../signature.ts";
 import { StoredAnswers } from "./answers.ts";
 import { CLASSES } from "./classes.ts";
 import { folderFor, prepareFolder, removeFolder } from "./folder.ts";
@@ -47,8 +47,8 @@ export async function despiteDamage<T>(work: () => Promise<T>, reopen?: () => un
 /** What reading `path` reads, as it is now. Undefined if that is no set of ordinary files. */
 async function stampsOf(path: string, real: string): Promise<string | undefined> {
   const flight = await flightAt(path);
-  if (!flight) return exactStamps([real], { folders: false });
-  // What is said of a flight recording's files has their names as they were given.
+  // What is said of an archive's files, or of a flight recording's, has their names as they were given.
+  if (!flight) return exactStamps([(await isUnpackedRecording(path)) ? real : path], { folders: false });
   return exactStamps(flight.wanted ? withCompanions(await flight.list()) : [path], { folders: true });
 }
 
