@@ -56,8 +56,9 @@ export async function build(): Promise<void> {
     }),
     esbuild({ ...forNode, entryPoints: { "mcp-sdk": "extension/mcp/sdk.ts" }, minify: true }),
   ]);
-  run(process.execPath, [join(DIST, "cli.js"), "--version"], {
-    env: { ...process.env, DASKSCOPE_WRITE_CODE_CACHE: "1" },
+  // The cache has only the functions that were called, so this reads a recording.
+  run(process.execPath, [join(DIST, "cli.js"), "why", join(ROOT, "test", "fixtures", "format-1.daskscope")], {
+    env: { ...process.env, DASKSCOPE_WRITE_CODE_CACHE: "1", DASKSCOPE_INDEX: "off" },
     stdio: ["ignore", "ignore", "inherit"],
   });
 }
