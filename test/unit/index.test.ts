@@ -191,3 +191,12 @@ test.sequential("stored objects come back with their cycles, what they share, an
     IndexWriter.write(path, "", (writer) => storeObjects([new WeakMap()], classes, writer));
   expect(unknown).toThrow("An index cannot store a WeakMap.");
 });
+
+test.sequential("an index that another process is writing is left to it, unless that was long ago", async () => {
+  const { folder: own } = await Index.of([path]);
+  fs.mkdirSync(own);
+  const parts = ["model.1.part", "model.2.part"].map((name) => write(name, "", own));
+  fs.utimesSync(parts[1], LONG_AGO, LONG_AGO);
+  await loadFiles([path]);
+  expect(parts.map(fs.existsSync)).toEqual([true, false]);
+});

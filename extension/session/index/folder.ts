@@ -19,6 +19,7 @@ const MOST_BYTES = 10e9;
 const SPARE_FACTOR = 2;
 /** The file that names the source. Nothing without one is ever removed. */
 const SOURCE = "source.txt";
+const ABANDONED_MS = 600_000;
 const FOLDER_NAME = /^index-[0-9a-f]{8}$/;
 
 /** Undefined if indexes are turned off. */
@@ -68,15 +69,23 @@ function prune(all: string, room: number): void {
   }
 }
 
+/** The editor and a run may both be writing one index, so a file that is still being written stays. */
+function clear(folder: string): void {
+  for (const name of existsSync(folder) ? readdirSync(folder) : []) {
+    const { mtimeMs = 0 } = statSync(join(folder, name), { throwIfNoEntry: false }) ?? {};
+    const isInUse = name.endsWith(".part") && Date.now() - mtimeMs < ABANDONED_MS;
+    if (name !== SOURCE && !isInUse) rmSync(join(folder, name), { force: true });
+  }
+}
+
 /** Makes the folder, empty, for an index of about `bytes`. Tells whether the disk has room for that. */
 export function prepareFolder(folder: string, source: string, bytes: number): boolean {
   const all = join(folder, "..");
-  removeFolder(folder);
+  clear(folder);
   mkdirSync(all, { recursive: true, mode: 0o700 });
   prune(all, bytes);
-  const { bavail, bsize } = statfsSync(all);
-  if (bavail * bsize < SPARE_FACTOR * bytes) return false;
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   writeFileSync(join(folder, SOURCE), source);
-  return true;
+  const { bavail, bsize } = statfsSync(folder);
+  return bavail * bsize >= SPARE_FACTOR * bytes;
 }
