@@ -18,9 +18,21 @@ async function loadRecording(file: string, options: ReadOptions): Promise<query.
 
 export async function profile(file: string, options: ReadOptions & { workers?: number }): Promise<number> {
   const analysis = await loadRecording(file, options);
-  const data = query.profile(analysis, options);
-  stdout.print(options.json ? jsonLines(plainProfile(analysis, data)) : profileLines(analysis, data));
-  return data.blind.some(({ what }) => what === "failed-insight") ? 2 : 0;
+  // A night's critical path has so many steps that even going over them again would be slow.
+  const { lines, failed } = query.remembered(
+    analysis,
+    options.json ? "profile-json" : "profile-text",
+    () => {
+      const data = query.profile(analysis, options);
+      return {
+        lines: options.json ? jsonLines(plainProfile(analysis, data)) : profileLines(analysis, data),
+        failed: data.blind.some(({ what }) => what === "failed-insight"),
+      };
+    },
+    options.workers,
+  );
+  stdout.print(lines);
+  return failed ? 2 : 0;
 }
 
 export async function diff(

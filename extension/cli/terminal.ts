@@ -3,10 +3,11 @@ import pico from "picocolors";
 import type { Span } from "../protocol/text.ts";
 
 type Style = "bold" | "dim" | "red" | "yellow" | "green" | "blue" | "cyan";
-type Piece = Span | { style: Style; line: Line };
+type Piece = Span | { style: Style; line: Line } | { json: string };
 export type Line = string | readonly Piece[];
 
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+const UNSAFE_BUT_NEWLINE = new RegExp(`(?!\\n)${UNSAFE.source}`, "gu");
 const ERASE_LINE = "\r\x1b[2K";
 const DEFAULT_COLUMNS = 80;
 
@@ -33,6 +34,8 @@ export function render(line: Line, colour = false): string {
   const colours = pico.createColors(colour);
   const pieces = line.map((piece) => {
     if (typeof piece === "string") return render(piece);
+    // JSON escapes only some of the characters that a terminal acts on. Its own line breaks stay.
+    if ("json" in piece) return piece.json.replace(UNSAFE_BUT_NEWLINE, unicodeEscape);
     return "code" in piece
       ? colours.cyan(render(`\`${piece.code}\``))
       : colours[piece.style](render(piece.line, colour));
@@ -40,9 +43,8 @@ export function render(line: Line, colour = false): string {
   return pieces.join("");
 }
 
-/** JSON escapes only some of the characters that a terminal acts on, so it goes through `render` too. */
 export function jsonLines(value: unknown): Line[] {
-  return JSON.stringify(value, null, 2).split("\n");
+  return [[{ json: JSON.stringify(value, null, 2) }]];
 }
 
 /** Standard output or standard error. It has colour and a line of progress only if it is a terminal. */

@@ -24,6 +24,7 @@ export * from "./profile/path-spans.ts";
 export * from "./profile/profile.ts";
 export * from "./profile/profiled.ts";
 export * from "./profile/run-costs.ts";
+export * from "./remembered.ts";
 export { failedTransitions, keyName, prefixName, type RunGroup, raisedRuns, runs } from "./runs.ts";
 export { type Bins, binsOf, type Interval, type Window } from "./sampling.ts";
 export * from "./sites.ts";

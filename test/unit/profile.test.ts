@@ -1,6 +1,9 @@
 /** The budget, the critical path, predictions and memory: exactly on jobs that are written out, and as laws on real ones. */
+
 import { describe, expect, test } from "vitest";
 import { Analysis } from "../../extension/analysis/engine/analysis.ts";
+import { Clock } from "../../extension/analysis/profile/clock.ts";
+import { Episodes } from "../../extension/analysis/profile/episodes.ts";
 import { insightsOf } from "../../extension/analysis/profile/rank.ts";
 import { INSIGHTS } from "../../extension/analysis/profile/registry.ts";
 import * as query from "../../extension/query/index.ts";
@@ -269,4 +272,22 @@ test("an insight that throws costs only itself, and is named", async () => {
   const { insights, failed } = ranked;
   expect(insights.map(({ id }) => id)).toEqual(["low-parallelism"]);
   expect([bugs, failed]).toMatchObject([["the insight broken"], [{ what: "failed-insight", id: "broken" }]]);
+});
+
+test("past the limit on runs, only the tasks that need an earlier result are kept", ({ expect }) => {
+  const task = (time, key, dependencies) => [
+    on(1, time, "task", { key, prefix: key, dependencies, restrictions: "" }),
+    on(1, time, "transition", { key, from: "released", to: "waiting", stimulus: "", worker: 0 }),
+  ];
+  const { model } = analyse([
+    on(1, 0, "node", { role: "scheduler" }),
+    ...task(1, "early", []),
+    ...task(3, "user", ["early"]),
+    ...task(4, "stranger", ["user"]),
+  ]);
+  const kept = (until) => new Episodes(model, new Clock(model), until).inOrder.map(({ created }) => created);
+  expect([kept(2), kept(4)]).toEqual([
+    [1, 3],
+    [1, 3, 4],
+  ]);
 });

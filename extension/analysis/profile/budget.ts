@@ -1,4 +1,5 @@
 /** Gives every thread-second of a run to one use, by following what each worker and the scheduler had to do. */
+import { firstIndex } from "../../common/search.ts";
 import type { Incarnation } from "../../model/cluster/nodes.ts";
 import { ALL_USES, type Use } from "../../protocol/profile.ts";
 import type { Attempt } from "./attempts.ts";
@@ -154,7 +155,14 @@ export class Budget {
   private sweep(): void {
     const { execution, tally } = this;
     const { model, clock } = execution;
-    const rows = model.timeline.rows().filter((row) => model.history.edgeOf(row).view === "scheduler");
+    const last = firstIndex(
+      model.timeline.length,
+      (i) => clock.of(model.history.timeOf(model.timeline.rowAt(i))) > execution.end,
+    );
+    const rows = model.timeline
+      .rows()
+      .subarray(0, last)
+      .filter((row) => model.history.edgeOf(row).view === "scheduler");
     const starts = execution.attempts.filter(({ seconds }) => seconds > 0);
     const ends = starts.toSorted((a, b) => a.end - b.end);
     const marks = marksOf(execution, tally, this.loads);

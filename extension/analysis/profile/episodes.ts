@@ -30,9 +30,11 @@ export class Episodes {
   /** By key. */
   private readonly latest: (Episode | undefined)[];
 
+  /** Of the tasks that come after the profiler's time `until`, only those that need an earlier one's result are kept. */
   constructor(
     private readonly model: Model,
     clock: Clock,
+    private readonly until: number,
   ) {
     const { history, timeline, tasks } = model;
     this.latest = new Array(tasks.keys.size).fill(undefined);
@@ -59,12 +61,17 @@ export class Episodes {
     for (let episode = this.latest[key]; episode; episode = episode.previous) yield episode;
   }
 
+  private needsEarlier(key: number): boolean {
+    return this.model.tasks.declarationAt(key).dependencies.some((input) => this.at(input, this.until));
+  }
+
   private move(row: number, time: number): void {
     const { history } = this.model;
     const [key, { to }] = [history.keyOf(row), history.edgeOf(row)];
     let episode = this.latest[key];
     if (to === "waiting" || to === "processing" || to === "queued" || to === "no-worker") {
       if (episode?.done !== NEVER) {
+        if (time > this.until && !this.needsEarlier(key)) return;
         episode = new Episode(time, history.stimulusOf(row), episode);
         this.latest[key] = episode;
         this.inOrder.push(episode);

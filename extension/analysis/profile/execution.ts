@@ -67,13 +67,14 @@ export class Execution implements Period {
     const clock = new Clock(model);
     this.clock = clock;
     this.groups = new Groups(model);
-    this.episodes = new Episodes(model, clock);
-    this.cutoff = Math.min(cutoffOf(model), model.thinnedAt ?? Number.POSITIVE_INFINITY);
+    const limit = cutoffOf(model);
+    this.episodes = new Episodes(model, clock, clock.of(limit));
+    this.cutoff = Math.min(limit, model.thinnedAt ?? Number.POSITIVE_INFINITY);
     this.submissions = submissionsOf(model, clock, this.episodes);
     this.attempts = model.has("runs")
       ? attemptsOf(model, clock, this.groups, this.episodes, this.cutoff)
       : [];
-    this.sampled = new Sampled(model, clock, this.groups);
+    this.sampled = new Sampled(model, clock, this.groups, limit);
     for (const group of this.groups.all) this.sampled.estimateCosts(group);
     const began = min(this.attempts, ({ submission, created }) =>
       Math.min(submission?.began ?? created, created),
@@ -111,7 +112,9 @@ export class Execution implements Period {
     const { clock, model } = this;
     const clip = (time: number) => Math.min(this.end, Math.max(this.start, clock.of(time)));
     const periods = (all: readonly { start: number; end: number | undefined }[] = []) =>
-      all.map(({ start, end = model.now }) => ({ start: clip(start), end: clip(end) }));
+      all
+        .filter(({ start }) => clock.of(start) < this.end)
+        .map(({ start, end = model.now }) => ({ start: clip(start), end: clip(end) }));
     const [spills, transfers] = [
       periods(worker.node?.traffic.spills.items),
       periods(worker.node?.traffic.transfers.items),

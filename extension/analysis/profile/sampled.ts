@@ -76,10 +76,11 @@ export class Sampled {
     private readonly model: Model,
     private readonly clock: Clock,
     groups: Groups,
+    until: number,
   ) {
     const { samples, roster } = model;
     for (const node of roster.nodes)
-      for (const sample of samples.ofNode(node))
+      for (const sample of samples.ofNode(node, Number.NEGATIVE_INFINITY, until))
         if (sample.key !== 0)
           this.add(
             getOrAdd(this.groups, groups.of(sample.key), () => new GroupSamples()),
