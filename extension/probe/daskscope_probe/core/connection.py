@@ -11,10 +11,9 @@ from typing import Protocol
 
 from .recorder import Recorder, guarded
 from .threads import Threads
-from .timers import Timers
+from .timers import SLACK_SECONDS, Timers
 
-#: The most that a killed process can lose. A shorter time would wake the process more often.
-FLUSH_SECONDS = 0.05
+RETRY_SECONDS = 0.05
 EXIT_SECONDS = 3.0
 #: How long a debugged process waits to learn its breakpoints before it runs on without them.
 CONFIGURE_SECONDS = 20.0
@@ -24,11 +23,17 @@ Loop = Callable[[Callable[[], bool]], object]
 
 
 class Transport(Protocol):
+    #: The time between two exchanges, when `wait` finds no work.
+    seconds: float
+
     def flush(self) -> None:
         """Pack the waiting rows, and send what can be sent at once. Any thread may call this."""
 
-    def wait(self, seconds: float) -> None:
-        """Return when there is work for `exchange`, or after `seconds`."""
+    def wait(self, seconds: float) -> bool:
+        """Return True when there is work for `exchange`, or False after `seconds`."""
+
+    def wake(self) -> None:
+        """End a long `wait`. Any thread may call this."""
 
     def exchange(self) -> None:
         """Flush, and carry out the commands that have come."""
@@ -106,16 +111,25 @@ class Connection:
             imports.append(work)
 
     def _serve(self, transport: Transport) -> None:
+        due = 0.0
         while self.transport is transport:
             try:
-                transport.wait(FLUSH_SECONDS)
+                has_work = transport.wait(min(transport.seconds, self._timers.shortest))
                 now = monotonic()
-                transport.exchange()
+                if has_work or now >= due:
+                    due = now + transport.seconds - SLACK_SECONDS
+                    transport.exchange()
                 self._timers.run_due(now)
             except Exception as error:
                 # If this thread ended, the report would never be sent and the buffer would grow.
                 self.recorder.report_failure("sending events", error)
-                sleep(FLUSH_SECONDS)
+                sleep(RETRY_SECONDS)
+
+    def wake(self) -> None:
+        """Make the main thread notice a new timer."""
+        transport = self.transport
+        if transport is not None:
+            transport.wake()
 
     @guarded
     def flush(self) -> None:

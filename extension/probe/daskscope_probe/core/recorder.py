@@ -19,7 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 class Recorder:
     def __init__(self) -> None:
-        #: The probe's thread empties this every 50 ms and never blocks, which is what bounds it.
+        #: The probe's thread empties this several times a second and never blocks, which is what bounds it.
         self.rows: deque[Row] = deque()
         self.put = self.rows.append
         self.key_text = caching_key_text()

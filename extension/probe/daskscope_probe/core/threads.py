@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 from collections.abc import Callable
 from time import monotonic
@@ -15,6 +16,22 @@ def start_hidden(name: str, work: Callable[[], object]) -> threading.Thread:
     thread.pydev_do_not_trace = thread.is_pydev_daemon_thread = True  # type: ignore[attr-defined]
     thread.start()
     return thread
+
+
+class Bell:
+    """Cuts one thread's sleep short. Waiting on a `threading.Event` costs several times as much."""
+
+    def __init__(self) -> None:
+        self._silent = threading.Lock()
+        self._silent.acquire()
+
+    def ring(self) -> None:
+        with contextlib.suppress(RuntimeError):  # it has rung already
+            self._silent.release()
+
+    def wait(self, seconds: float) -> bool:
+        """Returns whether it has rung since the last wait."""
+        return self._silent.acquire(True, seconds)
 
 
 class Threads:

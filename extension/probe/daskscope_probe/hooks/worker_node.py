@@ -35,6 +35,8 @@ class WorkerNode(AuditedNode):
     def __init__(self, audits: Audits, server: Any, box: BlackBox) -> None:
         super().__init__(audits, server)
         self.box = box
+        #: Dask's own table of the key that each thread runs.
+        self.active_threads: dict[int, Any] = server.active_threads
 
     def machine(self, server: Any) -> Any:
         return vars(server).get("state", server)
@@ -44,7 +46,7 @@ class WorkerNode(AuditedNode):
 
     def running_tasks(self) -> dict[int, Any]:
         """The key of each task that is running on a thread, by the thread's ident. Any thread may ask."""
-        running = dict(getattr(self.ref(), "active_threads", {}))
+        running = self.active_threads.copy()
         return {thread: key for thread, key in running.items() if thread not in self.stopped_threads}
 
     def describe(self, server: Any) -> dict[str, Any]:

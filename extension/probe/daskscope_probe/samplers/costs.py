@@ -9,16 +9,18 @@ from functools import partial
 from time import monotonic, process_time, thread_time
 from typing import TYPE_CHECKING, Any
 
-from ..core.context import Context
+from ..core.context import Context, Part
 from ..core.recorder import guarded
 from ..hooks.runs import task_runner
 from ..hooks.worker_node import WorkerNode
 from .growth import GrowthTracker
-from .sampler import Sampler
+from .sampler import WorkerTimer
 
 if TYPE_CHECKING:
     from ..schema import CostEvent
 
+#: How often memory is read while tasks run.
+LOOK_SECONDS = 0.05
 #: A shorter run has no record of its cost, and a shorter wait is left out of one.
 SHORTEST_SECONDS = 0.001
 #: A thread that computes for less of its time says nothing of how busy the machine is.
@@ -55,13 +57,12 @@ def gil_wait(waited: float, sleeps: int, others_cpu: float) -> float:
     return asking * min(1, others_cpu / waited) if waited > 0 else 0
 
 
-class CostSampler(Sampler):
-    seconds = 0.04
-
+class CostSampler(Part):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._start_afresh()
         context.on_fork.append(self._start_afresh)
+        WorkerTimer(context, LOOK_SECONDS, self._look)
 
     def _start_afresh(self) -> None:
         self._growth = GrowthTracker(self.recorder)
@@ -74,8 +75,8 @@ class CostSampler(Sampler):
         name, key_at = task_runner()
         self.patches.wrap(worker, name, partial(self._watch_runs, key_at, _sleep_counter()))
 
-    def sample(self) -> None:
-        self._growth.look([node for node in self.nodes.alive() if isinstance(node, WorkerNode)])
+    def _look(self, workers: list[WorkerNode]) -> None:
+        self._growth.look(workers)
 
     def _watch_runs(self, key_at: int, sleeps: Callable[[], int], original: Any) -> Any:
         def run_task(*args: Any) -> Any:

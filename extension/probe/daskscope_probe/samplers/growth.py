@@ -45,10 +45,13 @@ class GrowthTracker:
 
     def look(self, workers: list[WorkerNode]) -> None:
         """`workers` are all those of this process."""
-        running = {ident: (node, key) for node in workers for ident, key in node.running_tasks().items()}
-        server = workers[0].ref() if workers else None
-        if running and server is not None:
-            self._share_out(workers[0].process_memory(server), running)
+        running = {}
+        for node in workers:
+            if node.active_threads and node.alive:
+                running.update({ident: (node, key) for ident, key in node.running_tasks().items()})
+                reader = node
+        if running and (server := reader.ref()) is not None:
+            self._share_out(reader.process_memory(server), running)
         else:
             self._memory = 0  # what comes between runs is no task's doing
 

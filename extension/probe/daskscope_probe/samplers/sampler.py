@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 from ..core.context import Context, Part
-from ..core.nodes import Nodes
+from ..core.nodes import Node, Nodes
 from ..hooks.worker_node import WorkerNode
 
 #: How many frames of a sampled stack are recorded.
@@ -42,3 +43,22 @@ class Sampler(Part):
     def sample(self) -> None:
         """Record what is new. It must not block. An error is reported, and the next sample is still taken."""
         raise NotImplementedError
+
+
+class WorkerTimer:
+    """Frequent work that only workers need. A process that has none is not woken for it."""
+
+    def __init__(self, context: Context, seconds: float, work: Callable[[list[WorkerNode]], object]) -> None:
+        """`work` gets the process's workers, some of which may have closed."""
+        self._context = context
+        self._workers: list[WorkerNode] = []
+        self._unstarted = [(seconds, partial(work, self._workers))]
+        context.nodes.on_adopt.append(self._adopted)
+        context.on_fork.append(self._workers.clear)
+
+    def _adopted(self, node: Node, server: Any) -> None:
+        if isinstance(node, WorkerNode):
+            self._workers[:] = [*(other for other in self._workers if other.alive), node]
+            if self._unstarted:
+                self._context.timers.every(*self._unstarted.pop())
+                self._context.connection.wake()

@@ -11,18 +11,21 @@ import weakref
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import monotonic, sleep, thread_time
+from time import monotonic, thread_time
 from typing import TYPE_CHECKING, Any
 
 from ..core.context import Context, Part
 from ..core.frames import awaited_frames, frames_from, other_threads
 from ..core.nodes import Node
 from ..core.recorder import guarded
+from ..core.threads import Bell
 from ..core.values import key_text
+from ..hooks.worker_node import WorkerNode
 from .blocking.background import Background
 from .blocking.coroutines import block_of_coroutine
 from .blocking.threads import Scene, block_of_thread, refreshed, standing_wait
 from .cpu import cpu_seconds
+from .sampler import WorkerTimer
 from .stack_table import StackTable
 from .targets import Target, find_targets
 
@@ -31,6 +34,10 @@ if TYPE_CHECKING:
 
 #: The time between two samples is this share of the work's age, within these bounds.
 AGE_SHARE, SHORTEST_SECONDS, LONGEST_SECONDS = 0.1, 0.1, 2.0
+#: While no task runs, the thread sleeps until a sample is due, or at most this long. Other new work, such
+#: as the offload thread's, is found only then.
+IDLE_SECONDS = 0.5
+_TASK_ROLES = ("task", "coroutine", "actor")
 #: The share of a core that sampling may use. With many threads or deep stacks, it samples less often.
 CPU_BUDGET = 0.003
 #: The CPU seconds that a quiet time can save up, and that can be borrowed to keep up the slowest rate.
@@ -73,7 +80,9 @@ class StackSampler(Part):
         super().__init__(context)
         self._start_afresh()
         context.connection.loops["sampler"] = self._run
+        context.connection.on_lost.append(lambda: self._bell.ring())
         context.on_fork.append(self._start_afresh)
+        WorkerTimer(context, SHORTEST_SECONDS, self._wake_for_tasks)
 
     def _start_afresh(self) -> None:
         self._watches: dict[Target, _Watch] = {}
@@ -82,17 +91,41 @@ class StackSampler(Part):
         self._background = Background()
         #: When new work was last sampled.
         self._last_round = monotonic()
+        self._bell = Bell()
+        #: Whether the thread is in a long sleep that a task should end, and when there last was no task.
+        self._idle, self._no_task_at = False, 0.0
 
     def _run(self, connected: Callable[[], bool]) -> None:
         savings, used, now = CPU_SAVINGS, thread_time(), monotonic()
         sampled_at = now
         while connected():
-            sleep(SHORTEST_SECONDS)
+            self._rest(savings, sampled_at)
             used_before, before, used, now = used, now, thread_time(), monotonic()
             savings = min(savings + CPU_BUDGET * (now - before), CPU_SAVINGS) - (used - used_before)
             if savings > 0 or (savings > -CPU_CREDIT and now - sampled_at >= LONGEST_SECONDS):
                 sampled_at = now
                 self.sample(new_work=savings > 0)
+
+    def _rest(self, savings: float, sampled_at: float) -> None:
+        """Sleep until the next round is wanted, and can be afforded."""
+        seconds, now = 0.0, monotonic()
+        if savings <= 0:
+            seconds = min(-savings / CPU_BUDGET, sampled_at + LONGEST_SECONDS - now)
+        elif not any(target.role in _TASK_ROLES for target in self._watches):
+            seconds = min([IDLE_SECONDS, *(watch.due - now for watch in self._watches.values())])
+            self._idle = True
+        self._bell.wait(max(seconds, SHORTEST_SECONDS))
+        self._idle = False
+
+    def _wake_for_tasks(self, workers: list[WorkerNode]) -> None:
+        """On the probe's main thread, which is awake anyway."""
+        if not self._idle:
+            return
+        for node in workers:
+            if node.active_threads or node.box.in_use:
+                self._bell.ring()
+                return
+        self._no_task_at = monotonic()
 
     @guarded
     def sample(self, new_work: bool) -> None:
@@ -150,8 +183,9 @@ class StackSampler(Part):
         """`previous` is for the work that the same thread did in the last round."""
         runner = target.runner
         number = runner.native_id if isinstance(runner, threading.Thread) else next(self._coroutine_numbers)
-        cpu = previous.cpu if previous and previous.sampled_at >= self._last_round else None
-        return _Watch(number or 0, born=now, sampled_at=self._last_round, cpu=cpu)
+        since = max(self._last_round, self._no_task_at if target.role in _TASK_ROLES else 0)
+        cpu = previous.cpu if previous and previous.sampled_at >= since else None
+        return _Watch(number or 0, born=now, sampled_at=since, cpu=cpu)
 
     @guarded
     def _sample_of(self, target: Target, cpu: float | None, scene: Scene, now: float) -> ThreadSample | None:

@@ -9,7 +9,7 @@ import struct
 import threading
 import uuid
 from collections.abc import Callable
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 import msgpack
@@ -24,6 +24,9 @@ RECONNECT_SECONDS = 0.25
 
 
 class Link:
+    #: The most that a killed process can lose. A shorter time would wake the process more often.
+    seconds = 0.05
+
     def __init__(
         self,
         outbox: Outbox,
@@ -48,6 +51,8 @@ class Link:
         self._welcomed = threading.Event()
         self._lock = threading.RLock()
         self._socket: socket.socket | None = None
+        #: Whether the last `wait` saw nothing happen on the socket.
+        self._quiet = False
         self._next_attempt = 0.0
         self._sent = 0
         self._writing = memoryview(b"")
@@ -59,7 +64,7 @@ class Link:
         outbox = Outbox(context.recorder)
         return cls(outbox, context.settings, context.commands.carry_out, context.connection.lost)
 
-    def flush(self) -> None:
+    def flush(self, receive: bool = True) -> None:
         """Send whatever the socket will take at once. Any thread may call this."""
         with self._lock:
             if self._orphaned:
@@ -70,7 +75,8 @@ class Link:
             self.outbox.collect()
             try:
                 self._connect()
-                self._receive()
+                if receive:
+                    self._receive()
                 self._send()
             except OSError as error:  # the batches are kept, and the next flush connects again
                 self._orphaned = not self._welcomed.is_set() and presence.shows_end(self.settings, error)
@@ -85,7 +91,9 @@ class Link:
 
     def exchange(self) -> None:
         """Flush, and carry out the commands that have come."""
-        self.flush()
+        quiet, self._quiet = self._quiet, False
+        if not quiet or self.outbox.rows or self.outbox.dropped:
+            self.flush(receive=not quiet)
         while self._commands:
             self.on_command(self._commands.pop(0))
 
@@ -109,20 +117,25 @@ class Link:
         if self._socket:
             os.close(self._socket.detach())
 
-    def wait(self, seconds: float) -> None:
-        """Return when there is something to read or room to write, or after `seconds`."""
+    def wait(self, seconds: float) -> bool:
+        """Return True when there is something to read or room to write, or False after `seconds`."""
         sock = self._socket
+        if sock is None:
+            sleep(seconds)
+            return False
         try:
-            if sock is None:
-                threading.Event().wait(seconds)
-            elif hasattr(select, "poll"):  # select() fails on descriptors past 1023
+            if hasattr(select, "poll"):  # select() fails on descriptors past 1023
                 poll = select.poll()
                 poll.register(sock, select.POLLIN | (select.POLLOUT if self._writing else 0))
-                poll.poll(seconds * 1000)
+                self._quiet = not poll.poll(seconds * 1000)
             else:
-                select.select([sock], [sock] if self._writing else [], [], seconds)
+                self._quiet = not any(select.select([sock], [sock] if self._writing else [], [], seconds))
         except (OSError, ValueError):
-            return  # another thread has closed the socket, and the next flush connects again
+            return True  # another thread has closed the socket, and the next flush connects again
+        return not self._quiet
+
+    def wake(self) -> None:
+        """No wait of a link is long."""
 
     def _connect(self) -> None:
         if self._socket or monotonic() < self._next_attempt:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from time import monotonic
 from typing import Any
 
+from ..core.threads import Bell
 from .outbox import Outbox
 
 #: A poll's answer takes no further batch once it is this large.
@@ -14,21 +15,26 @@ REPLY_BYTES = 4 * 2**20
 
 
 class Mailbox:
+    #: A poll packs the rows itself, so an exchange only bounds them while no poll comes.
+    seconds = 0.25
+
     def __init__(self, outbox: Outbox, on_command: Callable[[dict[str, Any]], None]) -> None:
         self.outbox = outbox
         self.last_contact = monotonic()
         self._on_command = on_command
         self._commands: list[dict[str, Any]] = []
         self._lock = threading.RLock()
-        self._woken = threading.Event()
+        self._bell = Bell()
 
     def flush(self) -> None:
         with self._lock:
             self.outbox.collect()
 
-    def wait(self, seconds: float) -> None:
-        self._woken.wait(seconds)
-        self._woken.clear()
+    def wait(self, seconds: float) -> bool:
+        return self._bell.wait(seconds)
+
+    def wake(self) -> None:
+        self._bell.ring()
 
     def exchange(self) -> None:
         self.flush()
@@ -36,7 +42,7 @@ class Mailbox:
             self._on_command(self._commands.pop(0))
 
     def close(self, seconds: float) -> None:
-        self._woken.set()
+        self.wake()
 
     def abandon(self) -> None:
         """A forked child inherits nothing that must be closed."""
@@ -46,7 +52,7 @@ class Mailbox:
         self.last_contact = monotonic()
         self._commands.extend(commands)
         if self._commands:
-            self._woken.set()
+            self.wake()
         batches: list[bytes] = []
         size = 0
         with self._lock:

@@ -15,7 +15,7 @@ from typing import Any
 
 from daskscope_probe.boot import startup
 from daskscope_probe.core import SETTINGS
-from daskscope_probe.core.connection import EXIT_SECONDS, FLUSH_SECONDS
+from daskscope_probe.core.connection import EXIT_SECONDS
 from daskscope_probe.core.settings import Settings
 from daskscope_probe.transport.flight.blocks import blocks_in
 from daskscope_probe.transport.flight.file import SUFFIX
@@ -26,7 +26,7 @@ from ..options import cap_in_bytes, keeps_locals
 from ..run import environment_for
 
 #: How long another process may take to write what has happened.
-WRITING_SECONDS = WRITE_SECONDS + 2 * FLUSH_SECONDS
+WRITING_SECONDS = WRITE_SECONDS + 0.1
 #: A reader of a growing recording leaves out a process that is younger than this, whose clock is not known.
 SETTLING_SECONDS = 3.0
 #: It stays this far behind once a process has been killed, and then takes as long again to judge the death.

@@ -12,6 +12,7 @@ from typing import Any
 
 from ...core.context import Context
 from ...core.settings import Settings
+from ...core.threads import Bell
 from ...schema import PRODUCER
 from ..outbox import Outbox
 from .file import SUFFIX, FlightFile
@@ -42,12 +43,17 @@ def writer_in_folder(path: str, settings: Settings) -> Writer:
 
 
 class FlightTransport:
+    #: The writer fetches the latest rows itself, so this only sets how finely the files of a run are merged.
+    seconds = 0.25
+
     def __init__(self, context: Context, writer: Writer) -> None:
         self.outbox = Outbox(context.recorder)
         self.writer = writer
         self._lock = threading.RLock()
-        self._closed = threading.Event()
+        self._bell = Bell()
+        self._closed = False
         self._credit, self._credited_at = BURST_SECONDS, monotonic()
+        writer.before_round = context.recorder.guard(self.exchange)
         context.threads.spawn("writer", writer.run)
 
     def flush(self) -> None:
@@ -59,13 +65,19 @@ class FlightTransport:
             self.writer.hurry(self._credit / 2)
             self._credit -= monotonic() - began
 
-    def wait(self, seconds: float) -> None:
-        self._closed.wait(seconds)
+    def wait(self, seconds: float) -> bool:
+        return self._bell.wait(seconds)
+
+    def wake(self) -> None:
+        self._bell.ring()
 
     def exchange(self, final: bool = False) -> None:
         """While the disk is behind, batches stay in the outbox, which drops and counts what does not fit."""
         outbox = self.outbox
         with self._lock:
+            if self._closed:
+                return
+            self._closed = final
             outbox.collect(final)
             while outbox.batches and (final or not self.writer.behind):
                 number, batch = outbox.batches[0]
@@ -73,8 +85,8 @@ class FlightTransport:
                 self.writer.add_batches(OWN, batch)
 
     def close(self, seconds: float) -> None:
-        self._closed.set()
         self.exchange(final=True)
+        self.wake()
         self.writer.close(seconds)
 
     def abandon(self) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 from .blocks import deflate, seal
 from .file import FlightFile
 
-#: With the probe's own 50 ms, a process that is killed loses under a second. Longer blocks compress better.
+#: The most that a killed process can lose. Longer blocks compress better.
 WRITE_SECONDS = 0.5
 #: Past this many bytes that wait for the disk, the writer is `behind`. It also bounds a block.
 BACKLOG_BYTES = 4 * 2**20
@@ -29,6 +29,8 @@ class Writer:
         self._file = file
         #: Why the last write failed, until one succeeds.
         self.failure: OSError | None = None
+        #: Called on the writer's thread before each round, to add the latest records.
+        self.before_round: Callable[[], object] = lambda: None
         #: Called on the writer's thread after each round, for other work that needs the disk.
         self.chores: list[Callable[[], object]] = []
         #: Likewise after the last round.
@@ -99,6 +101,7 @@ class Writer:
 
     def _write_round(self) -> None:
         self._next_round = monotonic() + WRITE_SECONDS
+        self.before_round()
         items = [self._queue.popleft() for _ in range(len(self._queue))]
         records = [item for item in items if isinstance(item, tuple)]
         try:
