@@ -25,6 +25,10 @@ REST_FACTOR = 200
 #: A node that makes more than BUSY_TRANSITIONS between two pulses is not stuck, and is audited less often.
 BUSY_REST_FACTOR = 2000
 BUSY_TRANSITIONS = 50
+#: Nor is one that has made transitions for this long, with no gap longer than GAP_SECONDS.
+STEADY_SECONDS, GAP_SECONDS = 5.0, 1.2
+#: What an audit does besides looking at tasks costs about as much as this many tasks.
+FIXED_TASKS = 200
 MIN_REST_SECONDS = 1.0
 #: However large the cluster, it is audited at least this often.
 MAX_REST_SECONDS = 120.0
@@ -117,9 +121,10 @@ class AuditedNode(Node):
         self.stops = audits.faults.stops
         self.auditing = False
         self._audits = audits
-        #: When the last audit ended, and the seconds of CPU that it took.
-        self._audited_at, self._cost = monotonic(), 0.0
-        self._transitions = 0
+        #: When the last audit ended, the seconds of CPU that it took, and how many tasks it began with.
+        self._audited_at, self._cost, self._audited_tasks = monotonic(), 0.0, 0
+        #: How many transitions the last pulse found, and when their latest unbroken series began and ended.
+        self._transitions, self._moving_since, self._moved_at = 0, 0.0, 0.0
         self._published = Found()
         #: The line at which `validate_state` fails, for as long as it does.
         self._invalid_at: tuple[str, int] | None = None
@@ -137,15 +142,27 @@ class AuditedNode(Node):
         return self.status in ("running", "paused", "closing_gracefully")
 
     def pulse(self, server: Any) -> None:
-        before, self._transitions = self._transitions, getattr(self.machine(server), "transition_counter", 0)
-        factor = BUSY_REST_FACTOR if self._transitions - before > BUSY_TRANSITIONS else REST_FACTOR
-        rest = min(max(MIN_REST_SECONDS, self._cost * factor), MAX_REST_SECONDS)
-        if self.steady and not self.auditing and monotonic() >= self._audited_at + rest:
+        machine, now = self.machine(server), monotonic()
+        rest = self._cost * REST_FACTOR
+        if self._is_busy(machine, now):
+            # The last audit's cost says little once a large graph has come.
+            growth = (len(machine.tasks) + FIXED_TASKS) / (self._audited_tasks + FIXED_TASKS)
+            rest = self._cost * max(1, growth) * BUSY_REST_FACTOR
+        rest = min(max(MIN_REST_SECONDS, rest), MAX_REST_SECONDS)
+        if self.steady and not self.auditing and now >= self._audited_at + rest:
             self.audit(server)
+
+    def _is_busy(self, machine: Any, now: float) -> bool:
+        before, self._transitions = self._transitions, getattr(machine, "transition_counter", 0)
+        if now - self._moved_at > GAP_SECONDS:
+            self._moving_since = now
+        if self._transitions != before:
+            self._moved_at = now
+        return self._transitions - before > BUSY_TRANSITIONS or now - self._moving_since >= STEADY_SECONDS
 
     def audit(self, server: Any, done: Done | None = None) -> None:
         """Begin an audit. With `done`, it was requested, and validates however many tasks there are."""
-        self.auditing = True
+        self.auditing, self._audited_tasks = True, len(self.machine(server).tasks)
         self._advance(self._steps(server, requested=done is not None), 0.0, done)
 
     @guarded
