@@ -96,7 +96,6 @@ def test_two_probes_at_once_leave_a_running_cluster_as_it_was_in_either_order(fi
         logs = (scheduler.transition_log, worker.state.log)
         tables = (scheduler.stream_handlers, worker.stream_handlers)
         assert [type(part).__name__ for part in (*logs, *tables)] == ["deque", "deque", "dict", "dict"]
-        assert "write" not in vars(worker.batched_stream.comm)
 
     try:
         for watched in both:

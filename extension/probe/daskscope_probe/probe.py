@@ -79,7 +79,7 @@ class Probe:
         task_stops = TaskStops(context, stops, views, evaluations)
         self.script_stops = ScriptStops(context, stops, views)
         audits = self.audits = Audits(context, Faults(context, stops))
-        streams, locks = StreamHooks(audits), LockHooks(audits)
+        streams, locks, runs = StreamHooks(audits), LockHooks(audits), RunHooks(audits)
         failures, building = FailureHooks(audits), BuildingHooks(audits)
         self.configuration = Configuration(context, stops, pause, browser, views)
         self.uncaught = UncaughtHook(audits)
@@ -98,8 +98,8 @@ class Probe:
             "steps in tasks": DebuggedTaskHooks(context, Catcher(context, debugger), task_stops),
             "stopping tasks": task_stops,
             "what runs cost": CostSampler(context),
-            "run times": RunHooks(audits),
-            "what tasks are made of": StepHooks(audits),
+            "run times": runs,
+            "what tasks are made of": StepHooks(runs),
             "spills": SpillHooks(audits),
             "nannies": NannyHooks(audits),
             "processes with their own PYTHONPATH": ChildHooks(context),
@@ -122,7 +122,7 @@ class Probe:
             "what tasks are doing": ActivitySampler(locks),
             "stack samples": StackSampler(context),
             "connections": ConnectionSampler(context),
-            "descriptors and threads": UsageSampler(context),
+            "descriptors and threads": UsageSampler(runs),
             "batch jobs": BatchJobSampler(context),
             "stalls": Watchdog(pause),
             "pausing": pause,

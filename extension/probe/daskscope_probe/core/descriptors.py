@@ -53,7 +53,7 @@ class Descriptors:
             wanted = max(self._watched, 2 * MARGIN)
             while True:
                 self._watch(self._poll, min(wanted, limit))
-                closed = sum(1 for _, events in self._poll.poll(0) if events & select.POLLNVAL)
+                closed = [events for _, events in self._poll.poll(0)].count(select.POLLNVAL)
                 if closed >= MARGIN or self._watched == limit:
                     return self._watched - closed
                 wanted += max(MARGIN, wanted // 4)

@@ -58,7 +58,7 @@ class FailureHooks(Hook):
 
         self.patches.observe(scheduler.Scheduler, "heartbeat_worker", after=self._heard_from)
         self.patches.observe(scheduler.Scheduler, "remove_worker", before=self._removing)
-        self.patches.observe(scheduler.Scheduler, "report", before=self._reporting)
+        self.patches.wrap(scheduler.Scheduler, "report", self._watch_reports)
         if hasattr(scheduler, "error_message"):
             self.patches.wrap(scheduler, "error_message", self._watch_refusals)
 
@@ -146,9 +146,18 @@ class FailureHooks(Hook):
                 causes=causes_of(error),
             )
 
-    def _reporting(self, server: Any, msg: Any, *args: Any, client: Any = None, **kwargs: Any) -> None:
-        # A cancellation on purpose goes to every client, and an answer about one task comes with its `ts`.
-        if client is None or args or kwargs or msg.get("op") not in ("cancelled-keys", "cancelled-key"):
+    def _watch_reports(self, original: Any) -> Any:
+        def report(server: Any, /, msg: Any, *args: Any, **kwargs: Any) -> Any:
+            # A cancellation on purpose goes to every client, and an answer about one task has a `ts`.
+            if not args and "ts" not in kwargs and kwargs.get("client") is not None:
+                self._reporting(server, msg)
+            return original(server, msg, *args, **kwargs)
+
+        return report
+
+    @guarded
+    def _reporting(self, server: Any, msg: Any) -> None:
+        if msg.get("op") not in ("cancelled-keys", "cancelled-key"):
             return
         node = self.nodes.of_kind(SchedulerNode, server)
         if node and msg.get("reason", "lost dependencies") == "lost dependencies":

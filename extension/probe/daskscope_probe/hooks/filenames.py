@@ -38,6 +38,9 @@ class FileNameHooks(Hook):
                 return file.getvalue()
 
         class Cloudpickle:
+            # Dask calls this for everything that it pickles, and `__getattr__` is slow.
+            list_registry_pickle_by_value = staticmethod(cloudpickle.list_registry_pickle_by_value)
+
             def __getattr__(self, name: str) -> Any:
                 return dumps if name == "dumps" else getattr(cloudpickle, name)
 

@@ -55,13 +55,10 @@ class Handlers(dict[str, Any]):
         call, handled = self._hook.patches.rebound(handler), self.handled
         sender = "worker" if self.node.role == "scheduler" else ""
 
-        def count(message: dict[str, Any]) -> None:
-            peer = message.get(sender, "")
-            if isinstance(peer, str):  # a plugin's own op may put anything there
-                handled[peer] += 1
-
+        # A plugin's own op may have anything in place of a worker's address.
         async def handle_async(*args: Any, **message: Any) -> Any:
-            count(message)
+            if isinstance(peer := message.get(sender, ""), str):
+                handled[peer] += 1
             try:
                 return await call(*args, **message)
             except Exception as error:
@@ -69,7 +66,8 @@ class Handlers(dict[str, Any]):
                 raise
 
         def handle(*args: Any, **message: Any) -> Any:
-            count(message)
+            if isinstance(peer := message.get(sender, ""), str):
+                handled[peer] += 1
             try:
                 return call(*args, **message)
             except Exception as error:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import inspect
 import sys
+from collections.abc import Callable
 from functools import partial
 from threading import get_ident, get_native_id
 from time import time
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..audit.auditor import Audits
 from ..core.origins import is_probe
 from ..core.recorder import guarded
 from ..core.values import key_text
@@ -27,6 +29,26 @@ _LARGE_BYTES = 20_000_000
 Run = tuple[WorkerNode, str, "int | None"]
 
 
+class Start(NamedTuple):
+    """A run that is about to begin on this thread."""
+
+    node: WorkerNode
+    key: str
+    #: The name of its step.
+    step: object
+    #: A task and its inputs, or in old releases a function, its arguments and its keywords.
+    call: tuple[Any, ...]
+
+
+#: It is guarded. It may return another guarded function, which is called after the run.
+Inspector = Callable[[Start], "Callable[[], object] | None"]
+
+
+def _name_in(key: Any) -> str:
+    """Until 2023 a tuple key reaches a worker as its `repr`."""
+    return key[2:].partition("'")[0] if type(key) is str and key.startswith("('") else ""
+
+
 def task_runner() -> tuple[str, int]:
     """The name of Dask's function that runs a task on a thread, and the index of its `key` argument."""
     from distributed import worker
@@ -36,6 +58,15 @@ def task_runner() -> tuple[str, int]:
 
 
 class RunHooks(Hook):
+    def __init__(self, audits: Audits) -> None:
+        super().__init__(audits)
+        #: What looks more closely at a run on a thread, unless its step is among the `familiar`.
+        self.inspectors: list[Inspector] = []
+        self.familiar: set[object] = set()
+        #: Guarded functions, which get the text of the error after a run on a thread has failed.
+        self.on_error: list[Callable[[str], object]] = []
+        self.context.on_fork.append(self.familiar.clear)
+
     def install(self) -> None:
         from distributed import worker
         from tornado.platform.asyncio import BaseAsyncIOLoop
@@ -46,13 +77,22 @@ class RunHooks(Hook):
         self.patches.wrap(worker, f"{name}_async", self._watch_coroutines)
 
     def _watch_threads(self, key_at: int, original: Any) -> Any:
+        from dask.utils import key_split
+
         node_of, put, text_of = self.nodes.of, self.recorder.put, self.recorder.key_text
+        familiar = self.familiar
 
         def run_task(*args: Any) -> Any:
+            afterwards = None
             try:
                 node: Any = node_of(args[key_at - 1]["worker"])
                 if node is not None:
-                    key, now = text_of(args[key_at]), time()
+                    given = args[key_at]
+                    key = text_of(given)
+                    step = given[0] if type(given) is tuple and given else _name_in(given) or key_split(given)
+                    if step not in familiar:
+                        afterwards = self._inspect(Start(node, key, step, args[: key_at - 1]))
+                    now = time()
                     put((RUN_START, now, node.id, key, get_native_id()))
                     slot = node.box.enter(node.id, now, key, get_ident())
             except Exception as error:
@@ -69,8 +109,16 @@ class RunHooks(Hook):
                 raise
             finally:
                 self._ended(node, key, slot, result or {})
+                for finish in afterwards or ():
+                    finish()
+                if isinstance(result, dict) and "exception_text" in result:
+                    for callback in self.on_error:
+                        callback(result["exception_text"])
 
         return run_task
+
+    def _inspect(self, start: Start) -> list[Callable[[], object]]:
+        return [finish for inspector in self.inspectors if (finish := inspector(start))]
 
     def _watch_coroutines(self, original: Any) -> Any:
         async def run_task(*args: Any) -> Any:

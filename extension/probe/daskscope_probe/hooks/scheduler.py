@@ -69,6 +69,8 @@ class SchedulerHooks(Hook):
             if type(getattr(server, "transition_log", None)) is not Tap and (node := self._node(server)):
                 node.tap_transitions(server)  # somebody replaced the log
             try:
+                if len(args) == 1 and not kwargs:  # Python makes a call much faster if it unpacks nothing
+                    return original(server, key, finish, args[0])
                 return original(server, key, finish, *args, **kwargs)
             except Exception as error:
                 # `_transition` can call itself. Only the outermost call reports the error.

@@ -111,7 +111,7 @@ class SchedulerNode(AuditedNode):
                     self._erred(self, tasks[key])
                 row = (TRANSITION, when, node, key_text(key), start, finish, stimulus, worker)
                 put(row)
-                if armed:
+                if "transition" in armed:
                     self.stops.offer_transition("transition", row, start, finish)
             except Exception as error:
                 self.recorder.report_failure("scheduler transitions", error)

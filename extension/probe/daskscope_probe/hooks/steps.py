@@ -5,17 +5,15 @@ from __future__ import annotations
 import dis
 import re
 from collections.abc import Iterator
-from functools import partial
 from itertools import islice
 from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any
 
-from ..audit.auditor import Audits
 from ..core.origins import is_user, path_of
 from ..core.recorder import guarded
 from ..core.specs import attributes_of, fused_in, is_node, parts_of, steps_of, used_by
 from .hook import Hook
-from .runs import task_runner
+from .runs import RunHooks, Start
 
 if TYPE_CHECKING:
     from ..schema import StepEvent, StepEventLarge
@@ -72,11 +70,6 @@ def _largest(values: list[tuple[str, Any]], functions: list[FunctionType]) -> St
     return {"variable": name if name.isidentifier() else "", "bytes": size, "file": file, "line": line}
 
 
-def _name_in(key: Any) -> str:
-    """Until 2023 a tuple key reaches a worker as its `repr`."""
-    return key[2:].partition("'")[0] if type(key) is str and key.startswith("('") else ""
-
-
 def _names(steps: list[str]) -> list[str]:
     """Blockwise fusion puts a step's axes after its name, as in `tile_.0_.1`."""
     return list(dict.fromkeys(re.sub(r"(_\.\d+)+$", "", name) for name in steps))
@@ -107,37 +100,20 @@ def describe_step(name: str, spec: Any) -> StepEvent:
 
 
 class StepHooks(Hook):
-    def __init__(self, audits: Audits) -> None:
-        super().__init__(audits)
+    def __init__(self, runs: RunHooks) -> None:
+        super().__init__(runs.audits)
         self._seen: set[object] = set()
         self.context.on_fork.append(self._seen.clear)
-
-    def install(self) -> None:
-        from dask.utils import key_split
-        from distributed import worker
-
-        name, key_at = task_runner()
-        self.patches.wrap(worker, name, partial(self._watch_runs, key_at, key_split))
-
-    def _watch_runs(self, key_at: int, key_split: Any, original: Any) -> Any:
-        seen = self._seen
-
-        def run_task(*args: Any) -> Any:
-            key = args[key_at]
-            name = key[0] if type(key) is tuple and key else _name_in(key) or key_split(key)
-            if name not in seen:
-                self._first_of_step(name, args[: key_at - 1], args[key_at - 1])
-            return original(*args)
-
-        return run_task
+        runs.inspectors.append(self._first_of_step)
 
     @guarded
-    def _first_of_step(self, name: object, call: tuple[Any, ...], execution: Any) -> None:
-        """`call` is a task and its inputs, or in old releases a function, its arguments and its keywords."""
+    def _first_of_step(self, start: Start) -> None:
+        node, _, name, call = start
+        if name in self._seen:
+            return
         if len(self._seen) >= STEPS_KEPT:
             self._seen.clear()
         self._seen.add(name)
-        if node := self.nodes.of(execution["worker"]):
-            step = describe_step(str(name), call[0] if is_node(call[0]) else (call[0], *call[1]))
-            if step["parts"] or step["functions"] or "large" in step:
-                self.recorder.emit(node.id, "step", **step)
+        step = describe_step(str(name), call[0] if is_node(call[0]) else (call[0], *call[1]))
+        if step["parts"] or step["functions"] or "large" in step:
+            self.recorder.emit(node.id, "step", **step)

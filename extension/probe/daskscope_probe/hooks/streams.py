@@ -40,28 +40,6 @@ class Stream:
         self.unwritten: list[Any] = []
         self.write_error = ""
 
-    def watch_writes(self, comm: Any) -> None:
-        if "write" in vars(comm):
-            return
-        ref = weakref.ref(comm)
-
-        async def write(message: Any, *args: Any, **kwargs: Any) -> Any:
-            target: Any = ref()
-            try:
-                return await type(target).write(target, message, *args, **kwargs)
-            except Exception as error:
-                if isinstance(message, list):
-                    self.unwritten += message
-                    self.write_error = type(error).__name__
-                raise
-
-        write.stream = self  # type: ignore[attr-defined]
-        comm.write = write
-
-    def unwatch_writes(self, comm: Any) -> None:
-        if comm is not None and getattr(vars(comm).get("write"), "stream", None) is self:
-            del comm.write
-
 
 def summarise(messages: Any) -> Messages:
     """Messages by op and key, without their payloads."""
@@ -113,13 +91,16 @@ class StreamHooks(Hook):
         self.context.on_fork.append(self._streams.clear)
 
     def install(self) -> None:
-        from distributed.batched import BatchedSend
+        from distributed.batched import BatchedSend, logger
 
-        self.patches.on_undo(self._forget_all)
+        self.patches.on_undo(self._streams.clear)
         self.patches.observe(BatchedSend, "start", after=self._started)
         self.patches.observe(BatchedSend, "close", before=self._closing)
         self.patches.observe(BatchedSend, "abort", before=self._aborting)
         self.patches.wrap(BatchedSend, "_background_send", self._watch_senders)
+        # A sender logs each write that fails, which saves watching all those that succeed.
+        for level in ("info", "error"):
+            self.patches.wrap(logger, level, self._watch_log)
 
     def watch_running(self, batched: Any, node: Node) -> None:
         """Watch a stream that started before the probe came. Its sender is inferred from `please_stop`."""
@@ -128,11 +109,6 @@ class StreamHooks(Hook):
             self._record_start(batched, stream, "")
             stream.senders = 0 if batched.please_stop else 1
             self._record(batched, stream, "sender-start" if stream.senders else "sender-end")
-
-    def _forget_all(self) -> None:
-        for batched, stream in list(self._streams.items()):
-            stream.unwatch_writes(batched.comm)
-        self._streams.clear()
 
     def _record(self, batched: Any, stream: Stream, action: Action, **fields: Any) -> None:
         self._sample(batched, stream)
@@ -149,7 +125,6 @@ class StreamHooks(Hook):
             self.stops.offer("stream", row)
 
     def _record_start(self, batched: Any, stream: Stream, by: str) -> None:
-        stream.watch_writes(batched.comm)
         peer = _peer_of(stream.node, batched)
         self._record(batched, stream, "start", by=by, stopping=batched.please_stop, **peer)
 
@@ -188,6 +163,23 @@ class StreamHooks(Hook):
             unsent, error = summarise(stream.unwritten + batched.buffer), stream.write_error
             stream.unwritten, stream.write_error = [], ""
             self._record(batched, stream, "abort", by=_caller(), unsent=unsent, error=error)
+
+    def _watch_log(self, original: Any) -> Any:
+        def log(*args: Any, stacklevel: int = 1, **kwargs: Any) -> None:
+            self._note_failed_write()
+            original(*args, stacklevel=stacklevel + 1, **kwargs)
+
+        return log
+
+    @guarded
+    def _note_failed_write(self) -> None:
+        _, error, traceback = sys.exc_info()
+        if traceback is None or traceback.tb_frame.f_code.co_name != "_background_send":
+            return
+        sender = traceback.tb_frame.f_locals
+        if stream := self._streams.get(sender["self"]):
+            stream.unwritten += sender["payload"]
+            stream.write_error = type(error).__name__
 
     def _watch_senders(self, original: Any) -> Any:
         def background_send(batched: Any) -> Any:

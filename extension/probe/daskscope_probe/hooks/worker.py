@@ -61,6 +61,9 @@ class WorkerHooks(Hook):
     def _watch_transitions(self, original: Any) -> Any:
         def transition(machine: Any, /, ts: Any, finish: Any, *args: Any, **kwargs: Any) -> Any:
             try:
+                # Python makes a call much faster if it unpacks nothing.
+                if not args and len(kwargs) == 1 and "stimulus_id" in kwargs:
+                    return original(machine, ts, finish, stimulus_id=kwargs["stimulus_id"])
                 return original(machine, ts, finish, *args, **kwargs)
             except Exception as error:
                 # `_transition` can call itself. Only the outermost call reports the error.

@@ -82,9 +82,9 @@ class WorkerNode(AuditedNode):
                     key, start, asked, finish, _, stimulus, when = entry
                     row = (WORKER_TRANSITION, when, node, text_of(key), start, finish, stimulus, asked)
                     put(row)
-                    if armed:
+                    if "worker-transition" in armed:
                         self.stops.offer_transition("worker-transition", row, start, finish)
-                elif entry[0] in _TRANSFER_STAGES and not isinstance(entry[2], str):
+                elif len(entry) == 5 and entry[0] in _TRANSFER_STAGES and not isinstance(entry[2], str):
                     self._transfer(*entry)
                 elif entry[1] == "receive-from-scatter":
                     self._scattered(entry[0])
