@@ -21,8 +21,14 @@ def limited_to(count):
         resource.setrlimit(resource.RLIMIT_NOFILE, before)
 
 
-def test_the_count_follows_descriptors_as_they_are_opened_and_closed():
-    descriptors = Descriptors()
+@pytest.fixture(params=["as it is", "with no size for /proc/self/fd"])
+def descriptors(request, monkeypatch):
+    if request.param != "as it is":
+        monkeypatch.setattr("daskscope_probe.core.descriptors._listed", int)
+    return Descriptors()
+
+
+def test_the_count_follows_descriptors_as_they_are_opened_and_closed(descriptors):
     with contextlib.ExitStack() as stack:
         for _ in range(500):
             stack.enter_context(socket.socket())
@@ -32,8 +38,8 @@ def test_the_count_follows_descriptors_as_they_are_opened_and_closed():
     assert descriptors.count() == most - 500
 
 
-def test_descriptors_are_counted_when_none_is_left_under_a_limit_that_was_lowered(tmp_path):
-    descriptors, limit = Descriptors(), 3 * psutil.Process().num_fds() + 20
+def test_descriptors_are_counted_when_none_is_left_under_a_limit_that_was_lowered(descriptors, tmp_path):
+    limit = 3 * psutil.Process().num_fds() + 20
     descriptors.count()
     with limited_to(limit), contextlib.ExitStack() as stack:
         with pytest.raises(OSError, match=os.strerror(errno.EMFILE)):

@@ -12,7 +12,7 @@ from daskscope_probe.transport.mailbox import Mailbox
 from support import LIMIT_SECONDS, in_cluster, until, watching
 
 TASKS = 200
-CALLS_PER_TASK, REPRS_PER_TASK = 80, 9
+CALLS_PER_TASK, REPRS_PER_TASK = 80, 10
 
 
 def pairs(count, first):

@@ -60,6 +60,7 @@ from .samplers.activity import ActivitySampler
 from .samplers.batch_jobs import BatchJobSampler
 from .samplers.connections import ConnectionSampler
 from .samplers.costs import CostSampler
+from .samplers.pace import Pace
 from .samplers.stacks import StackSampler
 from .samplers.stalls import Watchdog
 from .samplers.usage import UsageSampler
@@ -123,6 +124,7 @@ class Probe:
             "stack samples": StackSampler(context),
             "connections": ConnectionSampler(context),
             "descriptors and threads": UsageSampler(runs),
+            "the pace of sampling": Pace(runs),
             "batch jobs": BatchJobSampler(context),
             "stalls": Watchdog(pause),
             "pausing": pause,

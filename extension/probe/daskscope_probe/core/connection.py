@@ -13,7 +13,8 @@ from .recorder import Recorder, guarded
 from .threads import Threads
 from .timers import SLACK_SECONDS, Timers
 
-RETRY_SECONDS = 0.05
+#: While it is hurried, the main thread wakes this often, whatever its transport needs.
+HURRIED_SECONDS = 0.05
 EXIT_SECONDS = 3.0
 #: How long a debugged process waits to learn its breakpoints before it runs on without them.
 CONFIGURE_SECONDS = 20.0
@@ -62,6 +63,9 @@ class Connection:
         self.on_lost: list[Callable[[], object]] = []
         #: Further threads that run while the probe is connected, by name.
         self.loops: dict[str, Loop] = {}
+        #: When `hurry` last ended a long wait of the main thread.
+        self.roused_at = 0.0
+        self._hurried_until, self._dozing = 0.0, False
         self._threads = threads
         self._timers = timers
         self._make_transport = make_transport
@@ -114,7 +118,7 @@ class Connection:
         due = 0.0
         while self.transport is transport:
             try:
-                has_work = transport.wait(min(transport.seconds, self._timers.shortest))
+                has_work = self._wait(transport)
                 now = monotonic()
                 if has_work or now >= due:
                     due = now + transport.seconds - SLACK_SECONDS
@@ -123,12 +127,23 @@ class Connection:
             except Exception as error:
                 # If this thread ended, the report would never be sent and the buffer would grow.
                 self.recorder.report_failure("sending events", error)
-                sleep(RETRY_SECONDS)
+                sleep(HURRIED_SECONDS)
 
-    def wake(self) -> None:
-        """Make the main thread notice a new timer."""
-        transport = self.transport
-        if transport is not None:
+    def _wait(self, transport: Transport) -> bool:
+        # This is set before the time is read, so that no call of `hurry` is missed.
+        self._dozing = transport.seconds > HURRIED_SECONDS
+        if monotonic() < self._hurried_until:
+            self._dozing = False
+        has_work = transport.wait(transport.seconds if self._dozing else HURRIED_SECONDS)
+        self._dozing = False
+        return has_work
+
+    def hurry(self, seconds: float) -> None:
+        """Run the timers every `HURRIED_SECONDS` for this long. Any thread may call this."""
+        now, transport = monotonic(), self.transport
+        self._hurried_until = max(self._hurried_until, now + seconds)
+        if self._dozing and transport is not None:
+            self.roused_at = now
             transport.wake()
 
     @guarded

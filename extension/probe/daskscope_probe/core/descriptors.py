@@ -36,6 +36,14 @@ def _kind_of(descriptor: int) -> str | None:
     return os.path.dirname(target) if os.path.isabs(target) else "files"
 
 
+def _listed() -> int:
+    """From Linux 6.2, the size of this folder is the number of descriptors. Before, it is 0."""
+    try:
+        return os.stat("/proc/self/fd").st_size
+    except OSError:
+        return 0
+
+
 class Descriptors:
     """One `poll` tells which numbers are closed. Listing /proc would give up the GIL once for each entry."""
 
@@ -43,9 +51,18 @@ class Descriptors:
         self._poll = select.poll() if hasattr(select, "poll") else None
         self._watched = 0
         self._lock = threading.Lock()
+        #: Whether `_listed` has agreed with a poll. It takes half the time, however many there are.
+        self._trusts_listing = False
 
     def count(self) -> int | None:
         """None if this system cannot tell, or another thread is counting."""
+        if self._trusts_listing and (listed := _listed()):
+            return listed
+        polled = self._polled()
+        self._trusts_listing = polled == _listed()
+        return polled
+
+    def _polled(self) -> int | None:
         if self._poll is None or not self._lock.acquire(blocking=False):
             return None
         try:

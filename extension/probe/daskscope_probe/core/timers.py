@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .recorder import Recorder
 
-#: The thread wakes at the shortest interval of all. Work that is due within this time of a waking is done then.
+#: Timers do not wake the thread. Work that is due within this time of a waking is done then.
 SLACK_SECONDS = 0.01
 
 
@@ -22,12 +22,10 @@ class Timers:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
         self._timers: list[_Timer] = []
-        self.shortest = float("inf")
 
     def every(self, seconds: float, work: Callable[[], object]) -> None:
         """`work` must not block: the same thread sends the events and carries out commands."""
         self._timers.append(_Timer(seconds, self._recorder.guard(work)))
-        self.shortest = min(self.shortest, seconds)
 
     def run_due(self, now: float) -> None:
         for timer in self._timers:

@@ -9,18 +9,18 @@ from functools import partial
 from time import monotonic, process_time, thread_time
 from typing import TYPE_CHECKING, Any
 
+from ..core.connection import HURRIED_SECONDS
 from ..core.context import Context, Part
 from ..core.recorder import guarded
 from ..hooks.runs import task_runner
 from ..hooks.worker_node import WorkerNode
 from .growth import GrowthTracker
+from .proc import waited_for_core
 from .sampler import WorkerTimer
 
 if TYPE_CHECKING:
     from ..schema import CostEvent
 
-#: How often memory is read while tasks run.
-LOOK_SECONDS = 0.05
 #: A shorter run has no record of its cost, and a shorter wait is left out of one.
 SHORTEST_SECONDS = 0.001
 #: A thread that computes for less of its time says nothing of how busy the machine is.
@@ -38,15 +38,6 @@ def _sleep_counter() -> Callable[[], int]:
     return lambda: resource.getrusage(resource.RUSAGE_THREAD).ru_nvcsw
 
 
-def _waited_for_core() -> float | None:
-    """In this thread's whole life. Only Linux tells, and only while the process has a descriptor to spare."""
-    try:
-        with open("/proc/thread-self/schedstat", "rb", buffering=0) as file:
-            return int(file.read().split()[1]) / 1e9
-    except OSError:
-        return None
-
-
 def gil_wait(waited: float, sleeps: int, others_cpu: float) -> float:
     """How much of a wait was for the GIL.
 
@@ -62,11 +53,11 @@ class CostSampler(Part):
         super().__init__(context)
         self._start_afresh()
         context.on_fork.append(self._start_afresh)
-        WorkerTimer(context, LOOK_SECONDS, self._look)
+        WorkerTimer(context, HURRIED_SECONDS, self._look)
 
     def _start_afresh(self) -> None:
         self._growth = GrowthTracker(self.recorder)
-        #: Its `core` is the thread's last reading of `_waited_for_core`.
+        #: Its `core` is the thread's last reading of `waited_for_core`.
         self._thread = threading.local()
 
     def install(self) -> None:
@@ -111,5 +102,5 @@ class CostSampler(Part):
 
     def _new_wait_for_core(self) -> float:
         before: float = getattr(self._thread, "core", 0.0)
-        now = self._thread.core = _waited_for_core() or before
+        now = self._thread.core = waited_for_core() or before
         return now - before

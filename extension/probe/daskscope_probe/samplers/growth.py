@@ -14,6 +14,7 @@ from ..core.recorder import Recorder, guarded
 from ..core.values import key_text
 from ..hooks.worker_node import WorkerNode
 from .cpu import cpu_seconds
+from .proc import resident_bytes
 
 #: A smaller change is left until it adds up to this.
 STEP_BYTES = 4_000_000
@@ -28,10 +29,15 @@ class _Growth:
     """Of one run."""
 
     key: Any
-    cpu: float
+    thread: threading.Thread | None
+    cpu: float = 0
     level: float = 0
     recorded: float = 0
     by_line: Counter[tuple[str, int]] = field(default_factory=Counter)
+
+
+def _thread_of(ident: int) -> threading.Thread | None:
+    return next((thread for thread in threading.enumerate() if thread.ident == ident), None)
 
 
 class GrowthTracker:
@@ -50,8 +56,8 @@ class GrowthTracker:
             if node.active_threads and node.alive:
                 running.update({ident: (node, key) for ident, key in node.running_tasks().items()})
                 reader = node
-        if running and (server := reader.ref()) is not None:
-            self._share_out(reader.process_memory(server), running)
+        if running:
+            self._share_out(self._memory_of(reader), running)
         else:
             self._memory = 0  # what comes between runs is no task's doing
 
@@ -62,9 +68,15 @@ class GrowthTracker:
             run = self.runs.pop(threading.get_ident(), None)
             if run is None or not run.recorded:
                 return 0
-            memory = node.process_memory(node.ref())
+            memory = self._memory_of(node)
             change, self._memory = memory - (self._memory or memory), memory
             return int(max(0, run.level + change))
+
+    def _memory_of(self, node: WorkerNode) -> int:
+        if (memory := resident_bytes()) is not None:
+            return memory
+        server = node.ref()
+        return self._memory if server is None else node.process_memory(server)
 
     def _share_out(self, memory: int, running: dict[int, tuple[WorkerNode, Any]]) -> None:
         with self._lock:
@@ -87,12 +99,11 @@ class GrowthTracker:
 
     def _cpu_used(self, running: dict[int, tuple[WorkerNode, Any]]) -> dict[int, float]:
         """By each running task since the last look. Only a thread that has computed can have taken memory."""
-        threads = {thread.ident: thread for thread in threading.enumerate()}
         before, self.runs, used = self.runs, {}, {}
         for ident, (_, key) in running.items():
-            cpu = cpu_seconds(threads[ident]) if ident in threads else None
             last = before.get(ident)
-            run = self.runs[ident] = last if last and last.key == key else _Growth(key, 0)
+            run = self.runs[ident] = last if last and last.key == key else _Growth(key, _thread_of(ident))
+            cpu = cpu_seconds(run.thread) if run.thread else None
             used[ident] = 1.0 if cpu is None else cpu - last.cpu if last else 0.01
             run.cpu = cpu or 0
         return used

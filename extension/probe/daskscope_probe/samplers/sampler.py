@@ -46,7 +46,7 @@ class Sampler(Part):
 
 
 class WorkerTimer:
-    """Frequent work that only workers need. A process that has none is not woken for it."""
+    """Frequent work that only workers need. It is on time only while the connection is hurried."""
 
     def __init__(self, context: Context, seconds: float, work: Callable[[list[WorkerNode]], object]) -> None:
         """`work` gets the process's workers, some of which may have closed."""
@@ -61,4 +61,3 @@ class WorkerTimer:
             self._workers[:] = [*(other for other in self._workers if other.alive), node]
             if self._unstarted:
                 self._context.timers.every(*self._unstarted.pop())
-                self._context.connection.wake()

@@ -121,11 +121,14 @@ class StackSampler(Part):
         """On the probe's main thread, which is awake anyway."""
         if not self._idle:
             return
-        for node in workers:
-            if node.active_threads or node.box.in_use:
-                self._bell.ring()
-                return
-        self._no_task_at = monotonic()
+        now = monotonic()
+        # A look that a task's own start brought about would make every task seem long.
+        if now - self.context.connection.roused_at > SHORTEST_SECONDS / 2:
+            for node in workers:
+                if node.active_threads or node.box.in_use:
+                    self._bell.ring()
+                    return
+        self._no_task_at = now
 
     @guarded
     def sample(self, new_work: bool) -> None:
