@@ -150,7 +150,7 @@ class Attachment:
         if leave:
             self.probe.uninstall()  # first, so that the last answer can report a failure to do so
         if hold:
-            mailbox.poll(sent, mailbox.outbox.last, new)
+            mailbox.receive(sent, new)
             new, self._held = [], asyncio.get_running_loop().create_future()
             await asyncio.wait([self._held], timeout=hold)
         held = time() - began
@@ -166,17 +166,25 @@ class Attachment:
     async def _relay(self, scheduler: Any, address: str, message: dict[str, Any]) -> dict[str, Any]:
         from distributed.core import send_recv
 
+        pool = scheduler.rpc
+        if any(not comm.closed() for comm in pool.available.get(address, ())):
+            comm = await pool.connect(address)  # this returns at once
+        else:
+            comm = await self._connect(scheduler, address)
+        began = time()
+        try:
+            return {"reply": await send_recv(comm, **message), "began": began, "ended": time()}
+        finally:
+            pool.reuse(address, comm)
+
+    async def _connect(self, scheduler: Any, address: str) -> Any:
         # Dask would try for 30 s to connect to a worker that has gone.
         connecting = asyncio.ensure_future(scheduler.rpc.connect(address))
         while not (await asyncio.wait([connecting], timeout=CHECK_SECONDS))[0]:
             if self.detached or address not in _peers_of(scheduler):
                 connecting.cancel()
                 raise ConnectionError("it has left the cluster")
-        comm, began = connecting.result(), time()
-        try:
-            return {"reply": await send_recv(comm, **message), "began": began, "ended": time()}
-        finally:
-            scheduler.rpc.reuse(address, comm)
+        return connecting.result()
 
     def _watch_closing(self, node: Node) -> None:
         """A scheduler can close between two polls. So one waits here, to tell that from a death."""

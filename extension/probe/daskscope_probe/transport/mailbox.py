@@ -47,16 +47,21 @@ class Mailbox:
     def abandon(self) -> None:
         """A forked child inherits nothing that must be closed."""
 
-    def poll(self, acked: int, sent: int, commands: Iterable[dict[str, Any]]) -> list[bytes]:
-        """Take the bridge's commands, and give it the batches that follow the number `sent`."""
+    def receive(self, acked: int, commands: Iterable[dict[str, Any]]) -> None:
+        """Take the bridge's acknowledgement and its commands."""
         self.last_contact = monotonic()
         self._commands.extend(commands)
         if self._commands:
             self.wake()
+        with self._lock:
+            self.outbox.acknowledge(acked)
+
+    def poll(self, acked: int, sent: int, commands: Iterable[dict[str, Any]]) -> list[bytes]:
+        """`receive`, and give the bridge the batches that follow the number `sent`."""
+        self.receive(acked, commands)
         batches: list[bytes] = []
         size = 0
         with self._lock:
-            self.outbox.acknowledge(acked)
             self.outbox.collect()
             while size < REPLY_BYTES and (batch := self.outbox.after(max(sent, acked) + len(batches))):
                 batches.append(batch)
