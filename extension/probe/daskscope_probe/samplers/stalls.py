@@ -10,7 +10,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Callable
-from time import monotonic, sleep
+from time import monotonic
 from typing import TYPE_CHECKING
 
 from ..control.pause import Pause
@@ -19,6 +19,7 @@ from ..core.frames import other_threads
 from ..core.nodes import Node
 from ..core.recorder import guarded
 from ..core.stacks import Stack
+from ..core.threads import Bell
 from ..core.values import key_text
 from .cpu import cpu_seconds
 from .sampler import FRAMES_SHOWN, running_tasks
@@ -67,12 +68,14 @@ class Watchdog(Part):
         super().__init__(pause.context)
         self._pause = pause
         self.context.connection.loops["watchdog"] = self._watch
+        self._bell = Bell()
+        self.context.connection.on_lost.append(self._bell.ring)
 
     def _watch(self, connected: Callable[[], bool]) -> None:
         awake_since, now = 0.0, _Reading()
         reported: dict[int, float] = {}
         while connected():
-            sleep(LOOK_SECONDS)
+            self._bell.wait(LOOK_SECONDS)
             before, now = now, _Reading()
             if now.time - before.time > STARVED_SECONDS:
                 self._report_standstill(before, now)
