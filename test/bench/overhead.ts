@@ -6,7 +6,7 @@ import { launchBrowser } from "../support/editor.ts";
 import { bare, megabytes, percent, QUICK, quantile, range, resultOf, spread } from "./measure.ts";
 import { cpuAdded, sideBySide } from "./side-by-side.ts";
 
-const TASKS = Number(process.env.DASKSCOPE_BENCH_TASKS ?? (QUICK ? 4000 : 20_000));
+const TASKS = Number(process.env.DASKSCOPE_BENCH_TASKS ?? (QUICK ? 2000 : 20_000));
 const PAIRS = Number(process.env.DASKSCOPE_BENCH_PAIRS ?? (QUICK ? 1 : 5));
 const TRIVIAL = { args: ["trivial", String(TASKS)], name: `${TASKS.toLocaleString("en-US")} trivial tasks` };
 const ARRAY = { args: ["array", String(Math.ceil(TASKS / 100))], name: "an array job with tasks of 100 ms" };

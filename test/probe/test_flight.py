@@ -147,3 +147,14 @@ def test_a_black_box_stays_off_a_network_disk_until_its_owner_has_died(tmp_path,
 )
 def test_slurms_durations(text, seconds):
     assert batch_jobs.seconds_of(text) == seconds
+
+
+def test_the_writer_fetches_the_latest_rows_itself_and_none_after_the_end(tmp_path):
+    path = tmp_path / "a.daskscope"
+    with recording(path) as (recorder, transport):
+        recorder.emit(1, "status", status="running")
+        assert transport.writer.hurry(LIMIT_SECONDS)
+        assert len(rows_in(path)) == 1
+        transport.exchange(final=True)
+        recorder.emit(1, "status", status="late")
+    assert len(rows_in(path)) == 1

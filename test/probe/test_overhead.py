@@ -6,12 +6,12 @@ from collections import Counter
 
 from daskscope_probe.core.origins import is_probe
 from daskscope_probe.core.timers import Timers
-from daskscope_probe.samplers import costs
+from daskscope_probe.samplers import costs, usage
 from daskscope_probe.schema import RUN_END
 from daskscope_probe.transport.mailbox import Mailbox
 from support import LIMIT_SECONDS, in_cluster, until, watching
 
-TASKS = 200
+TASKS, WARM_UP = 200, 20
 CALLS_PER_TASK, REPRS_PER_TASK = 80, 10
 
 
@@ -32,27 +32,29 @@ def test_a_trivial_task_costs_few_calls_and_reprs(monkeypatch):
             (calls if event == "call" else reprs)[f"{frame.f_globals['__name__']}.{code.co_name}"] += 1
 
     async def work(scheduler, worker, client):
-        async def run(first):
-            await client.gather(client.get(*pairs(TASKS, first), sync=False))
+        async def run(count, first):
+            await client.gather(client.get(*pairs(count, first), sync=False))
             await until(lambda: not scheduler.tasks and not worker.state.tasks)
 
-        await run(0)  # a step's first runs are looked at more closely
+        await run(WARM_UP, 0)  # a step's first runs are looked at more closely
         watched.mailbox.flush()
         worker.executor.submit(sys.setprofile, count).result()
         sys.setprofile(count)
         try:
-            await run(TASKS)
+            await run(TASKS, WARM_UP)
             watched.mailbox.flush()
         finally:
             sys.setprofile(None)
 
-    # What depends on the clock is left out: periodic work, and the cost of a run that was not short.
+    # What depends on the clock is left out: periodic work, the cost of a slow run, and a budget of time.
     monkeypatch.setattr(Timers, "every", lambda *_: None)
     monkeypatch.setattr(Mailbox, "seconds", LIMIT_SECONDS)
     monkeypatch.setattr(costs, "SHORTEST_SECONDS", LIMIT_SECONDS)
+    monkeypatch.setattr(usage, "BURST_SECONDS", LIMIT_SECONDS)
+    monkeypatch.setattr(usage, "CLEAN_RUNS", 1)
     with watching() as watched:
         in_cluster(work)
-    assert sum(row[0] == RUN_END for row in watched.rows) == 2 * TASKS
+    assert sum(row[0] == RUN_END for row in watched.rows) == WARM_UP + TASKS
     assert watched.named("notice") == []
     for counts, limit in ((calls, CALLS_PER_TASK), (reprs, REPRS_PER_TASK)):
         each = "\n".join(f"{times / TASKS:.2f} {name}" for name, times in counts.most_common(40))
