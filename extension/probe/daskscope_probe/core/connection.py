@@ -11,10 +11,10 @@ from typing import Protocol
 
 from .recorder import Recorder, guarded
 from .threads import Threads
-from .timers import Timers
+from .timers import SLACK_SECONDS, Timers
 
-#: The most that a killed process can lose. A shorter time would wake the process more often.
-FLUSH_SECONDS = 0.05
+#: While it is hurried, the main thread wakes this often, whatever its transport needs.
+HURRIED_SECONDS = 0.05
 EXIT_SECONDS = 3.0
 #: How long a debugged process waits to learn its breakpoints before it runs on without them.
 CONFIGURE_SECONDS = 20.0
@@ -24,11 +24,17 @@ Loop = Callable[[Callable[[], bool]], object]
 
 
 class Transport(Protocol):
+    #: The time between two exchanges, when `wait` finds no work.
+    seconds: float
+
     def flush(self) -> None:
         """Pack the waiting rows, and send what can be sent at once. Any thread may call this."""
 
-    def wait(self, seconds: float) -> None:
-        """Return when there is work for `exchange`, or after `seconds`."""
+    def wait(self, seconds: float) -> bool:
+        """Return True when there is work for `exchange`, or False after `seconds`."""
+
+    def wake(self) -> None:
+        """End a long `wait`. Any thread may call this."""
 
     def exchange(self) -> None:
         """Flush, and carry out the commands that have come."""
@@ -57,6 +63,9 @@ class Connection:
         self.on_lost: list[Callable[[], object]] = []
         #: Further threads that run while the probe is connected, by name.
         self.loops: dict[str, Loop] = {}
+        #: When `hurry` last ended a long wait of the main thread.
+        self.roused_at = 0.0
+        self._hurried_until, self._dozing = 0.0, False
         self._threads = threads
         self._timers = timers
         self._make_transport = make_transport
@@ -106,16 +115,36 @@ class Connection:
             imports.append(work)
 
     def _serve(self, transport: Transport) -> None:
+        due = 0.0
         while self.transport is transport:
             try:
-                transport.wait(FLUSH_SECONDS)
+                has_work = self._wait(transport)
                 now = monotonic()
-                transport.exchange()
+                if has_work or now >= due:
+                    due = now + transport.seconds - SLACK_SECONDS
+                    transport.exchange()
                 self._timers.run_due(now)
             except Exception as error:
                 # If this thread ended, the report would never be sent and the buffer would grow.
                 self.recorder.report_failure("sending events", error)
-                sleep(FLUSH_SECONDS)
+                sleep(HURRIED_SECONDS)
+
+    def _wait(self, transport: Transport) -> bool:
+        # This is set before the time is read, so that no call of `hurry` is missed.
+        self._dozing = transport.seconds > HURRIED_SECONDS
+        if monotonic() < self._hurried_until:
+            self._dozing = False
+        has_work = transport.wait(transport.seconds if self._dozing else HURRIED_SECONDS)
+        self._dozing = False
+        return has_work
+
+    def hurry(self, seconds: float) -> None:
+        """Run the timers every `HURRIED_SECONDS` for this long. Any thread may call this."""
+        now, transport = monotonic(), self.transport
+        self._hurried_until = max(self._hurried_until, now + seconds)
+        if self._dozing and transport is not None:
+            self.roused_at = now
+            transport.wake()
 
     @guarded
     def flush(self) -> None:

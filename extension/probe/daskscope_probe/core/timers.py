@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 from .recorder import Recorder
 
+#: Timers do not wake the thread. Work that is due within this time of a waking is done then.
+SLACK_SECONDS = 0.01
+
 
 @dataclass
 class _Timer:
@@ -27,5 +30,5 @@ class Timers:
     def run_due(self, now: float) -> None:
         for timer in self._timers:
             if now >= timer.due:
-                timer.due = now + timer.seconds
+                timer.due = now + timer.seconds - SLACK_SECONDS
                 timer.work()

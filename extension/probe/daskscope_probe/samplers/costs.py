@@ -9,12 +9,14 @@ from functools import partial
 from time import monotonic, process_time, thread_time
 from typing import TYPE_CHECKING, Any
 
-from ..core.context import Context
+from ..core.connection import HURRIED_SECONDS
+from ..core.context import Context, Part
 from ..core.recorder import guarded
 from ..hooks.runs import task_runner
 from ..hooks.worker_node import WorkerNode
 from .growth import GrowthTracker
-from .sampler import Sampler
+from .proc import waited_for_core
+from .sampler import WorkerTimer
 
 if TYPE_CHECKING:
     from ..schema import CostEvent
@@ -36,15 +38,6 @@ def _sleep_counter() -> Callable[[], int]:
     return lambda: resource.getrusage(resource.RUSAGE_THREAD).ru_nvcsw
 
 
-def _waited_for_core() -> float | None:
-    """In this thread's whole life. Only Linux tells, and only while the process has a descriptor to spare."""
-    try:
-        with open("/proc/thread-self/schedstat", "rb", buffering=0) as file:
-            return int(file.read().split()[1]) / 1e9
-    except OSError:
-        return None
-
-
 def gil_wait(waited: float, sleeps: int, others_cpu: float) -> float:
     """How much of a wait was for the GIL.
 
@@ -55,17 +48,16 @@ def gil_wait(waited: float, sleeps: int, others_cpu: float) -> float:
     return asking * min(1, others_cpu / waited) if waited > 0 else 0
 
 
-class CostSampler(Sampler):
-    seconds = 0.04
-
+class CostSampler(Part):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._start_afresh()
         context.on_fork.append(self._start_afresh)
+        WorkerTimer(context, HURRIED_SECONDS, self._look)
 
     def _start_afresh(self) -> None:
         self._growth = GrowthTracker(self.recorder)
-        #: Its `core` is the thread's last reading of `_waited_for_core`.
+        #: Its `core` is the thread's last reading of `waited_for_core`.
         self._thread = threading.local()
 
     def install(self) -> None:
@@ -74,8 +66,8 @@ class CostSampler(Sampler):
         name, key_at = task_runner()
         self.patches.wrap(worker, name, partial(self._watch_runs, key_at, _sleep_counter()))
 
-    def sample(self) -> None:
-        self._growth.look([node for node in self.nodes.alive() if isinstance(node, WorkerNode)])
+    def _look(self, workers: list[WorkerNode]) -> None:
+        self._growth.look(workers)
 
     def _watch_runs(self, key_at: int, sleeps: Callable[[], int], original: Any) -> Any:
         def run_task(*args: Any) -> Any:
@@ -110,5 +102,5 @@ class CostSampler(Sampler):
 
     def _new_wait_for_core(self) -> float:
         before: float = getattr(self._thread, "core", 0.0)
-        now = self._thread.core = _waited_for_core() or before
+        now = self._thread.core = waited_for_core() or before
         return now - before
