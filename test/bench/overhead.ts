@@ -7,7 +7,7 @@ import { bare, megabytes, percent, QUICK, quantile, range, resultOf, spread } fr
 import { cpuAdded, sideBySide } from "./side-by-side.ts";
 
 const TASKS = Number(process.env.DASKSCOPE_BENCH_TASKS ?? (QUICK ? 2000 : 20_000));
-const PAIRS = Number(process.env.DASKSCOPE_BENCH_PAIRS ?? (QUICK ? 1 : 5));
+const PAIRS = Number(process.env.DASKSCOPE_BENCH_PAIRS ?? (QUICK ? 1 : 3));
 const TRIVIAL = { args: ["trivial", String(TASKS)], name: `${TASKS.toLocaleString("en-US")} trivial tasks` };
 const ARRAY = { args: ["array", String(Math.ceil(TASKS / 100))], name: "an array job with tasks of 100 ms" };
 const RIVAL_RUNS = 3;
