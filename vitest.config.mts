@@ -22,10 +22,27 @@ export default defineConfig({
     sequence: { concurrent: true },
     // A process loads the extension once, for all of its files.
     isolate: false,
-    // Replays make much short-lived garbage. They are too brief and varied for inlining to repay its compile time.
-    poolOptions: { forks: { execArgv: ["--max-semi-space-size=64", "--no-turbo-inlining"] } },
+    // Replays make much short-lived garbage. They are too brief and varied for eager optimising to repay its time,
+    // and no core is spare for the collector's helper threads.
+    poolOptions: {
+      forks: {
+        execArgv: [
+          "--max-semi-space-size=64",
+          "--no-turbo-inlining",
+          "--interrupt-budget=600000",
+          "--single-threaded-gc",
+        ],
+      },
+    },
     projects: [
-      project({ name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 120_000, isolate: false }),
+      project({
+        name: "unit",
+        include: ["test/unit/**/*.test.ts"],
+        testTimeout: 120_000,
+        isolate: false,
+        // A replay should read its recording. The tests of indexes turn them on.
+        env: { DASKSCOPE_INDEX: "off" },
+      }),
       project({ name: "namespaces", include: ["test/cluster/namespaces.root.ts"], testTimeout: 150_000 }),
       project({
         name: "gateway",

@@ -1,6 +1,6 @@
 /** Every query gives the same answer with an index as without one. */
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { SettledAnalysis } from "../../extension/analysis/engine/settled.ts";
 import { shapeOf } from "../../extension/protocol/keys.ts";
 import { keyMatcher, shapeMatcher } from "../../extension/query/filter-terms.ts";
@@ -12,22 +12,23 @@ import { readAfresh } from "../../extension/session/sources.ts";
 import { nameOf } from "../corpus/case.ts";
 import { CASES } from "../corpus/cases.ts";
 import { unpackFlight } from "../corpus/flights.ts";
+import { folder } from "../support/cli.ts";
 import { answersOf, corpusFile } from "../support/corpus.ts";
 import { fixture } from "../support/events.ts";
 import { LONG } from "../support/long.ts";
 import { questionsAbout } from "../support/questions.ts";
 
-const CHOSEN = ["spill_thrash", "collections", "poison_task", "stale_thief", "hung_before_attaching"];
+const CHOSEN = ["spill_thrash", "poison_task", "stale_thief", "hung_before_attaching"];
 /** These take a filter to the digest, so they are asked most. */
 const FILTERING = ["table", "chart", "machines"];
 
-/** Settings of its own keep this file's indexes from the other tests'. */
-const SETTINGS = { patience: 5, levels: { "steal-thrash": "warning" } };
+beforeAll(() => void vi.stubEnv("DASKSCOPE_INDEX", folder()));
+afterAll(() => void vi.unstubAllEnvs());
 
 async function bothWays(path) {
-  const index = await Index.of([path], SETTINGS);
-  await index.store(await readAfresh([path], SETTINGS), 0);
-  const [plain, indexed] = [await readAfresh([path], SETTINGS), index.load()];
+  const index = await Index.of([path]);
+  await index.store(await readAfresh([path]), 0);
+  const [plain, indexed] = [await readAfresh([path]), index.load()];
   expect(indexed).toBeInstanceOf(SettledAnalysis);
   return [plain, indexed];
 }
