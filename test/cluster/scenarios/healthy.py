@@ -211,9 +211,10 @@ def stolen_back_once():
 
 
 def hold_memory():
-    held = b"x" * 215_000_000
+    # In one piece, it would keep the GIL for seconds where fresh memory is slow to come.
+    held = [b"x" * 43_000_000 for _ in range(5)]
     time.sleep(LINGER + 1)
-    return len(held)
+    return sum(map(len, held))
 
 
 def holds_memory_a_while():
