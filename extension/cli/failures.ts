@@ -17,7 +17,6 @@ export function reportFailure(error: unknown): void {
   const sentence = sentenceFor(error);
   if (sentence) say(sentence);
   else stderr.print(String((error as Error | undefined)?.stack ?? error).split("\n"));
-  process.exitCode = COULD_NOT;
 }
 
 export function watchForFailures(): void {
@@ -27,11 +26,12 @@ export function watchForFailures(): void {
     if (failed || error.code === "EPIPE" || (error.code === "EIO" && process.stdout.isTTY)) return;
     failed = true;
     reportFailure(new UnreadableFile(`Standard output cannot be written: ${systemCause(error)}.`));
+    process.exitCode = COULD_NOT;
   });
   // There is nowhere left to report this, and it must not end a job that is being recorded.
   process.stderr.on("error", () => undefined);
   process.on("uncaughtException", (error) => {
     reportFailure(error);
-    process.exit();
+    process.exit(COULD_NOT);
   });
 }

@@ -5,7 +5,6 @@ import { join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import { expect, test, vi } from "vitest";
 import { Announcer } from "../../extension/cli/live.ts";
-import { check, explain, listTasks, story } from "../../extension/cli/read.ts";
 import { findingLines } from "../../extension/cli/report.ts";
 import { render } from "../../extension/cli/terminal.ts";
 import { matchingKeys } from "../../extension/model/keys.ts";
@@ -13,11 +12,11 @@ import { Interner } from "../../extension/model/store/hashing.ts";
 import { report } from "../../extension/server/markdown.ts";
 import { describeFinding } from "../../extension/text/findings.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
-import { daskscope, folder, json, startInTerminal } from "../support/cli.ts";
+import { daskscope, folder, startInTerminal } from "../support/cli.ts";
 import { corpusFile } from "../support/corpus.ts";
 import { readDocument, withKeyRenamed } from "../support/documents.ts";
 import { analysisOf, fixture } from "../support/events.ts";
-import { AS_JSON, AS_TEXT, jsonOf, outputOf } from "../support/in-process.ts";
+import { jsonOf, outputOf } from "../support/in-process.ts";
 
 const TOUR = fixture("format-1.daskscope");
 const HASH = "0cc175b9c0f1b6a831c399e269772661";
@@ -42,23 +41,23 @@ test.each([
 });
 
 test("why and story take a glob or a start, and list the candidates of one that is ambiguous", async () => {
-  expect((await jsonOf(() => explain(TOUR, "rep", AS_JSON))).key).toBe("report");
-  expect((await jsonOf(() => story(TOUR, "*ain", AS_JSON))).key).toBe("train");
-  expect(await daskscope(["why", TOUR, "load"])).toMatchObject({
+  expect((await jsonOf("why", TOUR, "rep")).key).toBe("report");
+  expect((await jsonOf("story", TOUR, "*ain")).key).toBe("train");
+  expect(await outputOf(["why", TOUR, "load"])).toMatchObject({
     code: 2,
     stderr: expect.stringMatching(/load matches 4 tasks in .*\('load', 0\).* Name one\.\n$/),
   });
 });
 
 test("why without a key starts from what was waited for or what failed, and else gives the outcome", async () => {
-  const { chain, outcome } = await json("why", corpusFile("missing_resource"));
+  const { chain, outcome } = await jsonOf("why", corpusFile("missing_resource"));
   expect([outcome, ...chain.map(({ key }) => key)]).toEqual(["unfinished", "report", "train"]);
-  expect((await daskscope(["why", corpusFile("user_error")])).stdout).toMatch(
+  expect((await outputOf(["why", corpusFile("user_error")])).stdout).toMatch(
     /^Failed: .*\n\nAt .*\(erred.*ZeroDivisionError/s,
   );
   const finished = corpusFile("collections");
-  expect(await jsonOf(() => explain(finished, undefined, AS_JSON))).toMatchObject({ key: null, chain: [] });
-  expect((await outputOf(() => explain(finished, undefined, AS_TEXT))).stdout).toMatch(/^Finished: /);
+  expect(await jsonOf("why", finished)).toMatchObject({ key: null, chain: [] });
+  expect((await outputOf(["why", finished])).stdout).toMatch(/^Finished: /);
 });
 
 test.each([
@@ -67,8 +66,8 @@ test.each([
 ])("tasks --sort %s lists the largest first, and --limit keeps the total", async (order, field) => {
   const file = corpusFile("collections");
   const [all, top] = await Promise.all([
-    jsonOf(() => listTasks(file, AS_JSON)),
-    json("tasks", file, "--sort", order, "--limit", "3"),
+    jsonOf("tasks", file),
+    jsonOf("tasks", file, "--sort", order, "--limit", "3"),
   ]);
   const sizes = all.tasks.map((task) => task[field]).sort((a, b) => b - a);
   expect([top.total, ...top.tasks.map((task) => task[field])]).toEqual([sizes.length, ...sizes.slice(0, 3)]);
@@ -77,7 +76,7 @@ test.each([
 
 test("tasks gives the state in which each one's work ended, and narrows by state and by key", async () => {
   const stuck = corpusFile("missing_resource");
-  expect((await json("tasks", stuck, "--state", "no-worker")).tasks).toEqual([
+  expect((await jsonOf("tasks", stuck, "--state", "no-worker")).tasks).toEqual([
     {
       key: "train",
       state: "no-worker",
@@ -88,8 +87,8 @@ test("tasks gives the state in which each one's work ended, and narrows by state
       source: { file: expect.stringMatching(/missing_resource\.py$/), line: expect.any(Number) },
     },
   ]);
-  expect((await json("tasks", stuck, "--state", "unfinished")).total).toBe(2);
-  expect((await daskscope(["tasks", TOUR, "--key", "load*", "--limit", "1"])).stdout).toMatch(
+  expect((await jsonOf("tasks", stuck, "--state", "unfinished")).total).toBe(2);
+  expect((await outputOf(["tasks", TOUR, "--key", "load*", "--limit", "1"])).stdout).toMatch(
     /^STATE .* KEY\nmemory .* tour\.py:\d+ +\('load', \d\)\n1 of 4 tasks\.\n$/,
   );
   for (const bad of [
@@ -97,18 +96,15 @@ test("tasks gives the state in which each one's work ended, and narrows by state
     ["--sort", "name"],
     ["--limit", "1.5"],
   ])
-    expect(await daskscope(["tasks", stuck, ...bad])).toMatchObject({ code: 2, stdout: "" });
+    expect(await outputOf(["tasks", stuck, ...bad])).toMatchObject({ code: 2, stdout: "" });
 });
 
 const READ_JUNIT = `import json, sys, xml.etree.ElementTree as tree
 print(json.dumps([[case.get("name"), case[0].tag, case[0].text] for case in tree.parse(sys.argv[1]).iter("testcase")]))`;
 
-const bySpawning = (file, junit) => daskscope(["check", file, "--junit", junit]);
-const inProcess = (file, junit) => outputOf(() => check([file], { ...AS_TEXT, junit }));
-
-async function junitOf(file, checked = inProcess) {
+async function junitOf(file, run = outputOf) {
   const out = join(folder(), "report.xml");
-  const { code } = await checked(file, out);
+  const { code } = await run(["check", file, "--junit", out]);
   return {
     code,
     cases: JSON.parse(execFileSync(pythonFor("newest"), ["-c", READ_JUNIT, out], { encoding: "utf8" })),
@@ -116,13 +112,13 @@ async function junitOf(file, checked = inProcess) {
 }
 
 test("in JUnit, only finished work passes, whatever the exit code is", async () => {
-  const results = async (name, checked = inProcess) => {
-    const { code, cases } = await junitOf(corpusFile(name), checked);
+  const results = async (name, run = outputOf) => {
+    const { code, cases } = await junitOf(corpusFile(name), run);
     return [code, ...cases.map(([, result]) => result)];
   };
   expect(await results("collections")).toEqual([0, "system-out"]);
   expect(await results("user_error")).toEqual([0, "failure", "system-out"]);
-  expect(await results("missing_resource", bySpawning)).toEqual([1, "failure", "failure"]);
+  expect(await results("missing_resource", daskscope)).toEqual([1, "failure", "failure"]);
   expect((await results("invalid_transition-log")).slice(0, 3)).toEqual([1, "skipped", "failure"]);
 });
 
@@ -133,11 +129,9 @@ test("JUnit is valid XML whatever a key has in it, and is never written over its
   );
   const file = join(folder(), "run.daskscope");
   copyFileSync(TOUR, file);
-  expect(await daskscope(["check", file, "--junit", file])).toMatchObject({ code: 2 });
+  expect(await outputOf(["check", file, "--junit", file])).toMatchObject({ code: 2 });
   expect(readFileSync(file).equals(readFileSync(TOUR))).toBe(true);
-  expect((await daskscope(["check", file, "--junit", join(file, "x")])).stderr).toContain(
-    "cannot be written",
-  );
+  expect((await outputOf(["check", file, "--junit", join(file, "x")])).stderr).toContain("cannot be written");
 });
 
 test("a terminal gets the same text as a pipe, in colour unless NO_COLOR is set", async () => {

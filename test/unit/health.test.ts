@@ -1,17 +1,17 @@
 /** The editor gives an all-clear only for a file that it has read and checked in full. */
 import { appendFileSync, readFileSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { Analysis } from "../../extension/analysis/engine/analysis.ts";
 import { CHECKS } from "../../extension/analysis/registry.ts";
-import { check } from "../../extension/cli/read.ts";
 import { handleBugs } from "../../extension/common/bugs.ts";
 import { badgeOf } from "../../extension/host/health.ts";
 import { verdictOf } from "../../extension/text/verdict.ts";
-import { daskscope, folder, json, write } from "../support/cli.ts";
+import { daskscope, folder, write } from "../support/cli.ts";
 import { corpusFile, load } from "../support/corpus.ts";
 import { openDocument, readDocument } from "../support/documents.ts";
 import { fixture } from "../support/events.ts";
+import { jsonOf, outputOf } from "../support/in-process.ts";
 
 const FILE = fixture("format-1.daskscope");
 const BYTES = readFileSync(FILE);
@@ -91,7 +91,7 @@ test("work that failed or did not finish has no tick and no all-clear, even with
     expect(status.findings).toEqual([]);
     expect(badgeOf(status)).toMatchObject({ icon: "error", text: state });
     const off = Object.keys(levels).flatMap((each) => ["--level", `${each}=off`]);
-    const { stdout, code } = await daskscope(["check", corpusFile(name), ...off]);
+    const { stdout, code } = await outputOf(["check", corpusFile(name), ...off]);
     expect(stdout).toMatch(new RegExp(`^${state}: .*and no check found the cause\\.\\n$`, "is"));
     expect(code).toBe(0);
   }
@@ -99,7 +99,7 @@ test("work that failed or did not finish has no tick and no all-clear, even with
 
 test("a live run that has stopped moving is unfinished, and no longer running", async () => {
   const { header, events } = await load(corpusFile("missing_resource"));
-  const { start, moment } = (await json("check", corpusFile("missing_resource"))).findings[0];
+  const { start, moment } = (await jsonOf("check", corpusFile("missing_resource"))).findings[0];
   const stateAt = (time) => {
     const analysis = new Analysis();
     analysis.header(header);
@@ -117,15 +117,11 @@ test.sequential("when a check fails, no front end gives an all-clear", async () 
     throw new Error("broken on purpose");
   };
   CHECKS.push({ id: "broken", detectors: [{ watch }] });
-  const stdout = vi.spyOn(process.stdout, "write").mockReturnValue(true);
-  onTestFinished(() => {
-    CHECKS.pop();
-    stdout.mockRestore();
-  });
-  const checked = async (path) => [
-    await check([path], {}),
-    stdout.mock.lastCall[0].trim().split("\n").at(-1),
-  ];
+  onTestFinished(() => void CHECKS.pop());
+  const checked = async (path) => {
+    const { code, stdout } = await outputOf(["check", path]);
+    return [code, stdout.trim().split("\n").at(-1)];
+  };
 
   const healthy = corpusFile("healthy_churn");
   expect(await checked(healthy)).toEqual([2, "The check broken failed. The others found nothing."]);

@@ -7,9 +7,10 @@ import { packedText } from "../../extension/recording/import/files/packed-text.t
 import { LIMITS } from "../../extension/recording/limits.ts";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { run } from "../../scripts/lib/steps.ts";
-import { daskscope, folder, write } from "../support/cli.ts";
+import { folder, write } from "../support/cli.ts";
 import { answersOf, corpusFile } from "../support/corpus.ts";
 import { analysisOf, eventsOf, findingsOf, fixture, summaryOf, valid } from "../support/events.ts";
+import { outputOf } from "../support/in-process.ts";
 
 const findingsIn = async (...paths) => findingsOf(await analysisOf(...paths));
 const withoutTime = (message) => message.replace(/ (The first|It) was logged at .*|, first at .*(?=\.)/, "");
@@ -291,7 +292,7 @@ test("a log's events fit the schema, and each finding leads to its line", async 
   const path = fixture("cluster.log");
   for (const event of await eventsOf(path)) valid(event);
   const [lines, findings] = [readFileSync(path, "utf8").split("\n"), await findingsIn(path)];
-  const { stdout, code } = await daskscope(["check", path]);
+  const { stdout, code } = await outputOf(["check", path]);
   expect([code, findings.length]).toEqual([1, 7]);
   expect(stdout).toContain("steals unknown");
   for (const { source, logLines } of findings) {

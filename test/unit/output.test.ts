@@ -2,13 +2,12 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { check } from "../../extension/cli/read.ts";
 import { escapeControlCharacters } from "../../extension/cli/terminal.ts";
 import { cell } from "../../extension/export/csv.ts";
 import { inline } from "../../extension/server/markdown.ts";
-import { daskscope, folder, json } from "../support/cli.ts";
+import { daskscope, folder } from "../support/cli.ts";
 import { fixture } from "../support/events.ts";
-import { AS_JSON, jsonOf } from "../support/in-process.ts";
+import { jsonOf, outputOf } from "../support/in-process.ts";
 
 const file = fixture("format-1.daskscope");
 const MARKUP = "<img src=x onerror=alert(1)>";
@@ -33,7 +32,7 @@ test("check --json has the public fields, and exits 1", async () => {
 });
 
 test("story merges the scheduler and the workers, and an unknown key gets suggestions", async () => {
-  const { key, story } = await json("story", file, '["load",0]');
+  const { key, story } = await jsonOf("story", file, '["load",0]');
   expect(key).toBe("('load', 0)");
   expect(
     story
@@ -41,18 +40,18 @@ test("story merges the scheduler and the workers, and an unknown key gets sugges
       .slice(0, 4)
       .map(({ role, to }) => `${role} ${to}`),
   ).toEqual(["scheduler processing", "worker executing", "worker memory", "scheduler memory"]);
-  expect(await daskscope(["story", file, "rain"])).toMatchObject({
+  expect(await outputOf(["story", file, "rain"])).toMatchObject({
     code: 2,
     stderr: expect.stringContaining("has no task rain. It has train."),
   });
 });
 
 test("why answers for any moment", async () => {
-  expect((await json("why", file, "report")).chain.map(({ key, state }) => `${key} ${state}`)).toEqual([
+  expect((await jsonOf("why", file, "report")).chain.map(({ key, state }) => `${key} ${state}`)).toEqual([
     "report waiting",
     "train no-worker",
   ]);
-  expect((await json("why", file, "report", "--at", "0")).chain).toMatchObject([
+  expect((await jsonOf("why", file, "report", "--at", "0")).chain).toMatchObject([
     { reason: "No scheduler had heard of it yet." },
   ]);
 });
@@ -64,7 +63,7 @@ test("control characters never reach the terminal", async () => {
     ["story", file, MARKUP],
     ["why", file, MARKUP],
   ]) {
-    const { stdout } = await daskscope(args);
+    const { stdout } = await outputOf(args);
     expect(stdout).toContain("\\u001b[2J");
     expect(stdout.replaceAll("\n", "")).not.toMatch(/\p{Cc}/u);
   }
@@ -73,9 +72,9 @@ test("control characters never reach the terminal", async () => {
 
 test("the trace has a process for each worker, its runs, and each steal as a flow from victim to thief", async () => {
   const out = join(folder(), "trace.json");
-  expect((await daskscope(["export", file, "--format", "perfetto", "--out", out])).code).toBe(0);
+  expect((await outputOf(["export", file, "--format", "perfetto", "--out", out])).code).toBe(0);
   const { traceEvents } = JSON.parse(readFileSync(out, "utf8"));
-  const { summary } = await jsonOf(() => check([file], AS_JSON));
+  const { summary } = await jsonOf("check", file);
   const of = (phase) => traceEvents.filter(({ ph }) => ph === phase);
   expect(of("M").filter(({ name }) => name === "process_name")).toHaveLength(summary.workers + 1);
   expect(of("X").filter(({ name }) => name === "load")).toHaveLength(4);
@@ -90,7 +89,7 @@ test("the trace has a process for each worker, its runs, and each steal as a flo
 
 test("CSV has every transition, and no cell that a spreadsheet would run", async () => {
   const { stdout } = await daskscope(["export", file, "--format", "csv"]);
-  const { transitions } = (await jsonOf(() => check([file], AS_JSON))).summary;
+  const { transitions } = (await jsonOf("check", file)).summary;
   expect(stdout.match(/,transition,/g)).toHaveLength(transitions.scheduler + transitions.worker);
   expect(stdout).toContain(",'=1+1,");
   expect(["+a", " -a", "@a", "\t=a", 'a"b', "a,b", "a-b"].map(cell)).toEqual([

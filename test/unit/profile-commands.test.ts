@@ -7,9 +7,10 @@ import { render } from "../../extension/cli/terminal.ts";
 import * as query from "../../extension/query/index.ts";
 import { plainComparison } from "../../extension/text/profile.ts";
 import { CURABLE } from "../corpus/cases/slow.ts";
-import { daskscope, json } from "../support/cli.ts";
+import { daskscope } from "../support/cli.ts";
 import { corpusFile, load } from "../support/corpus.ts";
 import { analysisOf, fixture } from "../support/events.ts";
+import { jsonOf, outputOf } from "../support/in-process.ts";
 
 const [SLOW, CURED] = [corpusFile("straggler_batch"), corpusFile("straggler_batch-fixed")];
 const printed = (lines) => lines.map((line) => render(line)).join("\n");
@@ -31,7 +32,7 @@ test("profile gives a screenful, with the budget, the insight, the critical path
 test("profile --json has the fields that scripts rely on", async () => {
   const source = { file: expect.stringMatching(/held_futures\.py$/), line: expect.any(Number) };
   const [number, text] = [expect.any(Number), expect.any(String)];
-  const profile = await json("profile", corpusFile("held_futures"));
+  const profile = await jsonOf("profile", corpusFile("held_futures"));
   expect(profile).toMatchObject({
     seconds: number,
     time: { compute: number, blocked: number, transfer: number, spill: number, idle: number },
@@ -58,7 +59,7 @@ test("profile --json has the fields that scripts rely on", async () => {
 });
 
 test("a dump is refused, with the way to get a profile", async () => {
-  expect(await daskscope(["profile", fixture("dump.msgpack.gz")])).toMatchObject({
+  expect(await outputOf(["profile", fixture("dump.msgpack.gz")])).toMatchObject({
     code: 2,
     stderr: expect.stringMatching(/is a dump or a log.*daskscope run/),
   });
@@ -116,7 +117,7 @@ test.each([
   ["slower by less", CURED, SLOW, "300", 0],
   ["quicker because it failed", SLOW, corpusFile("user_error"), "50", 1],
 ])("--fail-on-slowdown on a run that is %s", async (_, before, after, percent, code) => {
-  expect(await daskscope(["diff", before, after, "--fail-on-slowdown", percent])).toMatchObject({
+  expect(await outputOf(["diff", before, after, "--fail-on-slowdown", percent])).toMatchObject({
     code,
     stderr: "",
   });

@@ -6,10 +6,11 @@ import { deserialise, serialise } from "../../extension/report/data.ts";
 import { markdownReport } from "../../extension/report/markdown.ts";
 import { Spool } from "../../extension/report/spool.ts";
 import { inline } from "../../extension/server/markdown.ts";
-import { daskscope, folder, write } from "../support/cli.ts";
+import { folder, write } from "../support/cli.ts";
 import { corpusFile, load } from "../support/corpus.ts";
 import { written } from "../support/documents.ts";
 import { fixture } from "../support/events.ts";
+import { outputOf } from "../support/in-process.ts";
 import { expectFaithfulReports, expectSameAnswers } from "../support/report-answers.ts";
 import {
   allTextOf,
@@ -121,7 +122,7 @@ test("Markdown has the outcome, the finding and the reason, and users' text begi
 });
 
 test("the command says what it wrote, and replaces only a report", async () => {
-  const report = (out, ...options) => daskscope(["report", fixture("cluster.log"), "--out", out, ...options]);
+  const report = (out, ...options) => outputOf(["report", fixture("cluster.log"), "--out", out, ...options]);
   const readme = write("README.md", "# Mine\n");
   expect(await report(readme)).toMatchObject({ code: 2, stderr: expect.stringContaining("give --force") });
   expect(readFileSync(readme, "utf8")).toBe("# Mine\n");
