@@ -16,12 +16,16 @@ export class StepFailed extends Error {
   override name = "StepFailed";
 }
 
+/** Windows runs anything but an `.exe` through its shell, which splits words at spaces. */
+export function spawnArguments(...words: string[]): { program: string; args: string[]; shell: boolean } {
+  const shell = WINDOWS && !words[0]?.endsWith(".exe");
+  const [program = "", ...args] = words.map((word) => (shell && word.includes(" ") ? `"${word}"` : word));
+  return { program, args, shell };
+}
+
 export function run(program: string, args: string[], options: SpawnSyncOptions = {}): void {
-  const shell = WINDOWS && !program.endsWith(".exe");
-  const [command = "", ...rest] = [program, ...args].map((word) =>
-    shell && word.includes(" ") ? `"${word}"` : word,
-  );
-  const result = spawnSync(command, rest, { cwd: ROOT, stdio: "inherit", shell, ...options });
+  const { shell, ...quoted } = spawnArguments(program, ...args);
+  const result = spawnSync(quoted.program, quoted.args, { cwd: ROOT, stdio: "inherit", shell, ...options });
   if (result.status !== 0) {
     const cause = result.error?.message ?? `exit ${result.status ?? result.signal}`;
     throw new StepFailed(`Failed (${cause}): ${[program, ...args].join(" ")}`);
@@ -102,7 +106,9 @@ export function ensureFolder(folder: string, title: string, recipe: unknown, fil
   });
 }
 
+export const toolPath = (name: string) => join(ROOT, "node_modules", ".bin", name);
+
 /** Runs a development tool from the checkout's own packages. */
 export function tool(name: string, ...args: string[]): void {
-  run(join(ROOT, "node_modules", ".bin", name), args);
+  run(toolPath(name), args);
 }
