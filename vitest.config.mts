@@ -1,15 +1,15 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
-import { compileExtension, importCompiled } from "./test/support/compiled.ts";
+import { compile, importCompiled } from "./test/support/compiled.ts";
 import { LONG } from "./test/support/long.ts";
 
-await compileExtension();
+await compile();
 
 const project = (test) => ({
   plugins: [importCompiled],
   test: {
     setupFiles: ["test/support/each-file.ts"],
-    server: { deps: { external: [/\.cache\/extension\//] } },
+    server: { deps: { external: [/\.cache\/compiled\//] } },
     ...test,
   },
 });
@@ -23,13 +23,17 @@ export default defineConfig({
     // A process loads the extension once, for all of its files.
     isolate: false,
     // Replays make much short-lived garbage. They are too brief and varied for eager optimising to repay its time,
-    // and no core is spare for the collector's helper threads.
+    // so only the smallest functions are inlined. No core is spare for the collector's helper threads.
     poolOptions: {
       forks: {
         execArgv: [
+          "--min-semi-space-size=64",
           "--max-semi-space-size=64",
-          "--no-turbo-inlining",
+          "--initial-old-space-size=1024",
+          "--max-inlined-bytecode-size=40",
+          "--max-inlined-bytecode-size-cumulative=200",
           "--interrupt-budget=600000",
+          "--no-flush-bytecode",
           "--single-threaded-gc",
         ],
       },

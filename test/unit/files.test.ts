@@ -4,12 +4,12 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
-import { build } from "esbuild";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { pythonFor } from "../../scripts/lib/python.ts";
 import { ROOT, run } from "../../scripts/lib/steps.ts";
 import { daskscope, folder, start, write } from "../support/cli.ts";
+import { compiledFile } from "../support/compiled.ts";
 import { analysisOf, findingsOf, fixture, summaryOf } from "../support/events.ts";
 import { LONG } from "../support/long.ts";
 
@@ -237,21 +237,10 @@ test("mangled files of every kind, under a cap on memory, are read or refused an
     seed: 10,
     numRuns: LONG ? 150 : 30,
   });
-  // Two folders down, like its source, since it finds the checkout from its own path.
-  const outfile = join(ROOT, ".cache", "fuzz", "fuzz.mjs");
-  await build({
-    entryPoints: [join(ROOT, "test", "support", "fuzz.ts")],
-    outfile,
-    bundle: true,
-    packages: "external",
-    format: "esm",
-    platform: "node",
-    define: { __dirname: JSON.stringify(join(ROOT, "dist")) },
-  });
   const args = [
     "--max-old-space-size=256",
     "--no-turbo-inlining",
-    outfile,
+    compiledFile("test/support/fuzz.ts"),
     write("cases.json", JSON.stringify(cases)),
   ];
   const { stdout, stderr, code } = await start(process.execPath, args, { cwd: ROOT, timeout: 100_000 }).ended;
