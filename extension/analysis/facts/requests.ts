@@ -1,4 +1,5 @@
 /** The results that clients asked for, and what became of them. */
+import { cachedUntilNextEvent } from "../../model/cached.ts";
 import type { Model } from "../../model/model.ts";
 import type { Fate } from "../../protocol/outcome.ts";
 
@@ -21,8 +22,8 @@ export function wasAskedFor(model: Model, key: number): boolean {
   return requestUnseen && tasks.dependentsOf(key).length === 0;
 }
 
-/** One pass over every key. */
-export function tallyFates(model: Model): Tally {
+/** One pass over every key. Several checks and the summary ask for it at the end, and must not change it. */
+export const tallyFates = cachedUntilNextEvent((model): Tally => {
   const { fates, tasks, now } = model;
   const tally: Tally = {
     ended: { finished: 0, failed: 0, cancelled: 0, unfinished: 0 },
@@ -39,4 +40,4 @@ export function tallyFates(model: Model): Tally {
       tally.failedOfThemselves++;
   }
   return tally;
-}
+});

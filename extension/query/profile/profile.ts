@@ -4,9 +4,8 @@ import type { Analysis } from "../../analysis/engine/analysis.ts";
 import { groupName } from "../../analysis/profile/groups.ts";
 import { Profiler } from "../../analysis/profile/profiler.ts";
 import { insightsOf } from "../../analysis/profile/rank.ts";
-import { getOrAdd } from "../../common/maps.ts";
+import { cachedUntilNextEvent } from "../../model/cached.ts";
 import type { Incarnation } from "../../model/cluster/nodes.ts";
-import type { Model } from "../../model/model.ts";
 import {
   ALL_USES,
   type Blind,
@@ -24,32 +23,17 @@ import { remembered } from "../remembered.ts";
 /** What-if is given for these multiples of the workers that there were. */
 const SCALES = [0.5, 2, 4];
 
-interface Cached {
-  events: number;
-  profiler: Profiler;
-  ranked?: ReturnType<typeof insightsOf>;
-}
-const cache = new WeakMap<Model, Cached>();
-
-function cached({ model }: Analysis): Cached {
-  if (cache.get(model)?.events !== model.events) cache.delete(model);
-  return getOrAdd(cache, model, () => ({ events: model.events, profiler: new Profiler(model) }));
-}
+const profilerOfModel = cachedUntilNextEvent((model) => new Profiler(model));
+const ranked = cachedUntilNextEvent((model) => insightsOf(profilerOfModel(model)));
 
 /** For the other queries of this folder. It is made anew, in a pass over every run, when the source has grown. */
-export function profilerOf(analysis: Analysis): Profiler {
-  return cached(analysis).profiler;
-}
-
-function ranked(analysis: Analysis): ReturnType<typeof insightsOf> {
-  const entry = cached(analysis);
-  entry.ranked ??= insightsOf(entry.profiler);
-  return entry.ranked;
+export function profilerOf({ model }: Analysis): Profiler {
+  return profilerOfModel(model);
 }
 
 /** The best first. */
 export function insights(analysis: Analysis): InsightData[] {
-  return ranked(analysis).insights;
+  return ranked(analysis.model).insights;
 }
 
 /** Of a filter, the terms about keys and workers apply. By default it is the moment of the peak. */
@@ -156,7 +140,7 @@ function blindSpots(analysis: Analysis): Blind[] {
     ...(from < Number.POSITIVE_INFINITY
       ? [{ what: from === model.thinnedAt ? "thinned" : "too-many-runs", from } as const]
       : []),
-    ...ranked(analysis).failed,
+    ...ranked(analysis.model).failed,
   ];
 }
 
