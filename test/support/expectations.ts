@@ -3,6 +3,7 @@ import { group } from "d3-array";
 import { getOrAdd } from "../../extension/common/maps.ts";
 import type { Event, EventOf } from "../../extension/protocol/events.ts";
 import type { Finding } from "../../extension/protocol/findings.ts";
+import type { Profile } from "../../extension/protocol/profile.ts";
 import type { Case, ExpectedFinding, RunNotes, Text } from "../corpus/case.ts";
 import { type answersOf, sourceOf } from "./corpus.ts";
 
@@ -105,9 +106,11 @@ function endingDifferences({ story }: Case, answers: Answers): string[] {
   return last === story?.ends ? [] : [`The story of ${story?.key} ends in ${last}`];
 }
 
-function insightDifferences({ insight, spared = [] }: Case, notes: RunNotes, answers: Answers): string[] {
-  if (insight === undefined && spared.length === 0) return [];
-  const { insights } = answers.profile();
+function insightDifferences(
+  { insight, spared = [] }: Case,
+  notes: RunNotes,
+  { insights }: Profile,
+): string[] {
   const [first] = insights;
   const wanted = insight && { ...insight, source: sourceOf(notes, insight.line) };
   const isRight = wanted
@@ -122,6 +125,30 @@ function insightDifferences({ insight, spared = [] }: Case, notes: RunNotes, ans
     : [`The insights are ${inWords(listed)}`];
 }
 
+/** The budget, the critical path and the memory must each add up. */
+function sumDifferences({ seconds, threads, time, uses, criticalPath, memory }: Profile): string[] {
+  const total = (amounts: object) => Object.values(amounts).reduce((sum, amount) => sum + amount, 0);
+  const results = memory.holders.filter(({ why }) => why !== "temporary");
+  const sums = {
+    "time of the threads": [total(time), seconds * threads],
+    "uses of the threads": [total(uses), seconds * threads],
+    "critical path": [total(criticalPath.map((step) => step.seconds + total(step.delays))), seconds],
+    "results in memory": [
+      total(results.map(({ bytes }) => bytes)),
+      total(memory.workers.map((each) => each.managed + each.spilled)),
+    ],
+  };
+  return Object.entries(sums)
+    .filter(([, [parts, whole]]) => !(Math.abs(parts - whole) < 0.005))
+    .map(([name, [parts, whole]]) => `The parts of the ${name} add up to ${parts}, and not to ${whole}`);
+}
+
+function profileDifferences(each: Case, notes: RunNotes, answers: Answers): string[] {
+  if (each.insight === undefined && !each.spared?.length) return [];
+  const profile = answers.profile();
+  return [...profile.unseen, ...sumDifferences(profile), ...insightDifferences(each, notes, profile)];
+}
+
 export function differences(each: Case, notes: RunNotes, answers: Answers): string[] {
   return [
     ...(fits(notes.printed, each.prints) ? [] : [`The script printed "${notes.printed}"`]),
@@ -130,7 +157,7 @@ export function differences(each: Case, notes: RunNotes, answers: Answers): stri
     ...findingDifferences(each, notes, answers),
     ...whyDifferences(each, answers),
     ...endingDifferences(each, answers),
-    ...insightDifferences(each, notes, answers),
+    ...profileDifferences(each, notes, answers),
   ];
 }
 

@@ -44,3 +44,18 @@ test.each([
     expect.stringContaining("The story of train"),
   );
 });
+
+const SLOW_JOB = "straggler_batch";
+const slow = await replay(await load(corpusFile(SLOW_JOB)));
+
+test.each([
+  ["time of the threads", ({ time }) => ({ time: { ...time, idle: 0 } })],
+  ["uses of the threads", ({ uses }) => ({ uses: { ...uses, spill: Number.NaN } })],
+  ["critical path", ({ criticalPath }) => ({ criticalPath: criticalPath.slice(0, -1) })],
+  ["results in memory", ({ memory }) => ({ memory: { ...memory, holders: [] } })],
+])("a profile differs if the parts of its %s do not add up", (name, spoil) => {
+  const profile = () => ({ ...slow.profile(), ...spoil(slow.profile()) });
+  expect(differences(caseNamed(SLOW_JOB), notesOf(SLOW_JOB), { ...slow, profile })).toEqual([
+    expect.stringContaining(name),
+  ]);
+});

@@ -239,7 +239,7 @@ test("mangled files of every kind, under a cap on memory, are read or refused an
   });
   const args = [
     "--max-old-space-size=256",
-    "--no-turbo-inlining",
+    "--no-opt",
     compiledFile("test/support/fuzz.ts"),
     write("cases.json", JSON.stringify(cases)),
   ];

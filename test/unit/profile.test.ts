@@ -1,6 +1,6 @@
-/** The budget, the critical path, predictions and memory: exactly on jobs that are written out, and as laws on real ones. */
+/** The budget, the critical path, predictions and memory: on jobs that are written out, and on real ones. The corpus holds each slow job to their sums. */
 
-import { describe, expect, test } from "vitest";
+import { expect, test } from "vitest";
 import { Analysis } from "../../extension/analysis/engine/analysis.ts";
 import { Clock } from "../../extension/analysis/profile/clock.ts";
 import { Episodes } from "../../extension/analysis/profile/episodes.ts";
@@ -9,7 +9,6 @@ import { INSIGHTS } from "../../extension/analysis/profile/registry.ts";
 import * as query from "../../extension/query/index.ts";
 import { Thinner } from "../../extension/session/thinning.ts";
 import { plainProfile } from "../../extension/text/profile.ts";
-import { nameOf } from "../corpus/case.ts";
 import { SLOW } from "../corpus/cases/slow.ts";
 import { bugsDuring } from "../support/bugs.ts";
 import { corpusFile, load } from "../support/corpus.ts";
@@ -157,20 +156,6 @@ test("a long chain is profiled without recursion", () => {
   const { criticalPath, insights } = query.profile(analysis);
   expect(criticalPath).toHaveLength(20_001);
   expect(insights.map(({ id }) => id)).toEqual(["low-parallelism"]);
-});
-
-describe.sequential.each(SLOW.map(nameOf))("%s", (name) => {
-  test("its budget, its critical path and its memory each add up", async ({ expect }) => {
-    const { seconds, threads, time, uses, criticalPath, peak, blind } = query.profile(
-      await analysisOf(corpusFile(name)),
-    );
-    expect(blind).toEqual([]);
-    expect(total(time)).toBeCloseTo(seconds * threads, 2);
-    expect(total(uses)).toBeCloseTo(seconds * threads, 2);
-    expect(total(criticalPath.map((step) => step.seconds + total(step.delays)))).toBeCloseTo(seconds, 2);
-    const results = peak.holders.filter(({ why }) => why !== "temporary").map(({ bytes }) => bytes);
-    expect(total(results)).toBe(total(peak.workers.map(({ managed, spilled }) => managed + spilled)));
-  });
 });
 
 test.each([
