@@ -1,4 +1,4 @@
-/** All that is known of a cluster, at every moment of a recording. `ingest.ts` fills it. */
+/** All that is known of a cluster, at every moment of a recording. `ingest/` fills it. */
 
 import { reportBug } from "../common/bugs.ts";
 import type { Event, EventOf, Header } from "../protocol/events.ts";
@@ -17,7 +17,7 @@ import { Tasks } from "./cluster/tasks.ts";
 import { Workload } from "./cluster/workload.ts";
 import { Contact } from "./contact.ts";
 import type { Digest } from "./digest.ts";
-import { Ingest } from "./ingest.ts";
+import { Ingest } from "./ingest/rows.ts";
 import { MalformedEvent } from "./malformed.ts";
 import { Pauses } from "./pauses.ts";
 import { History } from "./store/history.ts";
@@ -93,7 +93,7 @@ export class Model {
 
   begin(header: Header): void {
     this.header = header;
-    this.ingest.beginsMidStory = !this.has("script");
+    this.ingest.states.beginsMidStory = !this.has("script");
   }
 
   /** Whether this source can show something. */

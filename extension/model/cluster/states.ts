@@ -4,16 +4,20 @@ import type { EventOf } from "../../protocol/events.ts";
 import type { History, RowKind } from "../store/history.ts";
 import type { Fates } from "./fates.ts";
 import type { Incarnation, Node, Roster } from "./nodes.ts";
+import type { Tasks } from "./tasks.ts";
 
 const ON_A_THREAD = new Set(["executing", "long-running", "cancelled", "resumed"]);
 
 export class States {
+  /** Whether tasks may have had states before the source began. */
+  beginsMidStory = false;
   /** Whether runs may have begun before the probe came. */
   joinedLate = false;
 
   constructor(
     private readonly history: History,
     private readonly roster: Roster,
+    private readonly tasks: Tasks,
     private readonly fates: Fates,
   ) {}
 
@@ -42,6 +46,12 @@ export class States {
   /** The scheduler's view of a task changed without a transition. */
   jump(kind: RowKind, time: number, node: Node, key: number, to: string, worker?: Incarnation): void {
     this.onScheduler(kind, { time, from: this.on(node, key), to, stimulus: "" }, node, key, worker);
+  }
+
+  /** Dask's own logs begin in mid-story, so a task may already be in the state that it leaves. */
+  catchUp(event: { time: number; from: string }, node: Node, key: number): void {
+    this.tasks.meet(key);
+    if (this.on(node, key) !== event.from) this.jump("found", event.time, node, key, event.from);
   }
 
   onWorker(

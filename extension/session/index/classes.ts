@@ -19,7 +19,9 @@ import { Traffic } from "../../model/cluster/traffic.ts";
 import { Workload } from "../../model/cluster/workload.ts";
 import { Contact } from "../../model/contact.ts";
 import { Digest, Tallies } from "../../model/digest.ts";
-import { Ingest } from "../../model/ingest.ts";
+import { Gaps } from "../../model/ingest/gaps.ts";
+import { NamedEvents } from "../../model/ingest/named.ts";
+import { Ingest } from "../../model/ingest/rows.ts";
 import { Model } from "../../model/model.ts";
 import { Pauses } from "../../model/pauses.ts";
 import { Samples } from "../../model/store/columns.ts";
@@ -34,9 +36,9 @@ import { columns, lists } from "./paging.ts";
 export const CLASSES: Classes = {
   // biome-ignore format: a long list of short names
   plain: [
-    Cells, Checkpoints, Contact, Deliveries, Digest, Failures, Fates, Grams, History, IdMap, Incarnation, Ingest,
-    Interner, Model, Node, Origins, Pauses, Replicas, Roster, Runs, Samples, Settled, Snapshots, Stacks,
-    States, Steals, Stream, Streams, Tallies, Tasks, ThreadSamples, Timeline, Track, Traffic, Workload,
+    Cells, Checkpoints, Contact, Deliveries, Digest, Failures, Fates, Gaps, Grams, History, IdMap, Incarnation,
+    Ingest, Interner, Model, NamedEvents, Node, Origins, Pauses, Replicas, Roster, Runs, Samples, Settled, Snapshots,
+    Stacks, States, Steals, Stream, Streams, Tallies, Tasks, ThreadSamples, Timeline, Track, Traffic, Workload,
   ],
   paged: [columns, lists],
 };

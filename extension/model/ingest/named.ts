@@ -1,175 +1,30 @@
-/** What each event changes in the model. */
-import { getOrAdd } from "../common/maps.ts";
-import type { Event, EventOf } from "../protocol/events.ts";
-import { exitedIn, noteClosing, noteKill } from "./cluster/kills.ts";
-import { LAPSE_SECONDS, type Node } from "./cluster/nodes.ts";
-import { States } from "./cluster/states.ts";
-import type { Model, Span } from "./model.ts";
+/** What the rarer events, which a recording stores by name, change in the model. */
+import { getOrAdd } from "../../common/maps.ts";
+import type { Event, EventOf } from "../../protocol/events.ts";
+import { exitedIn, noteClosing, noteKill } from "../cluster/kills.ts";
+import type { Node } from "../cluster/nodes.ts";
+import type { States } from "../cluster/states.ts";
+import type { Model } from "../model.ts";
+import { Gaps } from "./gaps.ts";
 
-export class Ingest {
-  /** Whether tasks may have had states before the source began. */
-  beginsMidStory = false;
-  private readonly states: States;
-  /** How many of the dropped events the size cap left out, and the time since the cap was reached. */
-  private thinnedOut = 0;
-  private pastCap: Span | undefined;
+export class NamedEvents {
+  private readonly gaps: Gaps;
 
-  constructor(private readonly model: Model) {
-    this.states = new States(model.history, model.roster, model.fates);
-  }
-
-  apply(event: Event): void {
-    const { model } = this;
-    const { history, roster } = model;
-    const node = roster.node(event.node);
-    model.events++;
-    const { time } = event;
-    if (time > model.now) model.now = time;
-    else if (time < model.start) model.start = time;
-    switch (event.type) {
-      case "transition": {
-        model.transitions.scheduler++;
-        const worker = event.worker === 0 ? undefined : node.incarnations.get(event.worker);
-        const key = model.keyId(event.key);
-        if (this.beginsMidStory) this.catchUp(event, node, key);
-        this.states.onScheduler("scheduler", event, node, key, worker);
-        return;
-      }
-      case "worker-transition": {
-        model.transitions.worker++;
-        this.states.onWorker("worker", event, node, model.keyId(event.key));
-        return;
-      }
-      case "task":
-        model.tasks.declare(model.snapshots.withInputs(event), model.keyId(event.key));
-        return;
-      case "submit": {
-        const keys = event.keys.map((key) => model.keyId(key));
-        model.tasks.submitted(event);
-        model.workload.submitted(event, node, keys);
-        if (!node.servesTasks) for (const key of keys) model.fates.requested(key, time);
-        return;
-      }
-      case "cost":
-      case "grew":
-      case "lock":
-        node.runs.measure(model.keyId(event.key), event);
-        return;
-      case "spill":
-        node.traffic.spilled(event, model.keyId(event.key));
-        return;
-      case "run-start":
-        node.runs.begin(model.keyId(event.key), event.time, event.thread);
-        return;
-      case "run-end":
-        node.runs.finish(model.keyId(event.key), event.time, event.failed !== 0);
-        if (event.failed === 0) model.tasks.bytes.set(model.keyId(event.key), event.bytes);
-        return;
-      case "replica":
-        this.states.replica(event, node, model.keyId(event.key));
-        return;
-      case "stream-sample":
-        model.streams.of(event).samples.add(event);
-        return;
-      case "memory":
-        node.memory.add(event);
-        if (model.elapsed(node.lastPulse, event.time) > LAPSE_SECONDS) node.steadySince = event.time;
-        node.lastPulse = event.time;
-        return;
-      case "handled":
-        model.deliveries.counted(event);
-        return;
-      case "heartbeat":
-        roster.of(event, event.worker)?.heartbeats.push(event.time);
-        return;
-      case "transfer":
-        node.traffic.transferred(
-          event,
-          event.keys.map((key) => model.keyId(key)),
-        );
-        if (event.stage === "failed" || event.stage === "busy")
-          history.note(event, model.keyId(event.keys[0] ?? ""), event.stimulus);
-        else if (event.stage === "start") this.startTransfer(event);
-        return;
-      case "stack":
-        model.samples.stacks.add(event);
-        return;
-      case "samples":
-        model.samples.add(event);
-        return;
-      case "clock":
-        return;
-      default:
-        this.applyRare(event, node);
-    }
-  }
-
-  /** Dask's own logs begin in mid-story, so a task may already be in the state that it leaves. */
-  private catchUp(event: { time: number; from: string }, node: Node, key: number): void {
-    const { model } = this;
-    model.tasks.meet(key);
-    if (this.states.on(node, key) !== event.from)
-      this.states.jump("found", event.time, node, key, event.from);
-  }
-
-  private startTransfer(event: EventOf<"transfer">): void {
-    const { model } = this;
-    const edge = model.history.edgeFor("fetching", "", "");
-    const peer = model.roster.at(event.peer, event.time)?.id ?? 0;
-    for (const key of event.keys) {
-      model.history.add(edge, event.time, event.node, model.keyId(key), event.stimulus, peer);
-    }
-  }
-
-  private thinned({ time, count = 0, full }: EventOf<"thinned">): void {
-    const { model } = this;
-    model.thinnedAt ??= time;
-    model.dropped += count - this.thinnedOut;
-    this.thinnedOut = count;
-    if (!full) return;
-    if (this.pastCap) this.pastCap.end = time;
-    else {
-      this.pastCap = { start: time, end: time };
-      model.gaps.push(this.pastCap);
-    }
-  }
-
-  /** What each node was doing will have ended unseen, so only what is seen again after the gap counts. */
-  private forgetWork(time: number): void {
-    const { model } = this;
-    this.beginsMidStory = this.states.joinedLate = true;
-    const span = { start: time, end: time };
-    model.trimmed.push(span);
-    model.gaps.push(span);
-    model.blindUntil = Number.POSITIVE_INFINITY;
-    model.samples.endAll(time);
-    for (const node of model.roster.nodes) {
-      node.runs.cutOff(time);
-      this.states.clear(node, time);
-    }
-  }
-
-  private resume(time: number): void {
-    const span = this.model.trimmed.at(-1);
-    if (span) span.end = time;
-    this.model.blindUntil = time + LAPSE_SECONDS;
-  }
-
-  private endNode(node: Node, time: number): void {
-    node.endedAt ??= time;
-    node.runs.cutOff(time);
-    this.states.clear(node, time);
+  constructor(
+    private readonly model: Model,
+    private readonly states: States,
+  ) {
+    this.gaps = new Gaps(model, states);
   }
 
   /** An event that leaves the switch with `break` also gets a row in the history. */
-  private applyRare(event: Event, node: Node): void {
+  apply(event: Event, node: Node): void {
     const { model } = this;
     const { history, roster } = model;
     const key = "key" in event && event.key ? model.keyId(event.key) : 0;
     const stimulus = ("stimulus" in event && event.stimulus) || "";
     const worker = "worker" in event ? roster.of(event, event.worker ?? 0) : undefined;
-    const lastGap = model.gaps.at(-1);
-    if (lastGap && lastGap.end === undefined) lastGap.end = model.now;
+    this.gaps.endOpenGap();
     switch (event.type) {
       case "node":
         roster.described(event);
@@ -189,17 +44,14 @@ export class Ingest {
         this.endNode(node, event.time);
         break;
       case "unheard":
-        node.unheard = true;
-        node.runs.cutOff(event.time);
-        model.gaps.push({ start: event.time, end: undefined });
-        if (node.role === "scheduler") model.blindUntil = Number.POSITIVE_INFINITY;
+        this.gaps.unheard(event, node);
         return;
       case "batch-job":
         node.job = event;
         return;
       case "trimmed":
-        if (event.over) this.resume(event.time);
-        else this.forgetWork(event.time);
+        if (event.over) this.gaps.resume(event.time);
+        else this.gaps.forgetWork(event.time);
         return;
       case "running":
         node.blackBox = event;
@@ -256,7 +108,7 @@ export class Ingest {
         this.states.joinedLate = true;
         break;
       case "thinned":
-        this.thinned(event);
+        this.gaps.thinned(event);
         return;
       case "cleared":
         this.states.clear(node, event.time);
@@ -268,7 +120,7 @@ export class Ingest {
         const thief = model.steals.answered(event);
         const move = { time: event.time, from: "processing", to: "processing", stimulus };
         if (event.verdict !== "confirm") break;
-        if (model.snapshots.partial.has(node)) this.catchUp(move, node, key);
+        if (model.snapshots.partial.has(node)) this.states.catchUp(move, node, key);
         this.states.onScheduler("stolen", move, node, key, thief);
         break;
       }
@@ -366,9 +218,7 @@ export class Ingest {
         model.partial ||= event.partial === true;
         return;
       case "dropped":
-        model.dropped += event.count;
-        model.uncounted ||= event.count === 0;
-        model.gaps.push({ start: event.time - event.seconds, end: event.time });
+        this.gaps.dropped(event);
         break;
       case "pause":
         if (!model.end) model.pauses.begin(event);
@@ -392,6 +242,12 @@ export class Ingest {
         return;
     }
     history.note(event, key, stimulus);
+  }
+
+  private endNode(node: Node, time: number): void {
+    node.endedAt ??= time;
+    node.runs.cutOff(time);
+    this.states.clear(node, time);
   }
 
   private takeFault(event: EventOf<"fault">, node: Node, key: number): void {
