@@ -1,11 +1,10 @@
-/** Listens on loopback for probes, and merges what they send into one series of events. */
-import { randomBytes, timingSafeEqual } from "node:crypto";
-import { EventEmitter, once } from "node:events";
-import { type AddressInfo, createServer, type Socket } from "node:net";
+/** Merges what probes send, or have left in their journals, into one series of events. */
+import { EventEmitter } from "node:events";
+import type { Socket } from "node:net";
 import { reportBug } from "../common/bugs.ts";
 import { getOrAdd } from "../common/maps.ts";
 import type { Event } from "../protocol/events.ts";
-import { greeting, LINK_FRAMES } from "../protocol/schema/commands.ts";
+import { LINK_FRAMES } from "../protocol/schema/commands.ts";
 import { Invalid, isRecord, parse } from "../protocol/schema/validate.ts";
 import { systemCause } from "../recording/errors.ts";
 import { inPlaceOfInvalid } from "../recording/format/named.ts";
@@ -13,22 +12,18 @@ import { readBlackBox, runningOn } from "../recording/probes/blackbox.ts";
 import {
   type Batch,
   CONTROL,
-  Deframer,
   eventOf,
-  FRAME_BYTES,
   isRow,
   type Message,
   messageOf,
   type Row,
   timeOf,
-  unframe,
 } from "../recording/probes/wire.ts";
 import { batchesIn, inTimeOrder, type Journal, listJournals, removeJournal } from "./journal.ts";
+import { type Hello, Links } from "./links.ts";
 import { livenessOf } from "./liveness.ts";
 import { Probe, type ProbeNode } from "./probe.ts";
 
-const HELLO_BYTES = 1024;
-const HELLO_MS = 30_000;
 /** A probe reconnects within 250 ms, so after this long it is not coming back. */
 const VANISH_SECONDS = 1;
 /** A process that still runs gets longer. It may have become another program, so not for ever. */
@@ -37,11 +32,6 @@ const RUNNING_VANISH_SECONDS = 10;
 const ASLEEP_SECONDS = 1.5;
 /** A worker reports twice a second. After this much silence its black box is read. */
 const SILENT_SECONDS = 1.5;
-
-export function sameSecret(given: unknown, secret: string): boolean {
-  const [a, b] = [Buffer.from(String(given)), Buffer.from(secret)];
-  return a.length === b.length && timingSafeEqual(a, b);
-}
 
 interface Reports {
   /** Before thinning. To analyse a run, read its file or give it a `sink`. */
@@ -54,11 +44,19 @@ interface Reports {
 }
 
 export class Collector extends EventEmitter<Reports> {
-  readonly token = randomBytes(24).toString("hex");
+  private readonly links = new Links({
+    reading: () => this.catchUp(),
+    greeted: (socket, hello) => this.greet(socket, hello),
+    frame: (probe, frame) => this.takeFrame(probe, frame),
+    unlinked: (probe) => this.unlinked(probe),
+    failed: (probe, error) => {
+      if (probe) this.lost(causeOf(error), 0);
+      else this.report(`A probe could not connect: ${causeOf(error)}.`);
+    },
+  });
+  readonly token = this.links.token;
   readonly started = Date.now() / 1000;
   private readonly probes = new Map<string, Probe>();
-  private readonly sockets = new Set<Socket>();
-  private readonly server = createServer((socket) => this.accept(socket));
   private readonly boxesRead = new Map<Probe, number>();
   private readonly problems = new Set<string>();
   private nodes = 0;
@@ -70,9 +68,8 @@ export class Collector extends EventEmitter<Reports> {
     super();
   }
 
-  async listen(): Promise<number> {
-    await once(this.server.listen(0, "127.0.0.1"), "listening");
-    return (this.server.address() as AddressInfo).port;
+  listen(): Promise<number> {
+    return this.links.listen();
   }
 
   now(): number {
@@ -117,10 +114,9 @@ export class Collector extends EventEmitter<Reports> {
         if (probe.socket && !probe.saidBye && probe.lastHeard > began && !journals.has(id))
           this.missed(probe, `process ${probe.pid} was still sending when the recording ended`);
       }
-      for (const socket of this.sockets) socket.destroy();
+      this.links.cutAll();
     }, seconds * 1000);
-    await new Promise((resolve) => this.server.close(resolve));
-    await Promise.all([...this.sockets].map((socket) => new Promise((r) => socket.on("close", r))));
+    await this.links.close();
     clearTimeout(deadline);
     this.readJournals(() => true);
     for (const probe of this.probes.values()) if (!probe.gone) this.giveUp(probe);
@@ -233,33 +229,6 @@ export class Collector extends EventEmitter<Reports> {
     return node;
   }
 
-  private accept(socket: Socket): void {
-    const frames = new Deframer(HELLO_BYTES);
-    let probe: Probe | undefined;
-    this.sockets.add(socket);
-    socket.setNoDelay().setTimeout(HELLO_MS, () => socket.destroy());
-    socket.on("error", () => socket.destroy());
-    socket.on("close", () => {
-      this.sockets.delete(socket);
-      if (probe?.socket === socket) this.unlinked(probe);
-    });
-    socket.on("data", (chunk: Buffer) => {
-      this.catchUp();
-      try {
-        for (const body of frames.push(chunk)) {
-          if (probe) this.takeFrame(probe, unframe(body));
-          else probe = this.greet(socket, unframe(body));
-          frames.limit = FRAME_BYTES;
-        }
-      } catch (error) {
-        // Anything on this machine can connect, so a bad greeting is no news.
-        if (probe) this.lost(causeOf(error), 0);
-        else if (!(error instanceof Invalid)) this.report(`A probe could not connect: ${causeOf(error)}.`);
-        socket.destroy();
-      }
-    });
-  }
-
   private unlinked(probe: Probe): void {
     this.catchUp();
     this.noteLink(probe);
@@ -279,13 +248,11 @@ export class Collector extends EventEmitter<Reports> {
     this.readBox(probe, probe.lastSeen);
   }
 
-  private greet(socket: Socket, frame: unknown): Probe {
-    const [, hello] = parse(greeting, frame);
-    if (!sameSecret(hello.token, this.token)) throw new Invalid("the token is wrong");
+  private greet(socket: Socket, hello: Hello): Probe {
     const probe = this.probeOf(hello.process, hello.pid);
     probe.socket?.destroy();
     probe.disconnected();
-    probe.socket = socket.setTimeout(0);
+    probe.socket = socket;
     probe.gone = false;
     probe.lastHeard = this.now();
     probe.acknowledge();

@@ -5,9 +5,9 @@ import { writeFileSync } from "node:fs";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { sameSecret } from "./collector.ts";
 import { LaunchError } from "./python.ts";
 import type { Run } from "./run.ts";
+import { sameSecret } from "./secret.ts";
 
 /** A shell's profile can be slow. */
 const START_SECONDS = 120;

@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
-import { sameSecret } from "../../session/collector.ts";
+import { sameSecret } from "../../session/secret.ts";
 import { Debugpy } from "./debugpy.ts";
 
 /** What a connection may use before it has presented a token. */
