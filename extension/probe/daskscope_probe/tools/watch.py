@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import asyncio
-import itertools
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from time import monotonic
 from typing import Any, Literal
 
 from ..boot.inject import watch_client
-from ..core.clocks import Offset
 from ..core.values import error_text
 from .contact import Contact
-from .outlets import Outlet, Outlets
+from .outlets import Outlets
+from .process import HURRIED_POLL_SECONDS, POLL_SECONDS, Process
 from .route import Failed, ProbeMissing, Refused, Route, Timed
 
-POLL_SECONDS = 0.1
 #: Large clusters are polled less often, so that relaying takes about this many calls a second.
 POLLS_PER_SECOND = 200
-#: After a command, a process is polled this often for a while, since somebody may be waiting for the reply.
-HURRIED_POLL_SECONDS, HURRY_SECONDS = 0.02, 1.0
 RETRY_SECONDS = 0.5
 #: A worker that is still in the cluster, and cannot be polled for this long, is reported.
 UNHEARD_SECONDS = 10
@@ -30,8 +26,6 @@ CATCH_UP_SECONDS = 3
 MEETING_SECONDS = 10
 #: How long the workers get to answer the last poll.
 LEAVE_SECONDS = 3
-
-AWAITED_COMMANDS = ("thread_request", "read_task")
 
 UNREACHABLE = (OSError, asyncio.TimeoutError)
 
@@ -52,53 +46,6 @@ class Session:
     leaving: asyncio.Event
     #: Gives the client in the bridge's own process, if that is to be watched too.
     client: Callable[[], Any]
-
-
-class Process:
-    """One watched process."""
-
-    def __init__(self, hello: dict[str, Any]) -> None:
-        self.hello = hello
-        #: The addresses of its servers, any of which can be polled. The scheduler's is "".
-        self.addresses: list[str] = []
-        self.offset = Offset()
-        self.sent = 0
-        #: The commands that it may not have had yet, with their numbers.
-        self.commands: list[tuple[int, Any]] = []
-        #: When it last had nothing more to send.
-        self.drained = 0.0
-        self._hurried_until = 0.0
-        self._command_numbers = itertools.count(1)
-        self._outlet: Outlet | None = None
-
-    async def connect(self, outlets: Outlets) -> None:
-        self._outlet = await outlets.open(self.hello, self._command)
-
-    def _command(self, message: dict[str, Any]) -> None:
-        self.commands.append((next(self._command_numbers), message))
-        if message["op"] in AWAITED_COMMANDS:
-            self._hurried_until = monotonic() + HURRY_SECONDS
-
-    def interval(self, usual: float) -> float:
-        return HURRIED_POLL_SECONDS if monotonic() < self._hurried_until else usual
-
-    async def rest(self, seconds: float) -> None:
-        """Until the next poll. A command for a stopped thread cuts a long rest short."""
-        deadline = monotonic() + self.interval(seconds)
-        while (left := deadline - monotonic()) > 0:
-            await asyncio.sleep(min(left, POLL_SECONDS))
-            if self.commands and monotonic() < self._hurried_until:
-                return
-
-    async def deliver(self, batches: list[bytes], ahead: float) -> None:
-        assert self._outlet is not None
-        self.sent += len(batches)
-        await self._outlet.deliver(batches, ahead)
-
-    async def close(self, goes_on: bool) -> None:
-        outlet, self._outlet = self._outlet, None
-        if outlet is not None:
-            await outlet.close(goes_on)
 
 
 class Watch:
