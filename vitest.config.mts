@@ -19,6 +19,8 @@ export default defineConfig({
     globalSetup: "test/support/global.ts",
     // A file for each core. Live tests mostly wait on a cluster, so each file runs several at once.
     maxWorkers: availableParallelism(),
+    // Above the least number, the pool can end an idle worker twice, which fails the run.
+    minWorkers: availableParallelism(),
     sequence: { concurrent: true },
     // A process loads the extension once, for all of its files.
     isolate: false,

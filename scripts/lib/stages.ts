@@ -1,6 +1,7 @@
 /** The stages of `npm test`, and how their programs are run. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { availableParallelism } from "node:os";
 import { dirname, join } from "node:path";
 import { pythonFor } from "./python.ts";
 import { ROOT, spawnArguments, toolPath } from "./steps.ts";
@@ -12,6 +13,9 @@ export interface Step {
 
 const tool = (name: string, ...args: string[]): Step => ({ command: [toolPath(name), ...args] });
 const python = (...args: string[]): Step => ({ command: [pythonFor("newest"), "-m", ...args] });
+
+/** One more than there are cores, since some files mostly wait for a server. */
+const UNIT_WORKERS = availableParallelism() + 1;
 
 export const STAGES = {
   lint: () => [
@@ -27,7 +31,18 @@ export const STAGES = {
   ],
   types: () => [tool("tsc"), python("mypy")],
   probe: () => [python("pytest", "-q")],
-  unit: () => [tool("vitest", "run", "--project", "unit", "--reporter", "dot")],
+  unit: () => [
+    tool(
+      "vitest",
+      "run",
+      "--project",
+      "unit",
+      "--reporter",
+      "dot",
+      `--minWorkers=${UNIT_WORKERS}`,
+      `--maxWorkers=${UNIT_WORKERS}`,
+    ),
+  ],
   cluster: () => [tool("vitest", "run", "--project", "cluster")],
   editor: () => [tool("playwright", "test")],
 } satisfies Record<string, () => Step[]>;
