@@ -3,12 +3,12 @@ import fc from "fast-check";
 import { Packr } from "msgpackr";
 import { expect, test } from "vitest";
 import { FieldNames } from "../../extension/recording/import/dump/field-names.ts";
-import { Cursor } from "../../extension/recording/import/dump/msgpack-values.ts";
+import { ValueCursor } from "../../extension/recording/import/dump/msgpack-values.ts";
 
 const packer = new Packr({ useRecords: false, variableMapSize: true });
 
 /** Decodes the one value in `buffer`. Decoding it and skipping it must both end at the buffer's end. */
-function decoded(buffer, only = undefined, cursor = new Cursor()) {
+function decoded(buffer, only = undefined, cursor = new ValueCursor()) {
   Object.assign(cursor, { buffer, at: 0 });
   expect([cursor.skip(1), cursor.at]).toEqual([0, buffer.length]);
   cursor.at = 0;
@@ -18,7 +18,7 @@ function decoded(buffer, only = undefined, cursor = new Cursor()) {
 }
 
 test("any value is decoded as it was packed, whatever was decoded before it", () => {
-  const cursor = new Cursor();
+  const cursor = new ValueCursor();
   const similar = fc.array(fc.string({ unit: fc.constantFrom("a", "b", "é", "Ã", "©"), maxLength: 6 }));
   fc.assert(
     fc.property(fc.jsonValue({ stringUnit: "binary" }), similar, (...values) => {

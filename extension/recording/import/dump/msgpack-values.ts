@@ -24,7 +24,7 @@ const isShortString = (marker: number) => marker >> 5 === 0b101;
 
 export class CutShort extends Error {}
 
-export class Cursor {
+export class ValueCursor {
   buffer: Buffer = Buffer.alloc(0);
   at = 0;
   private readonly recent: string[] = Array(RECENT_STRINGS).fill("");

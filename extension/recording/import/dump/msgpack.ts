@@ -2,11 +2,11 @@
 import { UnreadableFile } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import type { FieldNames } from "./field-names.ts";
-import { Cursor, CutShort, isList, isMap, LONGEST_HEAD, nameOf } from "./msgpack-values.ts";
+import { ValueCursor, CutShort, isList, isMap, LONGEST_HEAD, nameOf } from "./msgpack-values.ts";
 import { type Path, PLAN, type Plan, stepInto, Take, type Visitor } from "./plan.ts";
 
 class Walker {
-  private readonly cursor = new Cursor();
+  private readonly cursor = new ValueCursor();
   /** Where the value that is being kept begins. */
   private keepFrom: number | undefined;
   /** How many more values must be skipped to reach the end of the current one. */
