@@ -143,10 +143,16 @@ function sumDifferences({ seconds, threads, time, uses, criticalPath, memory }: 
     .map(([name, [parts, whole]]) => `The parts of the ${name} add up to ${parts}, and not to ${whole}`);
 }
 
+/** A shorter job can fall between two of the probe's looks at the stacks. */
+const SAMPLED_SECONDS = 0.5;
+
 function profileDifferences(each: Case, notes: RunNotes, answers: Answers): string[] {
   if (each.insight === undefined && !each.spared?.length) return [];
   const profile = answers.profile();
-  return [...profile.unseen, ...sumDifferences(profile), ...insightDifferences(each, notes, profile)];
+  const unseen = profile.unseen.filter(
+    (text) => profile.seconds > SAMPLED_SECONDS || !/sampled stacks/.test(text),
+  );
+  return [...unseen, ...sumDifferences(profile), ...insightDifferences(each, notes, profile)];
 }
 
 export function differences(each: Case, notes: RunNotes, answers: Answers): string[] {

@@ -167,11 +167,13 @@ def closed_client():
 def scattered_twice():
     """https://github.com/dask/distributed/issues/3703
 
-    Equal data is scattered under one key again and again. The release of an earlier future overtakes a
+    Equal data is scattered under one key again and again. The release of an earlier future arrives after a
     later scatter and deletes its data, so the task that needs it is cancelled.
     """
     with local_cluster(n_workers=1) as cluster, Client(cluster) as client:
-        for attempt in range(500):
+        # The release waits in the client's next batch. If that left in mid-scatter, the task would hang.
+        client.scheduler_comm.interval = 0.3
+        for attempt in range(20):
             weights = client.scatter((1, 2, 3))  # culprit: scattered_twice
             client.submit(str, weights, key=f"score-{attempt}").result()  # submits: scattered_twice
             del weights

@@ -246,8 +246,9 @@ def huge_chunks():
 
 
 def huge_fused_chunks():
-    with processes(memory_limit="900MB"):
-        x = da.random.random((4, 500 * MEGABYTE), chunks=(1, -1))  # culprit: huge_fused_chunks
+    """Growth is recorded in steps, so the chunks are well over the half of a worker that counts as large."""
+    with processes(memory_limit="1200MB"):
+        x = da.random.random((4, 780 * MEGABYTE), chunks=(1, -1))  # culprit: huge_fused_chunks
         return int(x.sum().compute() > 0)
 
 

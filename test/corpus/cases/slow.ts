@@ -61,7 +61,7 @@ const OTHERS: Row[] = [
     "random_sample",
     /2 results of up to 280 MB, and a worker has 900 MB for each thread/,
   ],
-  ["huge_fused_chunks", "large-chunk", "random_sample", /ran 4 tasks whose chunks took up to [45]\d\d MB/],
+  ["huge_fused_chunks", "large-chunk", "random_sample", /ran 4 tasks whose chunks took up to [67]\d\d MB/],
   [
     "killed_in_a_task",
     "task-peak",
