@@ -2,7 +2,7 @@
 import { UnreadableFile } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import type { FieldNames } from "./field-names.ts";
-import { ValueCursor, CutShort, isList, isMap, LONGEST_HEAD, nameOf } from "./msgpack-values.ts";
+import { CutShort, isList, isMap, LONGEST_HEAD, nameOf, ValueCursor } from "./msgpack-values.ts";
 import { type Path, PLAN, type Plan, stepInto, Take, type Visitor } from "./plan.ts";
 
 class Walker {
