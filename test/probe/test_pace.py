@@ -95,3 +95,31 @@ def test_a_node_is_busy_only_while_its_transitions_come_fast_or_have_long_kept_c
         now, machine.transition_counter = now + 0.5, machine.transition_counter + transitions
         busy += "B" if auditor.AuditedNode._is_busy(node, machine, now) else "-"
     assert busy == "-B---" + "-" * 10 + "BBBBB--"
+
+
+def rounds_of_sampling(monkeypatch, costs, seconds):
+    """The times of the rounds that look for new work, and the CPU time of all. The last cost repeats."""
+    clocks, rounds = SimpleNamespace(wall=0.0, cpu=0.0), []
+
+    def rest(*_):
+        clocks.wall += stacks.SHORTEST_SECONDS
+
+    def sample(new_work):
+        clocks.cpu += costs.pop(0) if len(costs) > 1 else costs[0]
+        rounds.extend([clocks.wall] * new_work)
+
+    monkeypatch.setattr(stacks, "monotonic", lambda: clocks.wall)
+    monkeypatch.setattr(stacks, "thread_time", lambda: clocks.cpu)
+    stacks.StackSampler._run(SimpleNamespace(_rest=rest, sample=sample), lambda: clocks.wall < seconds)
+    return rounds, clocks.cpu
+
+
+def test_one_garbage_collection_on_the_samplers_thread_does_not_blind_it_for_long(monkeypatch):
+    rounds, _ = rounds_of_sampling(monkeypatch, [0.0001, 0.0001, 2.0, 0.0001], 60)
+    assert len(rounds) > 3
+    assert rounds[3] - rounds[2] < 10
+
+
+def test_rounds_that_are_all_costly_stay_within_the_budget(monkeypatch):
+    _, cpu = rounds_of_sampling(monkeypatch, [0.2], 3600)
+    assert cpu / 3600 == pytest.approx(stacks.CPU_BUDGET, rel=0.1)

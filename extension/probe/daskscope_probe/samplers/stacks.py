@@ -97,11 +97,16 @@ class StackSampler(Part):
 
     def _run(self, connected: Callable[[], bool]) -> None:
         savings, used, now = CPU_SAVINGS, thread_time(), monotonic()
-        sampled_at = now
+        sampled_at, most_charged = now, CPU_CREDIT
         while connected():
             self._rest(savings, sampled_at)
             used_before, before, used, now = used, now, thread_time(), monotonic()
-            savings = min(savings + CPU_BUDGET * (now - before), CPU_SAVINGS) - (used - used_before)
+            cost = used - used_before
+            savings = min(savings + CPU_BUDGET * (now - before), CPU_SAVINGS) - min(cost, most_charged)
+            # A round pays in full only if the last one was costly too. One garbage collection that lands
+            # on this thread would otherwise stop the sampling for minutes.
+            if before == sampled_at:
+                most_charged = max(CPU_CREDIT, 2 * cost)
             if savings > 0 or (savings > -CPU_CREDIT and now - sampled_at >= LONGEST_SECONDS):
                 sampled_at = now
                 self.sample(new_work=savings > 0)
