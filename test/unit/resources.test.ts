@@ -1,5 +1,6 @@
 /** Turns of events that a real cluster does not take on demand. The usual ones are in the corpus. */
 import { expect, test } from "vitest";
+import { corpusFile, load, replay } from "../support/corpus.ts";
 import { analyse, findingsOf, on } from "../support/events.ts";
 
 const WORKER = { address: "tcp://w:1", name: "w", serverId: "w", threads: 2 };
@@ -78,4 +79,37 @@ test.each([
     ...later,
   ];
   expect(findings("wait-deadlock", events)).toHaveLength(deadlocks);
+});
+
+test("a worker of an old release that closes before it hears of its own retirement has still reached its lifetime", async () => {
+  const { header, events } = await load(corpusFile("outlives_its_workers-2022.6.0"));
+  const unheard = events.filter(({ status }) => status !== "closing_gracefully");
+  expect(unheard.length).toBeLessThan(events.length);
+  const { findings: found } = await replay({ header, events: unheard });
+  expect(found.map(({ message }) => message)).toEqual([
+    expect.stringContaining("lost its work 2 times, because 2 workers reached their lifetime"),
+  ]);
+});
+
+test("a retirement that has run its course says nothing of the next worker at that address", () => {
+  const retired = (time) =>
+    on(1, time, "topic", { topics: [WORKER.address], message: { action: "retired" } });
+  const successor = [
+    on(1, 2, "worker-left", { worker: 1, stimulus: "retire-workers-1", expected: true }),
+    on(1, 3, "worker-joined", {
+      ...WORKER,
+      worker: 2,
+      serverId: "again",
+      status: "running",
+      registered: true,
+    }),
+    on(1, 3, "transition", { key: "model", from: "processing", to: "memory", worker: 2 }),
+    on(1, 3, "replica", { key: "model", worker: 2, added: 1 }),
+    on(1, 4, "worker-status", { worker: 2, status: "closing_gracefully" }),
+  ];
+  const pulses = Array.from({ length: 30 }, (_, n) => on(1, 5 + n / 2, "memory"));
+  const stuck = (...events) =>
+    findings("worker-stuck-closing", [...events, ...pulses]).map(({ keys }) => keys);
+  expect(stuck(retired(1), ...successor)).toEqual([["model"]]);
+  expect(stuck(...successor, retired(5))).toEqual([]);
 });

@@ -23,13 +23,14 @@ export interface Interruption extends Departure {
 
 const SIGTERM = 15;
 
-function reachedLifetime({ node, left }: Incarnation): boolean {
+function reachedLifetime({ node, left, drained }: Incarnation): boolean {
   if (node?.closeReason === "worker-lifetime-reached") return true;
   // The scheduler's order to close can overtake the worker's own reason, and old releases give none.
+  // On those, the worker can also close before it hears of its new status.
+  const wasRetired = drained || node?.statuses.some(({ status }) => status === "closing_gracefully");
   const retiredItself =
     left?.stimulus.startsWith("worker-close-gracefully") ||
-    (!left?.stimulus.startsWith("retire") &&
-      node?.statuses.some(({ status }) => status === "closing_gracefully"));
+    (wasRetired && !left?.stimulus.startsWith("retire"));
   return Boolean(node?.about?.lifetime && retiredItself);
 }
 

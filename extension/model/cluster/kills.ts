@@ -39,3 +39,11 @@ export function noteClosing(roster: Roster, { topics, message, time }: EventOf<"
   node.closingAt ??= time;
   node.closeReason ??= String(reason);
 }
+
+export function noteDrained(roster: Roster, { topics, message, time }: EventOf<"topic">): void {
+  if ((message as { action?: unknown } | null)?.action !== "retired") return;
+  for (const address of topics) {
+    const worker = roster.at(address, time);
+    if (worker) worker.drained = true;
+  }
+}

@@ -118,6 +118,8 @@ export class Incarnation {
   exit: EventOf<"worker-exit"> | undefined;
   /** What the nanny or the scheduler ended it for. */
   killedFor: "memory" | "ttl" | undefined;
+  /** Whether a retirement of it has run its course. With `remove=False` it stays in the cluster. */
+  drained = false;
   /** Whether daskscope itself restarted it. */
   restarted = false;
   /** How many tasks the scheduler has processing on it. */

@@ -1,7 +1,7 @@
 /** What the rarer events, which a recording stores by name, change in the model. */
 import { getOrAdd } from "../../common/maps.ts";
 import type { Event, EventOf } from "../../protocol/events.ts";
-import { exitedIn, noteClosing, noteKill } from "../cluster/kills.ts";
+import { exitedIn, noteClosing, noteDrained, noteKill } from "../cluster/kills.ts";
 import type { Node } from "../cluster/nodes.ts";
 import type { States } from "../cluster/states.ts";
 import type { Model } from "../model.ts";
@@ -211,6 +211,7 @@ export class NamedEvents {
       case "log":
         if (event.type === "log") node.log.push({ time: event.time, text: event.text });
         noteKill(model.roster, event);
+        if (event.type === "topic") noteDrained(roster, event);
         if (event.type === "topic" && model.attachedAt !== undefined) noteClosing(roster, event);
         break;
       case "notice":

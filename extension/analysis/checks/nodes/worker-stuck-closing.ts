@@ -68,16 +68,9 @@ function watch({ model, lasted, responsive, setActive }: Context<Facts>): Watche
     };
   };
 
-  /** A retirement that has run its course waits for no more copies. */
-  const drained = new Set<string>();
-
   return {
     "worker-joined": (event) => noteStatus(roster.of(event, event.worker), event.status, event.time),
     "worker-status": (event) => noteStatus(roster.of(event, event.worker), event.status, event.time),
-    topic({ topics, message }) {
-      if ((message as { action?: unknown } | null)?.action === "retired")
-        for (const address of topics) drained.add(address);
-    },
     replica({ key, added, time }) {
       if (!added) return;
       for (const [worker, progress] of retiring)
@@ -90,8 +83,8 @@ function watch({ model, lasted, responsive, setActive }: Context<Facts>): Watche
         if (!scheduler || worker.end !== undefined) retiring.delete(worker);
         else if (lasted(moved, STILL_PATIENCES) && responsive(scheduler)) {
           const draft = draftOf(worker, scheduler, since, moved);
-          if (draft && (draft.severity === "error" || !drained.has(worker.address)))
-            drafts.set(String(worker.id), draft);
+          // A retirement that has run its course waits for no more copies.
+          if (draft && (draft.severity === "error" || !worker.drained)) drafts.set(String(worker.id), draft);
         }
       }
       setActive(drafts);
