@@ -154,7 +154,7 @@ def look_up(number, table):
 
 def large_argument():
     with processes() as client:
-        table = {f"{n:020}": n for n in range(100_000)}  # culprit: large_argument
+        table = {f"{n:020}": n for n in range(400_000)}  # culprit: large_argument
         return sum(client.gather([client.submit(look_up, n, table, pure=False) for n in range(6)]))
 
 
