@@ -30,6 +30,7 @@ import type { Inspectors } from "./inspector.ts";
 import { inert, notify } from "./notify.ts";
 import { askAboutSecondCluster, askForAddress, askForWorkers, askWhereToSave, pickKey } from "./prompts.ts";
 import { choosePython, createEnvironment } from "./python.ts";
+import { askForText, askToChoose } from "./quick-input.ts";
 import { recentRecordings } from "./recordings.ts";
 import type { Scripts } from "./scripts.ts";
 import type { Session, Sessions } from "./sessions.ts";
@@ -180,9 +181,7 @@ export function registerCommands(
           worker,
         }));
       const { label, ref } =
-        target?.worker ??
-        (await window.showQuickPick(choices, { title: "Restart which worker?" }))?.worker ??
-        {};
+        target?.worker ?? (await askToChoose(choices, { title: "Restart which worker?" }))?.worker ?? {};
       if (!label) return;
       if (!ref) throw new Error(`${label} has not joined a scheduler, so it cannot be restarted.`);
       const result = await working(
@@ -258,7 +257,7 @@ export function registerCommands(
         "processing -> erred key=load-*,   * -> no-worker,   steal key=…,   stream closed,   worker left";
       const text =
         (given as { breakpoint?: string } | undefined)?.breakpoint ??
-        (await window.showInputBox({ title: "Break on a change of the cluster's state", prompt }));
+        (await askForText({ title: "Break on a change of the cluster's state", prompt }));
       if (!text) return;
       debug.addBreakpoints([new FunctionBreakpoint(text)]);
       window.setStatusBarMessage(inert(`Added the breakpoint ${text}`), 4000);

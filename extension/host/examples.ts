@@ -3,6 +3,7 @@ import { readdir, readFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { type ExtensionContext, Range, Uri, ViewColumn, window } from "vscode";
 import { requireTrust, startDebugging } from "./debugging.ts";
+import { askToChoose } from "./quick-input.ts";
 
 /** The ones to try first. */
 const FIRST = ["missing_resource.py", "invalid_transition.py", "healthy_churn.py"];
@@ -24,7 +25,7 @@ export async function runExample(context: ExtensionContext, name?: string): Prom
   );
   const chosen =
     examples.find(({ label }) => label === name) ??
-    (await window.showQuickPick(examples, {
+    (await askToChoose(examples, {
       title: "Run an example on a real cluster",
       matchOnDescription: true,
     }));

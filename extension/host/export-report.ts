@@ -16,6 +16,7 @@ import type { WrittenReport } from "../protocol/report.ts";
 import { formatBytes } from "../words/format.ts";
 import { inert } from "./notify.ts";
 import { withExtension } from "./prompts.ts";
+import { askToChoose } from "./quick-input.ts";
 import { checkOptions } from "./settings.ts";
 
 const FORMS = [
@@ -84,10 +85,7 @@ async function tellContents({ file, bytes, contains, leftOut }: WrittenReport): 
 
 export async function exportReport(context: ExtensionContext, paths: string[]): Promise<void> {
   const [first = ""] = paths;
-  const form = await window.showQuickPick(FORMS, {
-    ignoreFocusOut: true, // an inspector that is still opening takes the focus
-    title: inert(`Export a report of ${basename(first)}`),
-  });
+  const form = await askToChoose(FORMS, { title: inert(`Export a report of ${basename(first)}`) });
   if (!form) return;
   const folder = workspace.workspaceFolders?.[0]?.uri.fsPath ?? homedir();
   const chosen = await window.showSaveDialog({

@@ -3,6 +3,7 @@ import { basename } from "node:path";
 import { type ExtensionContext, type QuickPickItem, window, workspace } from "vscode";
 import { type Documents, pathsOf } from "./documents.ts";
 import { inert } from "./notify.ts";
+import { askToChoose } from "./quick-input.ts";
 import { ownName, recentRecordings } from "./recordings.ts";
 
 const FOUND_IN_WORKSPACE = 200;
@@ -23,8 +24,8 @@ export async function knownRecordings(context: ExtensionContext, documents: Docu
 
 export async function pickRecording(title: string, offers: Offer[]): Promise<string | undefined> {
   const browse: Offer = { label: "$(folder-opened) Browse…", alwaysShow: true };
-  const options = { title, matchOnDescription: true, ignoreFocusOut: true };
-  const choice = offers.length > 0 ? await window.showQuickPick([...offers, browse], options) : browse;
+  const options = { title, matchOnDescription: true };
+  const choice = offers.length > 0 ? await askToChoose([...offers, browse], options) : browse;
   if (choice !== browse) return choice?.path;
   const [file] = (await window.showOpenDialog({ title, canSelectMany: false })) ?? [];
   return file?.fsPath;

@@ -7,16 +7,16 @@ import { type AttachTarget, attachTarget } from "../session/options.ts";
 import { count } from "../words/format.ts";
 import type { Documents } from "./documents.ts";
 import { inert } from "./notify.ts";
+import { askForText, createPicker } from "./quick-input.ts";
 
 const EXTENSION = ".daskscope";
 const MOST_WORKERS = 512;
 
 export async function askForAddress(context: ExtensionContext): Promise<AttachTarget | undefined> {
-  const typed = await window.showInputBox({
+  const typed = await askForText({
     title: "Attach to a Dask cluster",
     prompt: "The scheduler's address (tcp://, tls:// or gateway://), or the path of its scheduler file.",
     value: context.workspaceState.get("lastAddress", "tcp://127.0.0.1:8786"),
-    ignoreFocusOut: true,
   });
   const text = typed?.trim().replace(/^(["'])(.*)\1$/, "$2");
   if (!text) return undefined;
@@ -36,7 +36,7 @@ export function askAboutSecondCluster(address: string | undefined) {
 }
 
 export async function askForWorkers(present: number): Promise<number | undefined> {
-  const typed = await window.showInputBox({
+  const typed = await askForText({
     title: "How many workers?",
     prompt: `The cluster has ${count(present, "worker")} now.`,
     value: String(present),
@@ -75,8 +75,7 @@ export function pickKey(
   document: string,
   title = "Explain which task?",
 ): Promise<string | undefined> {
-  const picker = window.createQuickPick<QuickPickItem & { key: string }>();
-  Object.assign(picker, { title, placeholder: "A key, or part of one" });
+  const picker = createPicker<QuickPickItem & { key: string }>(title, "A key, or part of one");
   const offer = async (text: string) => {
     const keys = await documents.query(document, "keys", { text });
     if (picker.value === text)

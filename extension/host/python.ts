@@ -14,6 +14,7 @@ import {
 } from "vscode";
 import { candidates, interpreterIn } from "../session/python.ts";
 import { notify } from "./notify.ts";
+import { askToChoose } from "./quick-input.ts";
 import { setting } from "./settings.ts";
 
 export function privateEnvironment(context: ExtensionContext): string {
@@ -103,7 +104,7 @@ export async function choosePython(context: ExtensionContext): Promise<void> {
     { label: "$(folder-opened) Browse…", run: browse },
     { label: "$(add) Create a private environment with Dask", run: () => createEnvironment(context) },
   ];
-  await (await window.showQuickPick(choices, { title: "The Python that runs Dask" }))?.run();
+  await (await askToChoose(choices, { title: "The Python that runs Dask" }))?.run();
 }
 
 export function remedies(context: ExtensionContext): Record<string, () => Promise<void>> {

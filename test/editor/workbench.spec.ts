@@ -51,6 +51,14 @@ async function pidsOf(editor) {
   return [...new Set((await analysisOf(latest)).model.roster.nodes.flatMap(({ about }) => about?.pid ?? []))];
 }
 
+/** An inspector takes the focus back at some moment after the palette closes. Here it does so for certain. */
+async function staysOpenWithoutFocus(editor, title) {
+  await expect(editor.page.locator(".quick-input-title")).toHaveText(title);
+  await editor.inspector.getByRole("tab").first().focus();
+  await expect(editor.input).not.toBeFocused();
+  await expect(editor.input).toBeVisible();
+}
+
 test("the VSIX is under 3 MB", () => expect(statSync(VSIX).size).toBeLessThan(3e6));
 
 test("launching from the palette and running a job with steals fills every tab", async ({ editor }) => {
@@ -66,7 +74,8 @@ test("launching from the palette and running a job with steals fills every tab",
   await page.locator(".monaco-dialog-box").getByRole("button", { name: "Cancel" }).click();
   await editor.command("Dask: Scale Cluster");
   await expect(editor.input).toHaveValue("2");
-  await page.keyboard.press("Escape");
+  await staysOpenWithoutFocus(editor, "How many workers?");
+  await editor.input.press("Escape");
   // Running a script brings its cluster's inspector back.
   await editor.command("View: Close All Editors");
   await editor.open("stealing.py");
@@ -102,6 +111,7 @@ test("launching from the palette and running a job with steals fills every tab",
   await editor.command("Dask: Validate State");
   await expect(editor.notification("Validation of 3 nodes leaves 1 finding")).toBeVisible();
   await editor.command("Dask: Restart Worker");
+  await staysOpenWithoutFocus(editor, "Restart which worker?");
   await editor.pick("worker-1");
   await expect(editor.notification("worker-1 was restarted.")).toBeVisible();
 

@@ -189,7 +189,7 @@ export class Editor {
 
   async answer(text) {
     await this.input.fill(text);
-    await this.page.keyboard.press("Enter");
+    await this.input.press("Enter");
   }
 
   /** VS Code's file dialog rewrites its input while it lists a folder, so this tries until it closes. */

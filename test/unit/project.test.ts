@@ -30,6 +30,13 @@ test("the model, the analysis and the queries read no clock", () => {
   ).toEqual([]);
 });
 
+test("lists and text boxes are opened by the one file that keeps them open beside an inspector", () => {
+  const opens = /\b(show|create)(QuickPick|InputBox)\b/;
+  expect(sources.filter((path) => opens.test(readFileSync(path, "utf8")))).toEqual([
+    join(ROOT, "extension", "host", "quick-input.ts"),
+  ]);
+});
+
 test("every check is in the docs and in the setting's schema", () => {
   const ids = CHECKS.map(({ id }) => id);
   expect(ids.filter((id) => !read("docs", "checks.md").includes(`\n### ${id}\n`))).toEqual([]);
