@@ -57,6 +57,7 @@ test("a source breakpoint in a task, task-error and a state breakpoint each stop
   const path = write("job.py", JOB, editor.workspace);
   await editor.open("job.py", lineOf(path, "# break here"));
   await editor.command("Debug: Toggle Breakpoint");
+  await expect(page.locator(".monaco-editor .codicon-debug-breakpoint")).toBeVisible();
   await editor.command("Dask: Add State Breakpoint");
   await expect(page.locator(".quick-input-title")).toContainText("Break on");
   await editor.answer("processing -> erred key=parse");

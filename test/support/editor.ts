@@ -139,6 +139,11 @@ export class Editor {
     await expect(
       this.page.locator('[id="workbench.parts.activitybar"]').getByRole("tab", { name: "Dask" }),
     ).toBeVisible({ timeout: 90_000 });
+    // The extension host announces its debuggers later. Until then F5 only opens a view, and this is not listed.
+    await this.palette(">Debug: Toggle Breakpoint", "Debug: Toggle Breakpoint", async (row) => {
+      await row.waitFor({ timeout: 2000 });
+      await this.input.press("Escape", { timeout: 3000 });
+    });
   }
 
   /** The inspector that is in view. */
@@ -154,18 +159,19 @@ export class Editor {
     return this.page.locator(".quick-input-widget input");
   }
 
+  /** The first row of the open list that says `text`. */
+  row(text) {
+    return this.page.locator(".quick-input-list .monaco-list-row").filter({ hasText: text }).first();
+  }
+
   /** Types into the quick input that is open, and takes the row that says `row`. */
   async pick(text, row = text) {
     await this.input.fill(text);
-    await this.page
-      .locator(".quick-input-list .monaco-list-row")
-      .filter({ hasText: row })
-      .first()
-      .click({ timeout: 10_000 });
+    await this.row(row).click({ timeout: 10_000 });
   }
 
   /** The palette loses focus to an editor or a webview that is still opening, so this tries until it holds. */
-  async palette(text, row) {
+  async palette(text, row, act = (found) => found.click({ timeout: 5000 })) {
     let tries = 0;
     await expect(async () => {
       // A palette that opened before the extension's commands came never lists them.
@@ -175,11 +181,7 @@ export class Editor {
         .click({ timeout: 5000 })
         .catch(() => this.page.keyboard.press("F1"));
       await this.input.fill(text, { timeout: 3000 });
-      await this.page
-        .locator(".quick-input-list .monaco-list-row")
-        .filter({ hasText: row })
-        .first()
-        .click({ timeout: 5000 });
+      await act(this.row(row));
     }).toPass({ timeout: 60_000 });
   }
 
@@ -217,6 +219,11 @@ export class Editor {
     // Another file's name may end with this one, and be listed first.
     await this.palette(line ? `${name}:${line}` : name, new RegExp(`^\\W*${name.replaceAll(".", "\\.")}`));
     await expect(this.page.locator(".tab.active").filter({ hasText: name }).first()).toBeVisible();
+    // A tab shows before its text has come, and until then a command on the current file does nothing.
+    if (name.endsWith(".py"))
+      await expect(
+        this.page.locator(`[data-mode-id="python"] .monaco-editor[data-uri$="/${name}"]`).first(),
+      ).toBeVisible();
   }
 
   async tab(name) {
