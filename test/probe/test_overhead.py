@@ -1,8 +1,9 @@
-"""What the probe does for each task, packing included. Unlike a time, a count does not vary."""
+"""What the probe does for each task, packing included. Unlike a time, a count hardly varies."""
 
 import operator
 import sys
 from collections import Counter
+from concurrent.futures import wait
 
 from daskscope_probe.core.origins import is_probe
 from daskscope_probe.core.timers import Timers
@@ -23,6 +24,18 @@ def pairs(count, first):
     return graph, [("add", n) for n in numbers]
 
 
+def take_turns(executor):
+    """Keeps the event loop still while a task runs. The two share the probe's cache of the last key."""
+    submit = executor.submit
+
+    def submit_and_wait(*args, **kwargs):
+        future = submit(*args, **kwargs)
+        wait([future])
+        return future
+
+    executor.submit = submit_and_wait
+
+
 def test_a_trivial_task_costs_few_calls_and_reprs(monkeypatch):
     calls, reprs = Counter(), Counter()
 
@@ -36,6 +49,7 @@ def test_a_trivial_task_costs_few_calls_and_reprs(monkeypatch):
             await client.gather(client.get(*pairs(count, first), sync=False))
             await until(lambda: not scheduler.tasks and not worker.state.tasks)
 
+        take_turns(worker.executor)
         await run(WARM_UP, 0)  # a step's first runs are looked at more closely
         watched.mailbox.flush()
         worker.executor.submit(sys.setprofile, count).result()
